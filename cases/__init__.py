@@ -1,0 +1,1 @@
+"""Cases in, an immutable `Network` out; the feasibility check; cycles and cliques."""

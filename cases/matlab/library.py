@@ -1,0 +1,200 @@
+"""The functions that a case file may call. Each takes the budget, the outputs wanted and its arguments."""
+
+from collections.abc import Callable
+from enum import IntEnum
+from functools import partial
+
+import numpy as np
+
+from cases.arrays import Array
+from cases.columns import Branch, Bus, BusType, Cost, CostModel, DcLine, Gen
+from cases.matlab.limits import Budget, FatalError, MatlabError
+from cases.matlab.values import Value, concatenate, elementwise, logical, number, numbers, real, scalar, shape
+
+Function = Callable[..., list[Value]]
+
+
+def _one_based(*columns: IntEnum) -> dict[str, int]:
+    return {column.name: column + (not isinstance(column, BusType | CostModel)) for column in columns}
+
+
+_GEN, _BRANCH = list(Gen), list(Branch)
+# Each function's outputs, in MATPOWER's order, which is not always that of the columns.
+_INDICES = {
+    "idx_bus": _one_based(*BusType, *Bus),
+    "idx_gen": _one_based(*_GEN[:10], *_GEN[21:], *_GEN[10:21]),
+    "idx_brch": _one_based(*_BRANCH[:11], *_BRANCH[13:19], *_BRANCH[11:13], *_BRANCH[19:]),
+    "idx_cost": _one_based(*CostModel, *Cost),
+}
+CONSTANTS = {name: value for outputs in _INDICES.values() for name, value in outputs.items()}
+
+
+def _indices(name: str, budget: Budget, outputs: int) -> list[Value]:
+    return [scalar(value) for value in _INDICES[name].values()]
+
+
+def _constant(value: float, budget: Budget, outputs: int) -> list[Value]:
+    return [scalar(value)]
+
+
+def _dimensions(sizes: tuple[Value, ...]) -> tuple[int, int]:
+    given = [size for value in sizes for size in numbers(value).ravel()[:3].tolist()] or [1.0]
+    if len(given) > 2 or not all(size.is_integer() for size in given):
+        raise MatlabError("a size is one or two whole numbers")
+    return max(int(given[0]), 0), max(int(given[-1]), 0)
+
+
+def _filled(value: float, budget: Budget, outputs: int, *sizes: Value) -> list[Value]:
+    budget.allocate(*_dimensions(sizes))
+    return [np.full(_dimensions(sizes), value)]
+
+
+def _mapped(function: Callable[[Array], Array], budget: Budget, outputs: int, value: Value) -> list[Value]:
+    budget.allocate(*shape(value))
+    return [real(function(numbers(value)), value)]
+
+
+def _paired(function: Callable[..., Array], budget: Budget, outputs: int, a: Value, b: Value) -> list[Value]:
+    return [elementwise(function, a, b, budget)]
+
+
+def _reduced(
+    function: Callable[..., Array], budget: Budget, outputs: int, a: Value, dim: Value = None
+) -> list[Value]:
+    budget.allocate(*numbers(a).shape)
+    axis = (None if a.shape == (0, 0) else int(len(a) == 1)) if dim is None else _axis(dim)
+    return [function(numbers(a), axis=axis, keepdims=True)]
+
+
+def _axis(dim: Value) -> int:
+    if number(dim) not in (1, 2):
+        raise MatlabError("a dimension is 1 or 2")
+    return int(number(dim)) - 1
+
+
+def _extreme(
+    function: np.ufunc, budget: Budget, outputs: int, a: Value, b: Value = None, dim: Value = None
+) -> list[Value]:
+    if b is not None and dim is None:
+        return _paired(function, budget, outputs, a, b)
+    return _reduced(function.reduce, budget, outputs, a, dim) if numbers(a).size else [np.zeros((0, 0))]
+
+
+def _size(budget: Budget, outputs: int, value: Value, dim: Value = None) -> list[Value]:
+    if dim is not None:
+        return [scalar(shape(value)[_axis(dim)])]
+    return list(map(scalar, shape(value))) if outputs > 1 else [np.array([shape(value)], float)]
+
+
+def _find(budget: Budget, outputs: int, value: Value, count: Value = None) -> list[Value]:
+    budget.allocate(*shape(value))
+    found = np.flatnonzero(numbers(value).ravel("F"))[: None if count is None else _dimensions((count,))[0]]
+    parts = [found] if outputs < 2 else np.divmod(found, max(len(value), 1))[::-1]
+    return [(part + 1.0)[None, :] if len(value) == 1 else (part + 1.0)[:, None] for part in parts]
+
+
+def _repmat(budget: Budget, outputs: int, value: Value, *sizes: Value) -> list[Value]:
+    if not isinstance(value, np.ndarray):
+        numbers(value)
+    rows, columns = _dimensions(sizes)
+    budget.allocate(rows * max(value.shape[0], 1), columns * max(value.shape[1], 1))
+    return [np.tile(value, (rows, columns))]
+
+
+def _ismember(budget: Budget, outputs: int, value: Value, among: Value) -> list[Value]:
+    budget.allocate(numbers(value).size + numbers(among).size, 4)
+    return [np.isin(value, among)]
+
+
+def _struct(budget: Budget, outputs: int, *pairs: Value) -> list[Value]:
+    if len(pairs) % 2 or not all(isinstance(name, str) for name in pairs[::2]):
+        raise MatlabError("struct takes names and values in turn")
+    return [dict(zip(pairs[::2], pairs[1::2], strict=True))]
+
+
+def _rmfield(budget: Budget, outputs: int, struct: Value, name: Value) -> list[Value]:
+    if not _has_field(struct, name):
+        raise MatlabError("rmfield takes a structure and the name of one of its fields")
+    budget.step(len(struct))
+    return [{key: value for key, value in struct.items() if key != name}]
+
+
+def _has_field(struct: Value, name: Value) -> bool:
+    if not isinstance(name, str):
+        raise MatlabError("the name of a field is text")
+    return isinstance(struct, dict) and name in struct
+
+
+def _same_text(budget: Budget, outputs: int, a: Value, b: Value) -> list[Value]:
+    if not isinstance(a, str) or not isinstance(b, str):
+        raise MatlabError("strcmp is supported on two texts only")
+    return [scalar(a == b)]
+
+
+def _error(budget: Budget, outputs: int, message: Value, *arguments: Value) -> list[Value]:
+    raise FatalError(f"the file raises an error: {str(message)[:200]!r}")
+
+
+def _assert(budget: Budget, outputs: int, condition: Value, *message: Value) -> list[Value]:
+    return [] if logical(condition).all() else _error(budget, outputs, "assertion failed")
+
+
+def _rounded(a: Array) -> Array:
+    whole = np.trunc(a)
+    return whole + np.sign(a) * (abs(a - whole) >= 0.5)
+
+
+_MAPPED: dict[str, Callable[[Array], Array]] = {
+    **{name: getattr(np, name) for name in ("abs", "sqrt", "exp", "log", "log10", "log2", "sign")},
+    **{name: getattr(np, name) for name in ("sin", "cos", "tan", "asin", "acos", "atan", "floor", "ceil")},
+    **{name: getattr(np, name) for name in ("isinf", "isnan", "isfinite", "deg2rad", "rad2deg", "real")},
+    "sind": lambda a: np.sin(np.radians(a)),
+    "cosd": lambda a: np.cos(np.radians(a)),
+    "tand": lambda a: np.tan(np.radians(a)),
+    "asind": lambda a: np.degrees(np.asin(a)),
+    "acosd": lambda a: np.degrees(np.acos(a)),
+    "atand": lambda a: np.degrees(np.atan(a)),
+    "round": _rounded,
+    "fix": np.trunc,
+    "double": np.positive,
+    "logical": logical,
+}
+_PAIRED: dict[str, Callable[..., Array]] = {
+    "atan2": np.atan2,
+    "hypot": np.hypot,
+    "rem": np.fmod,
+    "mod": lambda a, b: np.where(b == 0, a, np.mod(a, b)),
+}
+_REDUCED: dict[str, Callable[..., Array]] = {"sum": np.sum, "prod": np.prod, "any": np.any, "all": np.all}
+_FILLS = {"zeros": 0.0, "ones": 1.0, "true": True, "false": False}
+_FILLS |= {"Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan}
+
+FUNCTIONS: dict[str, Function] = {
+    **{name: partial(_indices, name) for name in _INDICES},
+    **{name: partial(_filled, value) for name, value in _FILLS.items()},
+    **{name: partial(_mapped, function) for name, function in _MAPPED.items()},
+    **{name: partial(_paired, function) for name, function in _PAIRED.items()},
+    **{name: partial(_reduced, function) for name, function in _REDUCED.items()},
+    **dict.fromkeys(("disp", "display", "fprintf", "printf", "warning"), lambda *_: []),
+    "idx_dcline": lambda budget, outputs: [{name: scalar(k) for name, k in _one_based(*DcLine).items()}],
+    "pi": partial(_constant, np.pi),
+    "eps": partial(_constant, np.finfo(float).eps),
+    "nargin": partial(_constant, 0),
+    "min": partial(_extreme, np.fmin),
+    "max": partial(_extreme, np.fmax),
+    "size": _size,
+    "numel": lambda budget, outputs, value: [scalar(shape(value)[0] * shape(value)[1])],
+    "length": lambda budget, outputs, value: [scalar(max(shape(value)) if all(shape(value)) else 0)],
+    "isempty": lambda budget, outputs, value: [scalar(0 in shape(value))],
+    "isfield": lambda budget, outputs, struct, name: [scalar(_has_field(struct, name))],
+    "vertcat": lambda budget, outputs, *parts: [concatenate(list(parts), 0, budget)],
+    "horzcat": lambda budget, outputs, *parts: [concatenate(list(parts), 1, budget)],
+    "find": _find,
+    "repmat": _repmat,
+    "ismember": _ismember,
+    "struct": _struct,
+    "rmfield": _rmfield,
+    "strcmp": _same_text,
+    "error": _error,
+    "assert": _assert,
+}

@@ -1,0 +1,172 @@
+"""The parser for statements and for a whole file."""
+
+import re
+
+import numpy as np
+
+from cases.matlab.expressions import KEYWORDS, NAME, STRING, ExpressionParser
+from cases.matlab.limits import FatalError, MatlabError
+from cases.matlab.syntax import (
+    Assignment,
+    Conditional,
+    Expression,
+    Jump,
+    Literal,
+    Loop,
+    Program,
+    Reference,
+    Statement,
+    Unreadable,
+)
+
+_BETWEEN = re.compile(r"(?:[ \t\n;,]++|[%#][^\n]*+|\.\.\.[^\n]*+)*+")
+_BLOCK_COMMENT = re.compile(r"^[ \t]*+[%#]([{}])[ \t]*+$", re.MULTILINE)
+_LIST = r"\[(?:[\w \t,~]|\.\.\.[^\n]*+\n)*+\]"
+_TARGETS = re.compile(rf"{_LIST}[ \t]*+(?:\.\.\.[^\n]*+\n[ \t]*+)?=(?!=)", re.ASCII)
+_HEADER = re.compile(
+    rf"function\b[ \t]*+(?:({_LIST}|\w++)[ \t]*+=(?:[ \t]|\.\.\.[^\n]*+\n)*+)?([\w.-]*+)[ \t]*+(?:\([^)\n]*+\))?"
+)
+_LATER_HEADER = re.compile(rf"(?:^|[;,])[ \t]*+{_HEADER.pattern}", re.MULTILINE)
+_LOOP_HEAD = re.compile(r"[ \t]*+(\(?)[ \t]*+([A-Za-z]\w*+)[ \t]*+=", re.ASCII)
+_PIECE = re.compile(rf"\.\.\.[^\n]*+\n?|[%#][^\n]*+|[\w.]++'*|[)\]}}]'*|{STRING.pattern}|.", re.DOTALL)
+_COMMAND = re.compile(r"(clc|format|warning|more)(?:[ \t]++[a-z]++)*+[ \t]*+(?=[;,\n%]|$)")
+_ENDS = ("end", "endif", "endfor", "endwhile", "endfunction")
+# These could change any variable, so they are not harmless in a field that we do not use.
+_SIDE_EFFECTS = re.compile(r"\b(eval|evalc|evalin|assignin|feval|load|run|source|cellfun|arrayfun|builtin)\b")
+
+
+def parse(text: str) -> Program:
+    return _Parser(_without_block_comments(text)).program()
+
+
+def _without_block_comments(text: str) -> str:
+    """The same text at the same offsets, with each block comment turned into line comments."""
+    if "%{" not in text and "#{" not in text:
+        return text
+    pieces, done, depth, start = [], 0, 0, 0
+    for mark in _BLOCK_COMMENT.finditer(text):
+        if mark.group(1) == "{":
+            start, depth = start if depth else mark.start(), depth + 1
+        elif depth:
+            depth -= 1
+            if not depth:
+                pieces += [text[done:start], "%" * (mark.end() - start)]
+                done = mark.end()
+    if depth:
+        raise MatlabError("this block comment has no closing '%}'", start)
+    return "".join([*pieces, text[done:]])
+
+
+def _names(listed: str) -> list[str]:
+    return re.findall(r"\w+|~", re.sub(r"\.\.\..*", " ", listed))
+
+
+class _Parser(ExpressionParser):
+    def program(self) -> Program:
+        self.take(_BETWEEN)
+        name, outputs = "", ["mpc"]
+        if header := _HEADER.match(self.text, self.at):
+            name, outputs = header.group(2), _names(header.group(1) or "mpc")
+            self.at = header.end()
+        body = self._block()
+        if header and self._keyword() in ("end", "endfunction"):
+            self.take(NAME)
+            self.take(_BETWEEN)
+        if self.peek() and self._keyword() != "function":
+            raise self.unexpected("the end of the file")
+        helpers = {match.group(2) for match in _LATER_HEADER.finditer(self.text[self.at :])}
+        return Program(name, outputs, body, helpers)
+
+    def _keyword(self) -> str:
+        match = NAME.match(self.text, self.at)
+        return match.group() if match and match.group() in KEYWORDS else ""
+
+    def _block(self) -> list[Statement]:
+        body: list[Statement] = []
+        with self.nested():
+            while True:
+                self.take(_BETWEEN)
+                if not self.peek() or self._keyword() in (*_ENDS, "else", "elseif", "function"):
+                    return body
+                self.count_term()
+                if not self.take(_COMMAND):
+                    body.append(self._statement())
+
+    def _statement(self) -> Statement:
+        start, keyword = self.at, self._keyword()
+        self.at += len(keyword)
+        if not keyword:
+            return self._assignment()
+        if keyword in ("return", "break", "continue"):
+            return Jump(start, keyword)
+        statement: Statement
+        if keyword == "if":
+            statement = self._conditional(start)
+        elif keyword == "while":
+            statement = Loop(start, None, self.expression(), self._block())
+        elif keyword == "for" and (head := _LOOP_HEAD.match(self.text, self.at)):
+            self.at = head.end()
+            over = self.expression()
+            if head.group(1):
+                self.expect(")")
+            statement = Loop(start, head.group(2), over, self._block())
+        else:
+            raise MatlabError(f"this '{keyword}' statement is not supported", start)
+        if self._keyword() not in _ENDS:
+            raise MatlabError(f"this '{keyword}' has no 'end'", start)
+        self.take(NAME)
+        return statement
+
+    def _conditional(self, start: int) -> Conditional:
+        arms = [(self.expression(), self._block())]
+        while self._keyword() == "elseif":
+            self.take(NAME)
+            arms.append((self.expression(), self._block()))
+        if self._keyword() == "else":
+            self.take(NAME)
+            arms.append((Literal(np.ones((1, 1))), self._block()))
+        return Conditional(start, arms)
+
+    def _assignment(self) -> Assignment:
+        start = self.at
+        if listed := self.take(_TARGETS):
+            return Assignment(start, [Reference(start, name, []) for name in _names(listed)], self._value())
+        left = self.expression()
+        if not isinstance(left, Reference) or not self.accept("="):
+            self._finish()
+            return Assignment(start, [], left)
+        begin = self.at
+        try:
+            return Assignment(start, [left], self._value())
+        except FatalError:
+            raise
+        except MatlabError as error:
+            self.at = begin
+            if not left.path or not self._skip_statement():
+                raise
+            return Assignment(start, [left], Unreadable(error))
+
+    def _value(self) -> Expression:
+        value = self.expression()
+        self._finish()
+        return value
+
+    def _finish(self) -> None:
+        if self.peek() not in (";", ",", "\n", "%", "#", "") and self._keyword() not in _ENDS:
+            raise self.unexpected("the end of the statement")
+
+    def _skip_statement(self) -> bool:
+        """Move past a statement that could not be parsed. False if it could hide others."""
+        depth = 0
+        while piece := self.take(_PIECE):
+            self.count_term()
+            depth += (piece[0] in "([{") - (piece[0] in ")]}")
+            if depth < 0 or piece == "=" or _SIDE_EFFECTS.match(piece):
+                return False
+            if not depth and piece in (";", ",", "\n"):
+                break
+        return not depth
+
+
+def has_side_effects(name: str) -> bool:
+    return bool(_SIDE_EFFECTS.fullmatch(name))
