@@ -18,6 +18,7 @@ def read_branches(branch: Table, source: Array, target: Array, base: float, warn
     branch.refuse(source == target, "both ends are at bus {}", branch[Branch.F_BUS])
     branch.refuse(abs(impedance) < 1 / LARGEST, "zero impedance (BR_R and BR_X are both 0)")
     branch.refuse((tap != 0) & (tap < 1 / LARGEST), "TAP is {}, and must be positive, or 0 for a line", tap)
+    branch.refuse(abs(branch[Branch.SHIFT]) > 720, "SHIFT is {} degrees, over two turns", branch[Branch.SHIFT])
     branch.refuse(~(rating >= 0), "RATE_A is {}, and must be positive, or 0 for no limit", rating)
     return Branches(
         branch.rows,
@@ -74,9 +75,7 @@ def bus_pairs(buses: Buses, branches: Branches) -> tuple[Pairs, Array]:
     strength = np.append(1 / abs(branches.impedance), np.zeros(len(tied)))
 
     forward = source < target
-    keys, pair = np.unique(
-        np.minimum(source, target) * len(buses) + np.maximum(source, target), return_inverse=True
-    )
+    keys, pair = np.unique(np.minimum(source, target) * len(buses) + np.maximum(source, target), return_inverse=True)
     lower, upper = np.full(len(keys), -np.inf), np.full(len(keys), np.inf)
     np.maximum.at(lower, pair, np.where(forward, lo, -hi))
     np.minimum.at(upper, pair, np.where(forward, hi, -lo))

@@ -23,6 +23,7 @@ CHOICES = {
     "flow_limit": ("apparent", "current", "active"),
     "dclines": (False, True),
 }
+_LARGEST_ANGLE = 3600
 
 
 @dataclass(frozen=True)
@@ -125,7 +126,7 @@ def _read_buses(bus: Table, branches: Branches, gen_bus: Array, base: float, war
     edges = np.ones(len(branches)), (branches.source, branches.target)
     count, island = connected_components(sparse.coo_array(edges, shape=(len(bus),) * 2), directed=False)
     reference = bus[Bus.BUS_TYPE] == BusType.REF
-    bus.where(reference).require_finite([Bus.VA])
+    bus.refuse(reference & ~(abs(bus[Bus.VA]) <= _LARGEST_ANGLE), "VA is {}, not a usable angle", bus[Bus.VA])
     candidates = np.concatenate([gen_bus, np.arange(len(bus))])
     first = candidates[np.unique(island[candidates], return_index=True)[1]]
     added = first[~np.isin(np.arange(count), island[reference])]
@@ -142,7 +143,7 @@ def _read_buses(bus: Table, branches: Branches, gen_bus: Array, base: float, war
         vmax=vmax,
         island=island,
         reference=reference,
-        angle=np.radians(np.nan_to_num(bus[Bus.VA], posinf=0, neginf=0)),
+        angle=np.radians(np.where(abs(bus[Bus.VA]) <= _LARGEST_ANGLE, bus[Bus.VA], 0)),
     )
 
 

@@ -84,9 +84,7 @@ def _anchors(members: Array, lower: Array, upper: Array, links: Links, costs: Co
     tails = [(n, 1) for n in rising] + [(n, -1) for n in falling]
     marginal = {tail: _marginal(costs, members[tail[0]], tail[1]) for tail in tails}
     flat = {tail: slope[0] for tail, (slope, _) in marginal.items() if len(slope) == 1}
-    price = min(
-        (value for (_, side), value in flat.items() if side > 0), default=max(flat.values(), default=0.0)
-    )
+    price = min((value for (_, side), value in flat.items() if side > 0), default=max(flat.values(), default=0.0))
     low, high = lower.copy(), upper.copy()
     for (n, side), (slope, start) in marginal.items():
         excess = polynomial.polysub(slope, [price])

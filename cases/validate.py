@@ -26,13 +26,13 @@ class Table:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def where(self, keep: Array) -> "Table":
+    def where(self, keep: Array | np.bool) -> "Table":
         """The same table, with only the rows in `keep`."""
         part = Table(self.name, self.cells, np.flatnonzero(keep))
         part.rows = self.rows[keep]
         return part
 
-    def refuse(self, bad: Array, cause: str, *values: Array) -> None:
+    def refuse(self, bad: Array | np.bool, cause: str, *values: Array) -> None:
         """Raise for the first bad row. Each `{}` in `cause` shows that row's entry of `values`."""
         if bad.any():
             k = int(np.argmax(bad))

@@ -151,11 +151,7 @@ class _Run:
         if [target.name] != self._program.outputs or not target.path or target.path[0][0] != ".":
             return None
         field = target.path[0][1]
-        return (
-            field
-            if field not in self._used and isinstance(self.variables.get(target.name, {}), dict)
-            else None
-        )
+        return field if field not in self._used and isinstance(self.variables.get(target.name, {}), dict) else None
 
     def _assign(self, target: Reference, source: Expression) -> None:
         value = self._value(source)

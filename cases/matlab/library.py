@@ -58,9 +58,7 @@ def _paired(function: Callable[..., Array], budget: Budget, outputs: int, a: Val
     return [elementwise(function, a, b, budget)]
 
 
-def _reduced(
-    function: Callable[..., Array], budget: Budget, outputs: int, a: Value, dim: Value = None
-) -> list[Value]:
+def _reduced(function: Callable[..., Array], budget: Budget, outputs: int, a: Value, dim: Value = None) -> list[Value]:
     budget.allocate(*numbers(a).shape)
     axis = (None if a.shape == (0, 0) else int(len(a) == 1)) if dim is None else _axis(dim)
     return [function(numbers(a), axis=axis, keepdims=True)]
@@ -163,7 +161,7 @@ _PAIRED: dict[str, Callable[..., Array]] = {
     "atan2": np.atan2,
     "hypot": np.hypot,
     "rem": np.fmod,
-    "mod": lambda a, b: np.where(b == 0, a, np.mod(a, b)),
+    "mod": lambda a, b: np.select([b == 0], [a], np.mod(a, b)),
 }
 _REDUCED: dict[str, Callable[..., Array]] = {"sum": np.sum, "prod": np.prod, "any": np.any, "all": np.all}
 _FILLS = {"zeros": 0.0, "ones": 1.0, "true": True, "false": False}

@@ -90,9 +90,7 @@ def real(result: Array, *inputs: Array) -> Array:
     return result
 
 
-def elementwise(
-    function: Callable[[Array, Array], Array], left: Value, right: Value, budget: Budget
-) -> Array:
+def elementwise(function: Callable[[Array, Array], Array], left: Value, right: Value, budget: Budget) -> Array:
     a, b = numbers(left), numbers(right)
     if any(m != n and 1 not in (m, n) for m, n in zip(a.shape, b.shape, strict=True)):
         raise MatlabError(f"the sizes {size_text(a)} and {size_text(b)} do not agree")
@@ -113,9 +111,7 @@ def binary(operator: str, left: Value, right: Value, budget: Budget) -> Array:
     if operator not in _ELEMENTWISE:
         divisor = {"*": 1, "/": b.size, "\\": a.size, "^": a.size * b.size}[operator]
         if divisor != 1:
-            raise MatlabError(
-                f"'{operator}' on matrices is not supported; the elementwise one is '.{operator}'"
-            )
+            raise MatlabError(f"'{operator}' on matrices is not supported; the elementwise one is '.{operator}'")
         operator = "." + operator
     if operator in ("&", "|"):
         a, b = logical(a), logical(b)

@@ -1,0 +1,50 @@
+"""A global solver for AC optimal power flow: a dispatch, and a proven bound on the best possible cost.
+
+The names in `__all__`, and those of `bnb.plugins`, are the public API. Everything else may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bnb.api import bound, local, solve
+    from bnb.describe import Info, info
+    from bnb.inputs import read_case
+    from bnb.progress import Progress
+    from bnb.result import Result, load_result
+    from cases.errors import CaseError, InputError
+
+# Each module is imported on first use, so that `bnb --help` answers at once.
+_MODULES = {
+    "bnb.api": ("bound", "local", "solve"),
+    "bnb.describe": ("Info", "info"),
+    "bnb.inputs": ("read_case",),
+    "bnb.progress": ("Progress",),
+    "bnb.result": ("Result", "load_result"),
+    "cases.errors": ("CaseError", "InputError"),
+}
+
+__all__ = [
+    "CaseError",
+    "Info",
+    "InputError",
+    "Progress",
+    "Result",
+    "bound",
+    "info",
+    "load_result",
+    "local",
+    "read_case",
+    "solve",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(module), name)
+    raise AttributeError(f"module 'bnb' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

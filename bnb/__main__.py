@@ -1,0 +1,3 @@
+from bnb.cli import main
+
+main()

@@ -1,0 +1,26 @@
+"""The `bnb` command."""
+
+import os
+import sys
+
+from cases.errors import InputError
+
+
+def main() -> None:
+    # Before numpy loads: each of its threads costs start-up time and memory, and none is used.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from bnb.cli.commands import app
+
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="bnb")
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except MemoryError:
+        print("error: out of memory", file=sys.stderr)
+        sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit(130)

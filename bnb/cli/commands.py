@@ -1,0 +1,151 @@
+"""The commands. Each is a thin layer over the function of the same name in `bnb`."""
+
+from typing import Annotated
+
+import typer
+from typer import Option
+
+import bnb
+from bnb.cli import options as o
+from bnb.cli.log import live_log
+from bnb.cli.output import Output
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"opf-bnb {version('opf-bnb')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _main(
+    version: Annotated[bool, Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """AC optimal power flow, with a proven bound on the best possible cost."""
+
+
+@app.command()
+def solve(
+    case: o.Case,
+    gap: Annotated[float, Option(help="Stop at this (upper - lower) / |upper|.")] = 1e-4,
+    abs_gap: Annotated[float, Option(help="Stop at this upper - lower.")] = 1e-6,
+    time_limit: o.TimeLimit = None,
+    node_limit: Annotated[int | None, Option(metavar="N", help="Stop after this many nodes.")] = None,
+    relaxation: o.Relaxation = "sdp",
+    cuts: o.Cuts = "current,lifted,flow-rlt",
+    tightening: Annotated[str, Option(metavar="off|root|all", help="The nodes at which to tighten.")] = "all",
+    solver: o.Solver = "clarabel",
+    branching: Annotated[str, Option(metavar="violation|widest", help="The branching rule.")] = "violation",
+    node_order: Annotated[str, Option(metavar="best-first|depth-first", help="Which node is next.")] = "best-first",
+    workers: Annotated[int | None, Option(metavar="N", help="Only 1 is supported.")] = None,
+    json: o.Json = None,
+    quiet: o.Quiet = False,
+    objective: o.Objective = "cost",
+    convention: o.Convention = None,
+    flow_limit: o.FlowLimit = "apparent",
+    dclines: o.DcLines = False,
+    ignore: o.Ignore = "",
+) -> None:
+    """Find a dispatch, and prove how far from the best it can be."""
+    output = Output(case, ignore, json)
+    with live_log(quiet) as progress:
+        result = bnb.solve(
+            output.case,
+            gap=gap,
+            abs_gap=abs_gap,
+            time_limit=time_limit,
+            node_limit=node_limit,
+            relaxation=relaxation,
+            cuts=cuts,
+            tightening=tightening,
+            solver=solver,
+            branching=branching,
+            node_order=node_order,
+            workers=workers,
+            progress=progress,
+            objective=objective,
+            convention=convention,
+            flow_limit=flow_limit,
+            dclines=dclines,
+        )
+    output.finish(result)
+
+
+@app.command()
+def bound(
+    case: o.Case,
+    relaxation: o.Relaxation = "sdp",
+    cuts: o.Cuts = "none",
+    tightening: Annotated[str, Option(metavar="off|root", help="root runs three rounds.")] = "off",
+    solver: o.Solver = "clarabel",
+    time_limit: o.TimeLimit = None,
+    json: o.Json = None,
+    quiet: o.Quiet = False,
+    objective: o.Objective = "cost",
+    convention: o.Convention = None,
+    flow_limit: o.FlowLimit = "apparent",
+    dclines: o.DcLines = False,
+    ignore: o.Ignore = "",
+) -> None:
+    """One relaxation's safe bound, with no branching."""
+    output = Output(case, ignore, json)
+    with live_log(quiet) as progress:
+        result = bnb.bound(
+            output.case,
+            relaxation,
+            cuts=cuts,
+            tightening=tightening,
+            solver=solver,
+            time_limit=time_limit,
+            progress=progress,
+            objective=objective,
+            convention=convention,
+            flow_limit=flow_limit,
+            dclines=dclines,
+        )
+    output.finish(result)
+
+
+@app.command()
+def local(
+    case: o.Case,
+    formulation: Annotated[str, Option(metavar="NAME", help="The exact model: polar.")] = "polar",
+    starts: Annotated[int, Option(metavar="N", help="A flat start, then seeded random ones.")] = 1,
+    time_limit: o.TimeLimit = None,
+    json: o.Json = None,
+    objective: o.Objective = "cost",
+    convention: o.Convention = None,
+    flow_limit: o.FlowLimit = "apparent",
+    dclines: o.DcLines = False,
+    ignore: o.Ignore = "",
+) -> None:
+    """A locally optimal dispatch from IPOPT, with no bound."""
+    output = Output(case, ignore, json)
+    result = bnb.local(
+        output.case,
+        formulation,
+        starts=starts,
+        time_limit=time_limit,
+        objective=objective,
+        convention=convention,
+        flow_limit=flow_limit,
+        dclines=dclines,
+    )
+    output.finish(result)
+
+
+@app.command()
+def info(
+    case: o.Case,
+    json: o.Json = None,
+    convention: o.Convention = None,
+    dclines: o.DcLines = False,
+    ignore: o.Ignore = "",
+) -> None:
+    """A case's size, load and features."""
+    output = Output(case, ignore, json)
+    output.finish(bnb.info(output.case, convention=convention, dclines=dclines))

@@ -1,0 +1,34 @@
+"""The arguments and flags that commands share."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+_READING = "Reading the case"
+
+Case = Annotated[
+    str, Argument(metavar="CASE", help="A case file, or a name: five-bus, pglib_opf_case118_ieee, case300.")
+]
+Json = Annotated[str | None, Option(metavar="FILE|-", help="Write the result as JSON; - is standard output.")]
+TimeLimit = Annotated[float | None, Option(metavar="S", help="Stop after this many seconds.")]
+Relaxation = Annotated[str, Option(metavar="NAME", help="soc, tcr or sdp.")]
+Cuts = Annotated[str, Option(metavar="A,B", help="Any of current, lifted and flow-rlt, or none.")]
+Solver = Annotated[str, Option(metavar="clarabel|mosek|scs", help="The conic solver.")]
+Quiet = Annotated[bool, Option("--quiet", "-q", help="Print no progress.")]
+Objective = Annotated[
+    str,
+    Option(metavar="cost|loss", help="loss is the total active generation, in MW.", rich_help_panel=_READING),
+]
+Convention = Annotated[
+    str | None,
+    Option(
+        metavar="matpower|pglib",
+        help="Whether Pmin < 0, Pmax = 0 is a dispatchable load (matpower). By default, the case's name decides.",
+        rich_help_panel=_READING,
+    ),
+]
+FlowLimit = Annotated[
+    str, Option(metavar="apparent|current|active", help="What rateA limits.", rich_help_panel=_READING)
+]
+DcLines = Annotated[bool, Option("--dclines", help="Model the dcline table.", rich_help_panel=_READING)]
+Ignore = Annotated[str, Option(metavar="A,B", help="Unsupported tables to leave out.", rich_help_panel=_READING)]

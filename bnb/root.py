@@ -1,0 +1,80 @@
+"""One relaxation's bound at the root, in a fixed number of steps, so that results compare."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from bnb.tasks import BoundTask, LocalTask, Outcome, Task, TightenTask, Usage, Workspace
+from bounding.conic import lower_bound
+from bounding.relaxed import Relaxed, read_relaxed
+from bounding.safe import box_bound
+from bounding.selection import select_batches
+from bounding.tightening import Guide
+from cases.point import Point
+
+# The share of the pairs that each round of tightening takes.
+SHARES = (0.1, 0.2, 0.4)
+_FEWEST_PAIRS = 8
+_MORE_STARTS = 4
+
+
+@dataclass
+class RootBound:
+    workspace: Workspace
+    lower: float = -math.inf
+    upper: float = math.inf
+    incumbent: Point | None = None
+    usage: Usage = field(default_factory=Usage)
+
+    def run(self, report: Callable[["RootBound"], None]) -> None:
+        self._do(LocalTask(0))
+        report(self)
+        relaxed = self._textbook()
+        starts: list[Point | int] = [relaxed.point] if relaxed and self._open() else []
+        for start in [*starts, *range(1, _MORE_STARTS + 1)]:
+            if self._open() and (isinstance(start, Point) or not self.incumbent):
+                self._do(LocalTask(start))
+        report(self)
+        if self.workspace.settings.tightening != "off":
+            self._tighten(relaxed, report)
+
+    def _open(self) -> bool:
+        return self.lower < self.upper - 1e-6 * min(abs(self.upper), 1e300) and not self.workspace.stop()
+
+    def _do(self, task: Task) -> Outcome:
+        outcome = task.run(self.workspace)
+        self.usage.add(outcome.usage)
+        self.lower = max(self.lower, outcome.lower)
+        if outcome.point and (cost := self.workspace.network.costs.total(outcome.point.u)) < self.upper:
+            self.incumbent, self.upper = outcome.point, cost
+        return outcome
+
+    def _textbook(self) -> Relaxed | None:
+        """Rows from the case's own ranges. Propagated ranges serve only to make the multipliers safe."""
+        workspace = self.workspace
+        with self.usage.phase("relaxation"):
+            model, box = workspace.model, workspace.model.space.initial
+            if box.empty:
+                self.lower = math.inf
+                return None
+            known = workspace.propagator.narrow(box, rounds=3)
+            program = model.program(box, None if known.empty else known)
+            found = lower_bound(program, workspace.settings.solver, workspace.stop, self.upper)
+            self.usage.solves["relaxation"] += found.solves
+            self.lower = max(found.lower, box_bound(model.program(box)))
+            return None if found.x is None else read_relaxed(model, workspace.fit, box, found.x)
+
+    def _tighten(self, relaxed: Relaxed | None, report: Callable[["RootBound"], None]) -> None:
+        network, box = self.workspace.network, self.workspace.model.space.initial
+        for share in SHARES:
+            if relaxed is None:
+                return
+            guide = Guide(relaxed.values, self.lower)
+            for batch in select_batches(network, box.layout, relaxed, share, _FEWEST_PAIRS):
+                if self._open() and (step := self._do(TightenTask(box, self.upper, batch, guide)).narrowing):
+                    box = step.apply(box)
+            if not self._open():
+                return
+            outcome = self._do(BoundTask(box, self.upper, 0))
+            box, relaxed = outcome.narrowing.apply(box) if outcome.narrowing else box, outcome.relaxed
+            report(self)

@@ -1,0 +1,127 @@
+"""What every command does around its work: the clock, Ctrl-C, one thread, progress, and the result."""
+
+import math
+import platform
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from bnb.progress import Progress
+from bnb.result import Result, finite, relative_gap
+from bnb.solution import describe_point
+from bnb.tasks import Usage
+from bounding.ipopt import load_ipopt
+from bounding.stop import Stop
+from cases.build import Reading, build_network
+from cases.case import Case
+from cases.feasibility import largest_violation
+from cases.network import Network
+from cases.point import Point
+
+
+@dataclass
+class Run:
+    case: Case
+    reading: Reading
+    network: Network
+    stop: Stop
+    started: float
+    listener: Callable[[Progress], None] | None
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self.started
+
+    def stopped_status(self) -> str | None:
+        return "interrupted" if self.stop.interrupted else "time_limit" if self.stop() else None
+
+    def report(self, lower: float, upper: float, nodes: int, open_nodes: int) -> None:
+        if self.listener:
+            gap = relative_gap(lower, upper)
+            self.listener(Progress(self.seconds, nodes, open_nodes, finite(lower), finite(upper), gap))
+
+    def result(
+        self,
+        command: str,
+        status: str,
+        lower: float,
+        point: Point | None,
+        nodes: int,
+        usage: Usage,
+        settings: dict[str, Any],
+    ) -> Result:
+        network = self.network
+        upper = network.costs.total(point.u) if point else math.inf
+        lower = min(lower, upper)
+        return Result(
+            command=command,
+            status=status,
+            upper_bound=finite(upper),
+            lower_bound=finite(lower),
+            gap=relative_gap(lower, upper),
+            nodes=nodes,
+            violation=largest_violation(network, point) if point else None,
+            case={"name": self.case.name, "source": self.case.source, "sha256": self.case.digest()},
+            settings=settings | asdict(self.reading) | {"convention": network.convention},
+            phases={name: {"seconds": spent, "solves": usage.solves[name]} for name, spent in usage.seconds.items()},
+            versions=dict(_versions()),
+            warnings=list(network.warnings),
+            solution=describe_point(network, point) if point else None,
+            seconds=self.seconds,
+        )
+
+
+@contextmanager
+def running(
+    case: Case, reading: Reading, time_limit: float | None, listener: Callable[[Progress], None] | None = None
+) -> Iterator[Run]:
+    network = build_network(case, reading)
+    load_ipopt()
+    _versions()
+    # The matrices are tiny, so more threads only spin.
+    with threadpool_limits(1):
+        started = time.monotonic()
+        stop = Stop(math.inf if time_limit is None else started + time_limit)
+        with _stopping_on_interrupt(stop):
+            yield Run(case, reading, network, stop, started, listener)
+
+
+@contextmanager
+def _stopping_on_interrupt(stop: Stop) -> Iterator[None]:
+    """Ctrl-C asks the solvers to stop, so that the bounds so far come back. A later one raises as usual."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    first = math.inf
+
+    def interrupt(number: int, frame: object) -> None:
+        nonlocal first
+        # A wrapper may pass on the same Ctrl-C that the terminal has already sent to the whole group.
+        if time.monotonic() > first + 1:
+            raise KeyboardInterrupt
+        first, stop.interrupted = min(first, time.monotonic()), True
+
+    previous = signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler if previous is None else previous)
+
+
+@cache
+def _versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for package in ("opf-bnb", "clarabel", "casadi", "numpy", "scipy"):
+        try:
+            found[package] = metadata.version(package)
+        except metadata.PackageNotFoundError:
+            found[package] = "not installed"
+    return found

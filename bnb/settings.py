@@ -1,0 +1,119 @@
+"""The options of a run, checked once."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any
+
+from bnb.branching import BRANCHING, BranchingRule
+from bnb.tree import NODE_ORDERS, NodeOrder
+from bounding.backends.protocol import Backend
+from bounding.backends.registry import BACKENDS
+from cases.errors import InputError
+from relaxations.registry import CUTS, RELAXATIONS, Family
+
+DEFAULT_CUTS = ("current", "lifted", "flow-rlt")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Each plug-in is given by name or as an object, and held as an object."""
+
+    relaxation: Family
+    cuts: tuple[Family, ...]
+    tightening: str
+    solver: Backend
+    branching: BranchingRule
+    node_order: NodeOrder
+    gap: float
+    abs_gap: float
+    time_limit: float | None
+    node_limit: int | None
+    workers: int
+
+    def tolerance(self, upper: float) -> float:
+        """How far under `upper` a lower bound may be, with the search done."""
+        return max(self.gap * abs(upper), self.abs_gap) if math.isfinite(upper) else 0.0
+
+    def describe(self, names: Iterable[str] | None = None) -> dict[str, Any]:
+        def plain(value: Any) -> Any:
+            return list(map(plain, value)) if isinstance(value, tuple) else getattr(value, "name", value)
+
+        return {name: plain(getattr(self, name)) for name in names or (field.name for field in fields(self))}
+
+
+def make_settings(
+    *,
+    relaxation: str | Family = "sdp",
+    cuts: str | Iterable[str | Family] = DEFAULT_CUTS,
+    tightening: str = "all",
+    solver: str | Backend = "clarabel",
+    branching: str | BranchingRule = "violation",
+    node_order: str | NodeOrder = "best-first",
+    gap: float = 1e-4,
+    abs_gap: float = 1e-6,
+    time_limit: float | None = None,
+    node_limit: int | None = None,
+    workers: int | None = None,
+) -> Settings:
+    require_choice("tightening", tightening, ("off", "root", "all"))
+    if workers not in (None, 1):
+        raise InputError(f"workers is {workers!r}, and 1 is the only value supported")
+    if isinstance(solver, str):
+        solver = BACKENDS[require_choice("solver", solver, BACKENDS)]()
+    return Settings(
+        plugin("relaxation", relaxation, RELAXATIONS, Family),
+        _cuts(cuts),
+        tightening,
+        plugin("solver", solver, {}, Backend),
+        plugin("branching rule", branching, BRANCHING, BranchingRule),
+        plugin("node order", node_order, NODE_ORDERS, NodeOrder),
+        require_amount("the gap", gap),
+        require_amount("the absolute gap", abs_gap),
+        require_time(time_limit),
+        None if node_limit is None else require_count("the node limit", node_limit),
+        1,
+    )
+
+
+def require_choice(kind: str, name: Any, known: Iterable[str]) -> str:
+    if not isinstance(name, str) or name not in known:
+        raise InputError(f"unknown {kind} {name!r}; choose from {', '.join(known)}")
+    return name
+
+
+def require_count(name: str, value: Any, least: int = 0) -> int:
+    if not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} is {value!r}, and must be a whole number, at least {least}")
+    return int(value)
+
+
+def require_time(limit: Any) -> float | None:
+    return None if limit in (None, math.inf) else require_amount("the time limit", limit)
+
+
+def require_amount(name: str, value: Any) -> float:
+    if not isinstance(value, Real) or not 0 <= float(value) < math.inf:
+        raise InputError(f"{name} is {value!r}, and must be a finite number, at least 0")
+    return float(value)
+
+
+def plugin(kind: str, choice: Any, known: Mapping[str, Any], protocol: Any) -> Any:
+    if isinstance(choice, str):
+        return known[require_choice(kind, choice, known)]
+    if isinstance(choice, type) or not isinstance(choice, protocol):
+        raise InputError(
+            f"a {kind} is a name, or an object that follows bnb.plugins.{protocol.__name__}: got {choice!r}"
+        )
+    return choice
+
+
+def _cuts(cuts: Any) -> tuple[Family, ...]:
+    if isinstance(cuts, str):
+        cuts = [name.strip() for name in cuts.split(",")]
+    listed = list(cuts) if isinstance(cuts, Iterable) else [] if cuts is None else [cuts]
+    if "none" in listed and len(listed) > 1:
+        raise InputError("the cuts 'none' cannot be combined with others")
+    families = [plugin("cut family", cut, CUTS, Family) for cut in listed if cut != "none"]
+    return tuple({id(family): family for family in families}.values())

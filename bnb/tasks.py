@@ -1,0 +1,155 @@
+"""The work of a search, as data. A task's outcome depends on its fields, the network and the settings alone."""
+
+import math
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from bnb.branching import Split, choose_split
+from bnb.settings import Settings
+from bnb.tree import Narrowing
+from bounding.conic import lower_bound
+from bounding.polar import PolarSolver
+from bounding.propagation import Propagator
+from bounding.relaxed import AngleFit, Relaxed, read_relaxed
+from bounding.safe import box_bound
+from bounding.starts import numbered_start
+from bounding.stop import Stop
+from bounding.tightening import Guide, tighten
+from cases.cycles import angle_cycles
+from cases.feasibility import is_feasible
+from cases.network import Network
+from cases.point import Point
+from relaxations.box import Box
+from relaxations.model import Model
+
+
+class Workspace:
+    """What a worker keeps between tasks. Each part is built when a task first needs it."""
+
+    def __init__(self, network: Network, settings: Settings, stop: Stop) -> None:
+        self.network = network
+        self.settings = settings
+        self.stop = stop
+
+    @cached_property
+    def model(self) -> Model:
+        return Model(self.network, self.settings.relaxation, self.settings.cuts)
+
+    @cached_property
+    def propagator(self) -> Propagator:
+        return Propagator(self.network, self.model.space.initial.layout, angle_cycles(self.network))
+
+    @cached_property
+    def fit(self) -> AngleFit:
+        return AngleFit(self.network)
+
+    @cached_property
+    def polar(self) -> PolarSolver:
+        return PolarSolver(self.network, self.stop)
+
+
+@dataclass
+class Usage:
+    """The seconds spent in each phase, and the solves made in it."""
+
+    seconds: dict[str, float] = field(default_factory=dict)
+    solves: Counter[str] = field(default_factory=Counter)
+
+    @contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        start = time.perf_counter()
+        yield
+        self.seconds[name] = self.seconds.get(name, 0.0) + time.perf_counter() - start
+
+    def add(self, other: "Usage") -> None:
+        self.solves.update(other.solves)
+        for name, seconds in other.seconds.items():
+            self.seconds[name] = self.seconds.get(name, 0.0) + seconds
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """`narrowing` keeps each feasible point of the task's box that costs at most the task's cutoff.
+
+    `lower` bounds the cost of those points, and is infinite if there is none. `point` passed the check.
+    """
+
+    usage: Usage
+    lower: float = -math.inf
+    narrowing: Narrowing | None = None
+    relaxed: Relaxed | None = None
+    split: Split | None = None
+    point: Point | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class BoundTask:
+    """Propagate a box's ranges, bound its cost, and choose where it would be split."""
+
+    box: Box
+    cutoff: float
+    depth: int
+
+    def run(self, workspace: Workspace) -> Outcome:
+        usage, settings = Usage(), workspace.settings
+        with usage.phase("propagation"):
+            box = workspace.propagator.narrow(self.box)
+        if box.empty:
+            return Outcome(usage, math.inf)
+        with usage.phase("relaxation"):
+            model = workspace.model
+            program = model.program(box)
+            found = lower_bound(program, settings.solver, workspace.stop, self.cutoff, patience=0.05)
+            lower = max(found.lower, box_bound(program))
+            usage.solves["relaxation"] += found.solves
+            if lower >= self.cutoff:
+                return Outcome(usage, lower)
+            relaxed = None if found.x is None else read_relaxed(model, workspace.fit, box, found.x)
+            split = choose_split(settings.branching, model, box, relaxed, self.depth)
+        return Outcome(usage, lower, Narrowing.between(self.box, box), relaxed, split)
+
+
+@dataclass(frozen=True, eq=False)
+class TightenTask:
+    """Tighten a batch of a box's entries."""
+
+    box: Box
+    cutoff: float
+    entries: list[int]
+    guide: Guide
+
+    def run(self, workspace: Workspace) -> Outcome:
+        usage, backend = Usage(), workspace.settings.solver
+        if self.box.empty:
+            return Outcome(usage, math.inf)
+        with usage.phase("tightening"):
+            box, solves = tighten(
+                workspace.model, self.box, self.entries, self.cutoff, self.guide, backend, workspace.stop
+            )
+            usage.solves["tightening"] += solves
+        if solves:
+            with usage.phase("propagation"):
+                box = workspace.propagator.narrow(box, rounds=2)
+        return Outcome(usage, math.inf) if box.empty else Outcome(usage, narrowing=Narrowing.between(self.box, box))
+
+
+@dataclass(frozen=True, eq=False)
+class LocalTask:
+    """Look for a feasible point, from near a given point or from a numbered start."""
+
+    start: Point | int
+
+    def run(self, workspace: Workspace) -> Outcome:
+        usage, network = Usage(solves=Counter(local=1)), workspace.network
+        with usage.phase("local"):
+            start = self.start if isinstance(self.start, Point) else numbered_start(network, workspace.fit, self.start)
+            candidates = workspace.polar.solve(start, near=start is self.start), start
+            point = next((point for point in candidates if is_feasible(network, point)), None)
+        return Outcome(usage, point=point)
+
+
+Task = BoundTask | TightenTask | LocalTask

@@ -1,0 +1,128 @@
+"""The nodes of the search, and the open ones in order."""
+
+import heapq
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import count
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+
+from cases.arrays import Array
+from relaxations.box import Box
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Narrowing:
+    """New ranges for some entries of a box, on top of an `earlier` narrowing. Relatives share their past."""
+
+    index: Array
+    lo: Array
+    hi: Array
+    earlier: "Narrowing | None" = None
+
+    @staticmethod
+    def between(old: Box, new: Box) -> "Narrowing":
+        index = np.flatnonzero((new.lo != old.lo) | (new.hi != old.hi))
+        return Narrowing(index.astype(np.int32), new.lo[index], new.hi[index])
+
+    def after(self, earlier: "Narrowing | None") -> "Narrowing | None":
+        return replace(self, earlier=earlier) if len(self.index) else earlier
+
+    def apply(self, box: Box) -> Box:
+        steps: list[Narrowing] = [self]
+        while (earlier := steps[-1].earlier) is not None:
+            steps.append(earlier)
+        return box.narrowed(
+            *(np.concatenate([getattr(step, part) for step in steps]) for part in ("index", "lo", "hi"))
+        )
+
+
+@dataclass(slots=True, eq=False)
+class Node:
+    """No feasible point of the node's box costs less than `lower`, unless it costs more than the incumbent.
+
+    `share` is that of the pairs which a round tightens, and `before` the bound before the node's last round.
+    """
+
+    narrowing: Narrowing | None = None
+    lower: float = -math.inf
+    depth: int = 0
+    share: float = 0.1
+    rounds: int = 0
+    before: float = -math.inf
+    visited: bool = False
+
+    def box(self, initial: Box) -> Box:
+        return self.narrowing.apply(initial) if self.narrowing else initial
+
+    def children(self, entry: int, value: float) -> list["Node"]:
+        """Two nodes that cover this one."""
+        sides = (-math.inf, value), (value, math.inf)
+        steps = (Narrowing(np.array([entry]), np.array([lo]), np.array([hi]), self.narrowing) for lo, hi in sides)
+        return [Node(step, self.lower, self.depth + 1, self.share) for step in steps]
+
+
+@runtime_checkable
+class NodeOrder(Protocol):
+    name: str
+
+    def key(self, lower: float, depth: int) -> float:
+        """The node with the least key is taken first."""
+        ...
+
+
+class BestFirst:
+    name = "best-first"
+
+    def key(self, lower: float, depth: int) -> float:
+        return lower
+
+
+class DepthFirst:
+    name = "depth-first"
+
+    def key(self, lower: float, depth: int) -> float:
+        return -depth
+
+
+NODE_ORDERS: dict[str, NodeOrder] = {"best-first": BestFirst(), "depth-first": DepthFirst()}
+
+
+class Frontier:
+    """Nodes that wait. Those that need no more work, or can get none, are set aside and stay in the bound."""
+
+    def __init__(self, order: NodeOrder) -> None:
+        self._order = order
+        self._numbers = count()
+        self._waiting: dict[int, Node] = {}
+        self._by_key: list[tuple[float, int]] = []
+        self._by_bound: list[tuple[float, int]] = []
+        self._aside: list[Node] = []
+        self._least_aside = math.inf
+
+    def __len__(self) -> int:
+        return len(self._waiting)
+
+    def __iter__(self) -> Iterator[Node]:
+        return iter([*self._waiting.values(), *self._aside])
+
+    def push(self, node: Node) -> None:
+        number = next(self._numbers)
+        self._waiting[number] = node
+        heapq.heappush(self._by_key, (self._order.key(node.lower, node.depth), number))
+        heapq.heappush(self._by_bound, (node.lower, number))
+
+    def pop(self) -> Node:
+        return self._waiting.pop(heapq.heappop(self._by_key)[1])
+
+    def set_aside(self, node: Node) -> None:
+        self._aside.append(node)
+        self._least_aside = min(self._least_aside, node.lower)
+
+    @property
+    def lower(self) -> float:
+        while self._by_bound and self._by_bound[0][1] not in self._waiting:
+            heapq.heappop(self._by_bound)
+        return min(self._least_aside, self._by_bound[0][0] if self._by_bound else math.inf)

@@ -1,0 +1,1 @@
+"""One node's work: safe lower bounds, local solves and bound tightening."""

@@ -1,0 +1,81 @@
+"""Clarabel, called directly."""
+
+from typing import Any
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from bounding.backends.protocol import Answer, Effort, Solve
+from bounding.cones import real_embedding, real_order
+from bounding.stop import Stop
+from cases.arrays import Array
+from relaxations.program import ConicProgram
+from relaxations.rows import Cone
+
+_COMMON = {
+    "verbose": False,
+    "max_threads": 1,
+    # The cliques are ours, and either step would forbid reusing the set-up for another objective.
+    "presolve_enable": False,
+    "chordal_decomposition_enable": False,
+    "dynamic_regularization_enable": False,
+    "static_regularization_constant": 1e-7,
+    "max_iter": 150,
+}
+_ROUGH = {
+    **dict.fromkeys(("tol_feas", "tol_gap_abs", "tol_gap_rel"), 1e-5),
+    "max_iter": 30,
+    "iterative_refinement_enable": False,
+}
+# No setting is best on every network.
+_LADDER: tuple[dict[str, Any], ...] = (
+    {},
+    {"static_regularization_constant": 1e-9},
+    {"equilibrate_enable": False, "static_regularization_constant": 1e-8},
+)
+
+
+class Clarabel:
+    name = "clarabel"
+    attempts = len(_LADDER)
+
+    def prepare(self, program: ConicProgram, effort: Effort, stop: Stop) -> Solve:
+        settings = clarabel.DefaultSettings()
+        for name, value in (_COMMON | (_ROUGH if effort.rough else {}) | _LADDER[effort.attempt]).items():
+            setattr(settings, name, value)
+        embedding = real_embedding(program.blocks)
+        matrix = (embedding @ program.A).tocsc()
+        curvature = sparse.diags_array(program.cost.p, format="csc")
+        solver = None
+
+        def solve(q: Array) -> Answer:
+            nonlocal solver
+            if solver is None:
+                solver = clarabel.DefaultSolver(curvature, q, matrix, embedding @ program.b, _cones(program), settings)
+                solver.set_termination_callback(lambda info: stop())
+            else:
+                solver.update(q=q)
+            try:
+                found = solver.solve()
+            except BaseException as error:
+                # A failed factorisation inside Clarabel arrives as a Rust panic, which is no `Exception`.
+                if type(error).__name__ != "PanicException":
+                    raise
+                solver = None
+                raise ArithmeticError(str(error)) from None
+            return Answer(np.array(found.x), np.array(found.z) @ embedding, "PrimalInfeasible" in str(found.status))
+
+        return solve
+
+
+def _cones(program: ConicProgram) -> list[Any]:
+    linear = {Cone.ZERO: clarabel.ZeroConeT, Cone.NONNEGATIVE: clarabel.NonnegativeConeT}
+    cones = []
+    for block in program.blocks:
+        if block.cone in linear:
+            cones.append(linear[block.cone](len(block.index)))
+        else:
+            kind = clarabel.SecondOrderConeT if block.cone == Cone.SECOND_ORDER else clarabel.PSDTriangleConeT
+            cones += [kind(real_order(block))] * len(block.index)
+    return cones

@@ -1,0 +1,1 @@
+"""Exact formulations, as Pyomo models."""

@@ -1,0 +1,108 @@
+"""The parts that every Pyomo formulation shares: injections, costs, balance and limits. All is in per unit."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+import pyomo.environ as pyo
+
+from bounding.polar import has_balance, price_unit
+from cases.arrays import Array
+from cases.network import Network
+from cases.point import Point
+
+
+@runtime_checkable
+class Formulation(Protocol):
+    """A Pyomo model of the problem, and the way between its variables and an operating point."""
+
+    name: str
+
+    def build(self, network: Network) -> pyo.ConcreteModel: ...
+
+    def start(self, model: pyo.ConcreteModel, network: Network, point: Point) -> None: ...
+
+    def point(self, model: pyo.ConcreteModel, network: Network) -> Point: ...
+
+
+def dispatch_model(network: Network) -> pyo.ConcreteModel:
+    """A model with the sets, the injections `u` (every P, then every Q), their links, and the `cost`."""
+    injections, links, costs = network.injections, network.links, network.costs
+    model = pyo.ConcreteModel(network.name)
+    model.buses = pyo.RangeSet(0, len(network.buses) - 1)
+    model.ends = pyo.RangeSet(0, len(network.ends) - 1)
+    model.pairs = pyo.RangeSet(0, len(network.pairs) - 1)
+    model.u = bounded(injections.finite_lower, injections.finite_upper)
+
+    def link(m: Any, k: int) -> Any:
+        total = float(links.a[k]) * m.u[links.first[k]] + float(links.b[k]) * m.u[links.second[k]]
+        return (links.limit[k] if links.equal[k] else None), total, links.limit[k]
+
+    unit = price_unit(network)
+    slope, intercept = (costs.slope / unit).tolist(), (costs.intercept / unit).tolist()
+    model.link = pyo.Constraint(range(len(links)), rule=link)
+    model.envelope = pyo.Var(costs.piecewise.tolist())
+    model.segment = pyo.Constraint(
+        range(len(slope)),
+        rule=lambda m, k: m.envelope[costs.owner[k]] >= slope[k] * m.u[costs.owner[k]] + intercept[k],
+    )
+    terms = [
+        float(costs.coefficients[degree, k]) * model.u[k] ** int(degree)
+        for degree, k in zip(*np.nonzero(costs.coefficients), strict=True)
+    ]
+    model.cost = pyo.Objective(expr=sum(terms) + unit * sum(model.envelope.values()))
+    return model
+
+
+def bounded(lower: Array, upper: Array) -> pyo.Var:
+    return pyo.Var(range(len(lower)), bounds=lambda _, k: (float(lower[k]), float(upper[k])))
+
+
+def add_power_rows(model: pyo.ConcreteModel, network: Network, w: Sequence[Any], p: Any, q: Any) -> None:
+    """Power balance and the flow limits, given each bus's |V|^2 and the power into each branch end."""
+    buses, ends, count = network.buses, network.ends, len(network.injections)
+    sources, leaving = _grouped(network.injections.bus), _grouped(ends.bus)
+
+    def balance(offset: int, flow: Any, shunt: Array, load: Array) -> pyo.Constraint:
+        def rule(m: Any, i: int) -> Any:
+            net = sum(m.u[offset + k] for k in sources[i]) - sum(flow[e] for e in leaving[i])
+            return load[i], net - float(shunt[i]) * w[i], load[i]
+
+        return pyo.Constraint(np.flatnonzero(has_balance(network)).tolist(), rule=rule)
+
+    def limit(m: Any, e: int) -> Any:
+        squared = p[e] ** 2 if network.flow_limit == "active" else p[e] ** 2 + q[e] ** 2
+        squared = squared / w[ends.bus[e]] if network.flow_limit == "current" else squared
+        return squared / float(2 * ends.limit[e]) <= ends.limit[e] / 2
+
+    model.active_balance = balance(0, p, buses.shunt.real, buses.load.real)
+    model.reactive_balance = balance(count, q, -buses.shunt.imag, buses.load.imag)
+    model.flow_limit = pyo.Constraint(np.flatnonzero(np.isfinite(ends.limit)).tolist(), rule=limit)
+
+
+def end_power(network: Network, e: int, w: Any, real: Any, imaginary: Any) -> tuple[Any, Any]:
+    """P and Q into an end, from |V|^2 there and the parts of V conj(V_other)."""
+    y, m = complex(network.ends.y_self[e]), complex(network.ends.y_mutual[e])
+    return y.real * w + m.real * real + m.imag * imaginary, m.real * imaginary - m.imag * real - y.imag * w
+
+
+def start_dispatch(model: pyo.ConcreteModel, network: Network, point: Point) -> None:
+    assign(model.u, point.u)
+    assign(model.envelope, network.costs.envelopes(point.u) / price_unit(network))
+
+
+def assign(variables: pyo.Var, numbers: Array) -> None:
+    for variable, number in zip(variables.values(), numbers.tolist(), strict=True):
+        variable.set_value(number, skip_validation=True)
+
+
+def values(variables: pyo.Var) -> Array:
+    return np.array([variable.value for variable in variables.values()], float)
+
+
+def _grouped(bus: Array) -> dict[int, list[int]]:
+    groups = defaultdict(list)
+    for k, i in enumerate(bus.tolist()):
+        groups[i].append(k)
+    return groups

@@ -1,0 +1,64 @@
+"""The polar formulation."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from bounding.formulations.common import (
+    add_power_rows,
+    assign,
+    bounded,
+    dispatch_model,
+    end_power,
+    start_dispatch,
+    values,
+)
+from bounding.polar import angled_pairs
+from cases.network import Network
+from cases.point import Point
+
+
+class Polar:
+    """Voltage magnitudes `vm` and angles `va`, as in MATPOWER."""
+
+    name = "polar"
+
+    def build(self, network: Network) -> pyo.ConcreteModel:
+        ends = network.ends
+        model = dispatch_model(network)
+        add_polar_voltages(model, network)
+
+        def power(e: int) -> tuple[Any, Any]:
+            i, j = ends.bus[e], ends.other[e]
+            both, angle = model.vm[i] * model.vm[j], model.va[i] - model.va[j]
+            return end_power(network, e, model.vm[i] ** 2, both * pyo.cos(angle), both * pyo.sin(angle))
+
+        flows = [power(e) for e in model.ends]
+        model.p = pyo.Expression(model.ends, rule=lambda _, e: flows[e][0])
+        model.q = pyo.Expression(model.ends, rule=lambda _, e: flows[e][1])
+        add_power_rows(model, network, [model.vm[i] ** 2 for i in model.buses], model.p, model.q)
+        return model
+
+    def start(self, model: pyo.ConcreteModel, network: Network, point: Point) -> None:
+        start_dispatch(model, network, point)
+        assign(model.vm, point.vm)
+        assign(model.va, point.va)
+
+    def point(self, model: pyo.ConcreteModel, network: Network) -> Point:
+        return Point(values(model.vm), values(model.va), values(model.u))
+
+
+def add_polar_voltages(model: pyo.ConcreteModel, network: Network) -> None:
+    model.vm = bounded(network.buses.vmin, network.buses.vmax)
+    add_bus_angles(model, network)
+
+
+def add_bus_angles(model: pyo.ConcreteModel, network: Network) -> None:
+    """The angles `va`, fixed at the references, with the limits on their differences."""
+    buses, pairs = network.buses, network.pairs
+    model.va = bounded(*(np.where(buses.reference, buses.angle, side * np.inf) for side in (-1, 1)))
+    model.angle_limit = pyo.Constraint(
+        angled_pairs(network).tolist(),
+        rule=lambda m, k: (pairs.lower[k], m.va[pairs.i[k]] - m.va[pairs.j[k]], pairs.upper[k]),
+    )

@@ -1,0 +1,93 @@
+"""Solving a Pyomo formulation with CasADi's IPOPT. Its expressions are translated once, for all starts."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import casadi
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import numeric_expr as nodes
+
+from bounding.formulations.common import Formulation
+from bounding.ipopt import Nlp, NlpAnswer
+from bounding.polar import price_unit
+from bounding.stop import Stop
+from cases.arrays import Array
+from cases.errors import InputError
+from cases.network import Network
+from cases.point import Point, Prices
+from relaxations.intervals import Interval
+
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    nodes.SumExpression: lambda *terms: sum(terms[1:], terms[0]),
+    nodes.ProductExpression: lambda a, b: a * b,
+    nodes.DivisionExpression: lambda a, b: a / b,
+    nodes.PowExpression: lambda a, b: a**b,
+    nodes.NegationExpression: lambda a: -a,
+}
+
+
+class FormulationSolver:
+    def __init__(self, network: Network, formulation: Formulation, stop: Stop) -> None:
+        self._network, self._formulation = network, formulation
+        self.model = model = formulation.build(network)
+        self._variables = list(model.component_data_objects(pyo.Var))
+        self._rows = list(model.component_data_objects(pyo.Constraint, active=True))
+        self._unit = price_unit(network)
+        x = casadi.SX.sym("x", len(self._variables))
+        known = dict(zip(map(id, self._variables), casadi.vertsplit(x), strict=True))
+        cost = casadi.SX(translate(next(model.component_data_objects(pyo.Objective, active=True)).expr, known))
+        rows = casadi.vertcat(casadi.SX(0, 1), *(translate(row.body, known) for row in self._rows))
+        bounds = _ranges([(v.value, v.value) if v.fixed else v.bounds for v in self._variables])
+        self._nlp = Nlp(x, cost / self._unit, rows, bounds, _ranges([(c.lb, c.ub) for c in self._rows]), stop)
+
+    def solve(self, start: Point, near: bool = False) -> Point:
+        """Where IPOPT ends from this start, feasible or not. The point has prices if IPOPT converged."""
+        self._formulation.start(self.model, self._network, start)
+        answer = self._nlp.solve(np.array([variable.value or 0.0 for variable in self._variables]), near)
+        for variable, value in zip(self._variables, answer.x.tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
+        point = self._formulation.point(self.model, self._network)
+        return replace(point, prices=self._prices(answer)) if answer.converged else point
+
+    def _prices(self, answer: NlpAnswer) -> Prices:
+        """Read from the components of the usual names. One that a model lacks has no price."""
+        network, buses = self._network, len(self._network.buses)
+        multiplier = dict(zip(map(id, self._variables + self._rows), [*answer.on_bounds, *answer.on_rows], strict=True))
+
+        def of(name: str, size: int) -> Array:
+            prices = np.zeros(size)
+            for index, item in getattr(self.model, name, {}).items():
+                prices[index] = multiplier.get(id(item), 0.0) * self._unit
+            return prices
+
+        return Prices(
+            -of("active_balance", buses) - 1j * of("reactive_balance", buses),
+            of("vm", buses),
+            of("u", 2 * len(network.injections)),
+            of("flow_limit", len(network.ends)),
+            of("angle_limit", len(network.pairs)),
+        )
+
+
+def translate(node: Any, known: dict[int, Any]) -> Any:
+    """A Pyomo expression in CasADi. `known` maps the `id` of each variable, and gains the named expressions."""
+    if id(node) in known:
+        return known[id(node)]
+    if not pyo.is_potentially_variable(node):
+        return float(pyo.value(node))
+    arguments = [translate(argument, known) for argument in node.args]
+    if node.is_named_expression_type():
+        return known.setdefault(id(node), arguments[0])
+    if isinstance(node, nodes.UnaryFunctionExpression):
+        return getattr(casadi, node.getname().replace("abs", "fabs"))(*arguments)
+    for kind, operator in _OPERATORS.items():
+        if isinstance(node, kind):
+            return operator(*arguments)
+    raise InputError(f"the formulation uses {type(node).__name__}, which cannot be passed to IPOPT")
+
+
+def _ranges(limits: list[tuple[float | None, float | None]]) -> Interval:
+    lo, hi = np.array(limits, float).reshape(-1, 2).T
+    return Interval(np.where(np.isnan(lo), -np.inf, lo), np.where(np.isnan(hi), np.inf, hi))

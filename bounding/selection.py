@@ -1,0 +1,40 @@
+"""Which ranges to tighten: those around the pairs where the relaxed point is least like an operating point."""
+
+import numpy as np
+
+from bounding.relaxed import Relaxed
+from cases.arrays import Array
+from cases.network import Network
+from relaxations.box import Layout
+
+
+def leading_ends(network: Network, layout: Layout, values: Array) -> Array:
+    """For each pair, the branch end that is nearest its limit, or -1 if it has no branch."""
+    ends = network.ends
+    power = np.hypot(values[layout.p], values[layout.q])
+    order = np.lexsort((power, power / ends.limit))
+    leading = np.full(len(network.pairs), -1)
+    leading[ends.pair[order]] = order
+    return leading
+
+
+def pair_entries(network: Network, layout: Layout, pair: int, end: int) -> list[int]:
+    """The entries of a box that belong to a pair: the flows at one end, the angle, and both voltages."""
+    flows = [layout.p.start + end, layout.q.start + end] if end >= 0 else []
+    voltages = [layout.vm.start + int(bus[pair]) for bus in (network.pairs.i, network.pairs.j)]
+    return [*flows, layout.angle.start + pair, *voltages]
+
+
+def select_batches(
+    network: Network, layout: Layout, relaxed: Relaxed, share: float, fewest: int = 3
+) -> list[list[int]]:
+    """Entries to tighten, one batch for each of the worst `share` of the pairs, the worst first."""
+    score = relaxed.shrinkage + relaxed.twist
+    count = max(int(np.ceil(share * len(score))), fewest)
+    ends = leading_ends(network, layout, relaxed.values)
+    batches = [[layout.u.start + int(k)] for k in np.flatnonzero(relaxed.undercharge > 0)]
+    taken: set[int] = set()
+    for pair in np.argsort(-score, kind="stable")[:count].tolist():
+        batches.append([k for k in pair_entries(network, layout, pair, int(ends[pair])) if k not in taken])
+        taken.update(batches[-1])
+    return batches

@@ -1,0 +1,75 @@
+"""The rows that every relaxation has: power balance, the case's limits, and the ranges of a box."""
+
+import numpy as np
+
+from relaxations.affine import Affine
+from relaxations.box import Box
+from relaxations.intervals import TURN
+from relaxations.rows import Cone, Rows, between, nonnegative, second_order, summed, zero
+from relaxations.space import Space
+
+
+def balance_rows(space: Space, flow: Affine) -> list[Rows]:
+    """What is injected at a bus feeds its load, its shunt and the `flow` into its branch ends."""
+    network, count = space.network, len(space.network.injections)
+    buses = network.buses
+    each = np.arange(len(buses))
+    parts = [
+        (network.injections.bus, space.u[:count] + 1j * space.u[count:]),
+        (each, -buses.shunt.conj() * space.w - buses.load),
+        (network.ends.bus, -flow),
+    ]
+    return [
+        summed("active balance", Cone.ZERO, 1, each, [(row, part.real) for row, part in parts]),
+        summed("reactive balance", Cone.ZERO, 1, each, [(row, part.imag) for row, part in parts]),
+    ]
+
+
+def link_rows(space: Space) -> list[Rows]:
+    links = space.network.links
+    slack = links.limit - links.a * space.u[links.first] - links.b * space.u[links.second]
+    equal, other = np.flatnonzero(links.equal), np.flatnonzero(~links.equal)
+    return [zero("link", slack[equal], equal), nonnegative("link", slack[other], other)]
+
+
+def limit_rows(space: Space, flow: Affine) -> list[Rows]:
+    network = space.network
+    limited = np.flatnonzero(np.isfinite(network.ends.limit))
+    limit = network.ends.limit[limited]
+    if network.flow_limit == "current":
+        return [nonnegative("current limit", 1 - space.current[limited] / limit**2, limited)]
+    share = flow[limited] / limit
+    if network.flow_limit == "active":
+        return [nonnegative("active limit", 1 - sign * share.real, limited) for sign in (1, -1)]
+    return [second_order("flow limit", [Affine.constant(1.0, len(limited)), share.real, share.imag], limited)]
+
+
+def range_rows(space: Space, box: Box) -> list[Rows]:
+    squared = box.vm.squared()
+    return [
+        *between("voltage", space.w, squared.lo, squared.hi),
+        *between("injection", space.u, box.u.lo, box.u.hi),
+    ]
+
+
+def angle_rows(space: Space, box: Box) -> list[Rows]:
+    """Im(W e^(-j lo)) >= 0 >= Im(W e^(-j hi)) for a range up to 180 degrees wide.
+
+    A wider range [f - d, f + d] gives only Re(W e^(-jf)) >= cos(d) (w_i + w_j) / 2.
+    """
+    angle, pairs = box.angle, space.network.pairs
+    width, scale = angle.width, np.sqrt(space.strength)
+    narrow = np.flatnonzero((width > 0) & (width <= np.pi))
+    product = space.W[narrow] * scale[narrow]
+    rows = [
+        nonnegative("angle min", (product * np.exp(-1j * angle.lo[narrow])).imag, narrow),
+        nonnegative("angle max", -(product * np.exp(-1j * angle.hi[narrow])).imag, narrow),
+    ]
+    if len(fixed := np.flatnonzero(width == 0)):
+        turned = space.W[fixed] * np.exp(-1j * angle.lo[fixed])
+        rows += [zero("angle fixed", turned.imag, fixed), nonnegative("angle side", turned.real, fixed)]
+    if len(wide := np.flatnonzero((width > np.pi) & (width < TURN - 1e-3))):
+        mean = (space.w[pairs.i[wide]] + space.w[pairs.j[wide]]) / 2
+        turned = space.W[wide] * np.exp(-1j * angle.middle[wide])
+        rows.append(nonnegative("angle wide", turned.real - np.cos(width[wide] / 2) * mean + mean.as_error(), wide))
+    return rows

@@ -1,0 +1,1 @@
+"""Cut families: rows that every AC-feasible point of a box satisfies."""

@@ -1,0 +1,26 @@
+"""The limit on current that a limit on apparent power implies."""
+
+import numpy as np
+
+from relaxations.box import Box
+from relaxations.rows import Rows, nonnegative
+from relaxations.space import Space
+
+
+class CurrentCut:
+    """|I|^2 <= Smax^2 (a + b - w) / (a b) at a branch end whose w = |V|^2 lies in [a, b], with a > 0.
+
+    This is the secant of Smax^2 / w. It tightens the constant bound of Coffrin et al. (2016). A limit on
+    current is a row of the relaxation already, and one on active power implies none.
+    """
+
+    name = "current"
+
+    def rows(self, space: Space, box: Box) -> list[Rows]:
+        ends = space.network.ends
+        if space.network.flow_limit != "apparent":
+            return []
+        chosen = np.flatnonzero(np.isfinite(ends.limit) & (box.vm.lo[ends.bus] > 0))
+        squared = box.vm.squared()[ends.bus[chosen]]
+        a, b, w = squared.lo, squared.hi, space.w[ends.bus[chosen]]
+        return [nonnegative("current", a + b - w - space.current[chosen] * (a * b / ends.limit[chosen] ** 2), chosen)]

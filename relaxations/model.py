@@ -1,0 +1,52 @@
+"""One relaxation of one network, with its cuts: a program for each box."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cases.arrays import Array
+from cases.network import Network
+from relaxations.box import Box
+from relaxations.common import angle_rows, balance_rows, limit_rows, link_rows, range_rows
+from relaxations.objective import cost_rows, objective
+from relaxations.program import ConicProgram, assemble
+from relaxations.registry import Family
+from relaxations.rows import Rows
+from relaxations.space import Space
+
+# Interior-point methods need room between the two rows of a range.
+NARROWEST = 1e-4
+
+
+class Model:
+    """Keeps what depends on the network alone, so that a program for a new box is quick to build."""
+
+    def __init__(self, network: Network, relaxation: Family, cuts: Sequence[Family] = ()) -> None:
+        self.network = network
+        self.relaxation = relaxation
+        self.cuts = tuple(cuts)
+        self.space = Space(network)
+
+    def rows(self, box: Box) -> list[Rows]:
+        space = self.space
+        box = box.widened(NARROWEST, space.initial)
+        fixed = space.once(
+            "common",
+            lambda: balance_rows(space, space.flow) + limit_rows(space, space.flow) + link_rows(space),
+        )
+        rows = fixed + range_rows(space, box) + angle_rows(space, box) + cost_rows(space, box)
+        return rows + [block for family in (self.relaxation, *self.cuts) for block in family.rows(space, box)]
+
+    def program(self, box: Box, known: Box | None = None) -> ConicProgram:
+        """The relaxation over a box that is not empty.
+
+        `known` holds the same feasible points in narrower ranges. It changes no row, and sharpens the bound.
+        """
+        rows = self.rows(box)
+        return assemble(objective(self.space), rows, self.space.ranges(known or box))
+
+    def coordinates(self, x: Array, box: Box) -> Array:
+        """The entries of a box at the variables x. Each angle is the one nearest to the middle of its range."""
+        space, middle = self.space, box.angle.middle
+        angle, flow = middle + np.angle(space.W.at(x) * np.exp(-1j * middle)), space.flow.at(x)
+        return np.concatenate([np.sqrt(np.maximum(space.w.at(x), 0)), angle, flow.real, flow.imag, space.u.at(x)])

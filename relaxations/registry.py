@@ -1,0 +1,30 @@
+"""Relaxations and cut families by name."""
+
+from typing import Protocol, runtime_checkable
+
+from relaxations.box import Box
+from relaxations.cuts.current import CurrentCut
+from relaxations.cuts.flow_rlt import FlowProductCut
+from relaxations.cuts.lifted import LiftedCut
+from relaxations.rows import Rows
+from relaxations.sdp import ChordalSemidefinite
+from relaxations.soc import SecondOrderCone
+from relaxations.space import Space
+from relaxations.tcr import TightAndCheap
+
+
+@runtime_checkable
+class Family(Protocol):
+    """A relaxation or a cut family: rows that every AC-feasible point of the box satisfies."""
+
+    name: str
+
+    def rows(self, space: Space, box: Box) -> list[Rows]: ...
+
+
+def _by_name(*families: Family) -> dict[str, Family]:
+    return {family.name: family for family in families}
+
+
+RELAXATIONS = _by_name(SecondOrderCone(), TightAndCheap(), ChordalSemidefinite())
+CUTS = _by_name(CurrentCut(), LiftedCut(), FlowProductCut())

@@ -1,0 +1,1 @@
+"""Benchmarks and checks that are too slow for the tests. Run each as `python -m scripts.NAME`."""
