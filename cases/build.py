@@ -80,10 +80,8 @@ def _build(case: Case, reading: Reading) -> Network:
     at = np.concatenate([gen_bus, *terminals])
     limits = _injection_limits(gen, dcline, base)
     links = read_links(gen, dcline, base, dispatchable_loads=convention == "matpower")
-    if reading.objective == "loss":
-        costs = generation_costs(len(gen), 2 * len(at), base)
-    else:
-        costs = _costs(case, gen, dcline)
+    losses = reading.objective == "loss"
+    costs = generation_costs(len(gen), 2 * len(at), base) if losses else _costs(case, gen, dcline)
     finite = finite_ranges(buses, ends, at, limits, links, costs)
     injections = Injections(gen.rows, dcline.rows, at, *limits, *finite)
     parts = buses, branches, ends, pairs, injections, links, costs

@@ -1,0 +1,65 @@
+"""True AC-feasible points of a box survive every relaxation and cut."""
+
+import numpy as np
+import pytest
+from numpy.polynomial import polynomial
+
+from cases.point import currents, flows
+from relaxations.intervals import Interval
+from relaxations.model import Model
+from relaxations.objective import supporting_lines
+from relaxations.registry import CUTS, RELAXATIONS
+from relaxations.rows import nonnegative
+from tests.support import boxes_around, broken_rows, planted
+
+
+def failures(relaxation, cuts, seeds=range(60)):
+    found = []
+    for seed in seeds:
+        network, point = planted(seed)
+        model = Model(network, relaxation, cuts)
+        found += [(seed, kind) for box in boxes_around(network, point, seed) for kind in broken_rows(model, box, point)]
+    return found
+
+
+@pytest.mark.parametrize("name", RELAXATIONS)
+def test_relaxation_keeps_feasible_points(name):
+    assert failures(RELAXATIONS[name], []) == []
+
+
+@pytest.mark.parametrize("name", CUTS)
+def test_cut_keeps_feasible_points(name):
+    assert failures(RELAXATIONS["soc"], [CUTS[name]]) == []
+
+
+def test_the_property_catches_a_cut_that_is_slightly_wrong():
+    class TooDeep:
+        name = "too deep"
+
+        def rows(self, space, box):
+            return [nonnegative("too deep", box.vm.hi**2 - 1e-7 - space.w)]
+
+    assert {kind for _, kind in failures(RELAXATIONS["soc"], [TooDeep()], range(5))} == {"too deep"}
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_expressions_equal_the_quantities_they_stand_for(seed):
+    network, point = planted(seed)
+    space = Model(network, RELAXATIONS["soc"]).space
+    i, j = np.indices((len(network.buses),) * 2).reshape(2, -1)
+    products = space.product(i, j)
+    x = space.lift(point)
+    np.testing.assert_allclose(products.at(x), point.voltage[i] * point.voltage[j].conj(), atol=1e-13)
+    np.testing.assert_allclose(space.flow.at(x), flows(network, point), atol=1e-10)
+    np.testing.assert_allclose(space.current.at(x), abs(currents(network, point)) ** 2, rtol=1e-9)
+
+
+def test_lines_lie_under_a_polynomial_and_touch_its_convex_envelope():
+    random = np.random.default_rng(0)
+    coefficients, (lo, hi) = random.normal(size=(6, 200)), np.sort(random.uniform(-2, 2, (2, 200)), axis=0)
+    slope, intercept = supporting_lines(coefficients, Interval(lo, hi))
+    u = np.linspace(lo, hi, 1001)
+    values = polynomial.polyval(u, coefficients, tensor=False)
+    envelope = (slope[:, None] * u + intercept[:, None]).max(axis=0)
+    assert (envelope <= values).all()
+    assert (values.min(axis=0) - envelope.min(axis=0) <= 0.02 * np.ptp(values, axis=0)).all()

@@ -1,0 +1,90 @@
+"""Helpers that several test files use."""
+
+import csv
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from cases.build import Reading, build_network
+from cases.case import case_from_fields
+from cases.catalog import locate
+from cases.load import load_case
+from relaxations.box import coordinates, initial_box
+from scripts.random_cases import planted_case
+
+ROOT = Path(__file__).parent.parent
+SHARED = ROOT.parent / "shared"
+SAMPLES = ROOT / "tests" / "samples"
+THREE_BUS_COST = 5812.64297
+FIVE_BUS_COST = 17551.8909
+
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the reference folder ../shared is missing")
+
+
+def shared_rows(path):
+    """The rows of a table in the reference folder, or none if that is missing."""
+    return list(csv.DictReader((SHARED / path).read_text().splitlines())) if SHARED.is_dir() else []
+
+
+def five_bus_text():
+    return locate("five-bus").read_text()
+
+
+def five_bus_fields():
+    case = load_case("five-bus")
+    tables = {name: getattr(case, name).copy() for name in ("bus", "gen", "branch", "gencost")}
+    return {"version": "2", "baseMVA": case.base_mva, **tables}
+
+
+def case_of(fields, name="test"):
+    return case_from_fields(fields, name, name)
+
+
+def network_of(fields, **reading):
+    return build_network(case_of(fields), Reading(**reading))
+
+
+@cache
+def planted(seed):
+    """An awkward network and a feasible point of it."""
+    return planted_case(seed)[2:]
+
+
+def boxes_around(network, point, seed, count=4):
+    """The case's own box, then ever smaller random ones that hold the point, often on a face."""
+    random = np.random.default_rng(seed)
+    box, values = initial_box(network), coordinates(network, point)
+    yield box
+    for n in range(1, count):
+        below, above = random.random((2, len(values))) * (random.random((2, len(values))) < 0.8) * 0.3 ** (n * n - 1)
+        chosen = np.flatnonzero(random.random(len(values)) < 0.7)
+        pad = 1e-12 * (1 + abs(values))
+        lo, hi = values - below * (values - box.lo) - pad, values + above * (box.hi - values) + pad
+        yield box.narrowed(chosen, lo[chosen], hi[chosen])
+
+
+def holds(box, network, point):
+    values = coordinates(network, point)
+    slack = 1e-12 * (1 + abs(values))
+    return bool(((box.lo - slack <= values) & (values <= box.hi + slack)).all())
+
+
+def broken_rows(model, box, point):
+    """The kinds of the rows and ranges that a point does not meet. Each has only its own allowance for rounding."""
+    from bounding.cones import distance_outside
+
+    program = model.program(box)
+    x = model.space.lift(point)
+    outside = distance_outside(program.blocks, program.b - program.A @ x)
+    broken = {
+        block.kind
+        for block, distance in zip(program.blocks, outside, strict=True)
+        if distance > 1e-10 + 10 * program.error[block.rows].max()
+    }
+    slack = 1e-10 * (1 + abs(x))
+    if ((x < program.lo - slack) | (x > program.hi + slack)).any():
+        broken.add("ranges")
+    cost = model.network.costs.total(point.u)
+    return broken | ({"cost"} if program.cost.at(x) > cost + 1e-9 * abs(cost) else set())
