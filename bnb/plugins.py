@@ -2,7 +2,7 @@
 
 from bnb.branching import BranchingRule
 from bnb.tree import NodeOrder
-from bounding.backends.protocol import Answer, Backend, Effort
+from bounding.backends.protocol import Answer, Backend, Effort, Goal
 from relaxations.affine import Affine
 from relaxations.box import Box
 from relaxations.intervals import Interval
@@ -21,6 +21,7 @@ __all__ = [
     "ConicProgram",
     "Effort",
     "Family",
+    "Goal",
     "Interval",
     "NodeOrder",
     "Rows",

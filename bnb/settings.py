@@ -48,7 +48,7 @@ def make_settings(
     relaxation: str | Family = "sdp",
     cuts: str | Iterable[str | Family] = DEFAULT_CUTS,
     tightening: str = "all",
-    solver: str | Backend = "clarabel",
+    solver: str | Backend = "auto",
     branching: str | BranchingRule = "violation",
     node_order: str | NodeOrder = "best-first",
     gap: float = 1e-4,

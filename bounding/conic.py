@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bounding.backends.protocol import Answer, Backend, Effort, Solve
+from bounding.backends.protocol import Answer, Backend, Effort, Goal, Solve
 from bounding.safe import proves_empty, safe_bound
 from bounding.stop import Stop
 from cases.arrays import Array
@@ -24,11 +24,11 @@ def guarded(backend: Backend, program: ConicProgram, effort: Effort, stop: Stop)
     """The back end's solve, with a failure or a malformed answer turned into an answer of NaN."""
     solve: Solve | None = None
 
-    def attempt(q: Array) -> Answer:
+    def attempt(q: Array, goal: Goal) -> Answer:
         nonlocal solve
         try:
             solve = solve or backend.prepare(program, effort, stop)
-            answer = solve(q)
+            answer = solve(q, goal)
             x, z = (
                 np.array(answer.x, float).reshape(q.shape),
                 np.array(answer.z, float).reshape(program.b.shape),
@@ -63,9 +63,11 @@ def lower_bound(
     """
     cost, scale = program.cost, cost_scale(program, upper)
     scaled = replace(program, cost=Objective(cost.p / scale, cost.q / scale))
+    # A search only needs to know that a node cannot beat the incumbent.
+    goal = Goal(enough=(upper - cost.constant) / scale + 1e-6 if patience else np.inf)
     best, x, solves = -np.inf, None, 0
     while solves < backend.attempts and best < upper and not stop():
-        answer = guarded(backend, scaled, Effort(attempt=solves), stop)(scaled.cost.q)
+        answer = guarded(backend, scaled, Effort(attempt=solves), stop)(scaled.cost.q, goal)
         solves += 1
         lower = safe_bound(program, cost, answer.z * scale)
         solved = not answer.infeasible and bool(np.isfinite(answer.x).all())

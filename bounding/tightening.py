@@ -1,13 +1,13 @@
 """Optimisation-based bound tightening: push one quantity as far as the relaxation and the cost cutoff allow."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from bounding.backends.protocol import Backend, Effort
-from bounding.conic import cost_scale, guarded
+from bounding.backends.protocol import Backend, Effort, Goal
+from bounding.conic import guarded
+from bounding.cutoff import with_cutoff
 from bounding.safe import safe_bound
 from bounding.stop import Stop
 from cases.arrays import Array
@@ -15,17 +15,18 @@ from relaxations.affine import Affine
 from relaxations.box import Box
 from relaxations.intervals import Interval
 from relaxations.model import NARROWEST, Model
-from relaxations.program import Block, ConicProgram, Objective
-from relaxations.rows import Cone
+from relaxations.program import Objective
 
 _PAD = 1e-9
 # A side is not worth a solve if a point of the relaxation lies within this share of the range from it.
 _TOUCHING = 0.1
+# A solve stops within this share of the range from the best end.
+_ACCURACY = 0.02
 
 
 @dataclass(frozen=True, eq=False)
 class Guide:
-    """What steers tightening, without bearing on its validity: the box's entries at the relaxed point, and its cost."""
+    """The box's entries at the relaxed point, and its cost. They steer tightening, and its validity needs neither."""
 
     values: Array
     lower: float
@@ -38,9 +39,10 @@ def tighten(
 
     Returns the box, which is `empty` if there is no such point, and the number of solves.
     """
-    pusher = _Pusher(model, box, cutoff, guide, backend, stop)
+    pusher = None
     index = np.array(entries, int)
-    seen = Interval(guide.values[index].copy(), guide.values[index].copy())
+    inside = np.clip(guide.values, box.lo, box.hi)
+    seen = Interval(inside[index], inside[index])
     solves = 0
     for n, entry in enumerate(entries):
         for side in (1, -1):
@@ -48,7 +50,8 @@ def tighten(
             room = box.hi[entry] - seen.hi[n] if side > 0 else seen.lo[n] - box.lo[entry]
             if width <= 2 * NARROWEST or room <= _TOUCHING * width or stop():
                 continue
-            box, x = pusher.push(box, entry, side, guide.values[entry])
+            pusher = pusher or _Pusher(model, box, cutoff, guide, backend, stop)
+            box, x = pusher.push(box, entry, side, inside[entry])
             solves += 1
             if box.empty:
                 return box, solves
@@ -64,13 +67,10 @@ class _Pusher:
     def __init__(self, model: Model, box: Box, cutoff: float, guide: Guide, backend: Backend, stop: Stop) -> None:
         self._model, self._cutoff = model, cutoff
         self._program = program = model.program(box)
-        nothing = np.zeros(len(program.lo))
-        extended = replace(program, cost=Objective(nothing, nothing))
-        self._weights = np.zeros(0)
-        if np.isfinite(cutoff):
-            centre = nothing.copy()
-            centre[model.space.u.columns[:, 0] - 1] = guide.values[box.layout.u]
-            extended, self._weights = _with_cutoff(program, cutoff, centre, cutoff - guide.lower)
+        centre = np.zeros(len(program.lo))
+        centre[model.space.u.columns[:, 0] - 1] = guide.values[box.layout.u]
+        extended, self._unit = with_cutoff(program, cutoff, centre, cutoff - guide.lower)
+        self._padding = np.zeros(len(extended.lo) - len(program.lo))
         self._solve = guarded(backend, extended, Effort(rough=True), stop)
 
     def push(self, box: Box, entry: int, side: int, inside: float) -> tuple[Box, Array | None]:
@@ -79,8 +79,12 @@ class _Pusher:
         part, k = box.layout.locate(entry)
         if part == "angle":
             return self._push_angle(box, k, side, inside)
-        expression = {"vm": space.w, "p": space.flow.real, "q": space.flow.imag, "u": space.u}[part][k : k + 1]
-        least, x = self._least(-side * expression)
+        ranges = box.ranges[entry : entry + 1]
+        if part in ("p", "q"):
+            expression = space.flow[k : k + 1].real if part == "p" else space.flow[k : k + 1].imag
+        else:
+            expression, ranges = (space.w[k : k + 1], ranges.squared()) if part == "vm" else (space.u[k : k + 1], ranges)
+        least, x = self._least(-side * expression, ranges * -side)
         if least == np.inf:
             return _emptied(box), None
         end = -side * least
@@ -101,66 +105,42 @@ class _Pusher:
         centre = inside + side * (np.minimum(reach / 2, 0.3) - np.pi / 2)
         if angle.width[0] > 1.5 * np.pi and side > 0:
             centre = np.array([inside])
-        least, x = self._least((space.W[k : k + 1] * (scale * np.exp(-1j * centre))).real)
+        both = box.vm[pairs.i[k : k + 1]] * box.vm[pairs.j[k : k + 1]]
+        expression = (space.W[k : k + 1] * (scale * np.exp(-1j * centre))).real
+        least, x = self._least(expression, both * (angle - centre).cos() * scale)
         if least == np.inf:
             return _emptied(box), None
-        both = box.vm[pairs.i[k : k + 1]] * box.vm[pairs.j[k : k + 1]]
         found = np.array([least / scale])
         kept = angle.where_cos_above(centre, Interval(found, found).over(both).lo).padded(_PAD)
         return box.narrowed(np.array([box.layout.angle.start + k]), kept.lo, kept.hi), x
 
-    def _least(self, expression: Affine) -> tuple[float, Array | None]:
+    def _least(self, expression: Affine, known: Interval) -> tuple[float, Array | None]:
         """A safe lower bound on one expression, which is infinite if no point is under the cutoff."""
-        program, cost = self._program, self._program.cost
+        program = self._program
         q, constant = program.linear(expression)
-        answer = self._solve(q)
-        z, height = answer.z, len(program.b)
-        # Any price >= 0 on cost <= cutoff is valid, so the cone that stood for the cutoff needs no trust.
-        price = max(float(z[height:] @ self._weights), 0.0)
-        if np.isnan(price):
+        lo, hi = float(known.lo[0]) - constant, float(known.hi[0]) - constant
+        goal = Goal(_ACCURACY * (hi - lo), enough=hi + (hi - lo), futile=lo + _TOUCHING * (hi - lo) / 2)
+        answer = self._solve(np.append(q, self._padding), goal)
+        if np.isnan(answer.z).any():
             return -np.inf, None
-        excess = (
-            price * (cost.constant - self._cutoff) - 1e-15 * price * (abs(cost.constant) + abs(self._cutoff))
-            if price
-            else 0.0
-        )
-        priced = Objective(price * cost.p, price * cost.q, excess)
-        blur = 1e-15 * float(abs(priced.q) @ np.maximum(-program.lo, program.hi))
-        least = safe_bound(program, Objective(priced.p, priced.q + q, excess + constant - blur), z[:height])
-        usable = not answer.infeasible and bool(np.isfinite(answer.x).all())
-        if not (usable and abs(q @ answer.x + constant - least) < 1e-3) and safe_bound(program, priced, z[:height]) > 0:
+        z, x = answer.z[: len(program.b)], answer.x[: len(q)]
+        priced = self._priced(answer.z[len(z)] / self._unit if np.isfinite(self._cutoff) else 0.0)
+        if answer.infeasible and safe_bound(program, priced, z) > 0:
             return np.inf, None
-        return least, answer.x if usable else None
+        least = safe_bound(program, Objective(priced.p, priced.q + q, priced.constant + constant), z)
+        return least, x if not answer.infeasible and np.isfinite(x).all() else None
+
+    def _priced(self, price: float) -> Objective:
+        """At most price (cost - cutoff), which is not positive at a point that must be kept.
+
+        That holds for any price >= 0, so the rows that stood for the cutoff need no trust.
+        """
+        program, cost = self._program, self._program.cost
+        if not price > 0:
+            return Objective(0 * cost.p, 0 * cost.q)
+        size = abs(cost.constant) + abs(self._cutoff) + abs(cost.q) @ np.maximum(-program.lo, program.hi)
+        return Objective(price * cost.p, price * cost.q, price * (cost.constant - self._cutoff - 1e-15 * size))
 
 
 def _emptied(box: Box) -> Box:
     return box.narrowed(0, box.hi[0] + 1, box.hi[0])
-
-
-def _with_cutoff(program: ConicProgram, cutoff: float, centre: Array, gap: float) -> tuple[ConicProgram, Array]:
-    """The program with cost <= cutoff and no objective, and how the new rows' multipliers price the cost.
-
-    The room t that the tangent at `centre` leaves under the cutoff must hold the quadratic part |y|^2:
-    (t + g) / 2 >= |((t - g) / 2, sqrt(g) y)|, where g is the size that t is expected to have.
-    """
-    cost, scale = program.cost, cost_scale(program, cutoff)
-    gap = float(np.clip(gap, 1e-5 * scale, scale))
-    unit = np.sqrt(gap * scale)
-    slope = sparse.csr_array((cost.q + cost.p * centre)[None, :] / unit)
-    room = (cutoff - cost.constant + cost.p @ centre**2 / 2) / unit
-    curved, g = np.flatnonzero(cost.p), gap / unit
-    rows, b, weights, cone = [slope], np.array([room]), np.array([1 / unit]), Cone.NONNEGATIVE
-    if len(curved):
-        root = np.sqrt(g * cost.p[curved] / 2 / unit)
-        spread = sparse.csr_array((root, (np.arange(len(curved)), curved)), (len(curved), len(centre)))
-        rows, b = [slope / 2, slope / 2, spread], np.r_[(room + g) / 2, (room - g) / 2, root * centre[curved]]
-        weights, cone = np.r_[0.5 / unit, 0.5 / unit, np.zeros(len(curved))], Cone.SECOND_ORDER
-    block = Block("cutoff", cone, len(b), np.zeros(1, int), slice(len(program.b), len(program.b) + len(b)))
-    nothing = np.zeros(len(centre))
-    return replace(
-        program,
-        cost=Objective(nothing, nothing),
-        A=sparse.vstack([program.A, *rows], format="csc"),
-        b=np.concatenate([program.b, b]),
-        blocks=(*program.blocks, block),
-    ), weights

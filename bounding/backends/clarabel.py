@@ -6,7 +6,7 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from bounding.backends.protocol import Answer, Effort, Solve
+from bounding.backends.protocol import Answer, Effort, Goal, Solve
 from bounding.cones import real_embedding, real_order
 from bounding.stop import Stop
 from cases.arrays import Array
@@ -49,7 +49,7 @@ class Clarabel:
         curvature = sparse.diags_array(program.cost.p, format="csc")
         solver = None
 
-        def solve(q: Array) -> Answer:
+        def solve(q: Array, goal: Goal) -> Answer:
             nonlocal solver
             if solver is None:
                 solver = clarabel.DefaultSolver(curvature, q, matrix, embedding @ program.b, _cones(program), settings)

@@ -9,7 +9,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from bounding.backends.protocol import Answer, Effort, Solve
+from bounding.backends.protocol import Answer, Effort, Goal, Solve
 from bounding.cones import real_embedding, real_order
 from bounding.stop import Stop
 from cases.arrays import Array
@@ -40,7 +40,7 @@ class Cvxpy:
         constraints, multipliers = cone_constraints(program, x)
         problem = cp.Problem(cp.Minimize(quadratic_part(program, x) + q @ x), constraints)
 
-        def solve(values: Array) -> Answer:
+        def solve(values: Array, goal: Goal) -> Answer:
             q.value = values
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")

@@ -1,5 +1,6 @@
 """What a conic back end is asked, and what it answers."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
@@ -26,7 +27,20 @@ class Effort:
     attempt: int = 0
 
 
-Solve = Callable[[Array], Answer]
+@dataclass(frozen=True)
+class Goal:
+    """When a solve may stop, in the objective's units. A back end is free to ignore this.
+
+    That is when its bound is within `tolerance` of the optimum, or at least `enough`, or when a feasible point
+    shows that the optimum is at most `futile`.
+    """
+
+    tolerance: float = 1e-7
+    enough: float = math.inf
+    futile: float = -math.inf
+
+
+Solve = Callable[[Array, Goal], Answer]
 
 
 @runtime_checkable
@@ -35,5 +49,5 @@ class Backend(Protocol):
     attempts: int
 
     def prepare(self, program: ConicProgram, effort: Effort, stop: Stop) -> Solve:
-        """A function that solves the program with its argument in the place of `program.cost.q`."""
+        """A function that solves the program with its first argument in the place of `program.cost.q`."""
         ...

@@ -4,12 +4,29 @@ from collections.abc import Callable
 from functools import partial
 
 from bounding.backends.protocol import Backend
+from cases.errors import InputError
 
 
 def _clarabel() -> Backend:
     from bounding.backends.clarabel import Clarabel
 
     return Clarabel()
+
+
+def _native() -> Backend:
+    from bounding.backends.native import Native
+    from bounding.native.library import library
+
+    if library() is None:
+        raise InputError("the solver 'native' was not compiled in this installation; reinstall, or use clarabel")
+    return Native()
+
+
+def _best() -> Backend:
+    try:
+        return _native()
+    except InputError:
+        return _clarabel()
 
 
 def _through_cvxpy(name: str) -> Backend:
@@ -21,6 +38,8 @@ def _through_cvxpy(name: str) -> Backend:
 
 
 BACKENDS: dict[str, Callable[[], Backend]] = {
+    "auto": _best,
+    "native": _native,
     "clarabel": _clarabel,
     "mosek": partial(_through_cvxpy, "mosek"),
     "scs": partial(_through_cvxpy, "scs"),

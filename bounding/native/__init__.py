@@ -1,0 +1,1 @@
+"""An interior-point method made for these programs: Hermitian blocks stay complex, and the system is condensed."""
