@@ -83,7 +83,9 @@ class _Pusher:
         if part in ("p", "q"):
             expression = space.flow[k : k + 1].real if part == "p" else space.flow[k : k + 1].imag
         else:
-            expression, ranges = (space.w[k : k + 1], ranges.squared()) if part == "vm" else (space.u[k : k + 1], ranges)
+            expression, ranges = (
+                (space.w[k : k + 1], ranges.squared()) if part == "vm" else (space.u[k : k + 1], ranges)
+            )
         least, x = self._least(-side * expression, ranges * -side)
         if least == np.inf:
             return _emptied(box), None

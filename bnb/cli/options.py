@@ -13,7 +13,9 @@ Json = Annotated[str | None, Option(metavar="FILE|-", help="Write the result as 
 TimeLimit = Annotated[float | None, Option(metavar="S", help="Stop after this many seconds.")]
 Relaxation = Annotated[str, Option(metavar="NAME", help="soc, tcr or sdp.")]
 Cuts = Annotated[str, Option(metavar="A,B", help="Any of current, lifted and flow-rlt, or none.")]
-Solver = Annotated[str, Option(metavar="NAME", help="The conic solver: native (auto, if compiled), clarabel, mosek or scs.")]
+Solver = Annotated[
+    str, Option(metavar="NAME", help="The conic solver: native (auto, if compiled), clarabel, mosek or scs.")
+]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print no progress.")]
 Objective = Annotated[
     str,

@@ -15,9 +15,9 @@ def _clarabel() -> Backend:
 
 def _native() -> Backend:
     from bounding.backends.native import Native
-    from bounding.native.library import library
+    from bounding.native import library
 
-    if library() is None:
+    if library.library() is None:
         raise InputError("the solver 'native' was not compiled in this installation; reinstall, or use clarabel")
     return Native()
 

@@ -1,5 +1,6 @@
 """Solving a Pyomo formulation with CasADi's IPOPT. Its expressions are translated once, for all starts."""
 
+import operator
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -21,10 +22,10 @@ from relaxations.intervals import Interval
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
     nodes.SumExpression: lambda *terms: sum(terms[1:], terms[0]),
-    nodes.ProductExpression: lambda a, b: a * b,
-    nodes.DivisionExpression: lambda a, b: a / b,
-    nodes.PowExpression: lambda a, b: a**b,
-    nodes.NegationExpression: lambda a: -a,
+    nodes.ProductExpression: operator.mul,
+    nodes.DivisionExpression: operator.truediv,
+    nodes.PowExpression: operator.pow,
+    nodes.NegationExpression: operator.neg,
 }
 
 
@@ -82,9 +83,9 @@ def translate(node: Any, known: dict[int, Any]) -> Any:
         return known.setdefault(id(node), arguments[0])
     if isinstance(node, nodes.UnaryFunctionExpression):
         return getattr(casadi, node.getname().replace("abs", "fabs"))(*arguments)
-    for kind, operator in _OPERATORS.items():
+    for kind, apply in _OPERATORS.items():
         if isinstance(node, kind):
-            return operator(*arguments)
+            return apply(*arguments)
     raise InputError(f"the formulation uses {type(node).__name__}, which cannot be passed to IPOPT")
 
 

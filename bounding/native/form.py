@@ -17,7 +17,7 @@ _DENSE = 24
 
 @dataclass(frozen=True, eq=False)
 class Form:
-    """The rows are `embedding` times the program's. Each cone begins at one of `starts`, and has its centre in `identity`."""
+    """The rows are `embedding` times the program's. Cones begin at `starts`, and have their centres in `identity`."""
 
     embedding: sparse.csr_array
     A: sparse.csr_array
@@ -67,7 +67,9 @@ def standard_form(program: ConicProgram) -> Form:
     identity = (np.arange(len(owner)) - starts[owner] < diagonal[owner]).astype(float)
     kept = len(equations) + int(dense.sum())
     position = _ordering(matrix, kept, np.append(starts[kept:], len(owner)))
-    return Form(embedding, matrix, embedding @ program.b, len(equations), kept, len(plain), orders, starts, identity, position)
+    return Form(
+        embedding, matrix, embedding @ program.b, len(equations), kept, len(plain), orders, starts, identity, position
+    )
 
 
 def _matrix_order(block: Block) -> int:

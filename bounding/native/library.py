@@ -12,7 +12,10 @@ from bounding.native.build import library_path
 class Problem(ctypes.Structure):
     _fields_ = (
         *((name, c_int) for name in ("variables", "rows", "equations", "kept", "linear", "cones")),
-        *((name, c_void_p) for name in ("orders", "start", "column", "position", "value", "p", "b", "lo", "hi", "gemm")),
+        *(
+            (name, c_void_p)
+            for name in ("orders", "start", "column", "position", "value", "p", "b", "lo", "hi", "gemm")
+        ),
     )
 
 

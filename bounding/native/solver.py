@@ -24,8 +24,14 @@ class InteriorPoint:
         self._form = form = standard_form(program)
         # The library reads these arrays for as long as it lives.
         self._arrays = [
-            *(np.ascontiguousarray(part, np.intc) for part in (form.orders, form.A.indptr, form.A.indices, form.position)),
-            *(np.ascontiguousarray(part, float) for part in (form.A.data, program.cost.p, form.b, program.lo, program.hi)),
+            *(
+                np.ascontiguousarray(part, np.intc)
+                for part in (form.orders, form.A.indptr, form.A.indices, form.position)
+            ),
+            *(
+                np.ascontiguousarray(part, float)
+                for part in (form.A.data, program.cost.p, form.b, program.lo, program.hi)
+            ),
         ]
         sizes = len(program.lo), len(form.b), form.equations, form.kept, form.linear, len(form.orders)
         self._system = library.ipm_new(Problem(*sizes, *(part.ctypes.data for part in self._arrays), matrix_product()))

@@ -16,6 +16,8 @@ KEYWORDS = frozenset(
     | {"endif", "endfor", "endwhile", "endfunction", "switch", "case", "otherwise", "try", "catch"}
     | {"global", "persistent", "parfor", "do", "until", "unwind_protect", "classdef"}
 )
+# These could change any variable, so they are not harmless even in a field that we do not use.
+SIDE_EFFECTS = frozenset({"eval", "evalc", "evalin", "assignin", "feval", "builtin"})
 STRING = re.compile(r"""'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+\"""")
 _SPACE = re.compile(r"(?:[ \t]++|\.\.\.[^\n]*+\n?(?:[ \t]*+[%#][^\n]*+\n)*+)*+")
 _BETWEEN_ROWS = re.compile(r"(?:[ \t\n;]++|[%#][^\n]*+|\.\.\.[^\n]*+)*+")
@@ -150,6 +152,8 @@ class ExpressionParser:
             elif following == "." and NAME.match(self.text, self.at + 1):
                 self.at += 1
                 path.append((".", self.take(NAME)))
+            elif name in SIDE_EFFECTS:
+                raise FatalError(f"'{name}' is not a variable, nor a function that is supported", start)
             else:
                 return Reference(start, name, path)
             if len(path) > MAX_DEPTH:

@@ -10,7 +10,7 @@ from cases.errors import CaseError
 from cases.matlab import indexing, values
 from cases.matlab.library import CONSTANTS, FUNCTIONS
 from cases.matlab.limits import Budget, FatalError, MatlabError
-from cases.matlab.statements import has_side_effects, parse
+from cases.matlab.statements import parse
 from cases.matlab.syntax import (
     Assignment,
     Chain,
@@ -267,8 +267,7 @@ class _Run:
         name = node.name
         given = node.path[0][1] if node.path and node.path[0][0] == "(" else []
         if name not in FUNCTIONS or name in self._program.helpers:
-            kind = FatalError if has_side_effects(name) else MatlabError
-            raise kind(f"'{name}' is not a variable, nor a function that is supported", node.position)
+            raise MatlabError(f"'{name}' is not a variable, nor a function that is supported", node.position)
         arguments = [self._value(argument) for argument in given]
         self._budget.step(4)
         try:

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from cases.matlab.expressions import KEYWORDS, NAME, STRING, ExpressionParser
+from cases.matlab.expressions import KEYWORDS, NAME, SIDE_EFFECTS, STRING, ExpressionParser
 from cases.matlab.limits import FatalError, MatlabError
 from cases.matlab.syntax import (
     Assignment,
@@ -31,8 +31,6 @@ _LOOP_HEAD = re.compile(r"[ \t]*+(\(?)[ \t]*+([A-Za-z]\w*+)[ \t]*+=", re.ASCII)
 _PIECE = re.compile(rf"\.\.\.[^\n]*+\n?|[%#][^\n]*+|[\w.]++'*|[)\]}}]'*|{STRING.pattern}|.", re.DOTALL)
 _COMMAND = re.compile(r"(clc|format|warning|more)(?:[ \t]++[a-z]++)*+[ \t]*+(?=[;,\n%]|$)")
 _ENDS = ("end", "endif", "endfor", "endwhile", "endfunction")
-# These could change any variable, so they are not harmless in a field that we do not use.
-_SIDE_EFFECTS = re.compile(r"\b(eval|evalc|evalin|assignin|feval|load|run|source|cellfun|arrayfun|builtin)\b")
 
 
 def parse(text: str) -> Program:
@@ -161,12 +159,8 @@ class _Parser(ExpressionParser):
         while piece := self.take(_PIECE):
             self.count_term()
             depth += (piece[0] in "([{") - (piece[0] in ")]}")
-            if depth < 0 or piece == "=" or _SIDE_EFFECTS.match(piece):
+            if depth < 0 or piece == "=" or piece in SIDE_EFFECTS:
                 return False
             if not depth and piece in (";", ",", "\n"):
                 break
         return not depth
-
-
-def has_side_effects(name: str) -> bool:
-    return bool(_SIDE_EFFECTS.fullmatch(name))

@@ -1,7 +1,9 @@
 import math
 import pickle
 import random
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import bnb
@@ -24,7 +26,7 @@ def assert_closed(result, cost):
 
 
 @pytest.mark.parametrize(("name", "cost"), [("three-bus", THREE_BUS_COST), ("five-bus", FIVE_BUS_COST)])
-@pytest.mark.parametrize("options", [{}, {"tightening": "root", "relaxation": "tcr"}, {"solver": "scs"}])
+@pytest.mark.parametrize("options", [{}, {"tightening": "root"}, {"solver": "clarabel"}, {"solver": "scs"}])
 def test_built_in_cases_close(name, cost, options):
     assert_closed(bnb.solve(name, **options), cost)
 
@@ -47,9 +49,9 @@ def test_branching_alone_converges(options):
 
 @pytest.mark.parametrize("relaxation", ["soc", "tcr", "sdp"])
 def test_the_search_converges_without_angle_limits(relaxation):
-    fields = five_bus_fields()
-    fields["branch"][:, Branch.ANGMIN :] = 0
-    assert_closed(bnb.solve(case_of(fields), relaxation=relaxation, node_limit=500), FIVE_BUS_COST)
+    case = bnb.read_case("three-bus")
+    unlimited = replace(case, branch=case.branch * (np.arange(13) < Branch.ANGMIN))
+    assert_closed(bnb.solve(unlimited, relaxation=relaxation, node_limit=500), THREE_BUS_COST)
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -37,11 +37,11 @@ class Liar:
     def prepare(self, program, effort, stop):
         honest = Clarabel().prepare(program, effort, stop)
 
-        def solve(q):
+        def solve(q, goal):
             if self.random.random() >= self.share:
-                return honest(q)
+                return honest(q, goal)
             self.told += 1
-            return self.lie(honest(q), self.random)
+            return self.lie(honest(q, goal), self.random)
 
         return solve
 

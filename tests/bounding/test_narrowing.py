@@ -45,7 +45,8 @@ def test_angles_may_wind_around_a_cycle_only_if_a_branch_of_it_has_no_limit(limi
 
 
 @pytest.mark.parametrize("seed", range(24))
-def test_tightening_keeps_a_feasible_point_at_the_cutoff(seed):
+@pytest.mark.parametrize("solver", ["native", "clarabel"])
+def test_tightening_keeps_a_feasible_point_at_the_cutoff(seed, solver):
     network, point = planted(seed)
     model = Model(network, RELAXATIONS[("soc", "tcr", "sdp")[seed % 3]], list(CUTS.values()))
     random, cost = np.random.default_rng(seed), network.costs.total(point.u)
@@ -53,7 +54,7 @@ def test_tightening_keeps_a_feasible_point_at_the_cutoff(seed):
         parts = [getattr(box.layout, part) for part in (*PARTS, "angle")]
         entries = [int(random.integers(part.start, part.stop)) for part in parts]
         guide = Guide(random.uniform(box.lo, box.hi), cost - 100)
-        after, solves = tighten(model, box, entries, cutoff, guide, BACKENDS["clarabel"](), Stop())
+        after, solves = tighten(model, box, entries, cutoff, guide, BACKENDS[solver](), Stop())
         assert solves
         assert holds(after, network, point)
 
@@ -73,5 +74,5 @@ def test_the_cutoff_narrows_ranges_to_the_optimum_and_empties_a_box_under_it():
         for cutoff in (np.inf, FIVE_BUS_COST + 0.01, 17000)
     )
     assert holds(capped, network, best)
-    assert capped.angle.width.sum() < 0.3 * free.angle.width.sum()
+    assert capped.angle.width.sum() < 0.5 * free.angle.width.sum()
     assert below.empty

@@ -3,7 +3,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from bounding.backends.protocol import Effort
+from bounding.backends.protocol import Effort, Goal
 from bounding.backends.registry import BACKENDS
 from bounding.cones import distance_outside, into_dual
 from bounding.conic import lower_bound
@@ -28,7 +28,7 @@ def test_no_multipliers_bound_a_feasible_point_from_above(seed):
     random, cost = np.random.default_rng(seed), network.costs.total(point.u)
     for box in boxes_around(network, point, seed):
         program = model.program(box)
-        z = BACKENDS["clarabel"]().prepare(program, Effort(), Stop())(program.cost.q).z
+        z = BACKENDS["clarabel"]().prepare(program, Effort(), Stop())(program.cost.q, Goal()).z
         noise = random.normal(size=len(z))
         for tried in (z, -z, 1e12 * z, z * (1 + 1e-3 * noise), z + 1e-6 * noise, noise, z * np.nan, z[1:]):
             assert safe_bound(program, program.cost, tried) <= cost
@@ -37,7 +37,7 @@ def test_no_multipliers_bound_a_feasible_point_from_above(seed):
 
 def test_the_bound_is_under_its_value_in_exact_arithmetic():
     program = program_of(network_of(five_bus_fields()), cuts=CUTS)
-    z = BACKENDS["clarabel"]().prepare(program, Effort(), Stop())(program.cost.q).z
+    z = BACKENDS["clarabel"]().prepare(program, Effort(), Stop())(program.cost.q, Goal()).z
     exact = np.vectorize(Fraction, otypes=[object])
     moved = exact(into_dual(program.blocks, z))
     slope = exact(program.cost.q) + exact(program.A.toarray()).T @ moved
@@ -61,14 +61,14 @@ def backend(name):
     return Cvxpy("clarabel") if name == "clarabel through cvxpy" else BACKENDS[name]()
 
 
-@pytest.mark.parametrize("name", ["clarabel", "scs", "clarabel through cvxpy"])
+@pytest.mark.parametrize("name", ["native", "clarabel", "scs", "clarabel through cvxpy"])
 @pytest.mark.parametrize(("relaxation", "gap"), [("soc", 14.54), ("tcr", 12.75), ("sdp", 5.22)])
 def test_each_back_end_gives_the_published_gap(name, relaxation, gap):
     found = lower_bound(program_of(network_of(five_bus_fields()), relaxation), backend(name), Stop(), FIVE_BUS_COST)
     assert 100 * (1 - found.lower / FIVE_BUS_COST) == pytest.approx(gap, abs=0.011)
 
 
-@pytest.mark.parametrize("name", ["clarabel", "scs", "clarabel through cvxpy"])
+@pytest.mark.parametrize("name", ["native", "clarabel", "scs", "clarabel through cvxpy"])
 def test_each_back_end_proves_an_overload_infeasible(name):
     fields = five_bus_fields()
     fields["bus"][:, Bus.PD] *= 1.6
@@ -85,4 +85,5 @@ def test_the_program_compiles_for_mosek():
     problem = cp.Problem(cp.Minimize(program.cost.q @ x), cone_constraints(program, x)[0])
     data, chain, _ = problem.get_problem_data(cp.MOSEK)
     assert chain.solver.name() == "MOSEK"
-    assert data["A"].nnz >= program.A.nnz
+    assert data["A"].shape[0] == len(program.lo)
+    assert len(data["A_bar_data"]) > 0

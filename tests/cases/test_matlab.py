@@ -73,7 +73,7 @@ def test_return_ends_the_function_and_later_functions_do_not_run():
         ("x = 1; scale_loads", "'scale_loads'"),
         ("x = [1 2\n3 4\n5]", "line 4: this row has 1 columns"),
         ("x = [1,,2]", "expected a value"),
-        ("x = [1 2", "no closing"),
+        ("x = [1 2", "line 3: expected a value"),
         ("x = 2i", "expected a value"),
         ("x = sqrt(-1)", "complex"),
         ("x = (-8)^(1/3)", "complex"),

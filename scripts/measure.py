@@ -1,0 +1,43 @@
+"""Runs of the `bnb` command in a process of their own, and the reference tables to print beside them."""
+
+import csv
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+REFERENCE = Path(__file__).resolve().parents[2] / "shared" / "reference"
+
+
+def measure(*arguments: str) -> dict[str, Any]:
+    """The command's JSON result without its solution, and its peak memory in `megabytes`."""
+    command = [sys.executable, "-m", "bnb", *arguments, "--json", "-"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+        assert process.stdout is not None
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"failed: bnb {' '.join(arguments)}")
+    return json.loads(output) | {"solution": None, "megabytes": usage.ru_maxrss / 1024}
+
+
+def reference_table(folder: Path, name: str) -> list[dict[str, str]]:
+    if not (folder / name).is_file():
+        sys.exit(f"{folder / name} is missing; name the folder of reference tables with --reference")
+    return list(csv.DictReader((folder / name).read_text().splitlines()))
+
+
+def print_row(*cells: object) -> None:
+    """One row of a Markdown table."""
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def print_header(*names: str) -> None:
+    print_row(*names)
+    print_row(*["---"] * len(names))
+
+
+def percent(gap: float | None) -> str:
+    return "none" if gap is None else f"{100 * gap:.4f}"
