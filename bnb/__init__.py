@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from bnb.inputs import read_case
     from bnb.progress import Progress
     from bnb.result import Result, load_result
+    from bnb.solved import Check, check, write_case
     from cases.errors import CaseError, InputError
 
 # Each module is imported on first use, so that `bnb --help` answers at once.
@@ -21,21 +22,25 @@ _MODULES = {
     "bnb.inputs": ("read_case",),
     "bnb.progress": ("Progress",),
     "bnb.result": ("Result", "load_result"),
+    "bnb.solved": ("Check", "check", "write_case"),
     "cases.errors": ("CaseError", "InputError"),
 }
 
 __all__ = [
     "CaseError",
+    "Check",
     "Info",
     "InputError",
     "Progress",
     "Result",
     "bound",
+    "check",
     "info",
     "load_result",
     "local",
     "read_case",
     "solve",
+    "write_case",
 ]
 
 

@@ -2,13 +2,17 @@
 
 import math
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Unpack
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
 
 from bnb.branching import BranchingRule
+from bnb.diagnosis import diagnose
 from bnb.executor import InProcess
-from bnb.inputs import CaseLike, ReadingOptions, open_case
+from bnb.inputs import CaseLike, ReadingOptions, open_case, read_case
 from bnb.progress import Progress
-from bnb.result import Result
+from bnb.result import Result, finite, relative_gap
 from bnb.root import RootBound
 from bnb.run import running
 from bnb.search import Search
@@ -18,7 +22,10 @@ from bnb.tree import NodeOrder
 from bounding.backends.protocol import Backend
 from bounding.relaxed import AngleFit
 from bounding.starts import numbered_start
-from cases.feasibility import is_feasible
+from cases.feasibility import is_feasible, largest_violation
+from cases.network import Network
+from cases.point import Point
+from cases.stored import stored_point
 from relaxations.registry import Family
 
 if TYPE_CHECKING:
@@ -43,12 +50,14 @@ def solve(
     branching: str | BranchingRule = "violation",
     node_order: str | NodeOrder = "best-first",
     workers: int | None = None,
+    start: CaseLike | None = None,
     progress: Listener | None = None,
     **reading: Unpack[ReadingOptions],
 ) -> Result:
     """Find a dispatch, and prove a lower bound within `gap` of its cost.
 
-    A limit, or Ctrl-C, returns the best bounds so far. `progress` is called after each step.
+    A limit, or Ctrl-C, returns the best bounds so far. `start` is a solved case with a dispatch to begin from.
+    `progress` is called after each step.
     """
     settings = make_settings(
         relaxation=relaxation,
@@ -63,12 +72,31 @@ def solve(
         node_limit=node_limit,
         workers=workers,
     )
+    solved = None if start is None else read_case(start, ignore=reading.get("ignore") or ())
     with running(*open_case(case, reading), settings.time_limit, progress) as run:
-        search = Search(run.network, settings, InProcess(Workspace(run.network, settings, run.stop)), run.stop)
+        workspace = Workspace(run.network, settings, run.stop)
+        search = Search(run.network, settings, InProcess(workspace), run.stop)
+        if given := solved and stored_point(run.network, run.case, solved):
+            search.start_from(given)
         status = search.run(lambda now: run.report(now.lower, now.upper, now.nodes, now.open_nodes))
-        return run.result(
+        hint = diagnose(workspace) if status == "infeasible" else None
+        result = run.result(
             "solve", status, search.lower, search.incumbent, search.nodes, search.usage, settings.describe()
         )
+        return replace(result, infeasibility=hint, start=_judged(run.network, given, search) if given else None)
+
+
+def _judged(network: Network, start: Point, search: Search) -> dict[str, Any]:
+    """How far a user's dispatch is from the best: at most `gap` of its cost, and at least `excess`."""
+    with np.errstate(all="ignore"):
+        cost = network.costs.total(start.u)
+    return {
+        "cost": finite(cost),
+        "feasible": is_feasible(network, start),
+        "violation": finite(largest_violation(network, start)),
+        "gap": relative_gap(search.lower, cost),
+        "excess": finite(cost - search.upper),
+    }
 
 
 def bound(
@@ -96,7 +124,10 @@ def bound(
             status = "infeasible" if root.lower == math.inf else "bounded"
         status = run.stopped_status() or status
         shown = settings.describe(("relaxation", "cuts", "tightening", "solver", "time_limit"))
-        return run.result("bound", status, root.lower, root.incumbent, 1, root.usage, shown)
+        hint = diagnose(root.workspace) if status == "infeasible" else None
+        return replace(
+            run.result("bound", status, root.lower, root.incumbent, 1, root.usage, shown), infeasibility=hint
+        )
 
 
 def local(

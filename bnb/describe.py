@@ -6,7 +6,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from bnb.inputs import CaseLike, ReadingOptions, open_case
-from bnb.result import Record, finite
+from bnb.result import Record, finite, identify
 from cases.build import build_network
 from cases.case import Case
 from cases.columns import Bus
@@ -39,7 +39,7 @@ def info(case: CaseLike, **reading: Unpack[ReadingOptions]) -> Info:
     islands = len(network.buses.roots)
     joined = len(np.unique(network.ends.pair))
     return Info(
-        case={"name": tables.name, "source": tables.source, "sha256": tables.digest()},
+        case=identify(tables),
         buses=len(tables.bus),
         generators=len(tables.gen),
         branches=len(tables.branch),
@@ -54,7 +54,7 @@ def info(case: CaseLike, **reading: Unpack[ReadingOptions]) -> Info:
         islands=islands,
         cycles=joined - len(network.buses) + islands,
         features=[name for name, used in _features(tables, network).items() if np.any(used)],
-        convention=network.convention,
+        convention=str(choices.convention),
         warnings=list(network.warnings),
     )
 
@@ -66,6 +66,7 @@ def _features(case: Case, network: Network) -> dict[str, Any]:
         "taps": branches.tap != 1,
         "phase shifters": branches.shift != 0,
         "shunts": buses.shunt != 0,
+        "conductances or uneven shunts in branches": len(case.branch_shunt) > 0,
         "parallel branches": len(np.unique(network.ends.pair)) < len(branches),
         "negative impedances": (branches.impedance.real < 0) | (branches.impedance.imag < 0),
         "outages": len(buses) + len(injections.gen_row) + len(branches) < rows,

@@ -1,23 +1,23 @@
 """The CASE argument of every function, and the options that say how to read it."""
 
 import os
-from collections.abc import Iterable
-from typing import TypedDict
+from collections.abc import Iterable, Mapping
+from typing import Any, TypedDict
 
-from cases.build import Reading
 from cases.case import Case
-from cases.errors import InputError
+from cases.errors import CaseError, InputError
 from cases.files import StrPath
 from cases.load import load_case
+from cases.reading import Reading
 
-CaseLike = StrPath | Case
+CaseLike = StrPath | Mapping[str, Any] | Case
 
 
 class ReadingOptions(TypedDict, total=False):
     objective: str
     convention: str | None
-    flow_limit: str
-    dclines: bool
+    flow_limit: str | None
+    dclines: bool | None
     ignore: str | Iterable[str]
 
 
@@ -28,7 +28,11 @@ def open_case(case: CaseLike, options: ReadingOptions) -> tuple[Case, Reading]:
     ignore = options.get("ignore") or ()
     choices.pop("ignore", None)
     reading = Reading(**choices)  # type: ignore[arg-type]
-    return read_case(case, ignore=ignore), reading
+    tables = read_case(case, ignore=ignore)
+    try:
+        return tables, reading.completed(tables)
+    except InputError as error:
+        raise CaseError(f"{tables.source}: {error}") from None
 
 
 def read_case(case: CaseLike, *, ignore: str | Iterable[str] = ()) -> Case:
@@ -36,6 +40,6 @@ def read_case(case: CaseLike, *, ignore: str | Iterable[str] = ()) -> Case:
     names = [name.strip() for name in ignore.split(",")] if isinstance(ignore, str) else list(ignore)
     if isinstance(case, Case):
         return case
-    if not isinstance(case, str | os.PathLike):
-        raise InputError(f"a case is a path or a name, not {type(case).__name__}")
+    if not isinstance(case, str | os.PathLike | Mapping):
+        raise InputError(f"a case is a path, a name, a dictionary or a pandapower network, not {type(case).__name__}")
     return load_case(case, names)

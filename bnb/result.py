@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+from cases.case import Case
 from cases.errors import InputError
 from cases.files import StrPath, atomic_write
 
@@ -45,6 +46,12 @@ class Result(Record):
     versions: dict[str, str] = field(repr=False)
     warnings: list[str] = field(repr=False)
     solution: dict[str, list[dict[str, Any]]] | None = field(repr=False)
+    start: dict[str, Any] | None = field(default=None, repr=False)
+    infeasibility: dict[str, list[Any]] | None = field(default=None, repr=False)
+
+
+def identify(case: Case) -> dict[str, str]:
+    return {"name": case.name, "source": case.source, "sha256": case.digest()}
 
 
 def finite(value: float) -> float | None:

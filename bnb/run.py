@@ -15,16 +15,17 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from bnb.progress import Progress
-from bnb.result import Result, finite, relative_gap
+from bnb.result import Result, finite, identify, relative_gap
 from bnb.solution import describe_point
 from bnb.tasks import Usage
 from bounding.ipopt import load_ipopt
 from bounding.stop import Stop
-from cases.build import Reading, build_network
+from cases.build import build_network
 from cases.case import Case
 from cases.feasibility import largest_violation
 from cases.network import Network
 from cases.point import Point
+from cases.reading import Reading
 
 
 @dataclass
@@ -69,12 +70,12 @@ class Run:
             gap=relative_gap(lower, upper),
             nodes=nodes,
             violation=largest_violation(network, point) if point else None,
-            case={"name": self.case.name, "source": self.case.source, "sha256": self.case.digest()},
-            settings=settings | asdict(self.reading) | {"convention": network.convention},
+            case=identify(self.case),
+            settings=settings | asdict(self.reading),
             phases={name: {"seconds": spent, "solves": usage.solves[name]} for name, spent in usage.seconds.items()},
             versions=dict(_versions()),
             warnings=list(network.warnings),
-            solution=describe_point(network, point) if point else None,
+            solution=describe_point(network, point, self.case.labels) if point else None,
             seconds=self.seconds,
         )
 

@@ -14,6 +14,7 @@ from bounding.relaxed import Relaxed
 from bounding.selection import select_batches
 from bounding.stop import Stop
 from bounding.tightening import Guide
+from cases.feasibility import is_feasible
 from cases.network import Network
 from cases.point import Point
 from relaxations.box import initial_box
@@ -63,6 +64,12 @@ class Search:
     @property
     def open_nodes(self) -> int:
         return len(self._frontier) + len(self._busy())
+
+    def start_from(self, point: Point) -> None:
+        """Take a user's point as the incumbent if it is feasible, and look for a better one near it."""
+        if is_feasible(self.network, point):
+            self._offer(point)
+        self._starts.appendleft(point)
 
     def run(self, report: Callable[["Search"], None] = lambda search: None) -> str:
         """Search until the gap closes or a limit is met, and return the status."""
@@ -121,10 +128,14 @@ class Search:
         else:
             self._frontier.push(node)
 
+    def _offer(self, point: Point) -> None:
+        if (cost := self.network.costs.total(point.u)) < self.upper:
+            self.incumbent, self.upper = point, cost
+
     def _absorb(self, task: Task, node: Node | None, outcome: Outcome) -> None:
         self.usage.add(outcome.usage)
-        if outcome.point is not None and (cost := self.network.costs.total(outcome.point.u)) < self.upper:
-            self.incumbent, self.upper = outcome.point, cost
+        if outcome.point is not None:
+            self._offer(outcome.point)
         if node is None:
             return
         node.lower = max(node.lower, outcome.lower)

@@ -13,7 +13,7 @@ from bounding.backends.registry import BACKENDS
 from cases.errors import InputError
 from relaxations.registry import CUTS, RELAXATIONS, Family
 
-DEFAULT_CUTS = ("current", "lifted", "flow-rlt")
+DEFAULT_CUTS = ("current", "lifted", "flow-rlt", "generation")
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from cases.point import Point, flows
 Table = list[dict[str, Any]]
 
 
-def describe_point(network: Network, point: Point) -> dict[str, Table]:
+def describe_point(network: Network, point: Point, labels: Mapping[str, Table]) -> dict[str, Table]:
     """One entry for each bus, generator, branch and DC line in service. Prices are null if there are none."""
     buses, branches, injections, base = network.buses, network.branches, network.injections, network.base_mva
     count, prices = len(injections.gen_row), point.prices
@@ -46,7 +46,11 @@ def describe_point(network: Network, point: Point) -> dict[str, Table]:
     bus |= priced({"lam_p": balance.real, "lam_q": balance.imag} | _sides("mu_v", voltage))
     gen |= priced(_sides("mu_p", active) | _sides("mu_q", reactive))
     branch |= priced({"mu_sf": rating[0], "mu_st": rating[1]} | _sides("mu_ang", _angle_prices(network, point)))
-    return {"bus": _rows(bus), "gen": _rows(gen), "branch": _rows(branch), "dcline": _rows(dcline)}
+    tables = {"bus": _rows(bus), "gen": _rows(gen), "branch": _rows(branch), "dcline": _rows(dcline)}
+    rows = {"bus": buses.row, "gen": injections.gen_row, "branch": branches.row, "dcline": injections.dcline_row}
+    for name, named in labels.items():
+        tables[name] = [entry | named[row] for entry, row in zip(tables[name], rows[name], strict=True)]
+    return tables
 
 
 def _angle_prices(network: Network, point: Point) -> Array:

@@ -33,9 +33,9 @@ class Propagator:
         ratio = -(ends.y_self / ends.y_mutual).conj()
         self._r, self._phase = abs(ratio), np.angle(ratio)
         self._c = np.exp(-1j * self._phase) / ends.y_mutual.conj()
-        # The charging at an end gives `_charge` |V|^2, and the series impedance sees V / `_tap`.
+        # The shunt at an end takes `_shunt` |V|^2, and the series impedance sees V / `_tap`.
         self._tap = np.concatenate([branches.tap, np.ones(len(branches))])
-        self._charge = np.tile(branches.charging, 2) / 2 / self._tap**2
+        self._shunt = branches.shunt.conj() / self._tap**2
         self._impedance = np.tile(branches.impedance, 2)
         self._opposite = np.roll(np.arange(len(ends)), len(branches))
 
@@ -77,15 +77,18 @@ class Propagator:
 
     def _far_ends(self, ranges: Interval) -> None:
         """What enters a branch's series impedance z leaves it at the far end, less z |I|^2."""
-        w, p = ranges[self._own].squared(), ranges[self._p]
-        charge = w * self._charge
-        q = (ranges[self._q] + charge).padded(_ROUNDING * charge.largest)
+        w = ranges[self._own].squared()
+        active, reactive, shunt = w * self._shunt.real, w * self._shunt.imag, w.hi * abs(self._shunt)
+        p, q = (
+            (ranges[self._p] - active).padded(_ROUNDING * shunt),
+            (ranges[self._q] - reactive).padded(_ROUNDING * shunt),
+        )
         current = (p.squared() + q.squared()).over(w) * self._tap**2
         k = np.flatnonzero(np.isfinite(current.hi))
         z, far, current = self._impedance[k], self._opposite[k], current[k]
-        size = abs(z) * current.hi + p.largest[k] + q.largest[k] + charge.largest[far]
-        _keep(ranges, self._p[far], current * z.real - p[k], size)
-        _keep(ranges, self._q[far], current * z.imag - q[k] - charge[far], size)
+        size = abs(z) * current.hi + p.largest[k] + q.largest[k] + shunt[far]
+        _keep(ranges, self._p[far], current * z.real - p[k] + active[far], size)
+        _keep(ranges, self._q[far], current * z.imag - q[k] + reactive[far], size)
 
     def _voltages(self, ranges: Interval) -> None:
         """The far voltage and the angle follow from v' e^(j (angle - phase)) = r v + c S / v."""

@@ -10,7 +10,9 @@ from cases.validate import LARGEST, Table
 _NO_RATING = 1e10
 
 
-def read_branches(branch: Table, source: Array, target: Array, base: float, warnings: list[str]) -> Branches:
+def read_branches(
+    branch: Table, more_shunt: Array, source: Array, target: Array, base: float, warnings: list[str]
+) -> Branches:
     branch.require_finite([Branch.BR_R, Branch.BR_X, Branch.BR_B, Branch.TAP, Branch.SHIFT])
     status, tap, rating = branch[Branch.BR_STATUS], branch[Branch.TAP], branch[Branch.RATE_A]
     impedance = branch[Branch.BR_R] + 1j * branch[Branch.BR_X]
@@ -20,12 +22,17 @@ def read_branches(branch: Table, source: Array, target: Array, base: float, warn
     branch.refuse((tap != 0) & (tap < 1 / LARGEST), "TAP is {}, and must be positive, or 0 for a line", tap)
     branch.refuse(abs(branch[Branch.SHIFT]) > 720, "SHIFT is {} degrees, over two turns", branch[Branch.SHIFT])
     branch.refuse(~(rating >= 0), "RATE_A is {}, and must be positive, or 0 for no limit", rating)
+    shunt = np.tile(0.5j * branch[Branch.BR_B], 2)
+    if len(more_shunt):
+        more = more_shunt[branch.rows]
+        branch.refuse(~(abs(more) <= LARGEST).all(axis=1), "a shunt at its ends is not a usable number")
+        shunt += (more[:, 0::2] + 1j * more[:, 1::2]).T.ravel()
     return Branches(
         branch.rows,
         source,
         target,
         impedance,
-        branch[Branch.BR_B],
+        shunt,
         np.where(tap == 0, 1.0, tap),
         np.radians(branch[Branch.SHIFT]),
         np.where((rating == 0) | (rating >= _NO_RATING), np.inf, rating / base),
@@ -50,13 +57,13 @@ def _angle_limits(branch: Table, warnings: list[str]) -> tuple[Array, Array]:
 
 def branch_ends(branches: Branches, pair: Array) -> Ends:
     series = 1 / branches.impedance
-    total = series + 0.5j * branches.charging
+    near, far = series + branches.shunt.reshape(2, -1)
     ratio = branches.tap * np.exp(1j * branches.shift)
     sign = np.where(branches.source < branches.target, 1, -1)
     return Ends(
         bus=np.concatenate([branches.source, branches.target]),
         other=np.concatenate([branches.target, branches.source]),
-        y_self=np.concatenate([total / branches.tap**2, total]),
+        y_self=np.concatenate([near / branches.tap**2, far]),
         y_mutual=np.concatenate([-series / ratio.conj(), -series / ratio]),
         limit=np.tile(branches.limit, 2),
         pair=np.tile(pair, 2),

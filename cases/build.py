@@ -1,7 +1,5 @@
 """From a case's tables to the problem that MATPOWER's `runopf` would solve."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
@@ -15,48 +13,26 @@ from cases.errors import CaseError, InputError
 from cases.finite import finite_ranges
 from cases.links import read_links
 from cases.network import Branches, Buses, Injections, Network
+from cases.reading import Reading
 from cases.validate import Table
 
-CHOICES = {
-    "objective": ("cost", "loss"),
-    "convention": (None, "matpower", "pglib"),
-    "flow_limit": ("apparent", "current", "active"),
-    "dclines": (False, True),
-}
 _LARGEST_ANGLE = 3600
-
-
-@dataclass(frozen=True)
-class Reading:
-    """The choices that a case file leaves open. Without a `convention`, the case's name decides."""
-
-    objective: str = "cost"
-    convention: str | None = None
-    flow_limit: str = "apparent"
-    dclines: bool = False
-
-    def __post_init__(self) -> None:
-        for name, choices in CHOICES.items():
-            if getattr(self, name) not in choices:
-                known = ", ".join(str(choice) for choice in choices if choice is not None)
-                raise InputError(f"unknown {name} {getattr(self, name)!r}; choose from {known}")
 
 
 def build_network(case: Case, reading: Reading | None = None) -> Network:
     """Check the case, and keep what is in service."""
     try:
         with np.errstate(over="raise", divide="raise"):
-            return _build(case, reading or Reading())
+            return _build(case, (reading or Reading()).completed(case))
     except FloatingPointError:
         raise CaseError(f"{case.source}: a value is too large or too small to compute with") from None
-    except CaseError as error:
+    except InputError as error:
         raise CaseError(f"{case.source}: {error}") from None
 
 
 def _build(case: Case, reading: Reading) -> Network:
     warnings = list(case.warnings)
     base = case.base_mva
-    convention = reading.convention or ("pglib" if case.name.startswith("pglib_opf_") else "matpower")
     bus = _buses_in_service(case)
     gen, (gen_bus,) = _in_service(Table("gen", case.gen), Gen.GEN_STATUS, [Gen.GEN_BUS], case, bus)
     branch, (source, target) = _in_service(
@@ -72,20 +48,20 @@ def _build(case: Case, reading: Reading) -> Network:
     if len(case.dcline) and not reading.dclines:
         warnings.append(f"{len(case.dcline)} DC lines are ignored, as in MATPOWER; --dclines models them")
 
-    branches = read_branches(branch, source, target, base, warnings)
+    branches = read_branches(branch, case.branch_shunt, source, target, base, warnings)
     buses = _read_buses(bus, branches, gen_bus, base, warnings)
     pairs, pair_of_branch = bus_pairs(buses, branches)
     ends = branch_ends(branches, pair_of_branch)
 
     at = np.concatenate([gen_bus, *terminals])
     limits = _injection_limits(gen, dcline, base)
-    links = read_links(gen, dcline, base, dispatchable_loads=convention == "matpower")
+    links = read_links(gen, dcline, base, dispatchable_loads=reading.convention == "matpower")
     losses = reading.objective == "loss"
     costs = generation_costs(len(gen), 2 * len(at), base) if losses else _costs(case, gen, dcline)
     finite = finite_ranges(buses, ends, at, limits, links, costs)
     injections = Injections(gen.rows, dcline.rows, at, *limits, *finite)
     parts = buses, branches, ends, pairs, injections, links, costs
-    return Network(case.name, base, *parts, reading.flow_limit, convention, tuple(warnings))
+    return Network(case.name, base, *parts, str(reading.flow_limit), tuple(warnings))
 
 
 def _buses_in_service(case: Case) -> Table:
@@ -141,7 +117,7 @@ def _read_buses(bus: Table, branches: Branches, gen_bus: Array, base: float, war
         vmax=vmax,
         island=island,
         reference=reference,
-        angle=np.radians(np.where(abs(bus[Bus.VA]) <= _LARGEST_ANGLE, bus[Bus.VA], 0)),
+        angle=np.radians(np.where(bus[Bus.BUS_TYPE] == BusType.REF, bus[Bus.VA], 0)),
     )
 
 

@@ -19,6 +19,8 @@ _WIDTHS = {
     "gencost": (4, 4),
     "dcline": (17, 17),
     "dclinecost": (4, 4),
+    # Not MATPOWER's: G and B at the from end, then at the to end, on top of half of BR_B at each.
+    "branch_shunt": (4, 4),
 }
 TABLES = tuple(_WIDTHS)
 
@@ -29,12 +31,17 @@ UNSUPPORTED = frozenset(
     | {"busdc", "convdc", "branchdc", "dcbus", "dcconv", "dcbranch"}
     | {"bus3p", "gen3p", "load3p", "line3p", "xfmr3p", "shunt3p", "buslink"}
 )
-USED = UNSUPPORTED | {"baseMVA", "version", *TABLES}
+# A structure with the case's own defaults for the options that say how to read it.
+SETTINGS = "opf_bnb"
+USED = UNSUPPORTED | {"baseMVA", "version", SETTINGS, *TABLES}
 
 
 @dataclass(frozen=True, eq=False)
 class Case(Frozen):
-    """MATPOWER's tables. `source` names the case in messages, and `extras` holds the fields we do not use."""
+    """MATPOWER's tables. `source` names the case in messages, and `extras` holds the fields we do not use.
+
+    `labels` says, for a table, what each of its rows is called in the format that the case came from.
+    """
 
     name: str
     source: str
@@ -45,6 +52,9 @@ class Case(Frozen):
     gencost: Array
     dcline: Array
     dclinecost: Array
+    branch_shunt: Array
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    labels: Mapping[str, list[dict[str, Any]]] = field(default_factory=dict)
     extras: Mapping[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
 
@@ -83,6 +93,10 @@ def case_from_fields(
     if base.size != 1 or not 0 < base.item() < np.inf:
         raise CaseError("baseMVA must be one positive number")
     tables = {key: _table(key, fields.get(key, ())) for key in TABLES}
+    if not tables["branch_shunt"].any():
+        tables["branch_shunt"] = _table("branch_shunt", ())
+    elif tables["branch_shunt"].shape != (len(tables["branch"]), 4):
+        raise CaseError("branch_shunt needs four columns, and one row for each branch")
     if _is_version_1(fields):
         if "version" not in fields and tables["branch"][:, Branch.ANGMIN :].any():
             notes.append(
@@ -92,14 +106,24 @@ def case_from_fields(
         tables["gen"] = _table("gen", tables["gen"][:, : Gen.PC1])
         tables["branch"] = _table("branch", tables["branch"][:, : Branch.ANGMIN])
     extras = {key: value for key, value in fields.items() if key not in USED}
-    return Case(name, source, base.item(), **tables, extras=extras, warnings=tuple(notes))
+    return Case(
+        name, source, base.item(), **tables, labels={}, settings=_settings(fields), extras=extras, warnings=tuple(notes)
+    )
+
+
+def _settings(fields: Mapping[str, Any]) -> dict[str, Any]:
+    given = fields.get(SETTINGS, {})
+    if not isinstance(given, Mapping) or _numbers(SETTINGS, given.get("format", 1)).ravel().tolist() != [1]:
+        raise CaseError(f"'{SETTINGS}' is not a structure of format 1, which is what this release reads")
+    settings = {name: str(given[name]) for name in ("convention", "flow_limit") if name in given}
+    return settings | ({"dclines": bool(_numbers("dclines", given["dclines"]).any())} if "dclines" in given else {})
 
 
 def _is_version_1(fields: Mapping[str, Any]) -> bool:
     """Version 1 keeps results in the columns where version 2 has capability curves and angle limits."""
     if "version" not in fields:
         return np.shape(fields["gen"])[-1] < _WIDTHS["gen"][1]
-    return isinstance(fields["version"], str) and fields["version"] == "1"
+    return isinstance(fields["version"], str | int) and fields["version"] in ("1", 1)
 
 
 def _is_empty(value: Any) -> bool:
@@ -113,6 +137,8 @@ def _numbers(name: str, value: Any) -> Array:
         numbers = np.asarray(value)
     except ValueError:
         raise CaseError(f"the rows of '{name}' differ in length") from None
+    if numbers.dtype.kind == "c" and not numbers.imag.any():
+        numbers = numbers.real
     if numbers.dtype.kind not in "biuf":
         raise CaseError(f"'{name}' must hold real numbers")
     return numbers.astype(float)

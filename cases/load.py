@@ -1,64 +1,89 @@
-"""From a path or a name to a `Case`."""
+"""From a path, a name or a dictionary to a `Case`. A file's content decides its format."""
 
-import codecs
+import json
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from cases.case import USED, Case, case_from_fields
 from cases.catalog import locate
 from cases.errors import CaseError
 from cases.files import StrPath
+from cases.formats.mat import is_mat, read_mat
+from cases.formats.pandapower import is_pandapower, parse_pandapower, read_pandapower
+from cases.formats.powermodels import is_powermodels, read_powermodels
 from cases.matlab.interpreter import evaluate_case
+from cases.text import decode
 
 MAX_BYTES = 128_000_000
-
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_MOST_JSON_VALUES = 6_000_000
 
 
-def load_case(case: StrPath, ignore: Collection[str] = ()) -> Case:
-    """Read the case at a path, or of a name. Unsupported tables are refused unless named in `ignore`."""
-    source = os.fspath(case)
+def load_case(case: StrPath | Mapping[str, Any], ignore: Collection[str] = ()) -> Case:
+    """Read a case. Unsupported tables are refused unless named in `ignore`."""
+    source = f"the {type(case).__name__}" if isinstance(case, Mapping) else os.fspath(case)
     try:
-        path = locate(source)
-        content = _content(path)
+        if isinstance(case, Mapping):
+            return _named(source, _from_mapping, case, "case", source, ignore)
+        return _named(source, _from_file, locate(source), source, ignore)
     except OSError as error:
         raise CaseError(f"{source}: {error.strerror}") from None
+
+
+def _named(source: str, read: Any, *arguments: Any) -> Case:
     try:
-        name, fields, warnings = evaluate_case(decode(content), USED.difference(ignore))
-        return case_from_fields(fields, name or path.stem, source, ignore, warnings)
+        return read(*arguments)
     except CaseError as error:
         raise CaseError(f"{source}: {error}") from None
 
 
-def _content(path: Path) -> bytes:
+def _from_file(path: Path, source: str, ignore: Collection[str]) -> Case:
     if path.stat().st_size > MAX_BYTES:
-        raise CaseError(f"{path}: the file is larger than the limit of {MAX_BYTES // 10**6} MB")
-    return path.read_bytes()
+        raise CaseError(f"the file is larger than the limit of {MAX_BYTES // 10**6} MB")
+    content = path.read_bytes()
+    if is_mat(content):
+        return case_from_fields(read_mat(content), path.stem, source, ignore)
+    if content and path.suffix.lower() == ".mat":
+        raise CaseError("not a MATLAB file of version 5 to 7; in Octave, save it with the option -v7")
+    text = decode(content)
+    del content
+    if path.suffix.lower() == ".json" or text[:1000].lstrip().startswith("{"):
+        return _from_mapping(_parse_json(text), path.stem, source, ignore)
+    name, fields, warnings = evaluate_case(text, USED.difference(ignore))
+    return case_from_fields(fields, name or path.stem, source, ignore, warnings)
 
 
-def decode(content: bytes) -> str:
-    """The text of a file in UTF-8, UTF-16, UTF-32 or a legacy code page, with plain line ends."""
-    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    head = content[:400]
-    if encoding is None and head.count(0) > len(head) / 4 and 0 in (head[::2].count(0), head[1::2].count(0)):
-        encoding = "utf-16-be" if head[::2].count(0) else "utf-16-le"
+def _parse_json(text: str) -> Mapping[str, Any]:
+    if text.count(",") + text.count("[") + text.count("{") > _MOST_JSON_VALUES:
+        raise CaseError(f"the file has more than the limit of {_MOST_JSON_VALUES:,} values")
     try:
-        text = content.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        if encoding not in (None, "utf-8-sig"):
-            raise CaseError(f"the file starts as {encoding.upper()} text, but is damaged") from None
-        # The code page only matters inside names and comments.
-        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
-    text = text.rstrip("\x1a")
-    if "\0" in text:
-        raise CaseError("the file is binary, not the text of a MATPOWER case")
-    if not text.strip():
-        raise CaseError("the file is empty")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        data = json.loads(text, object_pairs_hook=_without_repeats)
+    except RecursionError:
+        raise CaseError("the JSON is nested too deeply") from None
+    except ValueError as error:
+        raise CaseError(f"not valid JSON: {error}") from None
+    if not isinstance(data, dict):
+        raise CaseError("the JSON is not an object, so not a case")
+    return parse_pandapower(text) if data.get("_class") == "pandapowerNet" else data
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found = dict(pairs)
+    if len(found) < len(pairs):
+        keys = [key for key, _ in pairs]
+        first = {key: k for k, key in reversed(list(enumerate(keys)))}
+        raise ValueError(f"the key {next(key for k, key in enumerate(keys) if first[key] != k)[:40]!r} is given twice")
+    return found
+
+
+def _from_mapping(data: Mapping[str, Any], name: str, source: str, ignore: Collection[str]) -> Case:
+    name = data["name"] if isinstance(data.get("name"), str) and data["name"] else name
+    if is_pandapower(data):
+        fields, labels, warnings = read_pandapower(data, ignore)
+    elif is_powermodels(data):
+        fields, labels, warnings = read_powermodels(data)
+    else:
+        fields, labels, warnings = dict(data), {}, []
+    return replace(case_from_fields(fields, name, source, ignore, warnings), labels=labels)

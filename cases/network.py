@@ -36,13 +36,16 @@ class Buses(Frozen):
 
 @dataclass(frozen=True, eq=False)
 class Branches(Frozen):
-    """Pi models, with the ideal transformer on the `source` side. An absent limit is infinite."""
+    """Pi models, with the ideal transformer on the `source` side. An absent limit is infinite.
+
+    `shunt` has the admittance at every from end, then at every to end.
+    """
 
     row: Array
     source: Array
     target: Array
     impedance: Array
-    charging: Array
+    shunt: Array
     tap: Array
     shift: Array
     limit: Array
@@ -127,5 +130,21 @@ class Network(Frozen):
     links: Links
     costs: Costs
     flow_limit: str
-    convention: str
     warnings: tuple[str, ...]
+
+    def element(self, part: str, k: int) -> dict[str, int]:
+        """How the case names a 'bus', a 'branch' or an 'injection'."""
+        ids, branches, injections = self.buses.id, self.branches, self.injections
+        if part == "bus":
+            return {"bus": int(ids[k])}
+        if part == "branch":
+            return {
+                "branch": int(branches.row[k]) + 1,
+                "from": int(ids[branches.source[k]]),
+                "to": int(ids[branches.target[k]]),
+            }
+        rows = np.concatenate([injections.gen_row, injections.dcline_row, injections.dcline_row])
+        return {
+            "gen" if k < len(injections.gen_row) else "dcline": int(rows[k]) + 1,
+            "bus": int(ids[injections.bus[k]]),
+        }

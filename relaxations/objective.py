@@ -12,6 +12,9 @@ from relaxations.program import Objective
 from relaxations.rows import Rows, nonnegative
 from relaxations.space import Space
 
+# Variables of this name stand for the squares of the injections that `Space.once` holds under it.
+SQUARED_OUTPUT = "squared output"
+
 _LINES = 24
 _CELLS = 16 * _LINES
 
@@ -40,6 +43,9 @@ def objective(space: Space) -> Objective:
     quadratic[:, costs.curved] = 0
     p, q = np.zeros(space.size + 1), np.zeros(space.size + 1)
     p[space.u.columns[:, 0]], q[space.u.columns[:, 0]] = 2 * quadratic[2], quadratic[1]
+    if SQUARED_OUTPUT in space.names:
+        entries = space.once(SQUARED_OUTPUT, lambda: np.zeros(0, int))
+        p[space.u.columns[entries, 0]], q[space.names[SQUARED_OUTPUT].columns[:, 0]] = 0, quadratic[2, entries]
     for entries, variables in ((costs.piecewise, _piecewise), (costs.curved, curved_costs)):
         if len(entries):
             cost, unit = variables(space)

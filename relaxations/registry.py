@@ -5,6 +5,7 @@ from typing import Protocol, runtime_checkable
 from relaxations.box import Box
 from relaxations.cuts.current import CurrentCut
 from relaxations.cuts.flow_rlt import FlowProductCut
+from relaxations.cuts.generation import GenerationCut
 from relaxations.cuts.lifted import LiftedCut
 from relaxations.rows import Rows
 from relaxations.sdp import ChordalSemidefinite
@@ -27,4 +28,4 @@ def _by_name(*families: Family) -> dict[str, Family]:
 
 
 RELAXATIONS = _by_name(SecondOrderCone(), TightAndCheap(), ChordalSemidefinite())
-CUTS = _by_name(CurrentCut(), LiftedCut(), FlowProductCut())
+CUTS = _by_name(CurrentCut(), LiftedCut(), FlowProductCut(), GenerationCut())

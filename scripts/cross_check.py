@@ -13,7 +13,8 @@ from scripts.ledger import Ledger
 from scripts.peers import solve_with_scip
 from scripts.random_cases import random_case
 
-# Local solves and SCIP accept points that miss a limit by 1e-6, and those can be slightly cheaper.
+# SCIP accepts points that miss its equations slightly. At its usual 1e-6, some cost 0.04% less than any exact one.
+_SCIP_TOLERANCE = 1e-7
 _SLACK = 2e-5
 
 
@@ -23,7 +24,7 @@ def cross_check(seed: int, time_limit: float | None, starts: int, scip_limit: fl
     ours = bnb.solve(case, time_limit=time_limit, workers=1)
     lower = math.inf if ours.status == "infeasible" else -math.inf if ours.lower_bound is None else ours.lower_bound
     upper = math.inf if ours.upper_bound is None else ours.upper_bound
-    local, scip = bnb.local(case, starts=starts).upper_bound, solve_with_scip(case, scip_limit)
+    local, scip = bnb.local(case, starts=starts).upper_bound, solve_with_scip(case, scip_limit, _SCIP_TOLERANCE)
     faults = {
         "not closed": ours.status not in ("optimal", "infeasible"),
         "above a local solution": local is not None and lower > local * (1 + 1e-7),

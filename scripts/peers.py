@@ -25,12 +25,12 @@ class PeerResult:
     seconds: float
 
 
-def solve_with_scip(case: Case, time_limit: float, gap: float = 1e-4) -> PeerResult:
+def solve_with_scip(case: Case, time_limit: float, tolerance: float = 1e-6) -> PeerResult:
     import pyscipopt
 
     model = pyscipopt.Model()
     model.hideOutput()
-    model.setParams({"limits/time": time_limit, "limits/gap": gap})
+    model.setParams({"limits/time": time_limit, "limits/gap": 1e-4, "numerics/feastol": tolerance})
     cost = build_model(case, lambda lo, hi: model.addVar(lb=lo, ub=hi), model.addCons)
     total = model.addVar(lb=None)
     model.addCons(cost <= total)

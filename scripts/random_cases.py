@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from cases.arrays import Array, sum_by
-from cases.build import Reading, build_network
+from cases.build import build_network
 from cases.case import Case, case_from_fields
 from cases.columns import Branch, Bus, Gen
 from cases.network import Network
 from cases.point import Point, currents, flows
+from cases.reading import Reading
 
 
 def random_case(seed: int) -> Case:
@@ -64,6 +65,7 @@ def planted_case(seed: int) -> tuple[Case, Reading, Network, Point]:
     branch[:, [Branch.BR_R, Branch.BR_X]] *= random.choice([1, 1, 1, 1, -1], (m, 2))
     branch[:, [Branch.BR_R, Branch.BR_X]] *= random.choice([1, 1, 1, 1, 1, 1, 0.01], (m, 1))
     branch[:, Branch.SHIFT] *= random.choice([1, 14], m)
+    fields["branch_shunt"] = random.uniform(-0.1, 0.1, (m, 4)) * (random.random((m, 1)) < 0.2)
     bus[0, Bus.VA] = random.uniform(-60, 60)
     va = np.radians(bus[0, Bus.VA]) + np.r_[0, random.uniform(-1, 1, n - 1)] * random.choice([0.05, 0.5, 3])
     if random.random() < 0.2:
@@ -89,7 +91,7 @@ def planted_case(seed: int) -> tuple[Case, Reading, Network, Point]:
     load = sum_by(draft.injections.bus, point.power, n) - sum_by(draft.ends.bus, flow, n)
     load -= draft.buses.shunt.conj() * vm**2
     bus[:, Bus.PD], bus[:, Bus.QD] = 100 * load.real, 100 * load.imag
-    loading = {"apparent": flow, "active": flow.real, "current": currents(draft, point)}[reading.flow_limit]
+    loading = {"apparent": flow, "active": flow.real, "current": currents(draft, point)}[draft.flow_limit]
     rating = 100 * abs(loading).reshape(2, -1).max(axis=0) * (1 + room(1, m))
     branch[:, Branch.RATE_A] = rating * (branch[:, Branch.RATE_A] > 0)
     case = case_from_fields(fields, f"planted_{seed}", f"seed {seed}")

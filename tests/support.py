@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from cases.build import Reading, build_network
+from cases.build import build_network
 from cases.case import case_from_fields
 from cases.catalog import locate
 from cases.load import load_case
+from cases.reading import Reading
 from relaxations.box import coordinates, initial_box
 from scripts.random_cases import planted_case
 
@@ -88,3 +89,37 @@ def broken_rows(model, box, point):
         broken.add("ranges")
     cost = model.network.costs.total(point.u)
     return broken | ({"cost"} if program.cost.at(x) > cost + 1e-9 * abs(cost) else set())
+
+
+def five_bus_powermodels(per_unit):
+    data = five_bus_fields()
+    mva, degree = (100, np.pi / 180) if per_unit else (1, 1)
+
+    def table(rows, entry):
+        return {str(k): {"index": k, **entry(*row)} for k, row in enumerate(rows.tolist(), 1)}
+
+    def generator(*row):
+        limits = {name: row[k] / mva for name, k in {"qmax": 3, "qmin": 4, "pmax": 8, "pmin": 9}.items()}
+        cost = [term * mva**power for power, term in enumerate(row[:24:-1])][::-1]
+        return {"gen_bus": row[0], "gen_status": 1, "model": 2, "ncost": len(cost), "cost": cost, **limits}
+
+    def branch(f, t, r, x, b, rating, *row):
+        rest = {
+            "b_fr": b / 2,
+            "b_to": b / 2,
+            "tap": 1,
+            "shift": 0,
+            "angmin": row[5] * degree,
+            "angmax": row[6] * degree,
+        }
+        return {"f_bus": f, "t_bus": t, "br_r": r, "br_x": x, **rest} | ({"rate_a": rating / mva} if rating else {})
+
+    return {
+        "per_unit": per_unit,
+        "baseMVA": 100,
+        "bus": table(data["bus"], lambda *row: {"bus_type": row[1], "vmax": row[11], "vmin": row[12]}),
+        "load": table(data["bus"], lambda *row: {"load_bus": row[0], "pd": row[2] / mva, "qd": row[3] / mva}),
+        "gen": table(np.hstack([data["gen"], data["gencost"]]), generator),
+        "branch": table(data["branch"], branch),
+        "storage": {},
+    }

@@ -3,6 +3,7 @@
 import os
 import sys
 
+from bnb.cli.summary import printable
 from cases.errors import InputError
 
 
@@ -17,7 +18,7 @@ def main() -> None:
     try:
         app(prog_name="bnb")
     except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: {printable(str(error))}", file=sys.stderr)
         sys.exit(2)
     except MemoryError:
         print("error: out of memory", file=sys.stderr)

@@ -36,22 +36,24 @@ def solve(
     time_limit: o.TimeLimit = None,
     node_limit: Annotated[int | None, Option(metavar="N", help="Stop after this many nodes.")] = None,
     relaxation: o.Relaxation = "sdp",
-    cuts: o.Cuts = "current,lifted,flow-rlt",
+    cuts: o.Cuts = "current,lifted,flow-rlt,generation",
     tightening: Annotated[str, Option(metavar="off|root|all", help="The nodes at which to tighten.")] = "all",
     solver: o.Solver = "auto",
     branching: Annotated[str, Option(metavar="violation|widest", help="The branching rule.")] = "violation",
     node_order: Annotated[str, Option(metavar="best-first|depth-first", help="Which node is next.")] = "best-first",
     workers: Annotated[int | None, Option(metavar="N", help="Only 1 is supported.")] = None,
+    start: Annotated[str | None, Option(metavar="SOLVED_CASE", help="Begin from this dispatch, and judge it.")] = None,
     json: o.Json = None,
+    out: o.Out = None,
     quiet: o.Quiet = False,
     objective: o.Objective = "cost",
     convention: o.Convention = None,
-    flow_limit: o.FlowLimit = "apparent",
-    dclines: o.DcLines = False,
+    flow_limit: o.FlowLimit = None,
+    dclines: o.DcLines = None,
     ignore: o.Ignore = "",
 ) -> None:
     """Find a dispatch, and prove how far from the best it can be."""
-    output = Output(case, ignore, json)
+    output = Output(case, ignore, json, out)
     with live_log(quiet) as progress:
         result = bnb.solve(
             output.case,
@@ -66,6 +68,8 @@ def solve(
             branching=branching,
             node_order=node_order,
             workers=workers,
+            start=start,
+            ignore=ignore,
             progress=progress,
             objective=objective,
             convention=convention,
@@ -87,8 +91,8 @@ def bound(
     quiet: o.Quiet = False,
     objective: o.Objective = "cost",
     convention: o.Convention = None,
-    flow_limit: o.FlowLimit = "apparent",
-    dclines: o.DcLines = False,
+    flow_limit: o.FlowLimit = None,
+    dclines: o.DcLines = None,
     ignore: o.Ignore = "",
 ) -> None:
     """One relaxation's safe bound, with no branching."""
@@ -117,14 +121,15 @@ def local(
     starts: Annotated[int, Option(metavar="N", help="A flat start, then seeded random ones.")] = 1,
     time_limit: o.TimeLimit = None,
     json: o.Json = None,
+    out: o.Out = None,
     objective: o.Objective = "cost",
     convention: o.Convention = None,
-    flow_limit: o.FlowLimit = "apparent",
-    dclines: o.DcLines = False,
+    flow_limit: o.FlowLimit = None,
+    dclines: o.DcLines = None,
     ignore: o.Ignore = "",
 ) -> None:
     """A locally optimal dispatch from IPOPT, with no bound."""
-    output = Output(case, ignore, json)
+    output = Output(case, ignore, json, out)
     result = bnb.local(
         output.case,
         formulation,
@@ -143,9 +148,34 @@ def info(
     case: o.Case,
     json: o.Json = None,
     convention: o.Convention = None,
-    dclines: o.DcLines = False,
+    dclines: o.DcLines = None,
     ignore: o.Ignore = "",
 ) -> None:
     """A case's size, load and features."""
     output = Output(case, ignore, json)
     output.finish(bnb.info(output.case, convention=convention, dclines=dclines))
+
+
+@app.command()
+def check(
+    case: o.Case,
+    tolerance: Annotated[float, Option(help="The violation to allow, in per unit or radians.")] = 1e-6,
+    json: o.Json = None,
+    objective: o.Objective = "cost",
+    convention: o.Convention = None,
+    flow_limit: o.FlowLimit = None,
+    dclines: o.DcLines = None,
+    ignore: o.Ignore = "",
+) -> None:
+    """Test the operating point that a solved case holds."""
+    output = Output(case, ignore, json)
+    output.finish(
+        bnb.check(
+            output.case,
+            tolerance=tolerance,
+            objective=objective,
+            convention=convention,
+            flow_limit=flow_limit,
+            dclines=dclines,
+        )
+    )

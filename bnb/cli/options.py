@@ -10,9 +10,10 @@ Case = Annotated[
     str, Argument(metavar="CASE", help="A case file, or a name: five-bus, pglib_opf_case118_ieee, case300.")
 ]
 Json = Annotated[str | None, Option(metavar="FILE|-", help="Write the result as JSON; - is standard output.")]
+Out = Annotated[str | None, Option(metavar="SOLVED_CASE", help="Write the solved case, as .m or .mat.")]
 TimeLimit = Annotated[float | None, Option(metavar="S", help="Stop after this many seconds.")]
 Relaxation = Annotated[str, Option(metavar="NAME", help="soc, tcr or sdp.")]
-Cuts = Annotated[str, Option(metavar="A,B", help="Any of current, lifted and flow-rlt, or none.")]
+Cuts = Annotated[str, Option(metavar="A,B", help="Any of current, lifted, flow-rlt and generation, or none.")]
 Solver = Annotated[
     str, Option(metavar="NAME", help="The conic solver: native (auto, if compiled), clarabel, mosek or scs.")
 ]
@@ -30,7 +31,9 @@ Convention = Annotated[
     ),
 ]
 FlowLimit = Annotated[
-    str, Option(metavar="apparent|current|active", help="What rateA limits.", rich_help_panel=_READING)
+    str | None, Option(metavar="apparent|current|active", help="What rateA limits.", rich_help_panel=_READING)
 ]
-DcLines = Annotated[bool, Option("--dclines", help="Model the dcline table.", rich_help_panel=_READING)]
+DcLines = Annotated[
+    bool | None, Option("--dclines/--no-dclines", help="Model the dcline table.", rich_help_panel=_READING)
+]
 Ignore = Annotated[str, Option(metavar="A,B", help="Unsupported tables to leave out.", rich_help_panel=_READING)]

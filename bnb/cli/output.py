@@ -1,7 +1,8 @@
 """Where a command's results go. Paths are checked before the work, so that none of it is lost."""
 
-import os
 import sys
+from contextlib import ExitStack
+from pathlib import Path
 from typing import Any
 
 import typer
@@ -14,21 +15,42 @@ from cases.files import require_writable
 
 
 class Output:
-    def __init__(self, case: str, ignore: str, json: str | None) -> None:
-        self._json = json
-        if json not in (None, "-"):
+    def __init__(self, case: str, ignore: str, json: str | None, out: str | None = None) -> None:
+        self._json, self._out = json, out
+        if out is not None:
+            from cases.save import require_case_path
+
+            require_case_path(out)
+        if json is not None and json != "-":
             require_writable(json)
         self.case = bnb.read_case(case, ignore=ignore)
-        if json is not None and json != "-" and os.path.exists(json) and os.path.samefile(json, locate(case)):
-            raise InputError(f"cannot write {json}: it is the case itself")
+        taken = {locate(case).resolve(): "the case itself"}
+        for path in (path for path in (json, out) if path is not None and path != "-"):
+            if Path(path).resolve() in taken:
+                raise InputError(f"cannot write {path}: it is {taken[Path(path).resolve()]}")
+            taken[Path(path).resolve()] = "named for another output too"
 
     def finish(self, record: Any) -> None:
         for warning in record.warnings:
-            print(f"warning: {printable(warning)}", file=sys.stderr)
-        try:
+            _warn(warning)
+        # Each output is tried, the last listed first, even if another fails.
+        with ExitStack() as outputs:
+            outputs.callback(print, record.to_json() if self._json == "-" else summarise(record), end="", flush=True)
+            if self._out is not None:
+                outputs.callback(self._write_case, self._out, record)
             if self._json not in (None, "-"):
-                record.save(self._json)
-        finally:
-            print(record.to_json() if self._json == "-" else summarise(record), end="", flush=True)
+                outputs.callback(record.save, self._json)
         if getattr(record, "status", None) == "interrupted":
             raise typer.Exit(130)
+
+    def _write_case(self, path: str, result: Any) -> None:
+        if result.solution is None:
+            _warn(f"there is no dispatch, so {path} is not written")
+            return
+        bnb.write_case(self.case, path, result)
+        if len(self.case.branch_shunt):
+            _warn(f"MATPOWER will not read 'branch_shunt' in {path}: its branches have no conductance or uneven shunts")
+
+
+def _warn(text: str) -> None:
+    print(f"warning: {printable(text)}", file=sys.stderr)

@@ -3,6 +3,7 @@
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any
 
+_LISTED = 50
 _STATUS = {
     "optimal": "the gap is closed",
     "infeasible": "proven: no operating point meets every constraint",
@@ -33,18 +34,68 @@ def gap_text(gap: float | None) -> str:
 
 
 def summarise(record: Any) -> str:
-    lines = {"case": record.case["name"]} | (_result(record) if hasattr(record, "status") else _info(record))
-    return "".join(f"{name:<15}{printable(text)}\n" for name, text in lines.items())
+    describe = {"Result": _result, "Info": _info, "Check": _check}[type(record).__name__]
+    lines = {"case": record.case["name"]} | describe(record)
+    return "".join(
+        f"{'' if n else name:<15}{printable(line)}\n"
+        for name, text in lines.items()
+        for n, line in enumerate(text if isinstance(text, list) else [text])
+    )
 
 
-def _result(result: Any) -> dict[str, str]:
-    lines = {"status": f"{result.status} ({_STATUS[result.status]})"}
+def _place(item: dict[str, Any]) -> str:
+    if "branch" in item:
+        return f"branch {item['branch']} (bus {item['from']} to {item['to']})"
+    owner = next((f"{name} {item[name]} at " for name in ("gen", "dcline") if name in item), "")
+    return f"{owner}bus {item['bus']}"
+
+
+def _check(check: Any) -> dict[str, Any]:
+    listed = [f"{_place(item)}: {item['kind']}, by {item['amount']:.3g}" for item in check.violations]
+    return {
+        "status": f"{check.status} (to {check.tolerance:g} per unit or radians)",
+        "cost": "none" if check.cost is None else f"{check.cost:.10g}",
+        "violation": f"{check.violation:.1e} at most",
+        "violations": listed[:_LISTED]
+        + [f"and {len(listed) - _LISTED} more; --json lists all"] * (len(listed) > _LISTED),
+    }
+
+
+def _hint(hint: dict[str, list[Any]]) -> dict[str, list[str]]:
+    def lack(amount: float, unit: str) -> list[str]:
+        return [f"{abs(amount):.4g} {unit} {'short' if amount > 0 else 'over'}"] * (abs(amount) >= 1e-4)
+
+    return {
+        "island": [f"that of bus {item['reference']} ({item['buses']} in all)" for item in hint["islands"]],
+        "unbalanced": [
+            f"bus {item['id']}: {', '.join(lack(item['short_mw'], 'MW') + lack(item['short_mvar'], 'MVAr'))}"
+            for item in hint["buses"]
+        ],
+        "in the way": [f"{_place(item)}: {item['kind']}" for item in hint["limits"]],
+    }
+
+
+def _start(start: dict[str, Any]) -> str:
+    cost = f"costs {cost_text(start['cost'], upper=True)}"
+    if not start["feasible"]:
+        cost += f" but is not feasible (by {start['violation'] or float('inf'):.1e} per unit)"
+    if start["gap"] is None or start["excess"] is None:
+        return cost
+    return f"{cost}: {start['excess']:.6g} above the best found, with a gap of {gap_text(start['gap'])}"
+
+
+def _result(result: Any) -> dict[str, Any]:
+    lines: dict[str, Any] = {"status": f"{result.status} ({_STATUS[result.status]})"}
     if result.status != "infeasible":
         lines["upper bound"] = cost_text(result.upper_bound, upper=True)
     if result.command != "local" and result.status != "infeasible":
         lines |= {"lower bound": cost_text(result.lower_bound, upper=False), "gap": gap_text(result.gap)}
     if result.violation is not None:
         lines["violation"] = f"{result.violation:.1e} per unit"
+    if result.start:
+        lines["your start"] = _start(result.start)
+    if result.infeasibility:
+        lines |= _hint(result.infeasibility)
     if result.command == "solve":
         lines["nodes"] = str(result.nodes)
     lines["time"] = f"{result.seconds:.2f} s"

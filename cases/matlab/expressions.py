@@ -36,7 +36,7 @@ class ExpressionParser:
         self.text = text
         self.at = 0
         self._depth = 0
-        self._terms = 0
+        self._terms = self._numbers = 0
         self._in_matrix = False
 
     def peek(self) -> str:
@@ -205,10 +205,9 @@ class ExpressionParser:
                 break
             width = len(row)
             numbers.fromlist(row)
-            if width < 4:
-                self.count_term()
-            if len(numbers) > MAX_ELEMENTS:
-                raise FatalError(f"a table is larger than the limit of {MAX_ELEMENTS:,} elements", self.at)
+            self._numbers += max(width, 10)
+            if self._numbers > MAX_ELEMENTS:
+                raise FatalError(f"the tables are larger than the limit of {MAX_ELEMENTS:,} elements", self.at)
             self.at = match.end()
             self.take(_BETWEEN_ROWS)
         self.count_term()

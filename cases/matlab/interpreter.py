@@ -168,11 +168,11 @@ class _Run:
             raise MatlabError(f"assigning to this part of '{key}' is not supported")
         subscripts = self._subscripts(array, path[0][1])
         if path[0][0] == "{":
-            value = values.cell_of(values.copied(value, self._budget))
+            value = values.cell_of(value)
         elif isinstance(source, Matrix) and not source.rows and not source.cell:
             holder[key] = indexing.delete(array, subscripts, self._budget)
             return
-        holder[key] = indexing.write(array, subscripts, value, self._budget)
+        holder[key] = indexing.write(array, subscripts, values.copied(value, self._budget), self._budget)
 
     def _value(self, node: Expression) -> Value:
         self._budget.step()
@@ -218,7 +218,7 @@ class _Run:
             try:
                 parts = [self._value(cell) for cell in cells]
                 if node.cell:
-                    parts = [values.cell_of(values.copied(part, self._budget)) for part in parts]
+                    parts = [values.cell_of(part) for part in parts]
                 rows.append(values.concatenate(parts, 1, self._budget))
                 height, length = values.shape(rows[-1])
                 if height and length and width not in (0, length) and not isinstance(rows[-1], str):

@@ -9,7 +9,7 @@ import numpy as np
 from cases.arrays import Array
 from cases.columns import Branch, Bus, BusType, Cost, CostModel, DcLine, Gen
 from cases.matlab.limits import Budget, FatalError, MatlabError
-from cases.matlab.values import Value, concatenate, elementwise, logical, number, numbers, real, scalar, shape
+from cases.matlab.values import Value, concatenate, elementwise, is_cell, logical, number, numbers, real, scalar, shape
 
 Function = Callable[..., list[Value]]
 
@@ -107,7 +107,9 @@ def _ismember(budget: Budget, outputs: int, value: Value, among: Value) -> list[
 def _struct(budget: Budget, outputs: int, *pairs: Value) -> list[Value]:
     if len(pairs) % 2 or not all(isinstance(name, str) for name in pairs[::2]):
         raise MatlabError("struct takes names and values in turn")
-    return [dict(zip(pairs[::2], pairs[1::2], strict=True))]
+    if any(is_cell(value) and value.size != 1 for value in pairs[1::2]):
+        raise MatlabError("arrays of structures are not supported")
+    return [{name: v[0, 0] if is_cell(v) else v for name, v in zip(pairs[::2], pairs[1::2], strict=True)}]
 
 
 def _rmfield(budget: Budget, outputs: int, struct: Value, name: Value) -> list[Value]:
@@ -121,6 +123,13 @@ def _has_field(struct: Value, name: Value) -> bool:
     if not isinstance(name, str):
         raise MatlabError("the name of a field is text")
     return isinstance(struct, dict) and name in struct
+
+
+def _char(budget: Budget, outputs: int, codes: Value) -> list[Value]:
+    budget.step(numbers(codes).size)
+    if len(codes) > 1 or not np.isin(codes, range(256)).all():
+        raise MatlabError("char is supported on one row of codes up to 255")
+    return ["".join(map(chr, codes.astype(int).ravel()))]
 
 
 def _same_text(budget: Budget, outputs: int, a: Value, b: Value) -> list[Value]:
@@ -192,6 +201,8 @@ FUNCTIONS: dict[str, Function] = {
     "ismember": _ismember,
     "struct": _struct,
     "rmfield": _rmfield,
+    "char": _char,
+    "newline": lambda budget, outputs: ["\n"],
     "strcmp": _same_text,
     "error": _error,
     "assert": _assert,

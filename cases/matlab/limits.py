@@ -1,10 +1,11 @@
 """What a case file may ask for. Each limit is several times what the largest public case needs."""
 
 MAX_DEPTH = 40
-MAX_TERMS = 1_000_000
+MAX_VALUE_DEPTH = 8
+MAX_TERMS = 400_000
 MAX_ELEMENTS = 10_000_000
 MAX_WORK = 60_000_000
-MAX_STEPS = 1_000_000
+MAX_STEPS = 800_000
 
 
 class MatlabError(Exception):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from cases.arrays import Array
-from cases.matlab.limits import Budget, MatlabError
+from cases.matlab.limits import MAX_VALUE_DEPTH, Budget, FatalError, MatlabError
 
 Value = Any
 
@@ -154,13 +154,19 @@ def _counts(part: Value) -> bool:
 
 
 def copied(value: Value, budget: Budget, depth: int = 0) -> Value:
-    """A copy that indexed assignment may change in place. What a cell holds is never changed in place."""
+    """A copy that indexed assignment may change in place. Every stored value passes here, which limits nesting."""
+    if depth > MAX_VALUE_DEPTH:
+        raise FatalError(f"structures and cells are nested deeper than the limit of {MAX_VALUE_DEPTH}")
     if isinstance(value, dict):
-        if depth > 8:
-            raise MatlabError("structures are nested too deeply")
         budget.step(len(value))
         return {key: copied(field, budget, depth + 1) for key, field in value.items()}
-    if isinstance(value, np.ndarray):
-        budget.allocate(*value.shape)
-        return value.copy()
-    return value
+    if not isinstance(value, np.ndarray):
+        return value
+    budget.allocate(*value.shape)
+    copy = value.copy()
+    if is_cell(copy):
+        budget.step(copy.size // 8)
+        cells = copy.reshape(-1)
+        for k in [k for k, cell in enumerate(cells) if not isinstance(cell, str)]:
+            cells[k] = copied(cells[k], budget, depth + 1)
+    return copy

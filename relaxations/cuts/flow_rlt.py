@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from cases.arrays import Array
+from relaxations.affine import Affine
 from relaxations.box import Box, largest_power
 from relaxations.intervals import Interval
 from relaxations.rows import Rows, nonnegative
@@ -18,26 +20,25 @@ class FlowProductCut:
     name = "flow-rlt"
 
     def rows(self, space: Space, box: Box) -> list[Rows]:
-        network, rows = space.network, []
         # Near the widest ranges, these rows only repeat the cones and the flow limit.
         chosen = np.flatnonzero(np.minimum(box.p.width, box.q.width) < 0.9 * space.initial.q.width)
-        bus, flow = network.ends.bus[chosen], space.flow[chosen]
-        p, q, w = box.p[chosen], box.q[chosen], box.vm.squared()[bus]
+        flow, p, q, rows = space.flow[chosen], box.p[chosen], box.q[chosen], []
         for kind, part, ranges in (("active flow", flow.real, p), ("reactive flow", flow.imag, q)):
-            rows += [
-                nonnegative(f"{kind} min", part - ranges.lo, chosen),
-                nonnegative(f"{kind} max", ranges.hi - part, chosen),
-            ]
-        power = p.squared() + q.squared()
-        power = Interval(power.lo, np.minimum(power.hi, largest_power(network, box.vm.hi)[chosen] ** 2))
-        current = power.over(w) * (1 + 1e-12)
+            rows.append(nonnegative(f"{kind} min", part - ranges.lo, chosen))
+            rows.append(nonnegative(f"{kind} max", ranges.hi - part, chosen))
         secants = (flow * (p.lo + p.hi - 1j * (q.lo + q.hi))).real - p.lo * p.hi - q.lo * q.hi
-        scale = 1 / np.maximum(np.sqrt(power.hi), 1e-2)
-        for kind, a, c in (
-            ("flow-rlt low", w.lo, current.lo * (1 - 2e-12)),
-            ("flow-rlt high", w.hi, current.hi),
-        ):
-            k = np.flatnonzero(np.isfinite(c))
-            product = a[k] * space.current[chosen[k]] + c[k] * space.w[bus[k]] - a[k] * c[k]
-            rows.append(nonnegative(kind, (secants[k] - product) * scale[k], chosen[k]))
-        return rows
+        return rows + product_rows(space, box, self.name, chosen, secants)
+
+
+def product_rows(space: Space, box: Box, kind: str, ends: Array, above: Affine) -> list[Rows]:
+    """`above`, which is at least P^2 + Q^2 at these ends, is at least each McCormick underestimate of w |I|^2."""
+    bus = space.network.ends.bus[ends]
+    w, power = box.vm.squared()[bus], box.p[ends].squared() + box.q[ends].squared()
+    power = Interval(power.lo, np.minimum(power.hi, largest_power(space.network, box.vm.hi)[ends] ** 2))
+    current, scale = power.over(w), 1 / np.maximum(np.sqrt(power.hi), 1e-2)
+    rows = []
+    for side, a, c in (("low", w.lo, current.lo * (1 - 1e-12)), ("high", w.hi, current.hi * (1 + 1e-12))):
+        k = np.flatnonzero(np.isfinite(c))
+        product = a[k] * space.current[ends[k]] + c[k] * space.w[bus[k]] - a[k] * c[k]
+        rows.append(nonnegative(f"{kind} {side}", (above[k] - product) * scale[k], ends[k]))
+    return rows

@@ -64,7 +64,8 @@ def test_a_lie_never_closes_the_gap_on_a_poor_incumbent(lie, monkeypatch):
     from bounding.relaxed import AngleFit
     from bounding.starts import numbered_start
     from bounding.stop import Stop
-    from cases.build import Reading, build_network
+    from cases.build import build_network
+    from cases.reading import Reading
 
     network = build_network(bnb.read_case("three-bus"), Reading(objective="loss"))
     poor = PolarSolver(network, Stop()).solve(numbered_start(network, AngleFit(network), 0))

@@ -1,0 +1,96 @@
+"""A hint of where a case that is proven infeasible fails. Nothing is proven here."""
+
+from typing import Any
+
+import numpy as np
+
+from bnb.solved import violations
+from bnb.tasks import Workspace
+from bounding.backends.protocol import Effort, Goal
+from bounding.conic import guarded
+from bounding.elastic import elastic
+from bounding.starts import numbered_start
+from cases.arrays import Array
+from cases.feasibility import TOLERANCE
+from cases.network import Network
+from relaxations.program import ConicProgram
+
+_SHOWN = 8
+# The kinds of row that stand for a limit of the case, and what each belongs to.
+_LIMITS = {
+    **dict.fromkeys(("voltage min", "voltage max", "voltage fixed"), "bus"),
+    **dict.fromkeys(("injection min", "injection max", "injection fixed"), "output"),
+    **dict.fromkeys(("flow limit", "current limit", "active limit", "current"), "end"),
+    **dict.fromkeys(("angle min", "angle max", "angle fixed", "angle wide"), "pair"),
+}
+
+
+def diagnose(workspace: Workspace) -> dict[str, list[Any]]:
+    """The islands at fault, the buses that cannot be balanced, and the limits that stand in the way."""
+    network = workspace.network
+    conflicts = np.flatnonzero(network.pairs.lower > network.pairs.upper).tolist()
+    if len(conflicts):
+        return _hint(
+            network, np.zeros(len(network.buses)), [_limit(network, "angle limits", "pair", k) for k in conflicts]
+        )
+    relaxed = workspace.model.program(workspace.model.space.initial)
+    program = elastic(relaxed)
+    answer = guarded(workspace.settings.solver, program, Effort(), workspace.stop)(program.cost.q, Goal())
+    missing = np.nan_to_num(np.subtract(*answer.x[len(relaxed.lo) :].reshape(2, -1))) * (not answer.infeasible)
+    p, q = missing.reshape(2, -1)
+    if answer.infeasible or abs(missing).sum() > 10 * TOLERANCE:
+        return _hint(network, p + 1j * q, _carrying(network, program, np.nan_to_num(answer.z)))
+    # The relaxation can be met, so the proof took a search. What IPOPT cannot remove is the best hint left.
+    point = workspace.polar.solve(numbered_start(network, workspace.fit, 0))
+    broken = violations(network, point, TOLERANCE) if np.isfinite([point.vm, point.va]).all() else []
+    return _hint(network, 0 * p, [{name: item[name] for name in item if name != "amount"} for item in broken])
+
+
+def _carrying(network: Network, program: ConicProgram, z: Array) -> list[dict[str, Any]]:
+    found = [
+        (weight, block.kind, k)
+        for block in program.blocks
+        if block.kind in _LIMITS
+        for weight, k in zip(abs(z[block.rows]).reshape(len(block.index), -1)[:, 0], block.index, strict=True)
+    ]
+    found.sort(reverse=True)
+    limits = [
+        _limit(network, kind, _LIMITS[kind], k) for weight, kind, k in found[:100] if weight > 1e-3 * found[0][0] > 1e-7
+    ]
+    return [limit for n, limit in enumerate(limits) if limit not in limits[:n]]
+
+
+def _limit(network: Network, kind: str, part: str, k: int) -> dict[str, Any]:
+    if part == "output":
+        reactive, k = divmod(k, len(network.injections))
+        return {
+            "kind": kind.replace("injection", "reactive" if reactive else "active"),
+            **network.element("injection", k),
+        }
+    if part == "end":
+        return {"kind": "flow limit", **network.element("branch", k % len(network.branches))}
+    if part == "pair" and (network.ends.pair == k).any():
+        return {"kind": "angle limit", **network.element("branch", int(np.argmax(network.ends.pair == k)))}
+    if part == "pair":
+        return {"kind": "reference angle", **network.element("bus", network.pairs.j[k])}
+    return {"kind": kind, **network.element(part, k)}
+
+
+def _hint(network: Network, missing: Array, limits: list[dict[str, Any]]) -> dict[str, list[Any]]:
+    buses, limits = network.buses, limits[:_SHOWN]
+    worst = [
+        k for k in np.argsort(-abs(missing))[:_SHOWN] if abs(missing[k]) > max(1e-3 * abs(missing).max(), TOLERANCE)
+    ]
+    named = [limit["bus" if "bus" in limit else "from"] for limit in limits]
+    islands = np.unique(buses.island[worst] if worst else buses.island[np.isin(buses.id, named)])
+    power = missing * network.base_mva
+    return {
+        "islands": [
+            {"reference": int(buses.id[buses.roots[k]]), "buses": int((buses.island == k).sum())} for k in islands
+        ],
+        "buses": [
+            {"id": int(buses.id[k]), "short_mw": float(power[k].real), "short_mvar": float(power[k].imag)}
+            for k in worst
+        ],
+        "limits": limits,
+    }

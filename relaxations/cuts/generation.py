@@ -1,0 +1,51 @@
+"""Ties the current out of a generator's only branch to the generator's quadratic cost."""
+
+import numpy as np
+
+from cases.arrays import Array
+from cases.network import Network
+from relaxations.affine import Affine
+from relaxations.box import Box
+from relaxations.cuts.flow_rlt import product_rows
+from relaxations.objective import SQUARED_OUTPUT
+from relaxations.rows import Rows, nonnegative, semidefinite
+from relaxations.space import Space
+
+
+class GenerationCut:
+    """`flow-rlt` with P^2 itself in the place of its secant, at a bus with one generator and one branch.
+
+    There P is the output u less the load. A variable t >= u^2 stands for u^2 both in this row and in the cost, so
+    current that the flow does not explain has to be paid for. This matters where a network has too much reactive
+    power, and a relaxation would burn it in such currents.
+    """
+
+    name = "generation"
+
+    def rows(self, space: Space, box: Box) -> list[Rows]:
+        network = space.network
+        entry, end = space.once(self.name, lambda: lone_generators(network))
+        if not len(entry):
+            return []
+        square = space.variables(SQUARED_OUTPUT, lambda box: box.u[entry].squared(), lambda point: point.u[entry] ** 2)
+        space.once(SQUARED_OUTPUT, lambda: entry)
+        u, load, q = space.u[entry], network.buses.load.real[network.ends.bus[end]], box.q[end]
+        power = square - 2 * load * u + load**2 + (q.lo + q.hi) * space.flow[end].imag - q.lo * q.hi
+        output = box.u[entry]
+        return [
+            semidefinite("output squared", [square, Affine.constant(1.0, len(entry))], [u], entry),
+            nonnegative("output secant", (output.lo + output.hi) * u - output.lo * output.hi - square, entry),
+            *product_rows(space, box, self.name, end, power),
+        ]
+
+
+def lone_generators(network: Network) -> tuple[Array, Array]:
+    """The injections with a convex quadratic cost that are alone at a bus with one branch end, and those ends."""
+    at, count, costs = network.injections.bus, len(network.buses), network.costs
+    alone = (np.bincount(at, minlength=count) == 1) & (np.bincount(network.ends.bus, minlength=count) == 1)
+    entry = np.flatnonzero((alone & (network.buses.shunt.real == 0))[at] & (costs.coefficients[2, : len(at)] > 0))
+    # A fixed output would leave no room between the cone and the secant.
+    entry = np.setdiff1d(entry[network.injections.lower[entry] < network.injections.upper[entry]], costs.curved)
+    end = np.zeros(count, int)
+    end[network.ends.bus] = np.arange(len(network.ends))
+    return entry, end[at[entry]]
