@@ -17,7 +17,7 @@ from cases.formats.powermodels import is_powermodels, read_powermodels
 from cases.matlab.interpreter import evaluate_case
 from cases.text import decode
 
-MAX_BYTES = 128_000_000
+MAX_BYTES = 100_000_000
 _MOST_JSON_VALUES = 6_000_000
 
 

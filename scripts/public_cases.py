@@ -39,17 +39,18 @@ def pglib(reference: Path, ledger: Ledger) -> Iterator[str]:
     names = sorted(
         (name for name in named_cases() if name.startswith("pglib")), key=lambda n: named_cases()[n].stat().st_size
     )
+    # Before this process grows: a child's peak memory starts from its parent's.
+    for name in [name for name in names if "__" not in name][::-1][:9:2]:
+        started = time.perf_counter()
+        megabytes = measure("info", name)["megabytes"]
+        size = f"{named_cases()[name].stat().st_size / 1e6:.1f} MB read in {megabytes:.0f} MB"
+        print_row(name, size, "", "", "", f"{time.perf_counter() - started:.1f}")
     for name in names:
         try:
             bnb.info(name)
         except bnb.CaseError as error:
             yield str(error)
     print_row(f"{len(names)} PGLib cases", "read", "", "", "", "")
-    for name in [name for name in names if "__" not in name][-1:-23:-7]:
-        started = time.perf_counter()
-        megabytes = measure("info", name)["megabytes"]
-        size = f"{named_cases()[name].stat().st_size / 1e6:.1f} MB read in {megabytes:.0f} MB"
-        print_row(name, size, "", "", "", f"{time.perf_counter() - started:.1f}")
 
 
 def _solve(ledger: Ledger, case: str, cost: float, seconds: int) -> Iterator[str]:

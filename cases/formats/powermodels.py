@@ -49,10 +49,10 @@ def read_powermodels(data: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str,
         raise CaseError("multi-network and multi-conductor PowerModels data is not supported")
     if not isinstance(data.get("per_unit"), bool | int):
         raise CaseError("'per_unit' is missing, so the units are unknown; set it to true or false")
-    base = _Item("case", 0, data)("baseMVA")
-    mva, degrees = (base, 180 / math.pi) if data["per_unit"] else (1.0, 1.0)
-    if not 0 < base < 1e12:
+    base = data.get("baseMVA")
+    if not isinstance(base, int | float) or not 0 < base < 1e12:
         raise CaseError("baseMVA must be one positive number")
+    mva, degrees = (base, 180 / math.pi) if data["per_unit"] else (1.0, 1.0)
     kinds = "bus", "load", "shunt", "gen", "branch", "dcline"
     bus, load, shunt, gen, branch, dcline = (_items(data, kind) for kind in kinds)
     fields = {name: data[name] for name in UNSUPPORTED.intersection(data)} | {

@@ -1,14 +1,14 @@
 """A recursive-descent parser for expressions. It reads characters, since spaces and quotes depend on context."""
 
 import re
-from array import array
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
 
-from cases.matlab.limits import MAX_DEPTH, MAX_ELEMENTS, MAX_TERMS, FatalError, MatlabError
-from cases.matlab.syntax import Chain, Expression, Literal, Matrix, Range, Reference, Unary
+from cases.matlab.limits import MAX_DEPTH, MAX_TERMS, FatalError, MatlabError
+from cases.matlab.plain import PlainRows
+from cases.matlab.syntax import Chain, Expression, Literal, Matrix, Range, Reference, Splice, Unary
 
 NAME = re.compile(r"[A-Za-z]\w*", re.ASCII)
 KEYWORDS = frozenset(
@@ -21,8 +21,6 @@ SIDE_EFFECTS = frozenset({"eval", "evalc", "evalin", "assignin", "feval", "built
 STRING = re.compile(r"""'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+\"""")
 _SPACE = re.compile(r"(?:[ \t]++|\.\.\.[^\n]*+\n?(?:[ \t]*+[%#][^\n]*+\n)*+)*+")
 _BETWEEN_ROWS = re.compile(r"(?:[ \t\n;]++|[%#][^\n]*+|\.\.\.[^\n]*+)*+")
-_PLAIN_ROW = re.compile(r"[-+0-9.eEIinf \t,]{1,100000}+(?=[;\n%#\]])")
-_EMPTY_CELL = re.compile(r",[ \t]*+,")
 _NUMBER = re.compile(r"(?:\d++(?:\.(?![*/\\^']|\.\.)\d*+)?|\.\d++)(?:[eEdD][-+]?\d++)?(?!\w)", re.ASCII)
 _OPERATOR = re.compile(r"\|\||&&|[<>~!=]=|\.[*/\\]|[|&<>:+\-*/\\]")
 _POWER = re.compile(r"\.?\^")
@@ -36,7 +34,8 @@ class ExpressionParser:
         self.text = text
         self.at = 0
         self._depth = 0
-        self._terms = self._numbers = 0
+        self._terms = 0
+        self._plain = PlainRows(text)
         self._in_matrix = False
 
     def peek(self) -> str:
@@ -181,7 +180,7 @@ class ExpressionParser:
                     return Matrix(rows, cell)
                 if not self.peek():
                     raise FatalError(f"this table has no closing '{closing}': is the file cut short?", start)
-                rows.append((self.at, ([] if cell else self._plain_rows()) or self._row(closing)))
+                rows.append((self.at, self._plain_rows(cell) or self._row(closing)))
 
     def _row(self, closing: str) -> list[Expression]:
         cells = []
@@ -192,23 +191,8 @@ class ExpressionParser:
             self.accept(",")
         return cells
 
-    def _plain_rows(self) -> list[Expression]:
-        """As many rows of plain numbers, all of one length, as follow. Nearly all of a file is read here."""
-        numbers, width = array("d"), 0
-        while match := _PLAIN_ROW.match(self.text, self.at):
-            line = match.group()
-            try:
-                row = list(map(float, line.replace(",", " ").split()))
-            except ValueError:
-                break
-            if not row or len(row) != (width or len(row)) or ("," in line and _EMPTY_CELL.search(line)):
-                break
-            width = len(row)
-            numbers.fromlist(row)
-            self._numbers += max(width, 10)
-            if self._numbers > MAX_ELEMENTS:
-                raise FatalError(f"the tables are larger than the limit of {MAX_ELEMENTS:,} elements", self.at)
-            self.at = match.end()
-            self.take(_BETWEEN_ROWS)
+    def _plain_rows(self, cell: bool) -> list[Expression]:
+        """A run of plain rows, if one starts here. Nearly all of a file is read this way."""
         self.count_term()
-        return [Literal(np.frombuffer(numbers).reshape(-1, width))] if width else []
+        value, self.at = self._plain.read(self.at, cell)
+        return [] if value is None else [Splice(value)]

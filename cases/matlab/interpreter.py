@@ -23,6 +23,7 @@ from cases.matlab.syntax import (
     Program,
     Range,
     Reference,
+    Splice,
     Statement,
     Unary,
     Unreadable,
@@ -217,7 +218,7 @@ class _Run:
         for position, cells in node.rows:
             try:
                 parts = [self._value(cell) for cell in cells]
-                if node.cell:
+                if node.cell and not (cells and isinstance(cells[0], Splice)):
                     parts = [values.cell_of(part) for part in parts]
                 rows.append(values.concatenate(parts, 1, self._budget))
                 height, length = values.shape(rows[-1])

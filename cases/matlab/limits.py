@@ -1,11 +1,12 @@
 """What a case file may ask for. Each limit is several times what the largest public case needs."""
 
+MAX_LINES = 2_000_000
 MAX_DEPTH = 40
 MAX_VALUE_DEPTH = 8
-MAX_TERMS = 400_000
+MAX_TERMS = 120_000
 MAX_ELEMENTS = 10_000_000
 MAX_WORK = 60_000_000
-MAX_STEPS = 800_000
+MAX_STEPS = 600_000
 
 
 class MatlabError(Exception):
@@ -38,6 +39,6 @@ class Budget:
             raise FatalError(f"an array is larger than the limit of {MAX_ELEMENTS:,} elements")
         self.work += int(rows * columns)
         # An operation on arrays costs as much time as a few plain steps.
-        self.step(2)
+        self.step(3)
         if self.work > MAX_WORK:
             raise FatalError(f"the file computes more than the limit of {MAX_WORK:,} array elements")

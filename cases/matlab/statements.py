@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from cases.matlab.expressions import KEYWORDS, NAME, SIDE_EFFECTS, STRING, ExpressionParser
-from cases.matlab.limits import FatalError, MatlabError
+from cases.matlab.limits import MAX_LINES, MAX_TERMS, FatalError, MatlabError
 from cases.matlab.syntax import (
     Assignment,
     Conditional,
@@ -34,6 +34,8 @@ _ENDS = ("end", "endif", "endfor", "endwhile", "endfunction")
 
 
 def parse(text: str) -> Program:
+    if text.count("\n") > MAX_LINES or text.count("function") + text.count("%{") + text.count("#{") > MAX_TERMS:
+        raise FatalError(f"the file is over the limit of {MAX_LINES:,} lines, or of {MAX_TERMS:,} functions and blocks")
     return _Parser(_without_block_comments(text)).program()
 
 

@@ -12,6 +12,11 @@ class Literal:
 
 
 @dataclass(slots=True)
+class Splice(Literal):
+    """A run of whole rows of a table."""
+
+
+@dataclass(slots=True)
 class Reference:
     """A name, then fields and subscripts: each is ('.', name), ('(', arguments) or ('{', arguments)."""
 
@@ -41,7 +46,7 @@ class Range:
 
 @dataclass(slots=True)
 class Matrix:
-    """Rows of cells in [] or {}, each with its position. A run of plain numeric rows is one literal."""
+    """Rows of cells in [] or {}, each with its position."""
 
     rows: list[tuple[int, list["Expression"]]]
     cell: bool

@@ -4,6 +4,7 @@ Numbers and logicals are two-dimensional arrays, text is `str`, a cell array is 
 structure is a `dict`.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -67,6 +68,8 @@ def logical(value: Value) -> Array:
 
 
 def is_true(value: Value) -> bool:
+    if numbers(value).size == 1 and not math.isnan(value.item()):
+        return bool(value.item())
     return bool(logical(value).all()) and value.size > 0
 
 
@@ -100,6 +103,7 @@ def elementwise(function: Callable[[Array, Array], Array], left: Value, right: V
 
 def binary(operator: str, left: Value, right: Value, budget: Budget) -> Array:
     if operator in ("==", "~=", "!=") and isinstance(left, str) and isinstance(right, str):
+        budget.step((len(left) + len(right)) // 16)
         left, right = (np.array([[ord(c) for c in text]], float) for text in (left, right))
     a, b = numbers(left), numbers(right)
     if operator == "*" and a.size != 1 != b.size:
