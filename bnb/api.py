@@ -3,28 +3,32 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Unpack
-
-import numpy as np
+from typing import TYPE_CHECKING, Unpack
 
 from bnb.branching import BranchingRule
 from bnb.diagnosis import diagnose
-from bnb.executor import InProcess
 from bnb.inputs import CaseLike, ReadingOptions, open_case, read_case
 from bnb.progress import Progress
-from bnb.result import Result, finite, relative_gap
+from bnb.result import Result
 from bnb.root import RootBound
 from bnb.run import running
-from bnb.search import Search
-from bnb.settings import DEFAULT_CUTS, make_settings, plugin, require_choice, require_count, require_time
+from bnb.settings import (
+    DEFAULT_CUTS,
+    make_settings,
+    plugin,
+    require_amount,
+    require_choice,
+    require_count,
+    require_time,
+)
+from bnb.solving import run_search
 from bnb.tasks import Usage, Workspace
 from bnb.tree import NodeOrder
 from bounding.backends.protocol import Backend
 from bounding.relaxed import AngleFit
 from bounding.starts import numbered_start
-from cases.feasibility import is_feasible, largest_violation
-from cases.network import Network
-from cases.point import Point
+from cases.feasibility import is_feasible
+from cases.files import StrPath
 from cases.stored import stored_point
 from relaxations.registry import Family
 
@@ -50,6 +54,10 @@ def solve(
     branching: str | BranchingRule = "violation",
     node_order: str | NodeOrder = "best-first",
     workers: int | None = None,
+    ray_address: str | None = None,
+    checkpoint: StrPath | None = None,
+    checkpoint_interval: float = 10.0,
+    resume: StrPath | None = None,
     start: CaseLike | None = None,
     progress: Listener | None = None,
     **reading: Unpack[ReadingOptions],
@@ -71,32 +79,13 @@ def solve(
         time_limit=time_limit,
         node_limit=node_limit,
         workers=workers,
+        ray_address=ray_address,
     )
+    interval = require_amount("the checkpoint interval", checkpoint_interval)
     solved = None if start is None else read_case(start, ignore=reading.get("ignore") or ())
     with running(*open_case(case, reading), settings.time_limit, progress) as run:
-        workspace = Workspace(run.network, settings, run.stop)
-        search = Search(run.network, settings, InProcess(workspace), run.stop)
-        if given := solved and stored_point(run.network, run.case, solved):
-            search.start_from(given)
-        status = search.run(lambda now: run.report(now.lower, now.upper, now.nodes, now.open_nodes))
-        hint = diagnose(workspace) if status == "infeasible" else None
-        result = run.result(
-            "solve", status, search.lower, search.incumbent, search.nodes, search.usage, settings.describe()
-        )
-        return replace(result, infeasibility=hint, start=_judged(run.network, given, search) if given else None)
-
-
-def _judged(network: Network, start: Point, search: Search) -> dict[str, Any]:
-    """How far a user's dispatch is from the best: at most `gap` of its cost, and at least `excess`."""
-    with np.errstate(all="ignore"):
-        cost = network.costs.total(start.u)
-    return {
-        "cost": finite(cost),
-        "feasible": is_feasible(network, start),
-        "violation": finite(largest_violation(network, start)),
-        "gap": relative_gap(search.lower, cost),
-        "excess": finite(cost - search.upper),
-    }
+        given = stored_point(run.network, run.case, solved) if solved else None
+        return run_search(run, settings, given, resume, checkpoint, interval)
 
 
 def bound(

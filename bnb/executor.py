@@ -9,22 +9,24 @@ from bnb.tasks import Outcome, Task, Workspace
 class Executor(Protocol):
     @property
     def capacity(self) -> int:
-        """How many tasks it should hold at once."""
+        """How many tasks it should hold now. This may change at any time."""
         ...
 
     def submit(self, ticket: int, task: Task) -> None: ...
 
     def wait(self) -> list[tuple[int, Outcome]]:
-        """The outcomes that are ready, with their tickets."""
+        """The outcomes that are ready, in any order, with their tickets. After a short wait there may be none."""
         ...
 
 
 class InProcess:
     """Runs one task at a time, in the search's own process."""
 
-    capacity = 1
+    capacity = most_workers = 1
+    lost_workers = 0
 
     def __init__(self, workspace: Workspace) -> None:
+        self.warnings: list[str] = []
         self._workspace = workspace
         self._queue: deque[tuple[int, Task]] = deque()
 
@@ -34,3 +36,6 @@ class InProcess:
     def wait(self) -> list[tuple[int, Outcome]]:
         ticket, task = self._queue.popleft()
         return [(ticket, task.run(self._workspace))]
+
+    def close(self) -> None:
+        self._queue.clear()

@@ -46,6 +46,7 @@ class Result(Record):
     versions: dict[str, str] = field(repr=False)
     warnings: list[str] = field(repr=False)
     solution: dict[str, list[dict[str, Any]]] | None = field(repr=False)
+    workers: dict[str, int] | None = field(default=None, repr=False)
     start: dict[str, Any] | None = field(default=None, repr=False)
     infeasibility: dict[str, list[Any]] | None = field(default=None, repr=False)
 

@@ -8,7 +8,7 @@ from bnb.tasks import BoundTask, LocalTask, Outcome, Task, TightenTask, Usage, W
 from bounding.conic import lower_bound
 from bounding.relaxed import Relaxed, read_relaxed
 from bounding.safe import box_bound
-from bounding.selection import select_batches
+from bounding.selection import batches_in_share, ranked_batches
 from bounding.tightening import Guide
 from cases.point import Point
 
@@ -70,7 +70,9 @@ class RootBound:
             if relaxed is None:
                 return
             guide = Guide(relaxed.values, self.lower)
-            for batch in select_batches(network, box.layout, relaxed, share, _FEWEST_PAIRS):
+            for batch in ranked_batches(
+                network, box.layout, relaxed, batches_in_share(network, relaxed, share, _FEWEST_PAIRS)
+            ):
                 if self._open() and (step := self._do(TightenTask(box, self.upper, batch, guide)).narrowing):
                     box = step.apply(box)
             if not self._open():

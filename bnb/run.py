@@ -2,8 +2,6 @@
 
 import math
 import platform
-import signal
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -16,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from bnb.progress import Progress
 from bnb.result import Result, finite, identify, relative_gap
+from bnb.signals import stopping_on_signals
 from bnb.solution import describe_point
 from bnb.tasks import Usage
 from bounding.ipopt import load_ipopt
@@ -91,30 +90,8 @@ def running(
     with threadpool_limits(1):
         started = time.monotonic()
         stop = Stop(math.inf if time_limit is None else started + time_limit)
-        with _stopping_on_interrupt(stop):
+        with stopping_on_signals(stop):
             yield Run(case, reading, network, stop, started, listener)
-
-
-@contextmanager
-def _stopping_on_interrupt(stop: Stop) -> Iterator[None]:
-    """Ctrl-C asks the solvers to stop, so that the bounds so far come back. A later one raises as usual."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    first = math.inf
-
-    def interrupt(number: int, frame: object) -> None:
-        nonlocal first
-        # A wrapper may pass on the same Ctrl-C that the terminal has already sent to the whole group.
-        if time.monotonic() > first + 1:
-            raise KeyboardInterrupt
-        first, stop.interrupted = min(first, time.monotonic()), True
-
-    previous = signal.signal(signal.SIGINT, interrupt)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler if previous is None else previous)
 
 
 @cache

@@ -1,69 +1,89 @@
 """The branch-and-bound loop. It owns all state, and hands every solve to an executor."""
 
 import math
+import time
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import count
 
 from bnb.executor import Executor
+from bnb.rounds import Round, plan_round, worth_a_round
 from bnb.settings import Settings
 from bnb.tasks import BoundTask, LocalTask, Outcome, Task, TightenTask, Usage
 from bnb.tree import Frontier, Node
 from bounding.relaxed import Relaxed
-from bounding.selection import select_batches
 from bounding.stop import Stop
-from bounding.tightening import Guide
 from cases.feasibility import is_feasible
 from cases.network import Network
 from cases.point import Point
 from relaxations.box import initial_box
 
-# A round that closes less than this share of a node's gap is followed by one on twice as many pairs.
-_GOOD_ROUND = 0.25
-# Once rounds take every pair, one that closes less than this share is followed by a branch.
-_USEFUL_ROUND = 0.1
+# Once the time is up, tasks in flight get this long to return what they have.
+_GRACE_SECONDS = 1.0
 
 
-@dataclass(eq=False)
-class _Round:
-    """A node's round of tightening: the batches that have not started, and how many are running."""
+@dataclass
+class State:
+    """All that a search needs in order to go on. `open` are the nodes, and `nodes` counts those visited."""
 
-    batches: deque[list[int]]
-    guide: Guide
-    running: int = 0
+    open: list[Node] = field(default_factory=lambda: [Node()])
+    incumbent: Point | None = None
+    upper: float = math.inf
+    nodes: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class _Running:
+    """`needed_by` is the round that waits for this task."""
+
+    task: Task
+    node: Node | None = None
+    needed_by: Round | None = None
 
 
 class Search:
-    """Each feasible point that is cheaper than the incumbent lies in an open node, at or above its bound."""
+    """Each feasible point that is cheaper than the incumbent lies in an open node, at or above its bound.
 
-    def __init__(self, network: Network, settings: Settings, executor: Executor, stop: Stop) -> None:
+    An open node is in the frontier, or is `_busy`: being bounded, or waiting for its round of tightening.
+    """
+
+    def __init__(
+        self, network: Network, settings: Settings, executor: Executor, stop: Stop, state: State | None = None
+    ) -> None:
+        state = state or State()
         self.network = network
         self.settings = settings
-        self.incumbent: Point | None = None
-        self.upper = math.inf
-        self.nodes = 0
+        self.incumbent, self.upper, self.nodes = state.incumbent, state.upper, state.nodes
         self.usage = Usage()
+        self.failed_tasks = 0
         self._executor = executor
         self._stop = stop
         self._initial = initial_box(network)
         self._frontier = Frontier(settings.node_order)
-        self._frontier.push(Node())
-        self._rounds: dict[Node, _Round] = {}
-        self._running: dict[int, tuple[Task, Node | None]] = {}
-        self._starts: deque[Point | int] = deque([0])
+        for node in state.open:
+            self._keep(node)
+        self._busy: set[Node] = set()
+        self._rounds: dict[Node, Round] = {}
+        self._running: dict[int, _Running] = {}
+        self._starts: deque[Point | int] = deque([] if self.incumbent else [0])
         self._local_solves = 1
         self._tickets = count()
+        self._last_node = math.inf if settings.node_limit is None else self.nodes + settings.node_limit
         self._at_node_limit = False
 
     @property
     def lower(self) -> float:
         """A box narrowed under a cutoff proves nothing above it, and no cutoff was under the incumbent's cost."""
-        return min(self.upper, self._frontier.lower, *(node.lower for node in self._busy()))
+        return min(self.upper, self._frontier.lower, *(node.lower for node in self._busy))
 
     @property
     def open_nodes(self) -> int:
-        return len(self._frontier) + len(self._busy())
+        return len(self._frontier) + len(self._busy)
+
+    def state(self) -> State:
+        """Its nodes are the search's own: read them before the search goes on."""
+        return State([*self._busy, *self._frontier], self.incumbent, self.upper, self.nodes)
 
     def start_from(self, point: Point) -> None:
         """Take a user's point as the incumbent if it is feasible, and look for a better one near it."""
@@ -76,47 +96,52 @@ class Search:
         while not self._settled(self.lower):
             while not self._stop() and len(self._running) < self._executor.capacity and self._dispatch():
                 pass
+            if self._stop.interrupted:
+                return "interrupted"
+            if self._stop() and (not self._running or time.monotonic() > self._stop.deadline + _GRACE_SECONDS):
+                return "time_limit"
             if not self._running:
-                if self._stop():
-                    return "interrupted" if self._stop.interrupted else "time_limit"
                 return "node_limit" if self._at_node_limit else "stalled"
             for ticket, outcome in self._executor.wait():
-                self._absorb(*self._running.pop(ticket), outcome)
+                self._absorb(self._running[ticket], outcome)
+                del self._running[ticket]
             report(self)
         return "optimal" if self.incumbent else "infeasible"
-
-    def _busy(self) -> set[Node]:
-        return {*self._rounds, *(node for _, node in self._running.values() if node)}
 
     def _settled(self, lower: float) -> bool:
         return lower >= self.upper or self.upper - lower <= self.settings.tolerance(self.upper)
 
     def _dispatch(self) -> bool:
-        """Start the most urgent task, if there is one."""
+        """Start the most urgent task, if there is one. Workers that would idle tighten beyond their rounds."""
         if self._starts:
-            return self._submit(LocalTask(self._starts.popleft()), None)
+            return self._submit(_Running(LocalTask(self._starts.popleft())))
         for node, current in self._rounds.items():
-            if current.batches:
-                current.running += 1
-                task = TightenTask(node.box(self._initial), self.upper, current.batches.popleft(), current.guide)
-                return self._submit(task, node)
+            if current.due:
+                current.due, current.running = current.due - 1, current.running + 1
+                return self._tighten(node, current, needed=True)
         while self._frontier:
-            node = self._frontier.pop()
-            if self._settled(node.lower):
-                self._keep(node)
-            elif not node.visited and self.nodes == self.settings.node_limit:
-                self._at_node_limit = True
-                self._frontier.set_aside(node)
-            else:
-                self.nodes += not node.visited
-                node.visited = True
-                return self._submit(BoundTask(node.box(self._initial), self.upper, node.depth), node)
-        return False
+            node = self._frontier.first()
+            if self._settled(node.lower) or (not node.visited and self.nodes >= self._last_node):
+                self._at_node_limit |= not self._settled(node.lower)
+                self._rounds.pop(node, None)
+                self._frontier.set_first_aside(keep=node.lower < self.upper)
+                continue
+            self._busy.add(node)
+            self._frontier.pop()
+            self.nodes += not node.visited
+            node.visited = True
+            return self._submit(_Running(BoundTask(node.box(self._initial), self.upper, node.depth), node))
+        spare = next((node for node, current in self._rounds.items() if current.batches), None)
+        return spare is not None and self._tighten(spare, self._rounds[spare], needed=False)
 
-    def _submit(self, task: Task, node: Node | None) -> bool:
+    def _tighten(self, node: Node, current: Round, needed: bool) -> bool:
+        task = TightenTask(node.box(self._initial), self.upper, current.batches.popleft(), current.guide)
+        return self._submit(_Running(task, node, current if needed else None))
+
+    def _submit(self, running: _Running) -> bool:
         ticket = next(self._tickets)
-        self._running[ticket] = task, node
-        self._executor.submit(ticket, task)
+        self._running[ticket] = running
+        self._executor.submit(ticket, running.task)
         return True
 
     def _keep(self, node: Node) -> None:
@@ -132,54 +157,48 @@ class Search:
         if (cost := self.network.costs.total(point.u)) < self.upper:
             self.incumbent, self.upper = point, cost
 
-    def _absorb(self, task: Task, node: Node | None, outcome: Outcome) -> None:
+    def _absorb(self, running: _Running, outcome: Outcome) -> None:
+        """A node leaves `_busy` only after it, or what covers it, has a new place: an exception loses none."""
+        node, current = running.node, running.needed_by
         self.usage.add(outcome.usage)
+        self.failed_tasks += outcome.failed
         if outcome.point is not None:
             self._offer(outcome.point)
         if node is None:
             return
         node.lower = max(node.lower, outcome.lower)
         if outcome.narrowing is not None:
-            node.narrowing = outcome.narrowing.after(node.narrowing)
-        if isinstance(task, TightenTask):
-            current = self._rounds[node]
-            current.running -= 1
-            if self._settled(node.lower):
-                current.batches.clear()
-            if not current.batches and not current.running:
-                del self._rounds[node]
-                self._keep(node)
-        elif self._settled(node.lower) or self._stop():
-            self._keep(node)
-        else:
-            self._look_for_points(outcome.relaxed)
+            node.narrow(outcome.narrowing)
+        if isinstance(running.task, BoundTask):
+            self._rounds.pop(node, None)
             self._advance(node, outcome)
+            if node not in self._rounds:
+                self._busy.remove(node)
+        elif current is not None:
+            current.running -= 1
+            if self._settled(node.lower) or not current.batches:
+                current.due = 0
+                self._rounds.pop(node, None)
+            if not current.due and not current.running:
+                self._keep(node)
+                self._busy.remove(node)
 
     def _advance(self, node: Node, outcome: Outcome) -> None:
-        """Tighten or split a node whose bound leaves a gap."""
-        if outcome.relaxed is not None and self._worth_a_round(node):
-            batches = select_batches(self.network, self._initial.layout, outcome.relaxed, node.share)
-            node.before, node.rounds = node.lower, node.rounds + 1
-            if batches:
-                self._rounds[node] = _Round(deque(batches), Guide(outcome.relaxed.values, node.lower))
+        """Close, tighten or split a node that has just been bounded."""
+        if self._settled(node.lower) or self._stop():
+            self._keep(node)
+            return
+        self._look_for_points(outcome.relaxed)
+        if outcome.relaxed is not None and worth_a_round(node, self.upper, self.settings.tightening):
+            planned = plan_round(self.network, self._initial.layout, node, outcome.relaxed, self._executor.capacity)
+            if planned.due:
+                self._rounds[node] = planned
                 return
         if outcome.split is None:
             self._frontier.set_aside(node)
         else:
             for child in node.children(*outcome.split):
                 self._frontier.push(child)
-
-    def _worth_a_round(self, node: Node) -> bool:
-        if self.settings.tightening == "off" or (self.settings.tightening == "root" and node.depth):
-            return False
-        if not node.rounds:
-            return True
-        gap = self.upper - node.before if self.incumbent else 0.1 * abs(node.before)
-        gain = (node.lower - node.before) / max(gap, 1e-300)
-        if gain < _GOOD_ROUND and node.share < 1:
-            node.share = min(2 * node.share, 1)
-            return True
-        return gain >= _USEFUL_ROUND
 
     def _look_for_points(self, relaxed: Relaxed | None) -> None:
         """Local solves keep to a share of the conic ones, which is larger while there is no incumbent."""

@@ -1,6 +1,7 @@
 """The options of a run, checked once."""
 
 import math
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
@@ -14,6 +15,8 @@ from cases.errors import InputError
 from relaxations.registry import CUTS, RELAXATIONS, Family
 
 DEFAULT_CUTS = ("current", "lifted", "flow-rlt", "generation")
+# Each is a process, so a mistyped count could fill the memory.
+_MOST_LOCAL_WORKERS = 8 * (os.cpu_count() or 1)
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,8 @@ class Settings:
     abs_gap: float
     time_limit: float | None
     node_limit: int | None
-    workers: int
+    workers: int | None
+    ray_address: str | None
 
     def tolerance(self, upper: float) -> float:
         """How far under `upper` a lower bound may be, with the search done."""
@@ -56,10 +60,11 @@ def make_settings(
     time_limit: float | None = None,
     node_limit: int | None = None,
     workers: int | None = None,
+    ray_address: str | None = None,
 ) -> Settings:
     require_choice("tightening", tightening, ("off", "root", "all"))
-    if workers not in (None, 1):
-        raise InputError(f"workers is {workers!r}, and 1 is the only value supported")
+    if workers is not None and ray_address is None and require_count("workers", workers, 1) > _MOST_LOCAL_WORKERS:
+        raise InputError(f"workers is {workers}, and one machine takes at most {_MOST_LOCAL_WORKERS}")
     if isinstance(solver, str):
         solver = BACKENDS[require_choice("solver", solver, BACKENDS)]()
     return Settings(
@@ -73,7 +78,8 @@ def make_settings(
         require_amount("the absolute gap", abs_gap),
         require_time(time_limit),
         None if node_limit is None else require_count("the node limit", node_limit),
-        1,
+        None if workers is None else require_count("workers", workers, 1),
+        None if ray_address is None else str(ray_address),
     )
 
 

@@ -76,6 +76,7 @@ class Outcome:
     """`narrowing` keeps each feasible point of the task's box that costs at most the task's cutoff.
 
     `lower` bounds the cost of those points, and is infinite if there is none. `point` passed the check.
+    A task that `failed` was given up, and says nothing.
     """
 
     usage: Usage
@@ -84,6 +85,7 @@ class Outcome:
     relaxed: Relaxed | None = None
     split: Split | None = None
     point: Point | None = None
+    failed: bool = False
 
 
 @dataclass(frozen=True, eq=False)

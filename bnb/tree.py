@@ -3,7 +3,7 @@
 import heapq
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import count
 from typing import Protocol, runtime_checkable
 
@@ -27,8 +27,13 @@ class Narrowing:
         index = np.flatnonzero((new.lo != old.lo) | (new.hi != old.hi))
         return Narrowing(index.astype(np.int32), new.lo[index], new.hi[index])
 
-    def after(self, earlier: "Narrowing | None") -> "Narrowing | None":
-        return replace(self, earlier=earlier) if len(self.index) else earlier
+    def merged(self, other: "Narrowing") -> "Narrowing":
+        """One narrowing that does the work of both, on top of this one's past."""
+        index, place = np.unique(np.concatenate([self.index, other.index]), return_inverse=True)
+        lo, hi = np.full(len(index), -np.inf), np.full(len(index), np.inf)
+        np.maximum.at(lo, place, np.concatenate([self.lo, other.lo]))
+        np.minimum.at(hi, place, np.concatenate([self.hi, other.hi]))
+        return Narrowing(index, lo, hi, self.earlier)
 
     def apply(self, box: Box) -> Box:
         steps: list[Narrowing] = [self]
@@ -50,17 +55,22 @@ class Node:
     lower: float = -math.inf
     depth: int = 0
     share: float = 0.1
-    rounds: int = 0
-    before: float = -math.inf
+    before: float | None = None
     visited: bool = False
 
     def box(self, initial: Box) -> Box:
         return self.narrowing.apply(initial) if self.narrowing else initial
 
+    def narrow(self, step: Narrowing) -> None:
+        if len(step.index):
+            self.narrowing = self.narrowing.merged(step) if self.narrowing else step
+
     def children(self, entry: int, value: float) -> list["Node"]:
         """Two nodes that cover this one."""
         sides = (-math.inf, value), (value, math.inf)
-        steps = (Narrowing(np.array([entry]), np.array([lo]), np.array([hi]), self.narrowing) for lo, hi in sides)
+        steps = (
+            Narrowing(np.array([entry], np.int32), np.array([lo]), np.array([hi]), self.narrowing) for lo, hi in sides
+        )
         return [Node(step, self.lower, self.depth + 1, self.share) for step in steps]
 
 
@@ -114,8 +124,16 @@ class Frontier:
         heapq.heappush(self._by_key, (self._order.key(node.lower, node.depth), number))
         heapq.heappush(self._by_bound, (node.lower, number))
 
-    def pop(self) -> Node:
-        return self._waiting.pop(heapq.heappop(self._by_key)[1])
+    def first(self) -> Node:
+        return self._waiting[self._by_key[0][1]]
+
+    def pop(self) -> None:
+        del self._waiting[heapq.heappop(self._by_key)[1]]
+
+    def set_first_aside(self, keep: bool) -> None:
+        if keep:
+            self.set_aside(self.first())
+        self.pop()
 
     def set_aside(self, node: Node) -> None:
         self._aside.append(node)

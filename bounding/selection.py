@@ -25,16 +25,17 @@ def pair_entries(network: Network, layout: Layout, pair: int, end: int) -> list[
     return [*flows, layout.angle.start + pair, *voltages]
 
 
-def select_batches(
-    network: Network, layout: Layout, relaxed: Relaxed, share: float, fewest: int = 3
-) -> list[list[int]]:
-    """Entries to tighten, one batch for each of the worst `share` of the pairs, the worst first."""
-    score = relaxed.shrinkage + relaxed.twist
-    count = max(int(np.ceil(share * len(score))), fewest)
+def batches_in_share(network: Network, relaxed: Relaxed, share: float, fewest: int = 3) -> int:
+    """How many of `ranked_batches` cover this share of the pairs."""
+    return int((relaxed.undercharge > 0).sum()) + max(int(np.ceil(share * len(network.pairs))), fewest)
+
+
+def ranked_batches(network: Network, layout: Layout, relaxed: Relaxed, count: int) -> list[list[int]]:
+    """Up to `count` batches of entries to tighten: injections whose cost is too low, then pairs, the worst first."""
     ends = leading_ends(network, layout, relaxed.values)
     batches = [[layout.u.start + int(k)] for k in np.flatnonzero(relaxed.undercharge > 0)]
     taken: set[int] = set()
-    for pair in np.argsort(-score, kind="stable")[:count].tolist():
+    for pair in np.argsort(-relaxed.shrinkage - relaxed.twist, kind="stable")[: count - len(batches)].tolist():
         batches.append([k for k in pair_entries(network, layout, pair, int(ends[pair])) if k not in taken])
         taken.update(batches[-1])
     return batches

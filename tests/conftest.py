@@ -1,3 +1,4 @@
+import signal
 import sys
 
 import pytest
@@ -9,10 +10,19 @@ from bnb.cli import main
 def command(monkeypatch, capfd):
     """Runs `bnb` in this process, and gives its exit status, standard output and standard error."""
 
+    handler = signal.getsignal(signal.SIGTERM)
+
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["bnb", *map(str, arguments)])
         with pytest.raises(SystemExit) as ended:
             main()
         return ended.value.code, *capfd.readouterr()
 
-    return run
+    yield run
+    signal.signal(signal.SIGTERM, handler)
+
+
+@pytest.fixture(autouse=True)
+def one_core(monkeypatch):
+    """On a slow machine, the default number of workers would start Ray in the middle of any test."""
+    monkeypatch.setattr("bnb.solving.machine_cores", lambda: 1)

@@ -41,7 +41,13 @@ def solve(
     solver: o.Solver = "auto",
     branching: Annotated[str, Option(metavar="violation|widest", help="The branching rule.")] = "violation",
     node_order: Annotated[str, Option(metavar="best-first|depth-first", help="Which node is next.")] = "best-first",
-    workers: Annotated[int | None, Option(metavar="N", help="Only 1 is supported.")] = None,
+    workers: Annotated[int | None, Option(metavar="N", help="By default, every core once a case proves hard.")] = None,
+    ray_address: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Join this Ray cluster: HOST:PORT, or auto.")
+    ] = None,
+    checkpoint: Annotated[str | None, Option(metavar="FILE", help="Save the search here, and at every stop.")] = None,
+    checkpoint_interval: Annotated[float, Option(metavar="S", help="Seconds between checkpoints.")] = 10.0,
+    resume: Annotated[str | None, Option(metavar="FILE", help="Go on from this checkpoint.")] = None,
     start: Annotated[str | None, Option(metavar="SOLVED_CASE", help="Begin from this dispatch, and judge it.")] = None,
     json: o.Json = None,
     out: o.Out = None,
@@ -53,7 +59,7 @@ def solve(
     ignore: o.Ignore = "",
 ) -> None:
     """Find a dispatch, and prove how far from the best it can be."""
-    output = Output(case, ignore, json, out)
+    output = Output(case, ignore, json, out, checkpoint, resume)
     with live_log(quiet) as progress:
         result = bnb.solve(
             output.case,
@@ -68,6 +74,10 @@ def solve(
             branching=branching,
             node_order=node_order,
             workers=workers,
+            ray_address=ray_address,
+            checkpoint=checkpoint,
+            checkpoint_interval=checkpoint_interval,
+            resume=resume,
             start=start,
             ignore=ignore,
             progress=progress,

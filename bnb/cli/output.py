@@ -1,5 +1,6 @@
 """Where a command's results go. Paths are checked before the work, so that none of it is lost."""
 
+import signal
 import sys
 from contextlib import ExitStack
 from pathlib import Path
@@ -15,7 +16,8 @@ from cases.files import require_writable
 
 
 class Output:
-    def __init__(self, case: str, ignore: str, json: str | None, out: str | None = None) -> None:
+    def __init__(self, case: str, ignore: str, json: str | None, out: str | None = None, *others: str | None) -> None:
+        """`others` are further paths that the command reads or writes, and so no output may take."""
         self._json, self._out = json, out
         if out is not None:
             from cases.save import require_case_path
@@ -25,10 +27,17 @@ class Output:
             require_writable(json)
         self.case = bnb.read_case(case, ignore=ignore)
         taken = {locate(case).resolve(): "the case itself"}
-        for path in (path for path in (json, out) if path is not None and path != "-"):
+        for path in (
+            path for path in (*dict.fromkeys(map(_resolved, others)), json, out) if path is not None and path != "-"
+        ):
             if Path(path).resolve() in taken:
                 raise InputError(f"cannot write {path}: it is {taken[Path(path).resolve()]}")
-            taken[Path(path).resolve()] = "named for another output too"
+            taken[Path(path).resolve()] = "named for another purpose too"
+        self._terminated = False
+        signal.signal(signal.SIGTERM, self._note_termination)
+
+    def _note_termination(self, number: int, frame: object) -> None:
+        self._terminated = True
 
     def finish(self, record: Any) -> None:
         for warning in record.warnings:
@@ -40,8 +49,8 @@ class Output:
                 outputs.callback(self._write_case, self._out, record)
             if self._json not in (None, "-"):
                 outputs.callback(record.save, self._json)
-        if getattr(record, "status", None) == "interrupted":
-            raise typer.Exit(130)
+        if self._terminated or getattr(record, "status", None) == "interrupted":
+            raise typer.Exit(128 + (signal.SIGTERM if self._terminated else signal.SIGINT))
 
     def _write_case(self, path: str, result: Any) -> None:
         if result.solution is None:
@@ -50,6 +59,10 @@ class Output:
         bnb.write_case(self.case, path, result)
         if len(self.case.branch_shunt):
             _warn(f"MATPOWER will not read 'branch_shunt' in {path}: its branches have no conductance or uneven shunts")
+
+
+def _resolved(path: str | None) -> str | None:
+    return path and str(Path(path).resolve())
 
 
 def _warn(text: str) -> None:

@@ -98,6 +98,10 @@ def _result(result: Any) -> dict[str, Any]:
         lines |= _hint(result.infeasibility)
     if result.command == "solve":
         lines["nodes"] = str(result.nodes)
+    if result.workers and result.workers != {"most": 1, "lost": 0}:
+        lines["workers"] = "{most} at most, {lost} lost; the times of phases are summed over them".format(
+            **result.workers
+        )
     lines["time"] = f"{result.seconds:.2f} s"
     for name, phase in sorted(result.phases.items(), key=lambda item: -item[1]["seconds"]):
         solves = f" in {phase['solves']} solve{'s' * (phase['solves'] != 1)}" if phase["solves"] else ""

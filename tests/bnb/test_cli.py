@@ -1,7 +1,5 @@
 import json
 import os
-import signal
-import subprocess
 import sys
 
 import pytest
@@ -9,7 +7,7 @@ import pytest
 import bnb
 from bnb.cli import main
 from bnb.cli.summary import cost_text
-from tests.support import FIVE_BUS_COST, ROOT, five_bus_text
+from tests.support import FIVE_BUS_COST, five_bus_text
 
 
 def test_json_on_standard_output_stands_alone(command):
@@ -75,24 +73,6 @@ def test_bad_input_gets_a_short_message_and_status_2(command, tmp_path, monkeypa
     assert (status, out) == (2, "")
     assert cause in err
     assert len(err.splitlines()) <= 5
-
-
-def test_ctrl_c_returns_the_bounds_so_far():
-    arguments = "solve five-bus --relaxation soc --cuts none --tightening off --gap 0 --workers 1 --json -"
-    with subprocess.Popen(
-        [sys.executable, "-m", "bnb", *arguments.split()],
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-        cwd=ROOT,
-    ) as process:
-        next(line for line in process.stderr if "%" in line)
-        process.send_signal(signal.SIGINT)
-        out, err = process.communicate()
-    result = json.loads(out)
-    assert (process.returncode, result["status"]) == (130, "interrupted")
-    assert result["lower_bound"] < FIVE_BUS_COST
-    assert "Traceback" not in err
 
 
 def test_a_terminal_gets_a_live_line(monkeypatch):

@@ -99,9 +99,8 @@ def test_the_bounds_only_improve():
 class Shuffled:
     """Several tasks at once, which travel as pickles and finish in any order. Early local solves find nothing."""
 
-    capacity = 5
-
-    def __init__(self, workspace, failures):
+    def __init__(self, workspace, failures, capacity):
+        self.capacity = capacity
         self.workspace, self.failures, self.held, self.random = workspace, failures, [], random.Random(0)
 
     def submit(self, ticket, task):
@@ -116,11 +115,11 @@ class Shuffled:
 
 
 @pytest.mark.parametrize("failures", [0, 12])
-@pytest.mark.parametrize("tightening", ["off", "all"])
-def test_the_loop_takes_outcomes_in_any_order_and_needs_no_early_incumbent(failures, tightening):
+@pytest.mark.parametrize(("tightening", "capacity"), [("off", 5), ("all", 5), ("all", 40)])
+def test_the_loop_takes_outcomes_in_any_order_and_needs_no_early_incumbent(failures, tightening, capacity):
     network, stop = build_network(bnb.read_case("three-bus")), Stop()
     settings = make_settings(relaxation="tcr", tightening=tightening)
-    search = Search(network, settings, Shuffled(Workspace(network, settings, stop), failures), stop)
+    search = Search(network, settings, Shuffled(Workspace(network, settings, stop), failures, capacity), stop)
     bounds = []
     assert search.run(lambda now: bounds.append(now.lower)) == "optimal"
     assert search.upper == pytest.approx(THREE_BUS_COST, rel=1e-4)

@@ -1,0 +1,149 @@
+"""Ray actors that come and go, and the tasks that each holds."""
+
+import pickle
+import time
+from collections import deque
+from dataclasses import dataclass, field
+from typing import Any
+
+import ray
+from ray.exceptions import RayError, RayTaskError
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+from bnb.cluster.worker import fingerprint, remote_class
+from bnb.tasks import Outcome, Task, Usage, Workspace
+from cases.errors import InputError
+
+MOST_ATTEMPTS = 3
+_POLL_SECONDS = 0.1
+_CENSUS_SECONDS = 2.0
+_PROBE_SECONDS = 12
+# With tasks shorter than this, a worker holds a second one, so that it does not wait for the search.
+_SHORT_TASK = 0.04
+
+
+@dataclass(eq=False)
+class _Order:
+    """`attempts` counts the workers that died while running it."""
+
+    ticket: int
+    task: Task
+    attempts: int = 0
+
+
+@dataclass(eq=False)
+class _Actor:
+    handle: Any
+    orders: deque[tuple[Any, _Order]] = field(default_factory=deque)
+    starting: Any = None
+
+
+class Pool:
+    """Keeps `size` workers, or one for each core of the cluster."""
+
+    def __init__(self, workspace: Workspace, job: bytes, size: int | None, warnings: list[str]) -> None:
+        self._queue: deque[_Order] = deque()
+        self.lost = 0
+        self._stop, self._size, self._warnings = workspace.stop, size, warnings
+        self._job = ray.put(job)
+        self._class = ray.remote(remote_class())
+        self._actors: list[_Actor] = []
+        # These keep their cores, so that no other actor is placed there.
+        self._unfit: list[_Actor] = []
+        self._next_census = self._typical_seconds = 0.0
+
+    @property
+    def ready(self) -> int:
+        return sum(actor.starting is None for actor in self._actors)
+
+    @property
+    def depth(self) -> int:
+        return 2 if self._typical_seconds < _SHORT_TASK else 1
+
+    def add(self, ticket: int, task: Task) -> None:
+        self._queue.append(_Order(ticket, task))
+
+    def take_harmless(self) -> list[tuple[int, Task]]:
+        """Give back the waiting tasks that are not suspected of ending workers."""
+        harmless = [order for order in self._queue if order.attempts < MOST_ATTEMPTS - 1]
+        self._queue = deque(order for order in self._queue if order not in harmless)
+        return [(order.ticket, order.task) for order in harmless]
+
+    def require_fit_hosts(self) -> None:
+        """Refuse a cluster with a host that cannot work, before the search starts."""
+        hosts = [node["NodeID"] for node in ray.nodes() if node["Alive"] and node["Resources"].get("CPU")]
+        places = (NodeAffinitySchedulingStrategy(host, soft=False) for host in hosts)
+        probes = [self._class.options(num_cpus=0, scheduling_strategy=place).remote() for place in places]
+        answers = [probe.start.remote(fingerprint(), self._job) for probe in probes]
+        for answer in ray.wait(answers, num_returns=len(answers), timeout=_PROBE_SECONDS)[0] if answers else []:
+            try:
+                if problem := ray.get(answer):
+                    raise InputError(problem)
+            except RayError:
+                self.lost += 1
+
+    def dispatch(self) -> None:
+        if time.monotonic() >= self._next_census:
+            self._next_census = time.monotonic() + _CENSUS_SECONDS
+            self._recruit()
+        for held in range(self.depth):
+            for actor in self._actors:
+                if self._queue and actor.starting is None and len(actor.orders) <= held:
+                    order = self._queue.popleft()
+                    actor.orders.append(
+                        (actor.handle.run.remote(pickle.dumps(order.task), self._stop.remaining), order)
+                    )
+
+    def collect(self, block: bool) -> list[tuple[int, Outcome]]:
+        watched = {
+            actor.starting or actor.orders[0][0]: actor for actor in self._actors if actor.starting or actor.orders
+        }
+        if not watched:
+            time.sleep(_POLL_SECONDS * block)
+            return []
+        done = ray.wait(list(watched), timeout=_POLL_SECONDS * block)[0]
+        if done and len(watched) > 4:
+            done = ray.wait(list(watched), num_returns=len(watched), timeout=0)[0]
+        return [outcome for answer in done for outcome in self._receive(watched[answer], answer)]
+
+    def close(self) -> None:
+        for actor in self._actors + self._unfit:
+            ray.kill(actor.handle)
+
+    def _recruit(self) -> None:
+        wanted = self._size or max(int(ray.cluster_resources().get("CPU", 0)) - len(self._unfit), 1)
+        for _ in range(wanted - len(self._actors)):
+            handle = self._class.options(num_cpus=1).remote()
+            self._actors.append(_Actor(handle, starting=handle.start.remote(fingerprint(), self._job)))
+
+    def _receive(self, actor: _Actor, answer: Any) -> list[tuple[int, Outcome]]:
+        try:
+            value = ray.get(answer)
+        except RayTaskError as error:
+            if not isinstance(error.cause, MemoryError | RayError):
+                raise error.cause from error
+            return self._bury(actor)
+        except RayError:
+            return self._bury(actor)
+        if actor.starting is not None:
+            actor.starting = None
+            if value:
+                self._actors.remove(actor)
+                self._unfit.append(actor)
+                self._warnings += [value] * (value not in self._warnings)
+            return []
+        outcome = pickle.loads(value)
+        self._typical_seconds += 0.1 * (sum(outcome.usage.seconds.values()) - self._typical_seconds)
+        return [(actor.orders.popleft()[1].ticket, outcome)]
+
+    def _bury(self, actor: _Actor) -> list[tuple[int, Outcome]]:
+        """Only the order that it was running can be to blame."""
+        self.lost += 1
+        self._actors.remove(actor)
+        ray.kill(actor.handle)
+        orders = [order for _, order in actor.orders]
+        if orders:
+            orders[0].attempts += 1
+            self._next_census = 0.0
+        self._queue.extendleft(order for order in reversed(orders) if order.attempts < MOST_ATTEMPTS)
+        return [(order.ticket, Outcome(Usage(), failed=True)) for order in orders if order.attempts >= MOST_ATTEMPTS]

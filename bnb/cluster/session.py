@@ -1,0 +1,159 @@
+"""This process's connection to Ray: a private local one, a user's cluster, or one that the program has made."""
+
+import logging
+import os
+import secrets
+import shutil
+import socket
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from pathlib import Path
+from unittest import mock
+from urllib.parse import urlsplit
+
+from cases.errors import InputError
+
+_QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
+_INIT = {"logging_level": logging.ERROR, "log_to_driver": False}
+_CONNECT_SECONDS = 15
+
+
+def ray_is_running() -> bool:
+    return "ray" in sys.modules and sys.modules["ray"].is_initialized()
+
+
+class Session:
+    """Connects in a thread of its own, so that the search goes on meanwhile.
+
+    The thread lives until `close`, because on Linux Ray's processes end with the thread that started them.
+    """
+
+    def __init__(self, connection: Callable[[], AbstractContextManager[object]]) -> None:
+        self.error: Exception | None = None
+        self.settled = threading.Event()
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._hold, args=(connection,), name="ray session", daemon=True)
+        self._thread.start()
+
+    def _hold(self, connection: Callable[[], AbstractContextManager[object]]) -> None:
+        try:
+            with connection():
+                self.settled.set()
+                self._closing.wait()
+        except Exception as error:
+            self.error = error
+        finally:
+            self.settled.set()
+
+    def close(self, patience: float = 60) -> None:
+        self._closing.set()
+        self._thread.join(patience)
+
+
+def local_session(cores: int) -> Session:
+    """Starts Ray in the background, unless the program has done so."""
+    return Session(nullcontext if ray_is_running() else lambda: _private_ray(cores))
+
+
+def cluster_session(address: str) -> Session:
+    """Returns once connected."""
+    if ray_is_running():
+        return Session(nullcontext)
+    _require_listening(address)
+    session = Session(lambda: _joined(address))
+    if not session.settled.wait(_CONNECT_SECONDS) or session.error:
+        session.close(patience=0)
+        cause = " ".join(str(session.error or f"no answer in {_CONNECT_SECONDS} s").split())[:400]
+        raise InputError(f"cannot join the Ray cluster at {address}: {cause}")
+    return session
+
+
+def _require_listening(address: str) -> None:
+    """Ray would retry for minutes."""
+    if address == "auto":
+        return
+    try:
+        parts = urlsplit(address if "://" in address else f"//{address}")
+        if not parts.hostname or not parts.port:
+            raise ValueError("an address is HOST:PORT, or auto")
+        socket.create_connection((parts.hostname, parts.port), timeout=5).close()
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"cannot reach a Ray cluster at {address}: {getattr(error, 'strerror', None) or error}"
+        ) from None
+
+
+@contextmanager
+def _environment(changes: Mapping[str, str]) -> Iterator[None]:
+    before = {name: os.environ.get(name) for name in changes}
+    os.environ.update(changes)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+
+@contextmanager
+def _joined(address: str) -> Iterator[None]:
+    with _environment(_QUIET | {"RAY_py_gcs_connect_timeout_s": "4", "RAY_NUM_REDIS_GET_RETRIES": "2"}):
+        import ray
+
+        ray.init(address=address, **_INIT)
+    try:
+        yield
+    finally:
+        ray.shutdown()
+
+
+@contextmanager
+def _private_ray(cores: int) -> Iterator[None]:
+    """A Ray that listens and connects on loopback alone.
+
+    By default it would listen on the routable address, and ask cloud metadata services where it runs. An empty
+    bootstrap file in its home folder stops the asking.
+    """
+    with ExitStack() as stack:
+        # Ray puts sockets here, and their paths are limited to about 100 characters.
+        home = Path(tempfile.mkdtemp(prefix="bnb-", dir=None if len(tempfile.gettempdir()) < 20 else "/tmp"))
+        stack.callback(shutil.rmtree, home, ignore_errors=True)
+        (home / "ray_bootstrap_config.yaml").write_text("{}\n")
+        (home / ".ray").mkdir()
+        (home / ".ray" / "auth_token").write_text(secrets.token_hex(32))
+        with _environment(_QUIET):
+            import ray
+            from ray._private import ray_constants
+            from ray._raylet import AuthenticationTokenLoader
+
+        # Ray reads these two when it is imported, and the program may have done that, or may want them back.
+        stack.enter_context(
+            mock.patch.multiple(ray_constants, ENABLE_RAY_CLUSTER=False, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False)
+        )
+        tokens = AuthenticationTokenLoader.instance()
+        tokens.reset_cache()
+        stack.callback(tokens.reset_cache)
+        stack.callback(ray.shutdown)
+        inherited = {
+            "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+            "HOME": str(home),
+            "MOSEKLM_LICENSE_FILE": os.environ.get("MOSEKLM_LICENSE_FILE", str(Path.home() / "mosek" / "mosek.lic")),
+            "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
+            "OPENBLAS_NUM_THREADS": "1",
+        }
+        with _environment(_QUIET | inherited):
+            ray.init(
+                address="local",
+                include_dashboard=False,
+                num_cpus=cores,
+                num_gpus=0,
+                object_store_memory=(100 + 20 * cores) * 2**20,
+                _temp_dir=str(home),
+                **_INIT,
+            )
+        yield
