@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+import qdldl
 from scipy import sparse
 from scipy.sparse.csgraph import minimum_spanning_tree
-from scipy.sparse.linalg import splu
 
 from cases.arrays import Array, Frozen
 from cases.network import Network
@@ -35,7 +35,8 @@ class AngleFit:
         self._stages = []
         for weight in (tree, np.clip(pairs.admittance, 1e-2, 1e5)):
             laplacian = self._incidence.T @ sparse.diags_array(weight) @ self._incidence
-            self._stages.append((weight, splu(sparse.csc_matrix(laplacian + grounded))))
+            # Not SciPy's splu: while one is alive, a fork from another thread, as Ray makes, prints tracebacks.
+            self._stages.append((weight, qdldl.Solver(sparse.csc_matrix(laplacian + grounded))))
 
     def __call__(self, angle: Array) -> tuple[Array, Array]:
         """The buses' angles, and what each pair's angle misses them by."""

@@ -124,7 +124,8 @@ def _private_ray(cores: int) -> Iterator[None]:
         home = Path(tempfile.mkdtemp(prefix="bnb-", dir=None if len(tempfile.gettempdir()) < 20 else "/tmp"))
         stack.callback(shutil.rmtree, home, ignore_errors=True)
         (home / "ray_bootstrap_config.yaml").write_text("{}\n")
-        (home / ".ray").mkdir()
+        (home / ".ray").mkdir(0o700)
+        (home / ".ray" / "auth_token").touch(0o600)
         (home / ".ray" / "auth_token").write_text(secrets.token_hex(32))
         with _environment(_QUIET):
             import ray
