@@ -106,10 +106,16 @@ def _joined(address: str) -> Iterator[None]:
         import ray
 
         ray.init(address=address, **_INIT)
-    try:
-        yield
-    finally:
-        ray.shutdown()
+    with _without_notices():
+        try:
+            yield
+        finally:
+            ray.shutdown()
+
+
+def _without_notices() -> AbstractContextManager[object]:
+    """Ray would report each lost worker on standard output, which is for results. The result counts them."""
+    return mock.patch("ray._private.worker.print_to_stdstream", lambda *_, **__: None)
 
 
 @contextmanager
@@ -136,6 +142,7 @@ def _private_ray(cores: int) -> Iterator[None]:
         stack.enter_context(
             mock.patch.multiple(ray_constants, ENABLE_RAY_CLUSTER=False, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False)
         )
+        stack.enter_context(_without_notices())
         tokens = AuthenticationTokenLoader.instance()
         tokens.reset_cache()
         stack.callback(tokens.reset_cache)
