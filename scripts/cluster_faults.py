@@ -123,7 +123,9 @@ def cut_until_given_up(cluster: Cluster) -> None:
 
 def survives(cluster: Cluster, fault: Callable[[Cluster], None], case: str, cost: float) -> bool:
     driver = cluster.solve(case)
-    wait_for(lambda: cluster.workers(2))
+    wait_for(lambda: cluster.workers(2) or driver.poll() is not None)
+    if driver.poll() is not None:
+        sys.exit(f"the run ended before host 2 had a task: {driver.communicate()}"[:2000])
     fault(cluster)
     output, errors = driver.communicate(timeout=600)
     if driver.returncode:

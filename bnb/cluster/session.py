@@ -18,7 +18,7 @@ from cases.errors import InputError
 
 _QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
 _INIT = {"logging_level": logging.ERROR, "log_to_driver": False}
-_CONNECT_SECONDS = 15
+_CONNECT_SECONDS = 22
 
 
 def ray_is_running() -> bool:
@@ -102,7 +102,7 @@ def _environment(changes: Mapping[str, str]) -> Iterator[None]:
 
 @contextmanager
 def _joined(address: str) -> Iterator[None]:
-    with _environment(_QUIET | {"RAY_py_gcs_connect_timeout_s": "4", "RAY_NUM_REDIS_GET_RETRIES": "2"}):
+    with _environment(_QUIET | {"RAY_py_gcs_connect_timeout_s": "8", "RAY_NUM_REDIS_GET_RETRIES": "2"}):
         import ray
 
         ray.init(address=address, **_INIT)
