@@ -7,9 +7,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from bnb.api import bound, local, solve
+    from bnb.api import bound, solve
+    from bnb.catalog import list_models
     from bnb.describe import Info, info
     from bnb.inputs import read_case
+    from bnb.locally import local
+    from bnb.models import cvxpy_problem, export, pyomo_model
     from bnb.progress import Progress
     from bnb.result import Result, load_result
     from bnb.solved import Check, check, write_case
@@ -17,7 +20,10 @@ if TYPE_CHECKING:
 
 # Each module is imported on first use, so that `bnb --help` answers at once.
 _MODULES = {
-    "bnb.api": ("bound", "local", "solve"),
+    "bnb.api": ("bound", "solve"),
+    "bnb.catalog": ("list_models",),
+    "bnb.locally": ("local",),
+    "bnb.models": ("cvxpy_problem", "export", "pyomo_model"),
     "bnb.describe": ("Info", "info"),
     "bnb.inputs": ("read_case",),
     "bnb.progress": ("Progress",),
@@ -35,9 +41,13 @@ __all__ = [
     "Result",
     "bound",
     "check",
+    "cvxpy_problem",
+    "export",
     "info",
+    "list_models",
     "load_result",
     "local",
+    "pyomo_model",
     "read_case",
     "solve",
     "write_case",

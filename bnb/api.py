@@ -1,13 +1,14 @@
-"""The functions behind the commands. docs/use.md describes their options."""
+"""`solve` and `bound`. docs/use.md describes their options."""
 
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Unpack
+from typing import Unpack
 
 from bnb.branching import BranchingRule
 from bnb.diagnosis import diagnose
 from bnb.inputs import CaseLike, ReadingOptions, open_case, read_case
+from bnb.preparation import prepared
 from bnb.progress import Progress
 from bnb.result import Result
 from bnb.root import RootBound
@@ -15,29 +16,20 @@ from bnb.run import running
 from bnb.settings import (
     DEFAULT_CUTS,
     make_settings,
-    plugin,
     require_amount,
     require_choice,
-    require_count,
-    require_time,
 )
+from bnb.solution import describe_exactness
 from bnb.solving import run_search
-from bnb.tasks import Usage, Workspace
+from bnb.tasks import Workspace
 from bnb.tree import NodeOrder
 from bounding.backends.protocol import Backend
-from bounding.relaxed import AngleFit
-from bounding.starts import numbered_start
-from cases.feasibility import is_feasible
+from cases.errors import InputError
 from cases.files import StrPath
 from cases.stored import stored_point
 from relaxations.registry import Family
 
-if TYPE_CHECKING:
-    from bounding.formulations.common import Formulation
-
 Listener = Callable[[Progress], None]
-
-_RETRIES = 4
 
 
 def solve(
@@ -81,11 +73,13 @@ def solve(
         workers=workers,
         ray_address=ray_address,
     )
+    if not getattr(settings.relaxation, "converges", True):
+        raise InputError(f"no branching closes the gap of the relaxation {settings.relaxation.name}; use it in `bound`")
     interval = require_amount("the checkpoint interval", checkpoint_interval)
     solved = None if start is None else read_case(start, ignore=reading.get("ignore") or ())
     with running(*open_case(case, reading), settings.time_limit, progress) as run:
         given = stored_point(run.network, run.case, solved) if solved else None
-        return run_search(run, settings, given, resume, checkpoint, interval)
+        return run_search(run, prepared(run.network, settings, run.stop), given, resume, checkpoint, interval)
 
 
 def bound(
@@ -105,7 +99,7 @@ def bound(
         relaxation=relaxation, cuts=cuts, tightening=tightening, solver=solver, time_limit=time_limit
     )
     with running(*open_case(case, reading), settings.time_limit, progress) as run:
-        root = RootBound(Workspace(run.network, settings, run.stop))
+        root = RootBound(Workspace(run.network, prepared(run.network, settings, run.stop), run.stop))
         root.run(lambda now: run.report(min(now.lower, now.upper), now.upper, 1, 1))
         if root.incumbent and root.upper - root.lower <= settings.tolerance(root.upper):
             status = "optimal"
@@ -114,37 +108,5 @@ def bound(
         status = run.stopped_status() or status
         shown = settings.describe(("relaxation", "cuts", "tightening", "solver", "time_limit"))
         hint = diagnose(root.workspace) if status == "infeasible" else None
-        return replace(
-            run.result("bound", status, root.lower, root.incumbent, 1, root.usage, shown), infeasibility=hint
-        )
-
-
-def local(
-    case: CaseLike,
-    formulation: "str | Formulation" = "polar",
-    *,
-    starts: int = 1,
-    time_limit: float | None = None,
-    **reading: Unpack[ReadingOptions],
-) -> Result:
-    """The best feasible point that IPOPT finds from `starts` starts, or a few more if those find none."""
-    from bounding.formulations.common import Formulation
-    from bounding.formulations.registry import FORMULATIONS
-    from bounding.formulations.solver import FormulationSolver
-
-    chosen = plugin("formulation", formulation, FORMULATIONS, Formulation)
-    starts, time_limit = require_count("the number of starts", starts, 1), require_time(time_limit)
-    with running(*open_case(case, reading), time_limit) as run:
-        network, usage, best = run.network, Usage(), None
-        with usage.phase("local"):
-            solver, fit = FormulationSolver(network, chosen, run.stop), AngleFit(network)
-            for number in range(starts + _RETRIES):
-                if run.stop() or (best and number >= starts):
-                    break
-                point = solver.solve(numbered_start(network, fit, number))
-                usage.solves["local"] += 1
-                if is_feasible(network, point):
-                    best = min(best or point, point, key=lambda found: network.costs.total(found.u))
-        status = run.stopped_status() or ("feasible" if best else "not_found")
-        shown = {"formulation": chosen.name, "starts": starts, "time_limit": time_limit}
-        return run.result("local", status, -math.inf, best, 0, usage, shown)
+        result = run.result("bound", status, root.lower, root.incumbent, 1, root.usage, shown)
+        return replace(result, infeasibility=hint, exactness=describe_exactness(root.workspace.model, root.relaxed))

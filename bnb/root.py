@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from bnb.tasks import BoundTask, LocalTask, Outcome, Task, TightenTask, Usage, Workspace
 from bounding.conic import lower_bound
@@ -24,12 +26,13 @@ class RootBound:
     lower: float = -math.inf
     upper: float = math.inf
     incumbent: Point | None = None
+    relaxed: Relaxed | None = None
     usage: Usage = field(default_factory=Usage)
 
     def run(self, report: Callable[["RootBound"], None]) -> None:
         self._do(LocalTask(0))
         report(self)
-        relaxed = self._textbook()
+        self.relaxed = relaxed = self._textbook()
         starts: list[Point | int] = [relaxed.point] if relaxed and self._open() else []
         for start in [*starts, *range(1, _MORE_STARTS + 1)]:
             if self._open() and (isinstance(start, Point) or not self.incumbent):
@@ -51,14 +54,18 @@ class RootBound:
 
     def _textbook(self) -> Relaxed | None:
         """Rows from the case's own ranges. Propagated ranges serve only to make the multipliers safe."""
-        workspace = self.workspace
+        workspace, costs = self.workspace, self.workspace.network.costs
         with self.usage.phase("relaxation"):
             model, box = workspace.model, workspace.model.space.initial
             if box.empty:
                 self.lower = math.inf
                 return None
             known = workspace.propagator.narrow(box, rounds=3)
-            program = model.program(box, None if known.empty else known)
+            # On a quadratic term, a narrower range would lift the bound over the relaxation's own value.
+            plain = np.isin(np.arange(len(box.lo)) - box.layout.u.start, np.flatnonzero(costs.coefficients[2] > 0))
+            plain |= known.empty
+            known = replace(box, lo=np.where(plain, box.lo, known.lo), hi=np.where(plain, box.hi, known.hi))
+            program = model.program(box, known)
             found = lower_bound(program, workspace.settings.solver, workspace.stop, self.upper)
             self.usage.solves["relaxation"] += found.solves
             self.lower = max(found.lower, box_bound(model.program(box)))
@@ -79,4 +86,5 @@ class RootBound:
                 return
             outcome = self._do(BoundTask(box, self.upper, 0))
             box, relaxed = outcome.narrowing.apply(box) if outcome.narrowing else box, outcome.relaxed
+            self.relaxed = relaxed or self.relaxed
             report(self)

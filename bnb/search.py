@@ -128,9 +128,10 @@ class Search:
                 continue
             self._busy.add(node)
             self._frontier.pop()
+            local = self.incumbent if not self.nodes and self.settings.relaxation.name == "sdp" else None
             self.nodes += not node.visited
             node.visited = True
-            return self._submit(_Running(BoundTask(node.box(self._initial), self.upper, node.depth), node))
+            return self._submit(_Running(BoundTask(node.box(self._initial), self.upper, node.depth, local), node))
         spare = next((node for node, current in self._rounds.items() if current.batches), None)
         return spare is not None and self._tighten(spare, self._rounds[spare], needed=False)
 

@@ -107,12 +107,23 @@ def require_amount(name: str, value: Any) -> float:
 
 def plugin(kind: str, choice: Any, known: Mapping[str, Any], protocol: Any) -> Any:
     if isinstance(choice, str):
-        return known[require_choice(kind, choice, known)]
+        name, colon, argument = choice.partition(":")
+        found = known[require_choice(kind, name, known)]
+        if colon and not hasattr(found, "configured"):
+            raise InputError(f"the {kind} {name!r} takes nothing after a colon")
+        return found.configured(argument) if colon else found
     if isinstance(choice, type) or not isinstance(choice, protocol):
         raise InputError(
             f"a {kind} is a name, or an object that follows bnb.plugins.{protocol.__name__}: got {choice!r}"
         )
     return choice
+
+
+def chosen_formulation(choice: Any) -> Any:
+    from bounding.formulations.common import Formulation
+    from bounding.formulations.registry import FORMULATIONS
+
+    return plugin("formulation", choice, FORMULATIONS, Formulation)
 
 
 def _cuts(cuts: Any) -> tuple[Family, ...]:

@@ -5,9 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from bnb.result import finite
+from bounding.exactness import measure_exactness
+from bounding.relaxed import Relaxed
 from cases.arrays import Array
 from cases.network import Network
 from cases.point import Point, flows
+from relaxations.model import Model
 
 Table = list[dict[str, Any]]
 
@@ -51,6 +55,21 @@ def describe_point(network: Network, point: Point, labels: Mapping[str, Table]) 
     for name, named in labels.items():
         tables[name] = [entry | named[row] for entry, row in zip(tables[name], rows[name], strict=True)]
     return tables
+
+
+def describe_exactness(model: Model, relaxed: Relaxed | None) -> dict[str, Any] | None:
+    if relaxed is None:
+        return None
+    found, point = measure_exactness(model, relaxed), relaxed.point
+    voltages = {"id": model.network.buses.id, "vm": point.vm, "va": np.degrees(point.va)}
+    return {
+        "exact": found.exact,
+        "rank": found.rank,
+        "jabr_violation": found.jabr,
+        "cycle_mismatch": float(np.degrees(found.cycle)),
+        "violation": finite(found.violation),
+        "bus": _rows(voltages) if found.exact else None,
+    }
 
 
 def _angle_prices(network: Network, point: Point) -> Array:

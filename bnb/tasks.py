@@ -12,10 +12,11 @@ from bnb.branching import Split, choose_split
 from bnb.settings import Settings
 from bnb.tree import Narrowing
 from bounding.conic import lower_bound
+from bounding.optimality import local_multipliers
 from bounding.polar import PolarSolver
 from bounding.propagation import Propagator
 from bounding.relaxed import AngleFit, Relaxed, read_relaxed
-from bounding.safe import box_bound
+from bounding.safe import box_bound, safe_bound
 from bounding.starts import numbered_start
 from bounding.stop import Stop
 from bounding.tightening import Guide, tighten
@@ -90,11 +91,15 @@ class Outcome:
 
 @dataclass(frozen=True, eq=False)
 class BoundTask:
-    """Propagate a box's ranges, bound its cost, and choose where it would be split."""
+    """Propagate a box's ranges, bound its cost, and choose where it would be split.
+
+    The multipliers of a `local` optimum are tried first, and may make the conic solve needless.
+    """
 
     box: Box
     cutoff: float
     depth: int
+    local: Point | None = None
 
     def run(self, workspace: Workspace) -> Outcome:
         usage, settings = Usage(), workspace.settings
@@ -105,6 +110,10 @@ class BoundTask:
         with usage.phase("relaxation"):
             model = workspace.model
             program = model.program(box)
+            if self.local and (z := local_multipliers(model.space, program, self.local)) is not None:
+                lower = safe_bound(program, program.cost, z)
+                if self.cutoff - lower <= settings.tolerance(self.cutoff):
+                    return Outcome(usage, lower)
             found = lower_bound(program, settings.solver, workspace.stop, self.cutoff, patience=0.05)
             lower = max(found.lower, box_bound(program))
             usage.solves["relaxation"] += found.solves

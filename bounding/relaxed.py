@@ -50,7 +50,7 @@ class AngleFit:
 
 @dataclass(frozen=True, eq=False)
 class Relaxed(Frozen):
-    """A relaxed point. `values` are its entries of the box, and `point` an operating point near it.
+    """A relaxed point `x`. `values` are its entries of the box, and `point` an operating point near it.
 
     For each pair, `shrinkage` is |y| (sqrt(w_i w_j) - |W_ij|) and `twist` is |y| times the angle that the
     cycles leave over: both in per-unit power. `undercharge` is the cost that each injection escapes.
@@ -61,6 +61,7 @@ class Relaxed(Frozen):
     shrinkage: Array
     twist: Array
     undercharge: Array
+    x: Array
 
 
 def read_relaxed(model: Model, fit: AngleFit, box: Box, x: Array) -> Relaxed:
@@ -76,4 +77,4 @@ def read_relaxed(model: Model, fit: AngleFit, box: Box, x: Array) -> Relaxed:
         cost, unit = curved_costs(model.space)
         charged = cost.at(x) * unit
         undercharge[costs.curved] = np.maximum(costs.polynomials(u)[costs.curved] - charged, 0)
-    return Relaxed(values, Point(values[layout.vm], va, u), shrinkage, pairs.admittance * abs(miss), undercharge)
+    return Relaxed(values, Point(values[layout.vm], va, u), shrinkage, pairs.admittance * abs(miss), undercharge, x)

@@ -1,12 +1,27 @@
 """Maximal cliques of a chordal extension of the network's graph."""
 
 import heapq
+from dataclasses import dataclass
+from functools import lru_cache
 
 from cases.network import Network
 
 
+@dataclass(frozen=True)
+class Extension:
+    """Every pair lies in some clique. Each step eliminates a bus, and names a clique that holds its neighbours."""
+
+    cliques: list[list[int]]
+    steps: list[tuple[int, int | None]]
+
+
 def chordal_cliques(network: Network) -> list[list[int]]:
-    """Eliminate the bus that adds the fewest edges, again and again. Every pair lies in some clique.
+    return chordal_extension(network).cliques
+
+
+@lru_cache(maxsize=1)
+def chordal_extension(network: Network) -> Extension:
+    """Eliminate the bus that adds the fewest edges, again and again.
 
     networkx's minimum fill rescans the whole graph at each step, which is too slow for thousands of buses.
     """
@@ -22,7 +37,8 @@ def chordal_cliques(network: Network) -> list[list[int]]:
     current = {bus: rank(bus) for bus in range(len(around))}
     heap = sorted(current.values())
     cliques: list[list[int]] = []
-    holding: list[list[set[int]]] = [[] for _ in around]
+    steps: list[tuple[int, int | None]] = []
+    holding: list[list[tuple[int, set[int]]]] = [[] for _ in around]
     while heap:
         entry = heapq.heappop(heap)
         bus = entry[2]
@@ -31,10 +47,13 @@ def chordal_cliques(network: Network) -> list[list[int]]:
         del current[bus]
         near = around[bus]
         clique = near | {bus}
-        if near and not any(clique <= earlier for earlier in holding[bus]):
+        holder = next((n for n, earlier in holding[bus] if clique <= earlier), None)
+        if near and holder is None:
+            holder = len(cliques)
             cliques.append(sorted(clique))
             for member in near:
-                holding[member].append(clique)
+                holding[member].append((holder, clique))
+        steps.append((bus, holder))
         changed = set(near)
         for member in near:
             around[member].discard(bus)
@@ -44,4 +63,4 @@ def chordal_cliques(network: Network) -> list[list[int]]:
         for member in changed - {bus}:
             current[member] = rank(member)
             heapq.heappush(heap, current[member])
-    return cliques
+    return Extension(cliques, steps)

@@ -1,7 +1,7 @@
 """Cycles of the graph whose edges are the network's bus pairs. A cycle is the list of its buses, in order."""
 
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import networkx as nx
 import numpy as np
@@ -52,17 +52,45 @@ def shortest_cycles(graph: nx.Graph) -> list[list[int]]:
 
 
 def independent(graph: nx.Graph, cycles: list[list[int]]) -> list[bool]:
-    """Whether each cycle is more than a sum of those before it."""
-    pivots: dict[int, set[int]] = {}
+    """Which cycles to keep, so that none is a combination of those before it.
+
+    Elimination takes only pivots of 1 or -1. So if the kept ones are as many as a basis has, every cycle is a
+    sum of whole multiples of them, and whole turns around them mean whole turns around all.
+    """
+    pivots: dict[int, dict[int, int]] = {}
     new = []
     for cycle in cycles:
-        edges = {graph[i][j]["pair"] for i, j in pairwise([*cycle, cycle[0]])}
+        edges = dict(_signed_pairs(graph, cycle))
         while edges and (top := max(edges)) in pivots:
-            edges ^= pivots[top]
-        if edges:
+            times = edges[top] * pivots[top][top]
+            for pair, count in pivots[top].items():
+                edges[pair] = edges.get(pair, 0) - times * count
+                if not edges[pair]:
+                    del edges[pair]
+        new.append(bool(edges) and abs(edges[top]) == 1)
+        if new[-1]:
             pivots[top] = edges
-        new.append(bool(edges))
     return new
+
+
+def _signed_pairs(graph: nx.Graph, cycle: list[int]) -> list[tuple[int, int]]:
+    return [(graph[i][j]["pair"], 1 if i < j else -1) for i, j in pairwise([*cycle, cycle[0]])]
+
+
+def cycle_basis(network: Network, kind: str = "short") -> list[list[int]]:
+    """A basis of `short` cycles, those of limited pairs first, or the `fundamental` one of a spanning tree.
+
+    Parallel branches share a pair, and a shifter is part of its branch's admittance, so neither adds a cycle.
+    networkx's minimum basis takes cubic time. This one picks among the shortest cycles through each pair.
+    """
+    graph, limited = pair_graph(network), network.pairs.limited
+    fundamental = nx.cycle_basis(graph)
+    if kind == "fundamental":
+        return fundamental
+    cycles = [] if limited.all() else spanning_cycles(pair_graph(network, limited))
+    cycles += shortest_cycles(graph) + sorted(fundamental, key=len)
+    basis = list(compress(cycles, independent(graph, cycles)))
+    return basis if len(basis) == len(fundamental) else fundamental
 
 
 def spanning_cycles(graph: nx.Graph) -> list[list[int]]:
@@ -80,10 +108,11 @@ def angle_cycles(network: Network) -> Cycles:
     if not limited.all():
         # A sum of whole turns around mixed cycles does not make the sum around a limited cycle zero.
         cycles += [cycle for cycle in spanning_cycles(pair_graph(network, limited)) if cycle not in cycles]
-    terms = [
-        (n, graph[i][j]["pair"], 1 if i < j else -1)
-        for n, cycle in enumerate(cycles)
-        for i, j in pairwise([*cycle, cycle[0]])
-    ]
+    return cycle_terms(network, cycles)
+
+
+def cycle_terms(network: Network, cycles: list[list[int]]) -> Cycles:
+    graph = pair_graph(network)
+    terms = [(n, *term) for n, cycle in enumerate(cycles) for term in _signed_pairs(graph, cycle)]
     cycle, pair, sign = np.array(terms, int).reshape(-1, 3).T
-    return Cycles(cycle, pair, sign, sum_by(cycle, ~limited[pair], len(cycles)) == 0)
+    return Cycles(cycle, pair, sign, sum_by(cycle, ~network.pairs.limited[pair], len(cycles)) == 0)

@@ -1,8 +1,10 @@
 """Arrays of real or complex affine expressions in a program's variables."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from cases.arrays import Array
 
@@ -35,6 +37,16 @@ class Affine:
         column = np.zeros((count, 1), int)
         filled = column + np.reshape(values, (-1, 1))
         return Affine(column, filled, abs(filled))
+
+    @staticmethod
+    def stacked(parts: "Sequence[Affine]") -> "Affine":
+        """The expressions of each part, one part after another."""
+        width = max(part.columns.shape[1] for part in parts)
+
+        def joined(name: str) -> Array:
+            return np.vstack([np.pad(getattr(p, name), ((0, 0), (0, width - p.columns.shape[1]))) for p in parts])
+
+        return Affine(joined("columns"), joined("values"), joined("sizes"))
 
     def __len__(self) -> int:
         return len(self.columns)
@@ -89,6 +101,11 @@ class Affine:
     def as_error(self) -> "Affine":
         """Zero, with this expression's allowance for rounding."""
         return Affine(self.columns, np.zeros(self.values.shape), self.sizes)
+
+    def matrix(self, size: int) -> sparse.csr_array:
+        """The coefficients of the variables, without the constant."""
+        starts = np.arange(len(self) + 1) * self.columns.shape[1]
+        return sparse.csr_array((self.values.ravel(), self.columns.ravel(), starts), (len(self), size + 1))[:, 1:]
 
     def at(self, x: Array) -> Array:
         """The values at the variables `x`, which leave out the constant."""

@@ -1,12 +1,21 @@
-"""The rows that every relaxation has: power balance, the case's limits, and the ranges of a box."""
+"""The rows that relaxations share: power balance, the case's limits, and the ranges of a box."""
 
 import numpy as np
 
+from cases.arrays import Array
 from relaxations.affine import Affine
 from relaxations.box import Box
-from relaxations.intervals import TURN
+from relaxations.intervals import TURN, Interval
 from relaxations.rows import Cone, Rows, between, nonnegative, second_order, summed, zero
 from relaxations.space import Space
+
+_SIDES = ("max", 1), ("min", -1)
+
+
+def network_rows(space: Space, box: Box) -> list[Rows]:
+    """Balance, flow limits and angle ranges, in W. A relaxation with other flows has its own `network_rows`."""
+    fixed = space.once("network", lambda: balance_rows(space, space.flow) + limit_rows(space, space.flow))
+    return fixed + angle_rows(space, box.angle, space.W, np.arange(len(space.W)))
 
 
 def balance_rows(space: Space, flow: Affine) -> list[Rows]:
@@ -40,7 +49,7 @@ def limit_rows(space: Space, flow: Affine) -> list[Rows]:
         return [nonnegative("current limit", 1 - space.current[limited] / limit**2, limited)]
     share = flow[limited] / limit
     if network.flow_limit == "active":
-        return [nonnegative("active limit", 1 - sign * share.real, limited) for sign in (1, -1)]
+        return [nonnegative(f"active limit {end}", 1 - sign * share.real, limited) for end, sign in _SIDES]
     return [second_order("flow limit", [Affine.constant(1.0, len(limited)), share.real, share.imag], limited)]
 
 
@@ -52,24 +61,24 @@ def range_rows(space: Space, box: Box) -> list[Rows]:
     ]
 
 
-def angle_rows(space: Space, box: Box) -> list[Rows]:
-    """Im(W e^(-j lo)) >= 0 >= Im(W e^(-j hi)) for a range up to 180 degrees wide.
+def angle_rows(space: Space, angle: Interval, product: Affine, pair: Array) -> list[Rows]:
+    """Im(W e^(-j lo)) >= 0 >= Im(W e^(-j hi)) for a range up to 180 degrees wide, W being the `product` of a `pair`.
 
     A wider range [f - d, f + d] gives only Re(W e^(-jf)) >= cos(d) (w_i + w_j) / 2.
     """
-    angle, pairs = box.angle, space.network.pairs
-    width, scale = angle.width, np.sqrt(space.strength)
+    pairs, width = space.network.pairs, angle.width
     narrow = np.flatnonzero((width > 0) & (width <= np.pi))
-    product = space.W[narrow] * scale[narrow]
+    scaled = product[narrow] * np.sqrt(space.strength[pair[narrow]])
     rows = [
-        nonnegative("angle min", (product * np.exp(-1j * angle.lo[narrow])).imag, narrow),
-        nonnegative("angle max", -(product * np.exp(-1j * angle.hi[narrow])).imag, narrow),
+        nonnegative("angle min", (scaled * np.exp(-1j * angle.lo[narrow])).imag, pair[narrow]),
+        nonnegative("angle max", -(scaled * np.exp(-1j * angle.hi[narrow])).imag, pair[narrow]),
     ]
     if len(fixed := np.flatnonzero(width == 0)):
-        turned = space.W[fixed] * np.exp(-1j * angle.lo[fixed])
-        rows += [zero("angle fixed", turned.imag, fixed), nonnegative("angle side", turned.real, fixed)]
+        turned = product[fixed] * np.exp(-1j * angle.lo[fixed])
+        rows += [zero("angle fixed", turned.imag, pair[fixed]), nonnegative("angle side", turned.real, pair[fixed])]
     if len(wide := np.flatnonzero((width > np.pi) & (width < TURN - 1e-3))):
-        mean = (space.w[pairs.i[wide]] + space.w[pairs.j[wide]]) / 2
-        turned = space.W[wide] * np.exp(-1j * angle.middle[wide])
-        rows.append(nonnegative("angle wide", turned.real - np.cos(width[wide] / 2) * mean + mean.as_error(), wide))
+        mean = (space.w[pairs.i[pair[wide]]] + space.w[pairs.j[pair[wide]]]) / 2
+        turned = product[wide] * np.exp(-1j * angle.middle[wide])
+        row = turned.real - np.cos(width[wide] / 2) * mean + mean.as_error()
+        rows.append(nonnegative("angle wide", row, pair[wide]))
     return rows

@@ -6,8 +6,9 @@ import numpy as np
 
 from cases.arrays import Array
 from cases.network import Network
+from cases.point import Point
 from relaxations.box import Box
-from relaxations.common import angle_rows, balance_rows, limit_rows, link_rows, range_rows
+from relaxations.common import link_rows, network_rows, range_rows
 from relaxations.objective import cost_rows, objective
 from relaxations.program import ConicProgram, assemble
 from relaxations.registry import Family
@@ -30,11 +31,8 @@ class Model:
     def rows(self, box: Box) -> list[Rows]:
         space = self.space
         box = box.widened(NARROWEST, space.initial)
-        fixed = space.once(
-            "common",
-            lambda: balance_rows(space, space.flow) + limit_rows(space, space.flow) + link_rows(space),
-        )
-        rows = fixed + range_rows(space, box) + angle_rows(space, box) + cost_rows(space, box)
+        rows = getattr(self.relaxation, "network_rows", network_rows)(space, box)
+        rows = rows + space.once("links", lambda: link_rows(space)) + range_rows(space, box) + cost_rows(space, box)
         return rows + [block for family in (self.relaxation, *self.cuts) for block in family.rows(space, box)]
 
     def program(self, box: Box, known: Box | None = None) -> ConicProgram:
@@ -44,6 +42,10 @@ class Model:
         """
         rows = self.rows(box)
         return assemble(objective(self.space), rows, self.space.ranges(known or box))
+
+    def lift(self, point: Point, box: Box) -> Array:
+        """The variables of the box's program at an operating point."""
+        return self.space.lift(point, box.widened(NARROWEST, self.space.initial))
 
     def coordinates(self, x: Array, box: Box) -> Array:
         """The entries of a box at the variables x. Each angle is the one nearest to the middle of its range."""

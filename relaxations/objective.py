@@ -5,15 +5,13 @@ from numpy.polynomial import polynomial
 
 from cases.arrays import Array
 from cases.costs import Costs
+from cases.network import Network
 from relaxations.affine import Affine
 from relaxations.box import Box
 from relaxations.intervals import Interval
 from relaxations.program import Objective
-from relaxations.rows import Rows, nonnegative
+from relaxations.rows import Rows, nonnegative, semidefinite
 from relaxations.space import Space
-
-# Variables of this name stand for the squares of the injections that `Space.once` holds under it.
-SQUARED_OUTPUT = "squared output"
 
 _LINES = 24
 _CELLS = 16 * _LINES
@@ -43,14 +41,45 @@ def objective(space: Space) -> Objective:
     quadratic[:, costs.curved] = 0
     p, q = np.zeros(space.size + 1), np.zeros(space.size + 1)
     p[space.u.columns[:, 0]], q[space.u.columns[:, 0]] = 2 * quadratic[2], quadratic[1]
-    if SQUARED_OUTPUT in space.names:
-        entries = space.once(SQUARED_OUTPUT, lambda: np.zeros(0, int))
-        p[space.u.columns[entries, 0]], q[space.names[SQUARED_OUTPUT].columns[:, 0]] = 0, quadratic[2, entries]
+    squared = np.flatnonzero(square := _square_columns(space))
+    p[space.u.columns[squared, 0]], q[square[squared]] = 0, quadratic[2, squared]
     for entries, variables in ((costs.piecewise, _piecewise), (costs.curved, curved_costs)):
         if len(entries):
             cost, unit = variables(space)
             q[cost.columns[:, 0]] = unit
     return Objective(p[1:], q[1:], float(quadratic[0].sum() - 1e-13 * abs(quadratic[0]).sum()))
+
+
+def squared_outputs(space: Space, box: Box, entry: Array) -> tuple[Affine, list[Rows]]:
+    """Variables for the squares of these injections, which the cost then uses, and the rows that hold them."""
+    column = _square_columns(space)
+    if len(new := entry[column[entry] == 0]):
+        name = f"squared output {new[0]}"
+        made = space.variables(name, lambda box: box.u[new].squared(), lambda point: point.u[new] ** 2)
+        column[new] = made.columns[:, 0]
+    square, u, output = Affine.of(column[entry]), space.u[entry], box.u[entry]
+    return square, [
+        semidefinite("output squared", [square, Affine.constant(1.0, len(entry))], [u], entry),
+        nonnegative("output secant", (output.lo + output.hi) * u - output.lo * output.hi - square, entry),
+    ]
+
+
+def lone_quadratics(network: Network) -> Array:
+    """The active injections that are alone at their bus, and have a convex quadratic cost.
+
+    A fixed one is left out: it would leave no room between the cone and the secant of `squared_outputs`.
+    """
+    injections, costs = network.injections, network.costs
+    at, count = injections.bus, len(injections)
+    free = injections.lower[:count] < injections.upper[:count]
+    return np.setdiff1d(
+        np.flatnonzero((np.bincount(at)[at] == 1) & free & (costs.coefficients[2, :count] > 0)), costs.curved
+    )
+
+
+def _square_columns(space: Space) -> Array:
+    """The column of each injection's square, or 0."""
+    return space.once("square columns", lambda: np.zeros(len(space.u), int))
 
 
 def supporting_lines(coefficients: Array, ranges: Interval) -> tuple[Array, Array]:

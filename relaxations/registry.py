@@ -7,18 +7,23 @@ from relaxations.cuts.current import CurrentCut
 from relaxations.cuts.flow_rlt import FlowProductCut
 from relaxations.cuts.generation import GenerationCut
 from relaxations.cuts.lifted import LiftedCut
+from relaxations.linear import CopperPlate, NetworkFlow, TaylorHover
+from relaxations.moments.hierarchies import DiagonallyDominant, Moment, ScaledDiagonallyDominant
+from relaxations.qc import QuadraticConvex
+from relaxations.real import RealSemidefinite
 from relaxations.rows import Rows
-from relaxations.sdp import ChordalSemidefinite
+from relaxations.sdp import ChordalSemidefinite, DenseSemidefinite, Determinant, StrongTightAndCheap
 from relaxations.soc import SecondOrderCone
 from relaxations.space import Space
-from relaxations.tcr import TightAndCheap
+from relaxations.tcr import NewSemidefinite, TightAndCheap
 
 
 @runtime_checkable
 class Family(Protocol):
     """A relaxation or a cut family: rows that every AC-feasible point of the box satisfies."""
 
-    name: str
+    @property
+    def name(self) -> str: ...
 
     def rows(self, space: Space, box: Box) -> list[Rows]: ...
 
@@ -27,5 +32,21 @@ def _by_name(*families: Family) -> dict[str, Family]:
     return {family.name: family for family in families}
 
 
-RELAXATIONS = _by_name(SecondOrderCone(), TightAndCheap(), ChordalSemidefinite())
+RELAXATIONS = _by_name(
+    CopperPlate(),
+    NetworkFlow(),
+    TaylorHover(),
+    SecondOrderCone(),
+    QuadraticConvex(),
+    TightAndCheap(),
+    StrongTightAndCheap(),
+    Determinant(),
+    ChordalSemidefinite(),
+    DenseSemidefinite(),
+    RealSemidefinite(),
+    NewSemidefinite(),
+    DiagonallyDominant(),
+    ScaledDiagonallyDominant(),
+    Moment(),
+)
 CUTS = _by_name(CurrentCut(), LiftedCut(), FlowProductCut(), GenerationCut())

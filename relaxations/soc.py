@@ -1,16 +1,15 @@
 """The second-order cone relaxation."""
 
-from relaxations.box import Box
-from relaxations.gram import gram_rows
-from relaxations.rows import Rows
-from relaxations.space import Space
+import numpy as np
+
+from cases.network import Network
+from relaxations.sdp import OnGroups
 
 
-class SecondOrderCone:
-    """|W_ij|^2 <= w_i w_j for each pair of joined buses (Jabr, 2006). It is always valid."""
+class SecondOrderCone(OnGroups):
+    """|W_ij|^2 <= w_i w_j for each pair of joined buses (Jabr, 2006)."""
 
-    name = "soc"
+    name = kind = "soc"
 
-    def rows(self, space: Space, box: Box) -> list[Rows]:
-        i, j = space.network.pairs.i, space.network.pairs.j
-        return space.once("soc", lambda: gram_rows(space, "soc", list(zip(i.tolist(), j.tolist(), strict=True))))
+    def groups(self, network: Network) -> list[list[int]]:
+        return np.column_stack([network.pairs.i, network.pairs.j]).tolist()

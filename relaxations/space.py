@@ -1,6 +1,6 @@
 """The variables of a relaxation, and the network's quantities as expressions in them."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -28,7 +28,10 @@ class Space:
         self.network = network
         self.initial = initial_box(network)
         self.size = 0
-        self._groups: list[tuple[Callable[[Box], Interval], Callable[[Point], Array]]] = []
+        self._groups: list[tuple[Callable[[Box], Interval], Callable[[Point, Box], Array]]] = []
+        # The columns whose meaning changes with the box, and the groups of buses whose W is held semidefinite.
+        self.local: list[Array] = []
+        self.grams: list[Sequence[int]] = []
         self._cache: dict[Hashable, Any] = {}
         self.names: dict[str, Affine] = {}
         self.w = self.variables("w", lambda box: box.vm.squared(), lambda point: point.vm**2)
@@ -47,11 +50,21 @@ class Space:
         `value` gives them at an operating point, and `ranges` must hold that for each feasible point of a box.
         """
         if name not in self.names:
-            count = len(ranges(self.initial).lo)
-            self._groups.append((ranges, value))
-            self.names[name] = Affine.of(np.arange(count) + self.size + 1)
-            self.size += count
+            self._add(name, ranges, lambda point, box: value(point))
         return self.names[name]
+
+    def box_variables(self, name: str, count: int, value: Callable[[Point, Box], Array]) -> Affine:
+        """Variables in [-1, 1] whose meaning depends on the box. A cut that outlives its box cannot use them."""
+        if name not in self.names:
+            self._add(name, lambda box: symmetric(np.ones(count)), value)
+            self.local.append(self.names[name].columns[:, 0])
+        return self.names[name]
+
+    def _add(self, name: str, ranges: Callable[[Box], Interval], value: Callable[[Point, Box], Array]) -> None:
+        count = len(ranges(self.initial).lo)
+        self._groups.append((ranges, value))
+        self.names[name] = Affine.of(np.arange(count) + self.size + 1)
+        self.size += count
 
     def once(self, key: Hashable, build: Callable[[], T]) -> T:
         """What `build` gives, computed on the first call. For anything that depends on the network alone."""
@@ -63,9 +76,9 @@ class Space:
         ranges = joined(*(ranges(box) for ranges, _ in self._groups))
         return ranges.padded(1e-12 * ranges.largest)
 
-    def lift(self, point: Point) -> Array:
-        """The variables at an operating point."""
-        return np.concatenate([value(point) for _, value in self._groups])
+    def lift(self, point: Point, box: Box) -> Array:
+        """The variables at an operating point, in the rows of this box."""
+        return np.concatenate([value(point, box) for _, value in self._groups])
 
     def product(self, i: Array, j: Array) -> Affine:
         """V_i conj(V_j), for any buses. Variables are added for products that no branch has."""
@@ -108,6 +121,10 @@ class Space:
     def distance(self) -> Affine:
         """|V_i - r V_j|^2 for each pair."""
         return self.names["products 0"][: len(self.strength)] / self.strength
+
+    def farthest(self, box: Box) -> Array:
+        """The most that |V_i - r V_j| can be, for each pair."""
+        return np.sqrt(self._pair_ranges(box).hi[: len(self.strength)] / self.strength) * (1 + 1e-9)
 
     @cached_property
     def _current_terms(self) -> tuple[Array, Array]:

@@ -21,7 +21,7 @@ from cases.build import build_network
 from scripts.ledger import Ledger
 from scripts.measure import print_header, print_row
 
-# Measured on a local Ray: a call's round trip, and the share of that which keeps the search's process busy.
+# Assumed: a call's round trip, and the share of that which keeps the search's process busy.
 _LATENCY, _SENDING = 2e-3, 5e-4
 
 

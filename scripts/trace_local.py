@@ -36,7 +36,10 @@ def trace(ending: signal.Signals | None) -> bool:
                 os.kill(pid, ending)
         while driver in processes():
             time.sleep(0.1)
-        time.sleep(10 if ending == signal.SIGKILL else 0.5)
+        # A killed run cannot tidy up. Ray's agents then end by themselves, once they miss their parent.
+        deadline = time.monotonic() + (90 if ending == signal.SIGKILL else 0.5)
+        while time.monotonic() < deadline and processes().keys() - before - {tracer.pid}:
+            time.sleep(0.1)
         left = [command[:60] for pid, (_, command) in processes().items() if pid not in before and pid != tracer.pid]
         output = "" if left else tracer.communicate()[0]
         calls = {(call, v4 or v6) for call, v4, v6 in _ADDRESS.findall(Path(log.name).read_text())}

@@ -77,7 +77,7 @@ def broken_rows(model, box, point):
     from bounding.cones import distance_outside
 
     program = model.program(box)
-    x = model.space.lift(point)
+    x = model.lift(point, box)
     outside = distance_outside(program.blocks, program.b - program.A @ x)
     broken = {
         block.kind

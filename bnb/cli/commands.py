@@ -127,8 +127,9 @@ def bound(
 @app.command()
 def local(
     case: o.Case,
-    formulation: Annotated[str, Option(metavar="NAME", help="The exact model: polar.")] = "polar",
+    formulation: Annotated[str, Option(metavar="NAME", help="The model; see `bnb list`.")] = "polar",
     starts: Annotated[int, Option(metavar="N", help="A flat start, then seeded random ones.")] = 1,
+    certify: Annotated[bool, Option("--certify", help="Test whether its multipliers prove the point global.")] = False,
     time_limit: o.TimeLimit = None,
     json: o.Json = None,
     out: o.Out = None,
@@ -138,12 +139,13 @@ def local(
     dclines: o.DcLines = None,
     ignore: o.Ignore = "",
 ) -> None:
-    """A locally optimal dispatch from IPOPT, with no bound."""
+    """A locally optimal dispatch from IPOPT."""
     output = Output(case, ignore, json, out)
     result = bnb.local(
         output.case,
         formulation,
         starts=starts,
+        certify=certify,
         time_limit=time_limit,
         objective=objective,
         convention=convention,
@@ -189,3 +191,37 @@ def check(
             dclines=dclines,
         )
     )
+
+
+@app.command()
+def export(
+    case: o.Case,
+    out: Annotated[str, Option(metavar="FILE", help="A .nl file for a formulation, or a .cbf file for a relaxation.")],
+    formulation: Annotated[str | None, Option(metavar="NAME", help="For .nl; polar by default.")] = None,
+    relaxation: Annotated[str | None, Option(metavar="NAME", help="For .cbf; sdp by default.")] = None,
+    cuts: o.Cuts = "none",
+    objective: o.Objective = "cost",
+    convention: o.Convention = None,
+    flow_limit: o.FlowLimit = None,
+    dclines: o.DcLines = None,
+    ignore: o.Ignore = "",
+) -> None:
+    """Write a model for another solver."""
+    bnb.export(
+        Output(case, ignore, None, None, out).case,
+        out,
+        formulation=formulation,
+        relaxation=relaxation,
+        cuts=cuts,
+        objective=objective,
+        convention=convention,
+        flow_limit=flow_limit,
+        dclines=dclines,
+    )
+
+
+@app.command("list")
+def list_models() -> None:
+    """Every relaxation, formulation and cut family."""
+    for kind, models in bnb.list_models().items():
+        print(kind, *(f"  {name:<13}{line}" for name, line in models.items()), sep="\n")

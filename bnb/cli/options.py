@@ -12,8 +12,8 @@ Case = Annotated[
 Json = Annotated[str | None, Option(metavar="FILE|-", help="Write the result as JSON; - is standard output.")]
 Out = Annotated[str | None, Option(metavar="SOLVED_CASE", help="Write the solved case, as .m or .mat.")]
 TimeLimit = Annotated[float | None, Option(metavar="S", help="Stop after this many seconds.")]
-Relaxation = Annotated[str, Option(metavar="NAME", help="soc, tcr or sdp.")]
-Cuts = Annotated[str, Option(metavar="A,B", help="Any of current, lifted, flow-rlt and generation, or none.")]
+Relaxation = Annotated[str, Option(metavar="NAME", help="sdp, tcr, soc or another; see `bnb list`.")]
+Cuts = Annotated[str, Option(metavar="A,B", help="Cut families (see `bnb list`), or none.")]
 Solver = Annotated[
     str, Option(metavar="NAME", help="The conic solver: native (auto, if compiled), clarabel, mosek or scs.")
 ]

@@ -12,7 +12,8 @@ _STATUS = {
     "interrupted": "stopped on request",
     "stalled": "the ranges are too narrow to split further",
     "bounded": "a gap remains; `bnb solve` closes it",
-    "feasible": "a local solution, with no bound",
+    "feasible": "a local solution, not proven global",
+    "approximation": "not an AC operating point, and its cost is no bound",
     "not_found": "no feasible point was found, which does not prove that there is none",
 }
 
@@ -86,12 +87,17 @@ def _start(start: dict[str, Any]) -> str:
 
 def _result(result: Any) -> dict[str, Any]:
     lines: dict[str, Any] = {"status": f"{result.status} ({_STATUS[result.status]})"}
-    if result.status != "infeasible":
+    if result.approximation:
+        lines["cost"] = f"{result.approximation['cost']:.10g}"
+    elif result.status != "infeasible":
         lines["upper bound"] = cost_text(result.upper_bound, upper=True)
-    if result.command != "local" and result.status != "infeasible":
+    if result.lower_bound is not None or (result.command != "local" and result.status != "infeasible"):
         lines |= {"lower bound": cost_text(result.lower_bound, upper=False), "gap": gap_text(result.gap)}
     if result.violation is not None:
         lines["violation"] = f"{result.violation:.1e} per unit"
+    if found := result.exactness:
+        verdict = "exact" if found["exact"] else "not exact"
+        lines["relaxed point"] = f"{verdict}: rank {found['rank']}, cycles off by {found['cycle_mismatch']:.2g} degrees"
     if result.start:
         lines["your start"] = _start(result.start)
     if result.infeasibility:

@@ -1,5 +1,6 @@
 """Ray actors that come and go, and the tasks that each holds."""
 
+import math
 import pickle
 import time
 from collections import deque
@@ -11,7 +12,7 @@ from ray.exceptions import RayError, RayTaskError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from bnb.cluster.worker import fingerprint, remote_class
-from bnb.tasks import Outcome, Task, Usage, Workspace
+from bnb.tasks import Outcome, Task, TightenTask, Usage, Workspace
 from cases.errors import InputError
 
 MOST_ATTEMPTS = 3
@@ -20,21 +21,25 @@ _CENSUS_SECONDS = 2.0
 _PROBE_SECONDS = 12
 # With tasks shorter than this, a worker holds a second one, so that it does not wait for the search.
 _SHORT_TASK = 0.04
+# A call costs a millisecond or two, so quick nodes travel in bundles that take about this long.
+_BUNDLE_SECONDS = 0.1
+_LARGEST_BUNDLE = 16
 
 
 @dataclass(eq=False)
 class _Order:
-    """`attempts` counts the workers that died while running it."""
+    """`attempts` counts the workers that died while running it. Once `suspect`, it travels alone."""
 
     ticket: int
     task: Task
     attempts: int = 0
+    suspect: bool = False
 
 
 @dataclass(eq=False)
 class _Actor:
     handle: Any
-    orders: deque[tuple[Any, _Order]] = field(default_factory=deque)
+    calls: deque[tuple[Any, list[_Order]]] = field(default_factory=deque)
     starting: Any = None
 
 
@@ -51,6 +56,7 @@ class Pool:
         # These keep their cores, so that no other actor is placed there.
         self._unfit: list[_Actor] = []
         self._next_census = self._typical_seconds = 0.0
+        self._nodes_in_a_row = 0
 
     @property
     def ready(self) -> int:
@@ -58,7 +64,18 @@ class Pool:
 
     @property
     def depth(self) -> int:
+        """The tasks that a worker should hold."""
+        return self._calls * self._bundle
+
+    @property
+    def _calls(self) -> int:
         return 2 if self._typical_seconds < _SHORT_TASK else 1
+
+    @property
+    def _bundle(self) -> int:
+        """Tightening is never bundled: each batch gains from the ranges of the last."""
+        fitting = int(_BUNDLE_SECONDS / max(self._typical_seconds, 1e-6))
+        return max(min(fitting, self._nodes_in_a_row // 16, _LARGEST_BUNDLE), 1)
 
     def add(self, ticket: int, task: Task) -> None:
         self._queue.append(_Order(ticket, task))
@@ -86,17 +103,21 @@ class Pool:
         if time.monotonic() >= self._next_census:
             self._next_census = time.monotonic() + _CENSUS_SECONDS
             self._recruit()
-        for held in range(self.depth):
-            for actor in self._actors:
-                if self._queue and actor.starting is None and len(actor.orders) <= held:
-                    order = self._queue.popleft()
-                    actor.orders.append(
-                        (actor.handle.run.remote(pickle.dumps(order.task), self._stop.remaining), order)
-                    )
+        for held in range(self._calls):
+            free = [actor for actor in self._actors if actor.starting is None and len(actor.calls) <= held]
+            size = min(self._bundle, math.ceil(len(self._queue) / max(len(free), 1)))
+            for actor in free:
+                if not self._queue:
+                    return
+                orders = [self._queue.popleft()]
+                while self._queue and len(orders) < size and not (orders[0].suspect or self._queue[0].suspect):
+                    orders.append(self._queue.popleft())
+                tasks = pickle.dumps([order.task for order in orders])
+                actor.calls.append((actor.handle.run.remote(tasks, self._stop.remaining), orders))
 
     def collect(self, block: bool) -> list[tuple[int, Outcome]]:
         watched = {
-            actor.starting or actor.orders[0][0]: actor for actor in self._actors if actor.starting or actor.orders
+            actor.starting or actor.calls[0][0]: actor for actor in self._actors if actor.starting or actor.calls
         }
         if not watched:
             time.sleep(_POLL_SECONDS * block)
@@ -132,18 +153,20 @@ class Pool:
                 self._unfit.append(actor)
                 self._warnings += [value] * (value not in self._warnings)
             return []
-        outcome = pickle.loads(value)
-        self._typical_seconds += 0.1 * (sum(outcome.usage.seconds.values()) - self._typical_seconds)
-        return [(actor.orders.popleft()[1].ticket, outcome)]
+        done = list(zip(actor.calls.popleft()[1], pickle.loads(value), strict=True))
+        for order, outcome in done:
+            self._typical_seconds += 0.1 * (sum(outcome.usage.seconds.values()) - self._typical_seconds)
+            self._nodes_in_a_row = 0 if isinstance(order.task, TightenTask) else self._nodes_in_a_row + 1
+        return [(order.ticket, outcome) for order, outcome in done]
 
     def _bury(self, actor: _Actor) -> list[tuple[int, Outcome]]:
-        """Only the order that it was running can be to blame."""
+        """Only the orders that it was running can be to blame."""
         self.lost += 1
         self._actors.remove(actor)
         ray.kill(actor.handle)
-        orders = [order for _, order in actor.orders]
-        if orders:
-            orders[0].attempts += 1
-            self._next_census = 0.0
+        for order in (running := actor.calls[0][1] if actor.calls else []):
+            order.suspect, self._next_census = True, 0.0
+            order.attempts += len(running) == 1
+        orders = [order for _, bundle in actor.calls for order in bundle]
         self._queue.extendleft(order for order in reversed(orders) if order.attempts < MOST_ATTEMPTS)
         return [(order.ticket, Outcome(Usage(), failed=True)) for order in orders if order.attempts >= MOST_ATTEMPTS]

@@ -39,9 +39,9 @@ class Worker:
         load_ipopt()
         threadpool_limits(1)
 
-    def run(self, task: bytes, seconds: float) -> bytes:
+    def run(self, tasks: bytes, seconds: float) -> bytes:
         self._stop.deadline = time.monotonic() + seconds
-        return pickle.dumps(pickle.loads(task).run(self._workspace))
+        return pickle.dumps([task.run(self._workspace) for task in pickle.loads(tasks)])
 
 
 def remote_class() -> Any:
@@ -65,8 +65,8 @@ def remote_class() -> Any:
                 return f"{host} cannot load a plug-in ({error}); install its module on every host"
             return None
 
-        def run(self, task: bytes, seconds: float) -> bytes:
+        def run(self, tasks: bytes, seconds: float) -> bytes:
             assert self.worker
-            return self.worker.run(task, seconds)
+            return self.worker.run(tasks, seconds)
 
     return Host

@@ -1,7 +1,7 @@
 """The parts that every Pyomo formulation shares: injections, costs, balance and limits. All is in per unit."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -26,8 +26,11 @@ class Formulation(Protocol):
     def point(self, model: pyo.ConcreteModel, network: Network) -> Point: ...
 
 
-def dispatch_model(network: Network) -> pyo.ConcreteModel:
-    """A model with the sets, the injections `u` (every P, then every Q), their links, and the `cost`."""
+def dispatch_model(network: Network, reactive: bool = True) -> pyo.ConcreteModel:
+    """A model with the sets, the injections `u` (every P, then every Q), their links, and the `cost`.
+
+    Without `reactive`, the links that hold a Q are left out.
+    """
     injections, links, costs = network.injections, network.links, network.costs
     model = pyo.ConcreteModel(network.name)
     model.buses = pyo.RangeSet(0, len(network.buses) - 1)
@@ -41,7 +44,7 @@ def dispatch_model(network: Network) -> pyo.ConcreteModel:
 
     unit = price_unit(network)
     slope, intercept = (costs.slope / unit).tolist(), (costs.intercept / unit).tolist()
-    model.link = pyo.Constraint(range(len(links)), rule=link)
+    model.link = pyo.Constraint(np.flatnonzero(reactive | (links.second < len(injections))).tolist(), rule=link)
     model.envelope = pyo.Var(costs.piecewise.tolist())
     model.segment = pyo.Constraint(
         range(len(slope)),
@@ -59,26 +62,39 @@ def bounded(lower: Array, upper: Array) -> pyo.Var:
     return pyo.Var(range(len(lower)), bounds=lambda _, k: (float(lower[k]), float(upper[k])))
 
 
-def add_power_rows(model: pyo.ConcreteModel, network: Network, w: Sequence[Any], p: Any, q: Any) -> None:
-    """Power balance and the flow limits, given each bus's |V|^2 and the power into each branch end."""
-    buses, ends, count = network.buses, network.ends, len(network.injections)
-    sources, leaving = _grouped(network.injections.bus), _grouped(ends.bus)
+def add_injection_rows(model: pyo.ConcreteModel, network: Network, taken: Mapping[int, Sequence[Any]]) -> None:
+    """What is injected at each of these buses feeds its load, and the P and Q that are `taken`."""
+    sources, load = _grouped(network.injections.bus), network.buses.load
 
-    def balance(offset: int, flow: Any, shunt: Array, load: Array) -> pyo.Constraint:
+    def balance(part: int, load: Array) -> pyo.Constraint:
         def rule(m: Any, i: int) -> Any:
-            net = sum(m.u[offset + k] for k in sources[i]) - sum(flow[e] for e in leaving[i])
-            return load[i], net - float(shunt[i]) * w[i], load[i]
+            return load[i], sum(m.u[part * len(network.injections) + k] for k in sources[i]) - taken[i][part], load[i]
 
-        return pyo.Constraint(np.flatnonzero(has_balance(network)).tolist(), rule=rule)
+        return pyo.Constraint([i for i in taken if part < len(taken[i])], rule=rule)
 
+    model.active_balance, model.reactive_balance = balance(0, load.real), balance(1, load.imag)
+
+
+def add_balance(model: pyo.ConcreteModel, network: Network, w: Sequence[Any], p: Any, q: Any) -> None:
+    """Power balance, given each bus's |V|^2 and the power into each branch end."""
+    leaving, shunt = _grouped(network.ends.bus), network.buses.shunt.tolist()
+    taken = {
+        i: (sum(p[e] for e in leaving[i]) + shunt[i].real * w[i], sum(q[e] for e in leaving[i]) - shunt[i].imag * w[i])
+        for i in np.flatnonzero(has_balance(network)).tolist()
+    }
+    add_injection_rows(model, network, taken)
+
+
+def add_flow_limits(model: pyo.ConcreteModel, network: Network, w: Sequence[Any], p: Any, q: Any) -> None:
     def limit(m: Any, e: int) -> Any:
+        rating = float(network.ends.limit[e])
         squared = p[e] ** 2 if network.flow_limit == "active" else p[e] ** 2 + q[e] ** 2
-        squared = squared / w[ends.bus[e]] if network.flow_limit == "current" else squared
-        return squared / float(2 * ends.limit[e]) <= ends.limit[e] / 2
+        return (
+            squared / (2 * rating) - rating / 2 * (w[network.ends.bus[e]] if network.flow_limit == "current" else 1)
+            <= 0
+        )
 
-    model.active_balance = balance(0, p, buses.shunt.real, buses.load.real)
-    model.reactive_balance = balance(count, q, -buses.shunt.imag, buses.load.imag)
-    model.flow_limit = pyo.Constraint(np.flatnonzero(np.isfinite(ends.limit)).tolist(), rule=limit)
+    model.flow_limit = pyo.Constraint(np.flatnonzero(np.isfinite(network.ends.limit)).tolist(), rule=limit)
 
 
 def end_power(network: Network, e: int, w: Any, real: Any, imaginary: Any) -> tuple[Any, Any]:

@@ -6,7 +6,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from bounding.formulations.common import (
-    add_power_rows,
+    add_balance,
+    add_flow_limits,
     assign,
     bounded,
     dispatch_model,
@@ -37,7 +38,9 @@ class Polar:
         flows = [power(e) for e in model.ends]
         model.p = pyo.Expression(model.ends, rule=lambda _, e: flows[e][0])
         model.q = pyo.Expression(model.ends, rule=lambda _, e: flows[e][1])
-        add_power_rows(model, network, [model.vm[i] ** 2 for i in model.buses], model.p, model.q)
+        w = [model.vm[i] ** 2 for i in model.buses]
+        add_balance(model, network, w, model.p, model.q)
+        add_flow_limits(model, network, w, model.p, model.q)
         return model
 
     def start(self, model: pyo.ConcreteModel, network: Network, point: Point) -> None:

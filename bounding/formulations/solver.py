@@ -50,11 +50,11 @@ class FormulationSolver:
         for variable, value in zip(self._variables, answer.x.tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
         point = self._formulation.point(self.model, self._network)
-        return replace(point, prices=self._prices(answer)) if answer.converged else point
+        return replace(point, prices=self._prices(answer, point)) if answer.converged else point
 
-    def _prices(self, answer: NlpAnswer) -> Prices:
+    def _prices(self, answer: NlpAnswer, point: Point) -> Prices:
         """Read from the components of the usual names. One that a model lacks has no price."""
-        network, buses = self._network, len(self._network.buses)
+        network, buses, pairs = self._network, len(self._network.buses), self._network.pairs
         multiplier = dict(zip(map(id, self._variables + self._rows), [*answer.on_bounds, *answer.on_rows], strict=True))
 
         def of(name: str, size: int) -> Array:
@@ -65,10 +65,12 @@ class FormulationSolver:
 
         return Prices(
             -of("active_balance", buses) - 1j * of("reactive_balance", buses),
-            of("vm", buses),
+            of("vm", buses) + of("voltage_limit", buses) * 2 * point.vm,
             of("u", 2 * len(network.injections)),
-            of("flow_limit", len(network.ends)),
-            of("angle_limit", len(network.pairs)),
+            of("flow_limit", len(network.ends))
+            * (point.vm[network.ends.bus] ** 2 if network.flow_limit == "current" else 1),
+            of("angle_limit", len(pairs))
+            + (of("angle_min", len(pairs)) + of("angle_max", len(pairs))) * point.vm[pairs.i] * point.vm[pairs.j],
         )
 
 

@@ -90,9 +90,13 @@ class InteriorPoint:
             if self._proven_empty():
                 return self._answer(self._z, infeasible=True)
             idle += 1
-            if at.bound > best:
-                best, z[:], idle = at.bound, self._z, 0
             feasible = at.infeasibility < _FEASIBLE
+            # The ranges can lift an early bound over the optimum, which is what a solve with no target asks for.
+            overshot = (
+                goal.enough == np.inf and at.infeasibility < 1e3 * _FEASIBLE and best > at.cost + 100 * goal.tolerance
+            )
+            if at.bound > best or overshot:
+                best, z[:], idle = at.bound, self._z, 0
             if best >= goal.enough or (feasible and (at.cost - best <= goal.tolerance or at.cost <= goal.futile)):
                 break
             if at.mu * len(z) < 0.01 * goal.tolerance and (idle > 2 or at.cost - best <= goal.tolerance):

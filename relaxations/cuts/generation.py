@@ -4,11 +4,10 @@ import numpy as np
 
 from cases.arrays import Array
 from cases.network import Network
-from relaxations.affine import Affine
 from relaxations.box import Box
 from relaxations.cuts.flow_rlt import product_rows
-from relaxations.objective import SQUARED_OUTPUT
-from relaxations.rows import Rows, nonnegative, semidefinite
+from relaxations.objective import lone_quadratics, squared_outputs
+from relaxations.rows import Rows
 from relaxations.space import Space
 
 
@@ -27,25 +26,16 @@ class GenerationCut:
         entry, end = space.once(self.name, lambda: lone_generators(network))
         if not len(entry):
             return []
-        square = space.variables(SQUARED_OUTPUT, lambda box: box.u[entry].squared(), lambda point: point.u[entry] ** 2)
-        space.once(SQUARED_OUTPUT, lambda: entry)
+        square, rows = squared_outputs(space, box, entry)
         u, load, q = space.u[entry], network.buses.load.real[network.ends.bus[end]], box.q[end]
         power = square - 2 * load * u + load**2 + (q.lo + q.hi) * space.flow[end].imag - q.lo * q.hi
-        output = box.u[entry]
-        return [
-            semidefinite("output squared", [square, Affine.constant(1.0, len(entry))], [u], entry),
-            nonnegative("output secant", (output.lo + output.hi) * u - output.lo * output.hi - square, entry),
-            *product_rows(space, box, self.name, end, power),
-        ]
+        return rows + product_rows(space, box, self.name, end, power)
 
 
 def lone_generators(network: Network) -> tuple[Array, Array]:
     """The injections with a convex quadratic cost that are alone at a bus with one branch end, and those ends."""
-    at, count, costs = network.injections.bus, len(network.buses), network.costs
-    alone = (np.bincount(at, minlength=count) == 1) & (np.bincount(network.ends.bus, minlength=count) == 1)
-    entry = np.flatnonzero((alone & (network.buses.shunt.real == 0))[at] & (costs.coefficients[2, : len(at)] > 0))
-    # A fixed output would leave no room between the cone and the secant.
-    entry = np.setdiff1d(entry[network.injections.lower[entry] < network.injections.upper[entry]], costs.curved)
+    at, count, entry = network.injections.bus, len(network.buses), lone_quadratics(network)
+    entry = entry[((np.bincount(network.ends.bus, minlength=count) == 1) & (network.buses.shunt.real == 0))[at[entry]]]
     end = np.zeros(count, int)
     end[network.ends.bus] = np.arange(len(network.ends))
     return entry, end[at[entry]]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.polynomial import polynomial
 
+from bnb.settings import make_settings
 from cases.point import currents, flows
 from relaxations.intervals import Interval
 from relaxations.model import Model
@@ -22,9 +23,10 @@ def failures(relaxation, cuts, seeds=range(60)):
     return found
 
 
-@pytest.mark.parametrize("name", RELAXATIONS)
+@pytest.mark.parametrize("name", [*RELAXATIONS, "dsos:2", "sdsos:2"])
 def test_relaxation_keeps_feasible_points(name):
-    assert failures(RELAXATIONS[name], []) == []
+    quartic = name in ("moment", "dsos:2", "sdsos:2")
+    assert failures(make_settings(relaxation=name).relaxation, [], range(12 if quartic else 60)) == []
 
 
 @pytest.mark.parametrize("name", CUTS)
@@ -48,7 +50,7 @@ def test_expressions_equal_the_quantities_they_stand_for(seed):
     space = Model(network, RELAXATIONS["soc"]).space
     i, j = np.indices((len(network.buses),) * 2).reshape(2, -1)
     products = space.product(i, j)
-    x = space.lift(point)
+    x = space.lift(point, space.initial)
     np.testing.assert_allclose(products.at(x), point.voltage[i] * point.voltage[j].conj(), atol=1e-13)
     np.testing.assert_allclose(space.flow.at(x), flows(network, point), atol=1e-10)
     np.testing.assert_allclose(space.current.at(x), abs(currents(network, point)) ** 2, rtol=1e-9)

@@ -1,0 +1,89 @@
+"""`local`: IPOPT on one formulation."""
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+
+from bnb.inputs import CaseLike, ReadingOptions, open_case
+from bnb.result import Result
+from bnb.run import running
+from bnb.settings import chosen_formulation, make_settings, require_count
+from bnb.tasks import Usage
+from bounding.optimality import local_multipliers
+from bounding.relaxed import AngleFit
+from bounding.safe import safe_bound
+from bounding.starts import numbered_start
+from cases.errors import InputError
+from cases.feasibility import is_feasible
+from cases.network import Network
+from cases.point import Point
+from relaxations.model import Model
+from relaxations.registry import RELAXATIONS
+
+if TYPE_CHECKING:
+    from bounding.formulations.common import Formulation
+
+_RETRIES = 4
+
+
+def local(
+    case: CaseLike,
+    formulation: "str | Formulation" = "polar",
+    *,
+    starts: int = 1,
+    certify: bool = False,
+    time_limit: float | None = None,
+    **reading: Unpack[ReadingOptions],
+) -> Result:
+    """The best feasible point that IPOPT finds from `starts` starts, or a few more if those find none.
+
+    `certify` adds the lower bound that the point's own multipliers prove, if they prove one.
+    """
+    from bounding.formulations.solver import FormulationSolver
+
+    chosen, settings = chosen_formulation(formulation), make_settings(time_limit=time_limit)
+    starts, approximate = require_count("the number of starts", starts, 1), getattr(chosen, "approximate", False)
+    if certify and approximate:
+        raise InputError(f"{chosen.name} is an approximation, so it certifies nothing")
+    with running(*open_case(case, reading), settings.time_limit) as run:
+        network, usage, best = run.network, Usage(), None
+        with usage.phase("local"):
+            solver, fit = FormulationSolver(network, chosen, run.stop), AngleFit(network)
+            for number in range(starts + _RETRIES):
+                if run.stop() or (best and number >= starts):
+                    break
+                point = solver.solve(numbered_start(network, fit, number))
+                usage.solves["local"] += 1
+                if point.prices if approximate else is_feasible(network, point):
+                    best = min(best or point, point, key=lambda found: network.costs.total(found.u))
+        status, lower = run.stopped_status() or ("feasible" if best else "not_found"), -math.inf
+        shown = {"formulation": chosen.name, "starts": starts, "time_limit": settings.time_limit}
+        if best and approximate:
+            result = run.result("local", "approximation", lower, None, 0, usage, shown)
+            return replace(result, approximation=_active_dispatch(network, best))
+        if best and certify:
+            lower, cost = _certified(network, best), network.costs.total(best.u)
+            status = "optimal" if cost - lower <= settings.tolerance(cost) else status
+        return run.result("local", status, lower, best, 0, usage, shown)
+
+
+def _certified(network: Network, point: Point) -> float:
+    model = Model(network, RELAXATIONS["sdp"])
+    program = model.program(model.space.initial)
+    z = local_multipliers(model.space, program, point)
+    return -math.inf if z is None else safe_bound(program, program.cost, z)
+
+
+def _active_dispatch(network: Network, point: Point) -> dict[str, Any]:
+    assert point.prices is not None
+    rows, base = network.injections.gen_row, network.base_mva
+    buses = zip(
+        network.buses.id.tolist(), np.degrees(point.va).tolist(), point.prices.balance.real.tolist(), strict=True
+    )
+    return {
+        "cost": network.costs.total(point.u),
+        "bus": [{"id": bus, "va": va, "lam_p": price / base} for bus, va, price in buses],
+        "gen": [{"row": row + 1, "pg": float(point.u[k] * base)} for k, row in enumerate(rows.tolist())],
+    }

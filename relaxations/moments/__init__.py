@@ -1,0 +1,1 @@
+"""Relaxations from the moments of the voltages, up to degree four."""
