@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from bnb.progress import Progress
     from bnb.result import Result, load_result
     from bnb.solved import Check, check, write_case
+    from bnb.studies.folder import Study, load_study
+    from bnb.studies.grid import study
     from cases.errors import CaseError, InputError
 
 # Each module is imported on first use, so that `bnb --help` answers at once.
@@ -29,6 +31,8 @@ _MODULES = {
     "bnb.progress": ("Progress",),
     "bnb.result": ("Result", "load_result"),
     "bnb.solved": ("Check", "check", "write_case"),
+    "bnb.studies.folder": ("Study", "load_study"),
+    "bnb.studies.grid": ("study",),
     "cases.errors": ("CaseError", "InputError"),
 }
 
@@ -39,6 +43,7 @@ __all__ = [
     "InputError",
     "Progress",
     "Result",
+    "Study",
     "bound",
     "check",
     "cvxpy_problem",
@@ -46,10 +51,12 @@ __all__ = [
     "info",
     "list_models",
     "load_result",
+    "load_study",
     "local",
     "pyomo_model",
     "read_case",
     "solve",
+    "study",
     "write_case",
 ]
 

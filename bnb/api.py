@@ -20,7 +20,7 @@ from bnb.settings import (
     require_choice,
 )
 from bnb.solution import describe_exactness
-from bnb.solving import run_search
+from bnb.solving import Files, run_search
 from bnb.tasks import Workspace
 from bnb.tree import NodeOrder
 from bounding.backends.protocol import Backend
@@ -51,6 +51,7 @@ def solve(
     checkpoint_interval: float = 10.0,
     resume: StrPath | None = None,
     start: CaseLike | None = None,
+    report: StrPath | None = None,
     progress: Listener | None = None,
     **reading: Unpack[ReadingOptions],
 ) -> Result:
@@ -79,7 +80,9 @@ def solve(
     solved = None if start is None else read_case(start, ignore=reading.get("ignore") or ())
     with running(*open_case(case, reading), settings.time_limit, progress) as run:
         given = stored_point(run.network, run.case, solved) if solved else None
-        return run_search(run, prepared(run.network, settings, run.stop), given, resume, checkpoint, interval)
+        return run_search(
+            run, prepared(run.network, settings, run.stop), given, Files(resume, checkpoint, interval, report)
+        )
 
 
 def bound(

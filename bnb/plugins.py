@@ -9,6 +9,7 @@ from relaxations.intervals import Interval
 from relaxations.program import ConicProgram
 from relaxations.registry import Family
 from relaxations.rows import Cone, Rows, nonnegative, second_order, semidefinite, zero
+from relaxations.separated import Separator, Subproblem
 from relaxations.space import Space
 
 __all__ = [
@@ -25,7 +26,9 @@ __all__ = [
     "Interval",
     "NodeOrder",
     "Rows",
+    "Separator",
     "Space",
+    "Subproblem",
     "nonnegative",
     "second_order",
     "semidefinite",

@@ -48,6 +48,7 @@ class Result(Record):
     solution: dict[str, list[dict[str, Any]]] | None = field(repr=False)
     workers: dict[str, int] | None = field(default=None, repr=False)
     start: dict[str, Any] | None = field(default=None, repr=False)
+    families: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)
     exactness: dict[str, Any] | None = field(default=None, repr=False)
     approximation: dict[str, Any] | None = field(default=None, repr=False)
     infeasibility: dict[str, list[Any]] | None = field(default=None, repr=False)

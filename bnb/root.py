@@ -1,18 +1,21 @@
 """One relaxation's bound at the root, in a fixed number of steps, so that results compare."""
 
 import math
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from bnb.tasks import BoundTask, LocalTask, Outcome, Task, TightenTask, Usage, Workspace
+from bnb.tasks import ROOT_ROUNDS, BoundTask, LocalTask, Outcome, Task, TightenTask, Usage, Workspace
 from bounding.conic import lower_bound
 from bounding.relaxed import Relaxed, read_relaxed
 from bounding.safe import box_bound
 from bounding.selection import batches_in_share, ranked_batches
+from bounding.separation import Loop
 from bounding.tightening import Guide
 from cases.point import Point
+from relaxations.separated import CutPool
 
 # The share of the pairs that each round of tightening takes.
 SHARES = (0.1, 0.2, 0.4)
@@ -27,12 +30,13 @@ class RootBound:
     upper: float = math.inf
     incumbent: Point | None = None
     relaxed: Relaxed | None = None
+    pool: CutPool = ()
     usage: Usage = field(default_factory=Usage)
 
     def run(self, report: Callable[["RootBound"], None]) -> None:
         self._do(LocalTask(0))
         report(self)
-        self.relaxed = relaxed = self._textbook()
+        self.relaxed = relaxed = self._textbook(report)
         starts: list[Point | int] = [relaxed.point] if relaxed and self._open() else []
         for start in [*starts, *range(1, _MORE_STARTS + 1)]:
             if self._open() and (isinstance(start, Point) or not self.incumbent):
@@ -52,7 +56,7 @@ class RootBound:
             self.incumbent, self.upper = outcome.point, cost
         return outcome
 
-    def _textbook(self) -> Relaxed | None:
+    def _textbook(self, report: Callable[["RootBound"], None]) -> Relaxed | None:
         """Rows from the case's own ranges. Propagated ranges serve only to make the multipliers safe."""
         workspace, costs = self.workspace, self.workspace.network.costs
         with self.usage.phase("relaxation"):
@@ -67,8 +71,16 @@ class RootBound:
             known = replace(box, lo=np.where(plain, box.lo, known.lo), hi=np.where(plain, box.hi, known.hi))
             program = model.program(box, known)
             found = lower_bound(program, workspace.settings.solver, workspace.stop, self.upper)
-            self.usage.solves["relaxation"] += found.solves
-            self.lower = max(found.lower, box_bound(model.program(box)))
+
+            def improve(lower: float) -> None:
+                self.lower = max(self.lower, lower)
+                report(self)
+
+            own = model.space.ranges(box)
+            improve(max(found.lower, box_bound(replace(program, lo=own.lo, hi=own.hi))))
+            loop = Loop(model, workspace.settings.solver, workspace.stop, self.upper, ROOT_ROUNDS, report=improve)
+            found, self.pool = loop.run(box, known, (), found)
+            self.usage.add(Usage(solves=Counter(relaxation=found.solves), families=model.take_tally()))
             return None if found.x is None else read_relaxed(model, workspace.fit, box, found.x)
 
     def _tighten(self, relaxed: Relaxed | None, report: Callable[["RootBound"], None]) -> None:
@@ -76,7 +88,7 @@ class RootBound:
         for share in SHARES:
             if relaxed is None:
                 return
-            guide = Guide(relaxed.values, self.lower)
+            guide = Guide(relaxed.values, self.lower, self.pool)
             for batch in ranked_batches(
                 network, box.layout, relaxed, batches_in_share(network, relaxed, share, _FEWEST_PAIRS)
             ):
@@ -84,7 +96,7 @@ class RootBound:
                     box = step.apply(box)
             if not self._open():
                 return
-            outcome = self._do(BoundTask(box, self.upper, 0))
+            outcome = self._do(BoundTask(box, self.upper, 0, pool=self.pool))
             box, relaxed = outcome.narrowing.apply(box) if outcome.narrowing else box, outcome.relaxed
-            self.relaxed = relaxed or self.relaxed
+            self.relaxed, self.pool = relaxed or self.relaxed, outcome.pool
             report(self)

@@ -52,4 +52,4 @@ def plan_round(network: Network, layout: Layout, node: Node, relaxed: Relaxed, w
     if workers > 2 * len(batches):
         # A batch shares one set-up among its solves, which is worth less than the idle workers.
         due, batches = sum(map(len, batches[:due])), [[entry] for batch in batches for entry in batch]
-    return Round(deque(batches), Guide(relaxed.values, node.lower), due)
+    return Round(deque(batches), Guide(relaxed.values, node.lower, node.pool), due)

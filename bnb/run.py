@@ -72,6 +72,7 @@ class Run:
             case=identify(self.case),
             settings=settings | asdict(self.reading),
             phases={name: {"seconds": spent, "solves": usage.solves[name]} for name, spent in usage.seconds.items()},
+            families={name: asdict(tally) for name, tally in usage.families.items()},
             versions=dict(_versions()),
             warnings=list(network.warnings),
             solution=describe_point(network, point, self.case.labels) if point else None,

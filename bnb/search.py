@@ -6,7 +6,9 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import count
+from typing import Protocol
 
+from bnb.branching import Split
 from bnb.executor import Executor
 from bnb.rounds import Round, plan_round, worth_a_round
 from bnb.settings import Settings
@@ -33,6 +35,14 @@ class State:
     nodes: int = 0
 
 
+class Observer(Protocol):
+    """Follows the tree as it grows, for a report or a proof."""
+
+    def absorbed(self, node: Node, outcome: Outcome) -> None: ...
+
+    def branched(self, node: Node, split: Split, children: list[Node]) -> None: ...
+
+
 @dataclass(frozen=True, eq=False)
 class _Running:
     """`needed_by` is the round that waits for this task."""
@@ -57,6 +67,7 @@ class Search:
         self.incumbent, self.upper, self.nodes = state.incumbent, state.upper, state.nodes
         self.usage = Usage()
         self.failed_tasks = 0
+        self.observers: list[Observer] = []
         self._executor = executor
         self._stop = stop
         self._initial = initial_box(network)
@@ -131,7 +142,8 @@ class Search:
             local = self.incumbent if not self.nodes and self.settings.relaxation.name == "sdp" else None
             self.nodes += not node.visited
             node.visited = True
-            return self._submit(_Running(BoundTask(node.box(self._initial), self.upper, node.depth, local), node))
+            task = BoundTask(node.box(self._initial), self.upper, node.depth, local, node.pool)
+            return self._submit(_Running(task, node))
         spare = next((node for node, current in self._rounds.items() if current.batches), None)
         return spare is not None and self._tighten(spare, self._rounds[spare], needed=False)
 
@@ -167,11 +179,14 @@ class Search:
             self._offer(outcome.point)
         if node is None:
             return
+        for observer in self.observers:
+            observer.absorbed(node, outcome)
         node.lower = max(node.lower, outcome.lower)
         if outcome.narrowing is not None:
             node.narrow(outcome.narrowing)
         if isinstance(running.task, BoundTask):
             self._rounds.pop(node, None)
+            node.pool = outcome.pool
             self._advance(node, outcome)
             if node not in self._rounds:
                 self._busy.remove(node)
@@ -198,7 +213,10 @@ class Search:
         if outcome.split is None:
             self._frontier.set_aside(node)
         else:
-            for child in node.children(*outcome.split):
+            children = node.children(*outcome.split)
+            for observer in self.observers:
+                observer.branched(node, outcome.split, children)
+            for child in children:
                 self._frontier.push(child)
 
     def _look_for_points(self, relaxed: Relaxed | None) -> None:

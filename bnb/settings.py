@@ -133,4 +133,9 @@ def _cuts(cuts: Any) -> tuple[Family, ...]:
     if "none" in listed and len(listed) > 1:
         raise InputError("the cuts 'none' cannot be combined with others")
     families = [plugin("cut family", cut, CUTS, Family) for cut in listed if cut != "none"]
-    return tuple({id(family): family for family in families}.values())
+    return tuple(
+        {
+            getattr(family, "name", None) if isinstance(cut, str) else id(cut): family
+            for cut, family in zip(listed, families, strict=False)
+        }.values()
+    )

@@ -3,7 +3,7 @@
 import os
 import time
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +13,25 @@ from bnb.checkpoint import load_checkpoint, save_checkpoint
 from bnb.cluster.executor import RayExecutor, machine_cores
 from bnb.diagnosis import diagnose
 from bnb.executor import InProcess
+from bnb.history import History
 from bnb.result import Result, finite, relative_gap
 from bnb.run import Run
-from bnb.search import Search
+from bnb.search import Search, State
 from bnb.settings import Settings
+from bnb.solution import describe_exactness
 from bnb.tasks import Workspace
 from cases.errors import InputError
 from cases.feasibility import is_feasible, largest_violation
 from cases.files import StrPath, atomic_write, require_writable
 from cases.point import Point
+
+
+@dataclass(frozen=True)
+class Files:
+    resume: StrPath | None
+    checkpoint: StrPath | None
+    interval: float
+    report: StrPath | None
 
 
 class Saver:
@@ -56,25 +66,26 @@ class Saver:
         self._due = started + max(self._interval, 2 * (time.monotonic() - started))
 
 
-def run_search(
-    run: Run,
-    settings: Settings,
-    start: Point | None,
-    resume: StrPath | None,
-    checkpoint: StrPath | None,
-    interval: float,
-) -> Result:
-    state = None if resume is None else load_checkpoint(resume, run.case, run.reading, run.network)
-    saver, workspace = Saver(run, checkpoint, interval, resume), Workspace(run.network, settings, run.stop)
+def run_search(run: Run, settings: Settings, start: Point | None, files: Files) -> Result:
+    if files.report is not None:
+        require_writable(files.report)
+    state = State() if files.resume is None else load_checkpoint(files.resume, run.case, run.reading, run.network)
+    history = History(state.open)
+    saver, workspace = (
+        Saver(run, files.checkpoint, files.interval, files.resume),
+        Workspace(run.network, settings, run.stop),
+    )
     alone = settings.ray_address is None and (settings.workers or machine_cores()) == 1
     executor = InProcess(workspace) if alone else RayExecutor(workspace)
 
     def report(search: Search) -> None:
         saver.save(search, when_due=True)
+        history.note(run.seconds, search.lower, search.upper)
         run.report(search.lower, search.upper, search.nodes, search.open_nodes)
 
     with closing(executor):
         search = Search(run.network, settings, executor, run.stop, state)
+        search.observers.append(history)
         if start:
             search.start_from(start)
         saver.save(search)
@@ -91,13 +102,23 @@ def run_search(
         warnings.append(
             f"{search.failed_tasks} tasks kept ending their workers, and were set aside; the bound still holds"
         )
-    return replace(
+    result = replace(
         result,
+        exactness=describe_exactness(workspace.model, history.root) if history.root else None,
         infeasibility=hint,
         start=_judged(start, search) if start else None,
         workers={"most": executor.most_workers, "lost": executor.lost_workers},
         warnings=warnings,
     )
+    if files.report is not None:
+        from bnb.reports.search import write_report
+
+        history.bounds.append((result.seconds, search.lower, search.upper))
+        try:
+            write_report(files.report, result, history, run.network, search.incumbent)
+        except InputError as error:
+            warnings.append(str(error))
+    return result
 
 
 def _judged(start: Point, search: Search) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from bounding.polar import PolarSolver
 from bounding.propagation import Propagator
 from bounding.relaxed import AngleFit, Relaxed, read_relaxed
 from bounding.safe import box_bound, safe_bound
+from bounding.separation import Loop
 from bounding.starts import numbered_start
 from bounding.stop import Stop
 from bounding.tightening import Guide, tighten
@@ -25,7 +26,11 @@ from cases.feasibility import is_feasible
 from cases.network import Network
 from cases.point import Point
 from relaxations.box import Box
-from relaxations.model import Model
+from relaxations.model import Model, Tally
+from relaxations.separated import CutPool
+
+# The most rounds of separation, for a box that has no cuts yet and for one that inherits some.
+ROOT_ROUNDS, NODE_ROUNDS = 50, 4
 
 
 class Workspace:
@@ -55,10 +60,11 @@ class Workspace:
 
 @dataclass
 class Usage:
-    """The seconds spent in each phase, and the solves made in it."""
+    """The seconds spent in each phase, the solves made in it, and what each cut family did."""
 
     seconds: dict[str, float] = field(default_factory=dict)
     solves: Counter[str] = field(default_factory=Counter)
+    families: dict[str, Tally] = field(default_factory=dict)
 
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
@@ -68,6 +74,8 @@ class Usage:
 
     def add(self, other: "Usage") -> None:
         self.solves.update(other.solves)
+        for name, tally in other.families.items():
+            self.families.setdefault(name, Tally()).add(tally)
         for name, seconds in other.seconds.items():
             self.seconds[name] = self.seconds.get(name, 0.0) + seconds
 
@@ -87,6 +95,7 @@ class Outcome:
     split: Split | None = None
     point: Point | None = None
     failed: bool = False
+    pool: CutPool = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +109,7 @@ class BoundTask:
     cutoff: float
     depth: int
     local: Point | None = None
+    pool: CutPool = ()
 
     def run(self, workspace: Workspace) -> Outcome:
         usage, settings = Usage(), workspace.settings
@@ -109,19 +119,22 @@ class BoundTask:
             return Outcome(usage, math.inf)
         with usage.phase("relaxation"):
             model = workspace.model
-            program = model.program(box)
+            program = model.program(box, pool=self.pool)
             if self.local and (z := local_multipliers(model.space, program, self.local)) is not None:
                 lower = safe_bound(program, program.cost, z)
                 if self.cutoff - lower <= settings.tolerance(self.cutoff):
                     return Outcome(usage, lower)
             found = lower_bound(program, settings.solver, workspace.stop, self.cutoff, patience=0.05)
-            lower = max(found.lower, box_bound(program))
+            rounds = NODE_ROUNDS if self.depth or self.pool else ROOT_ROUNDS
+            loop = Loop(model, settings.solver, workspace.stop, self.cutoff, rounds, patience=0.05)
+            found, pool = loop.run(box, None, self.pool, found)
+            lower, usage.families = max(found.lower, box_bound(program)), model.take_tally()
             usage.solves["relaxation"] += found.solves
             if lower >= self.cutoff:
                 return Outcome(usage, lower)
             relaxed = None if found.x is None else read_relaxed(model, workspace.fit, box, found.x)
             split = choose_split(settings.branching, model, box, relaxed, self.depth)
-        return Outcome(usage, lower, Narrowing.between(self.box, box), relaxed, split)
+        return Outcome(usage, lower, Narrowing.between(self.box, box), relaxed, split, pool=pool)
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +154,7 @@ class TightenTask:
             box, solves = tighten(
                 workspace.model, self.box, self.entries, self.cutoff, self.guide, backend, workspace.stop
             )
-            usage.solves["tightening"] += solves
+            usage.solves["tightening"], usage.families = solves, workspace.model.take_tally()
         if solves:
             with usage.phase("propagation"):
                 box = workspace.propagator.narrow(box, rounds=2)

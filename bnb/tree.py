@@ -11,6 +11,7 @@ import numpy as np
 
 from cases.arrays import Array
 from relaxations.box import Box
+from relaxations.separated import CutPool
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -57,6 +58,7 @@ class Node:
     share: float = 0.1
     before: float | None = None
     visited: bool = False
+    pool: CutPool = ()
 
     def box(self, initial: Box) -> Box:
         return self.narrowing.apply(initial) if self.narrowing else initial
@@ -71,7 +73,7 @@ class Node:
         steps = (
             Narrowing(np.array([entry], np.int32), np.array([lo]), np.array([hi]), self.narrowing) for lo, hi in sides
         )
-        return [Node(step, self.lower, self.depth + 1, self.share) for step in steps]
+        return [Node(step, self.lower, self.depth + 1, self.share, pool=self.pool) for step in steps]
 
 
 @runtime_checkable

@@ -38,6 +38,9 @@ class Exactness:
 
 def measure_exactness(model: Model, relaxed: Relaxed) -> Exactness:
     space, network, x = model.space, model.network, relaxed.x
+    if space.size < len(x):
+        # The point comes from a worker, and this model has yet to make its variables.
+        model.rows(space.initial)
     pairs, by_order, rank = network.pairs, defaultdict(list), 1
     for group in [*space.grams, *np.column_stack([pairs.i, pairs.j]).tolist()]:
         by_order[len(group)].append(group)

@@ -16,6 +16,7 @@ from relaxations.box import Box
 from relaxations.intervals import Interval
 from relaxations.model import NARROWEST, Model
 from relaxations.program import Objective
+from relaxations.separated import CutPool
 
 _PAD = 1e-9
 # A side is not worth a solve if a point of the relaxation lies within this share of the range from it.
@@ -26,10 +27,14 @@ _ACCURACY = 0.02
 
 @dataclass(frozen=True, eq=False)
 class Guide:
-    """The box's entries at the relaxed point, and its cost. They steer tightening, and its validity needs neither."""
+    """The box's entries at the relaxed point, and its cost. They steer tightening, and its validity needs neither.
+
+    `pool` has the cuts that were found on the way to that point.
+    """
 
     values: Array
     lower: float
+    pool: CutPool = ()
 
 
 def tighten(
@@ -66,7 +71,7 @@ class _Pusher:
 
     def __init__(self, model: Model, box: Box, cutoff: float, guide: Guide, backend: Backend, stop: Stop) -> None:
         self._model, self._cutoff = model, cutoff
-        self._program = program = model.program(box)
+        self._program = program = model.program(box, pool=guide.pool)
         centre = np.zeros(len(program.lo))
         centre[model.space.u.columns[:, 0] - 1] = guide.values[box.layout.u]
         extended, self._unit = with_cutoff(program, cutoff, centre, cutoff - guide.lower)

@@ -102,6 +102,18 @@ class Affine:
         """Zero, with this expression's allowance for rounding."""
         return Affine(self.columns, np.zeros(self.values.shape), self.sizes)
 
+    def summed(self, group: Array, count: int) -> "Affine":
+        """The sum of the expressions in each of `count` groups."""
+        order = np.argsort(group, kind="stable")
+        place = np.arange(len(group)) - np.searchsorted(group[order], group[order])
+
+        def spread(part: Array) -> Array:
+            wide = np.zeros((count, place.max(initial=0) + 1, part.shape[1]), part.dtype)
+            wide[group[order], place] = part[order]
+            return wide.reshape(count, -1)
+
+        return Affine(spread(self.columns), spread(self.values), spread(self.sizes))
+
     def matrix(self, size: int) -> sparse.csr_array:
         """The coefficients of the variables, without the constant."""
         starts = np.arange(len(self) + 1) * self.columns.shape[1]

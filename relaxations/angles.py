@@ -18,6 +18,15 @@ def angle_variables(space: Space, box: Box) -> tuple[Affine, list[Rows]]:
     A zero sum around each cycle is the same as having bus angles. But where a pair has no limit, the sum is only
     some whole number of turns, so it gets the range of those that the box allows.
     """
+    # Families that ask for one box get the same rows, which the model then keeps once.
+    made: dict[Box, tuple[Affine, list[Rows]]] = space.once("angle rows", dict)
+    if box not in made:
+        made.clear()
+        made[box] = _angle_variables(space, box)
+    return made[box][0], list(made[box][1])
+
+
+def _angle_variables(space: Space, box: Box) -> tuple[Affine, list[Rows]]:
     network = space.network
     angle = space.variables("angle", lambda box: box.angle, lambda point: pair_angles(network, point))
     cycles = space.once("basis terms", lambda: cycle_terms(network, cycle_basis(network)))

@@ -23,7 +23,6 @@ def gram_rows(space: Space, kind: str, groups: Sequence[Sequence[int]]) -> list[
     T is invertible, so this says the same of W. Its rows are one voltage, and scaled differences along a
     spanning tree of the largest admittances: W itself is too close to a matrix of ones.
     """
-    space.grams += groups
     by_order = defaultdict(list)
     for n, group in enumerate(groups):
         by_order[len(group)].append(n)

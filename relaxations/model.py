@@ -1,6 +1,9 @@
 """One relaxation of one network, with its cuts: a program for each box."""
 
+import time
+from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,11 +15,26 @@ from relaxations.common import link_rows, network_rows, range_rows
 from relaxations.objective import cost_rows, objective
 from relaxations.program import ConicProgram, assemble
 from relaxations.registry import Family
-from relaxations.rows import Rows
+from relaxations.rows import Rows, nonnegative
+from relaxations.separated import CutPool
 from relaxations.space import Space
 
 # Interior-point methods need room between the two rows of a range.
 NARROWEST = 1e-4
+
+
+@dataclass
+class Tally:
+    """A cut family's most fixed `rows` in a program, its separated `cuts`, and the rise in bounds that those gave."""
+
+    rows: int = 0
+    cuts: int = 0
+    seconds: float = 0.0
+    gain: float = 0.0
+
+    def add(self, other: "Tally") -> None:
+        self.rows, self.cuts = max(self.rows, other.rows), self.cuts + other.cuts
+        self.seconds, self.gain = self.seconds + other.seconds, self.gain + other.gain
 
 
 class Model:
@@ -27,20 +45,33 @@ class Model:
         self.relaxation = relaxation
         self.cuts = tuple(cuts)
         self.space = Space(network)
+        self.tally: defaultdict[str, Tally] = defaultdict(Tally)
+
+    def take_tally(self) -> dict[str, Tally]:
+        """What each cut family has done since the last call."""
+        taken, self.tally = dict(self.tally), defaultdict(Tally)
+        return taken
 
     def rows(self, box: Box) -> list[Rows]:
         space = self.space
         box = box.widened(NARROWEST, space.initial)
         rows = getattr(self.relaxation, "network_rows", network_rows)(space, box)
         rows = rows + space.once("links", lambda: link_rows(space)) + range_rows(space, box) + cost_rows(space, box)
-        return rows + [block for family in (self.relaxation, *self.cuts) for block in family.rows(space, box)]
+        rows += self.relaxation.rows(space, box)
+        for family in self.cuts:
+            started, tally = time.perf_counter(), self.tally[family.name]
+            own = family.rows(space, box)
+            tally.add(Tally(rows=sum(block.count for block in own), seconds=time.perf_counter() - started))
+            rows += own
+        # Families may share rows, and a repeated equation would make the solvers' systems singular.
+        return list({id(block): block for block in rows}.values())
 
-    def program(self, box: Box, known: Box | None = None) -> ConicProgram:
+    def program(self, box: Box, known: Box | None = None, pool: CutPool = ()) -> ConicProgram:
         """The relaxation over a box that is not empty.
 
         `known` holds the same feasible points in narrower ranges. It changes no row, and sharpens the bound.
         """
-        rows = self.rows(box)
+        rows = self.rows(box) + [nonnegative(cuts.family, cuts.expression) for cuts in pool if cuts.hold_in(box)]
         return assemble(objective(self.space), rows, self.space.ranges(known or box))
 
     def lift(self, point: Point, box: Box) -> Array:

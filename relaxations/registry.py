@@ -3,10 +3,15 @@
 from typing import Protocol, runtime_checkable
 
 from relaxations.box import Box
+from relaxations.cuts.arctangent import ArctangentCut
 from relaxations.cuts.current import CurrentCut
+from relaxations.cuts.cycle_sdp import CycleSemidefiniteCut
 from relaxations.cuts.flow_rlt import FlowProductCut
 from relaxations.cuts.generation import GenerationCut
 from relaxations.cuts.lifted import LiftedCut
+from relaxations.cuts.loop import LoopCut
+from relaxations.cuts.magnitude import MagnitudeCut
+from relaxations.cuts.multilinear import MultilinearCut
 from relaxations.linear import CopperPlate, NetworkFlow, TaylorHover
 from relaxations.moments.hierarchies import DiagonallyDominant, Moment, ScaledDiagonallyDominant
 from relaxations.qc import QuadraticConvex
@@ -49,4 +54,14 @@ RELAXATIONS = _by_name(
     ScaledDiagonallyDominant(),
     Moment(),
 )
-CUTS = _by_name(CurrentCut(), LiftedCut(), FlowProductCut(), GenerationCut())
+CUTS = _by_name(
+    CurrentCut(),
+    LiftedCut(),
+    FlowProductCut(),
+    GenerationCut(),
+    LoopCut(),
+    MultilinearCut(),
+    ArctangentCut(),
+    CycleSemidefiniteCut(),
+    MagnitudeCut(),
+)

@@ -25,7 +25,11 @@ class OnGroups:
         return [len(group) for group in self.groups(network)]
 
     def rows(self, space: Space, box: Box) -> list[Rows]:
-        return space.once(self.name, lambda: gram_rows(space, self.kind, self.groups(space.network)))
+        def build() -> list[Rows]:
+            space.grams += (groups := self.groups(space.network))
+            return gram_rows(space, self.kind, groups)
+
+        return space.once(self.name, build)
 
 
 class ChordalSemidefinite(OnGroups):

@@ -29,7 +29,7 @@ class Space:
         self.initial = initial_box(network)
         self.size = 0
         self._groups: list[tuple[Callable[[Box], Interval], Callable[[Point, Box], Array]]] = []
-        # The columns whose meaning changes with the box, and the groups of buses whose W is held semidefinite.
+        # The columns whose meaning changes with the box, and the relaxation's semidefinite groups of buses.
         self.local: list[Array] = []
         self.grams: list[Sequence[int]] = []
         self._cache: dict[Hashable, Any] = {}

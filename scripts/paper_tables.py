@@ -65,7 +65,8 @@ def bingane(ledger: Ledger, reference: Path, most: int) -> Iterator[bool]:
             for relaxation in list(columns)[: 4 if small else 2]:
                 run = partial(_bound, case, relaxation, objective=objective)
                 row, printed = ledger.get(f"{name} {relaxation} {objective}", run), known[columns[relaxation]]
-                gap = 100 * (1 - row["lower"] / float(known["upper_bound"]))
+                # Some Polish cases have changed since the paper, so the larger of its cost and ours counts.
+                gap = 100 * (1 - row["lower"] / max(float(known["upper_bound"]), row["upper"] or 0))
                 yield (right := abs(gap - float(printed)) <= 0.015 if small else gap <= float(printed) + 0.03)
                 cells.append(_cell(gap, printed, right))
             print_row(name, *cells)

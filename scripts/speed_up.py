@@ -8,9 +8,9 @@ from scripts.ledger import Ledger
 from scripts.measure import measure, percent, print_header, print_row
 
 RUNS = (
-    "pglib_opf_case118_ieee__api --gap 6e-3",
-    "pglib_opf_case162_ieee_dtc --gap 1.2e-2",
-    "pglib_opf_case5_pjm --relaxation soc --tightening off --gap 0.1",
+    "pglib_opf_case118_ieee__api --gap 3e-3",
+    "pglib_opf_case89_pegase__api --gap 1e-3",
+    "pglib_opf_case5_pjm --relaxation soc --tightening off --gap 0.08",
 )
 
 
@@ -22,7 +22,7 @@ def main() -> None:
     ledger = Ledger(given.ledger)
     print_header("Run", "Status", "Gap %", "Nodes", "Seconds", "Speed-up", "Bounds agree")
     for run in given.runs:
-        commands = (f"solve {run} --quiet --workers {workers}" for workers in (1, 2))
+        commands = (f"solve {run} --quiet --time-limit 300 --workers {workers}" for workers in (1, 2))
         one, two = both = [ledger.get(command, partial(measure, *command.split())) for command in commands]
         agree = max(row["lower_bound"] for row in both) <= min(row["upper_bound"] for row in both)
         cells = [(row["status"], percent(row["gap"]), row["nodes"], f"{row['seconds']:.0f}") for row in both]

@@ -31,7 +31,7 @@ def test_imports_run_one_way(package):
     ("code", "absent"),
     [
         ("import bnb.cli.commands", {"numpy", "scipy", "casadi"}),
-        ("import bnb; bnb.solve('three-bus')", {"cvxpy", "pyomo", "ray", "matplotlib"}),
+        ("import bnb; bnb.solve('three-bus')", {"cvxpy", "pyomo", "ray", "matplotlib", "jinja2"}),
     ],
 )
 def test_heavy_imports_wait_until_needed(code, absent):

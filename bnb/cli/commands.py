@@ -6,6 +6,7 @@ import typer
 from typer import Option
 
 import bnb
+from bnb.cli import models
 from bnb.cli import options as o
 from bnb.cli.log import live_log
 from bnb.cli.output import Output
@@ -31,10 +32,10 @@ def _main(
 @app.command()
 def solve(
     case: o.Case,
-    gap: Annotated[float, Option(help="Stop at this (upper - lower) / |upper|.")] = 1e-4,
+    gap: o.Gap = 1e-4,
     abs_gap: Annotated[float, Option(help="Stop at this upper - lower.")] = 1e-6,
     time_limit: o.TimeLimit = None,
-    node_limit: Annotated[int | None, Option(metavar="N", help="Stop after this many nodes.")] = None,
+    node_limit: o.NodeLimit = None,
     relaxation: o.Relaxation = "sdp",
     cuts: o.Cuts = "current,lifted,flow-rlt,generation",
     tightening: Annotated[str, Option(metavar="off|root|all", help="The nodes at which to tighten.")] = "all",
@@ -42,15 +43,16 @@ def solve(
     branching: Annotated[str, Option(metavar="violation|widest", help="The branching rule.")] = "violation",
     node_order: Annotated[str, Option(metavar="best-first|depth-first", help="Which node is next.")] = "best-first",
     workers: Annotated[int | None, Option(metavar="N", help="By default, every core once a case proves hard.")] = None,
-    ray_address: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Join this Ray cluster: HOST:PORT, or auto.")
-    ] = None,
+    ray_address: o.RayAddress = None,
     checkpoint: Annotated[str | None, Option(metavar="FILE", help="Save the search here, and at every stop.")] = None,
     checkpoint_interval: Annotated[float, Option(metavar="S", help="Seconds between checkpoints.")] = 10.0,
     resume: Annotated[str | None, Option(metavar="FILE", help="Go on from this checkpoint.")] = None,
     start: Annotated[str | None, Option(metavar="SOLVED_CASE", help="Begin from this dispatch, and judge it.")] = None,
     json: o.Json = None,
     out: o.Out = None,
+    report: Annotated[
+        str | None, Option(metavar="FILE.html", help="Draw the bounds, the tree and the network.")
+    ] = None,
     quiet: o.Quiet = False,
     objective: o.Objective = "cost",
     convention: o.Convention = None,
@@ -59,7 +61,7 @@ def solve(
     ignore: o.Ignore = "",
 ) -> None:
     """Find a dispatch, and prove how far from the best it can be."""
-    output = Output(case, ignore, json, out, checkpoint, resume)
+    output = Output(case, ignore, json, out, checkpoint, resume, outputs=[report])
     with live_log(quiet) as progress:
         result = bnb.solve(
             output.case,
@@ -79,12 +81,9 @@ def solve(
             checkpoint_interval=checkpoint_interval,
             resume=resume,
             start=start,
-            ignore=ignore,
+            report=report,
             progress=progress,
-            objective=objective,
-            convention=convention,
-            flow_limit=flow_limit,
-            dclines=dclines,
+            **o.reading(objective, convention, flow_limit, dclines, ignore),
         )
     output.finish(result)
 
@@ -116,10 +115,7 @@ def bound(
             solver=solver,
             time_limit=time_limit,
             progress=progress,
-            objective=objective,
-            convention=convention,
-            flow_limit=flow_limit,
-            dclines=dclines,
+            **o.reading(objective, convention, flow_limit, dclines, ignore),
         )
     output.finish(result)
 
@@ -147,10 +143,7 @@ def local(
         starts=starts,
         certify=certify,
         time_limit=time_limit,
-        objective=objective,
-        convention=convention,
-        flow_limit=flow_limit,
-        dclines=dclines,
+        **o.reading(objective, convention, flow_limit, dclines, ignore),
     )
     output.finish(result)
 
@@ -185,43 +178,11 @@ def check(
         bnb.check(
             output.case,
             tolerance=tolerance,
-            objective=objective,
-            convention=convention,
-            flow_limit=flow_limit,
-            dclines=dclines,
+            **o.reading(objective, convention, flow_limit, dclines, ignore),
         )
     )
 
 
-@app.command()
-def export(
-    case: o.Case,
-    out: Annotated[str, Option(metavar="FILE", help="A .nl file for a formulation, or a .cbf file for a relaxation.")],
-    formulation: Annotated[str | None, Option(metavar="NAME", help="For .nl; polar by default.")] = None,
-    relaxation: Annotated[str | None, Option(metavar="NAME", help="For .cbf; sdp by default.")] = None,
-    cuts: o.Cuts = "none",
-    objective: o.Objective = "cost",
-    convention: o.Convention = None,
-    flow_limit: o.FlowLimit = None,
-    dclines: o.DcLines = None,
-    ignore: o.Ignore = "",
-) -> None:
-    """Write a model for another solver."""
-    bnb.export(
-        Output(case, ignore, None, None, out).case,
-        out,
-        formulation=formulation,
-        relaxation=relaxation,
-        cuts=cuts,
-        objective=objective,
-        convention=convention,
-        flow_limit=flow_limit,
-        dclines=dclines,
-    )
-
-
-@app.command("list")
-def list_models() -> None:
-    """Every relaxation, formulation and cut family."""
-    for kind, models in bnb.list_models().items():
-        print(kind, *(f"  {name:<13}{line}" for name, line in models.items()), sep="\n")
+app.command()(models.study)
+app.command()(models.export)
+app.command("list")(models.list_models)

@@ -1,6 +1,6 @@
 """The arguments and flags that commands share."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -12,6 +12,9 @@ Case = Annotated[
 Json = Annotated[str | None, Option(metavar="FILE|-", help="Write the result as JSON; - is standard output.")]
 Out = Annotated[str | None, Option(metavar="SOLVED_CASE", help="Write the solved case, as .m or .mat.")]
 TimeLimit = Annotated[float | None, Option(metavar="S", help="Stop after this many seconds.")]
+Gap = Annotated[float, Option(help="Stop at this (upper - lower) / |upper|.")]
+NodeLimit = Annotated[int | None, Option(metavar="N", help="Stop after this many nodes.")]
+RayAddress = Annotated[str | None, Option(metavar="ADDRESS", help="Join this Ray cluster: HOST:PORT, or auto.")]
 Relaxation = Annotated[str, Option(metavar="NAME", help="sdp, tcr, soc or another; see `bnb list`.")]
 Cuts = Annotated[str, Option(metavar="A,B", help="Cut families (see `bnb list`), or none.")]
 Solver = Annotated[
@@ -37,3 +40,8 @@ DcLines = Annotated[
     bool | None, Option("--dclines/--no-dclines", help="Model the dcline table.", rich_help_panel=_READING)
 ]
 Ignore = Annotated[str, Option(metavar="A,B", help="Unsupported tables to leave out.", rich_help_panel=_READING)]
+
+
+def reading(*values: Any) -> Any:
+    """The keywords for the five options above, given in that order."""
+    return dict(zip(("objective", "convention", "flow_limit", "dclines", "ignore"), values, strict=True))

@@ -2,6 +2,7 @@
 
 import signal
 import sys
+from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -16,8 +17,16 @@ from cases.files import require_writable
 
 
 class Output:
-    def __init__(self, case: str, ignore: str, json: str | None, out: str | None = None, *others: str | None) -> None:
-        """`others` are further paths that the command reads or writes, and so no output may take."""
+    def __init__(
+        self,
+        case: str,
+        ignore: str,
+        json: str | None,
+        out: str | None = None,
+        *others: str | None,
+        outputs: Iterable[str | None] = (),
+    ) -> None:
+        """`others` are paths that the command reads or writes, and may be one file. No two outputs may be."""
         self._json, self._out = json, out
         if out is not None:
             from cases.save import require_case_path
@@ -28,7 +37,9 @@ class Output:
         self.case = bnb.read_case(case, ignore=ignore)
         taken = {locate(case).resolve(): "the case itself"}
         for path in (
-            path for path in (*dict.fromkeys(map(_resolved, others)), json, out) if path is not None and path != "-"
+            path
+            for path in (*dict.fromkeys(map(_resolved, others)), json, out, *outputs)
+            if path is not None and path != "-"
         ):
             if Path(path).resolve() in taken:
                 raise InputError(f"cannot write {path}: it is {taken[Path(path).resolve()]}")

@@ -112,6 +112,11 @@ def _result(result: Any) -> dict[str, Any]:
     for name, phase in sorted(result.phases.items(), key=lambda item: -item[1]["seconds"]):
         solves = f" in {phase['solves']} solve{'s' * (phase['solves'] != 1)}" if phase["solves"] else ""
         lines[f"  {name}"] = f"{phase['seconds']:.2f} s{solves}"
+    lines["cuts"] = [
+        f"{name}: {tally['cuts']} in {tally['seconds']:.2f} s, gaining {tally['gain']:.6g}"
+        for name, tally in result.families.items()
+        if tally["cuts"]
+    ]
     return lines
 
 

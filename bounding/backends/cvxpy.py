@@ -69,7 +69,7 @@ class Cvxpy:
         if self.name == "mosek":
             parameters = {"MSK_IPAR_NUM_THREADS": 1, "MSK_DPAR_OPTIMIZER_MAX_TIME": seconds}
             return {"mosek_params": parameters, "accept_unknown": True}
-        return {}
+        return {"dynamic_regularization_enable": False, "static_regularization_constant": 1e-7}
 
 
 def quadratic_part(program: ConicProgram, x: cp.Variable) -> cp.Expression | float:

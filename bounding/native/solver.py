@@ -92,9 +92,7 @@ class InteriorPoint:
             idle += 1
             feasible = at.infeasibility < _FEASIBLE
             # The ranges can lift an early bound over the optimum, which is what a solve with no target asks for.
-            overshot = (
-                goal.enough == np.inf and at.infeasibility < 1e3 * _FEASIBLE and best > at.cost + 100 * goal.tolerance
-            )
+            overshot = goal.enough == np.inf and feasible and best > at.cost + 100 * goal.tolerance
             if at.bound > best or overshot:
                 best, z[:], idle = at.bound, self._z, 0
             if best >= goal.enough or (feasible and (at.cost - best <= goal.tolerance or at.cost <= goal.futile)):

@@ -29,9 +29,9 @@ def test_relaxation_keeps_feasible_points(name):
     assert failures(make_settings(relaxation=name).relaxation, [], range(12 if quartic else 60)) == []
 
 
-@pytest.mark.parametrize("name", CUTS)
+@pytest.mark.parametrize("name", [*CUTS, "loop:fundamental"])
 def test_cut_keeps_feasible_points(name):
-    assert failures(RELAXATIONS["soc"], [CUTS[name]]) == []
+    assert failures(RELAXATIONS["sdp" if name == "magnitude" else "soc"], make_settings(cuts=name).cuts) == []
 
 
 def test_the_property_catches_a_cut_that_is_slightly_wrong():

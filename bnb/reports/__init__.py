@@ -1,0 +1,1 @@
+"""Pages of HTML that stand alone, with their plots."""

@@ -1,0 +1,1 @@
+"""Studies: a grid of runs that compares relaxations and cut families."""

@@ -1,0 +1,130 @@
+"""`study`: every combination of the choices, run once each, and the files that report them."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import product
+from typing import Any, Unpack
+
+from bnb.inputs import CaseLike, ReadingOptions, read_case
+from bnb.settings import make_settings, require_choice, require_count
+from bnb.signals import stopping_on_signals
+from bnb.studies.folder import Folder, Study
+from bnb.studies.outputs import write_outputs
+from bnb.studies.trial import Row, Trial
+from bounding.stop import Stop
+from cases.case import Case
+from cases.errors import InputError
+from cases.files import StrPath
+from cases.reading import Reading
+from relaxations.registry import Family
+
+CutSet = str | Family | Iterable[str | Family]
+
+
+def study(
+    cases: CaseLike | Iterable[CaseLike],
+    out: StrPath,
+    *,
+    relaxations: str | Family | Iterable[str | Family] = "soc",
+    cuts: str | Iterable[CutSet] = "none",
+    tightening: str | Iterable[str] = "off",
+    ablate: bool = False,
+    search: bool = False,
+    repeats: int = 1,
+    gap: float = 1e-4,
+    time_limit: float | None = None,
+    node_limit: int | None = None,
+    solver: str = "auto",
+    workers: int | None = None,
+    ray_address: str | None = None,
+    progress: Callable[[Row], None] | None = None,
+    **reading: Unpack[ReadingOptions],
+) -> Study:
+    """Run cases x relaxations x cut sets x tightening, at the root or as a `search`, and report in the folder `out`.
+
+    `ablate` adds, for each cut set, no cuts, each family alone, and the set without each. Runs that `out` already
+    has are not made again, unless they failed. `workers` or `ray_address` spreads the runs over Ray.
+    """
+    make_settings(
+        gap=gap, time_limit=time_limit, node_limit=node_limit, solver=solver, workers=workers, ray_address=ray_address
+    )
+    ignore = reading.pop("ignore", ())
+    if unknown := sorted(reading.keys() - ReadingOptions.__annotations__.keys()):
+        raise InputError(f"unknown option {unknown[0]!r}")
+    Reading(**reading)  # type: ignore[misc]
+    options: dict[str, Any] = {"time_limit": time_limit, "solver": solver, **reading}
+    options |= {"gap": gap, "node_limit": node_limit} if search else {}
+    modes = ("off", "root", "all") if search else ("off", "root")
+    axes: dict[str, dict[Any, Any]] = {
+        "relaxation": {make_settings(relaxation=one).relaxation.name: one for one in _listed(relaxations)},
+        "cuts": _cut_sets(_listed(cuts), ablate),
+        "tightening": {require_choice("tightening", mode, modes): mode for mode in _listed(tightening)},
+        "repeat": dict.fromkeys(range(1, require_count("the number of repeats", repeats, 1) + 1)),
+    }
+    axes = {"case": _cases(_listed(cases), ignore), **axes}
+    if empty := [name for name, choices in axes.items() if not choices]:
+        raise InputError(f"a study needs at least one choice of {empty[0]}")
+    trials = []
+    for choice in product(*axes.values()):
+        labels = dict(zip(axes, choice, strict=True))
+        case, relaxation, families = (axes[name][labels[name]] for name in ("case", "relaxation", "cuts"))
+        trials.append(Trial(labels, case, relaxation, families, search, options))
+
+    folder, stop = Folder(out), Stop()
+    settings = (
+        {name: list(choices) for name, choices in axes.items()} | {"search": search, "workers": workers} | options
+    )
+    folder.begin(settings, [trial.key for trial in trials])
+    due = [trial for trial in trials if (folder.row(trial.key) or {"error": True})["error"]]
+    with stopping_on_signals(stop):
+        for trial, row in _run(due, stop, workers, ray_address):
+            stop.interrupted |= row["status"] == "interrupted"
+            if row["status"] != "interrupted":
+                folder.save(trial.key, row)
+                if progress:
+                    progress(row)
+        write_outputs(done := folder.study(), folder.path)
+    return done
+
+
+def _run(trials: list[Trial], stop: Stop, workers: int | None, address: str | None) -> Iterator[tuple[Trial, Row]]:
+    if trials and (address is not None or (workers or 1) > 1):
+        from bnb.cluster.trials import run_on_ray
+
+        return run_on_ray(trials, stop, workers, address)
+    return ((trial, trial.run()) for trial in trials if not stop())
+
+
+def _listed(choices: Any) -> list[Any]:
+    return list(choices) if isinstance(choices, Iterable) and not isinstance(choices, str | Mapping) else [choices]
+
+
+def _cases(given: list[Any], ignore: str | Iterable[str]) -> dict[str, Case | str]:
+    cases: dict[str, Case | str] = {}
+    for number, one in enumerate(given, 1):
+        try:
+            case: Case | str = read_case(one, ignore=ignore)
+        except InputError as error:
+            case = str(error)
+        if isinstance(one, str | os.PathLike):
+            cases[os.fspath(one)] = case
+        else:
+            name = getattr(case, "name", "case")
+            cases[f"{name} ({number})" if name in cases else name] = case
+    return cases
+
+
+def _cut_sets(given: list[Any], ablate: bool) -> dict[str, tuple[Family, ...]]:
+    def label(families: Iterable[Family]) -> str:
+        return ",".join(family.name for family in families) or "none"
+
+    sets = {}
+    for one in given:
+        families = make_settings(cuts=one).cuts
+        sets[one if isinstance(one, str) else label(families)] = families
+    for families in list(sets.values()) if ablate else []:
+        without = [families[:n] + families[n + 1 :] for n in range(len(families))]
+        for subset in [(), *((family,) for family in families), *without]:
+            if {*label(subset).split(",")} not in [{*label(known).split(",")} for known in sets.values()]:
+                sets[label(subset)] = subset
+    return sets

@@ -1,0 +1,72 @@
+"""One run of a study, and the row that it becomes."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from bnb.api import bound, solve
+from bnb.progress import Progress
+from cases.case import Case
+from cases.errors import InputError
+
+Row = dict[str, Any]
+
+_RESULT = ("lower_bound", "upper_bound", "gap", "seconds", "nodes", "status")
+_EXACTNESS = ("jabr_violation", "cycle_mismatch")
+COLUMNS = ("case", "relaxation", "cuts", "tightening", "repeat", *_RESULT, *_EXACTNESS, "error")
+# A row keeps at most about this many points of its bounds over time.
+_TRACE = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """`labels` are the case, relaxation, cuts, tightening and repeat, as the user gave them.
+
+    `case` is the reason, if it could not be read. `options` go to `solve` if this is a `search`, or else to `bound`.
+    """
+
+    labels: Row
+    case: Case | str
+    relaxation: Any
+    cuts: Any
+    search: bool
+    options: Mapping[str, Any]
+
+    @property
+    def key(self) -> str:
+        """Changes with anything that would change the row."""
+        case = self.case if isinstance(self.case, str) else self.case.digest()
+        described = json.dumps([self.labels, case, self.search, self.options], sort_keys=True)
+        return hashlib.sha256(described.encode()).hexdigest()[:20]
+
+    def failed(self, cause: str) -> Row:
+        return dict.fromkeys(COLUMNS) | self.labels | {"status": "failed", "error": cause, "trace": [], "families": {}}
+
+    def run(self) -> Row:
+        if isinstance(self.case, str):
+            return self.failed(self.case)
+        trace: list[tuple[float, float]] = []
+
+        def follow(now: Progress) -> None:
+            if now.lower_bound is not None and (not trace or now.lower_bound > trace[-1][1]):
+                trace.append((now.seconds, now.lower_bound))
+
+        options = {"relaxation": self.relaxation, "cuts": self.cuts, "tightening": self.labels["tightening"]}
+        try:
+            if self.search:
+                result = solve(self.case, workers=1, progress=follow, **options, **self.options)
+            else:
+                result = bound(self.case, progress=follow, **options, **self.options)
+        except Exception as error:
+            return self.failed(str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}")
+        return {
+            **self.labels,
+            **{name: getattr(result, name) for name in _RESULT},
+            **{name: (result.exactness or {}).get(name) for name in _EXACTNESS},
+            "error": None,
+            "trace": [list(point) for point in trace[:: -(1 + len(trace) // _TRACE)][::-1]],
+            "families": result.families,
+            "versions": result.versions,
+        }
