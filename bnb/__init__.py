@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from bnb.solved import Check, check, write_case
     from bnb.studies.folder import Study, load_study
     from bnb.studies.grid import study
+    from bnb.verification import Verification, verify
     from cases.errors import CaseError, InputError
 
 # Each module is imported on first use, so that `bnb --help` answers at once.
@@ -33,6 +34,7 @@ _MODULES = {
     "bnb.solved": ("Check", "check", "write_case"),
     "bnb.studies.folder": ("Study", "load_study"),
     "bnb.studies.grid": ("study",),
+    "bnb.verification": ("Verification", "verify"),
     "cases.errors": ("CaseError", "InputError"),
 }
 
@@ -44,6 +46,7 @@ __all__ = [
     "Progress",
     "Result",
     "Study",
+    "Verification",
     "bound",
     "check",
     "cvxpy_problem",
@@ -57,6 +60,7 @@ __all__ = [
     "read_case",
     "solve",
     "study",
+    "verify",
     "write_case",
 ]
 

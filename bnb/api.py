@@ -51,6 +51,7 @@ def solve(
     checkpoint_interval: float = 10.0,
     resume: StrPath | None = None,
     start: CaseLike | None = None,
+    proof: StrPath | None = None,
     report: StrPath | None = None,
     progress: Listener | None = None,
     **reading: Unpack[ReadingOptions],
@@ -81,7 +82,7 @@ def solve(
     with running(*open_case(case, reading), settings.time_limit, progress) as run:
         given = stored_point(run.network, run.case, solved) if solved else None
         return run_search(
-            run, prepared(run.network, settings, run.stop), given, Files(resume, checkpoint, interval, report)
+            run, prepared(run.network, settings, run.stop), given, Files(resume, checkpoint, interval, proof, report)
         )
 
 

@@ -65,6 +65,8 @@ def save_checkpoint(path: StrPath, case: Case, reading: Reading, state: State) -
         archive.writestr("header.json", json.dumps(header, allow_nan=False))
         for name, kind in _TABLES.items():
             archive.writestr(name, np.array(rows[name], kind).tobytes())
+        if state.journal:
+            archive.writestr("proof.json", json.dumps(state.journal))
 
 
 def load_checkpoint(path: StrPath, case: Case, reading: Reading, network: Network) -> State:
@@ -76,7 +78,8 @@ def load_checkpoint(path: StrPath, case: Case, reading: Reading, network: Networ
             header = json.loads(archive.read("header.json"))
             _require_match(header, case, reading)
             tables = [np.frombuffer(archive.read(name), kind) for name, kind in _TABLES.items()]
-        state = _state(header, network, *tables)
+            state = _state(header, network, *tables)
+            state.journal = json.loads(archive.read("proof.json")) if "proof.json" in archive.namelist() else None
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
         raise InputError(f"{path}: {error.strerror}") from None
     except InputError as error:

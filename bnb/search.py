@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import count
-from typing import Protocol
+from typing import Any, Protocol
 
 from bnb.branching import Split
 from bnb.executor import Executor
@@ -33,6 +33,8 @@ class State:
     incumbent: Point | None = None
     upper: float = math.inf
     nodes: int = 0
+    # What a proof's journal saved with these nodes, if anything.
+    journal: dict[str, Any] | None = None
 
 
 class Observer(Protocol):

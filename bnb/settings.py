@@ -35,6 +35,7 @@ class Settings:
     node_limit: int | None
     workers: int | None
     ray_address: str | None
+    proof: bool = False
 
     def tolerance(self, upper: float) -> float:
         """How far under `upper` a lower bound may be, with the search done."""

@@ -1,28 +1,30 @@
 """One run of the search, from its checkpoint and its executor to its result."""
 
-import os
-import time
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bnb.checkpoint import load_checkpoint, save_checkpoint
+from bnb.checkpoint import load_checkpoint
 from bnb.cluster.executor import RayExecutor, machine_cores
 from bnb.diagnosis import diagnose
 from bnb.executor import InProcess
 from bnb.history import History
+from bnb.proofs.journal import Journal, open_journal, unprovable
+from bnb.proofs.writer import write_proof
 from bnb.result import Result, finite, relative_gap
 from bnb.run import Run
+from bnb.saver import Saver
 from bnb.search import Search, State
 from bnb.settings import Settings
 from bnb.solution import describe_exactness
 from bnb.tasks import Workspace
 from cases.errors import InputError
 from cases.feasibility import is_feasible, largest_violation
-from cases.files import StrPath, atomic_write, require_writable
+from cases.files import StrPath, require_writable
 from cases.point import Point
 
 
@@ -31,94 +33,83 @@ class Files:
     resume: StrPath | None
     checkpoint: StrPath | None
     interval: float
+    proof: StrPath | None
     report: StrPath | None
 
 
-class Saver:
-    """Writes checkpoints. A failed write is a warning, and the search goes on."""
-
-    def __init__(self, run: Run, path: StrPath | None, interval: float, resumed: StrPath | None) -> None:
-        self.warnings: list[str] = []
-        self._run, self._path, self._interval, self._due = run, path, interval, 0.0
-        if path is None:
-            return
-        require_writable(path)
-        if os.path.isfile(path) and os.path.getsize(path) and not (resumed and os.path.samefile(path, resumed)):
-            try:
-                load_checkpoint(path, run.case, run.reading, run.network)
-            except InputError as error:
-                raise InputError(f"{error}; it is left as it is, so remove it or name another checkpoint") from None
-            with atomic_write(f"{path}.previous") as file:
-                file.write(Path(path).read_bytes())
-            self.warnings.append(
-                f"{path} held an earlier run, which is now in {path}.previous; --resume goes on from one"
-            )
-
-    def save(self, search: Search, when_due: bool = False) -> None:
-        if self._path is None or (when_due and time.monotonic() < self._due):
-            return
-        started = time.monotonic()
-        try:
-            save_checkpoint(self._path, self._run.case, self._run.reading, search.state())
-        except InputError as error:
-            self.warnings += [str(error)] * (str(error) not in self.warnings)
-        # A very large tree gets at least as much time for its search as for its saving.
-        self._due = started + max(self._interval, 2 * (time.monotonic() - started))
-
-
 def run_search(run: Run, settings: Settings, start: Point | None, files: Files) -> Result:
-    if files.report is not None:
-        require_writable(files.report)
+    for path in (files.proof, files.report):
+        if path is not None:
+            require_writable(path)
     state = State() if files.resume is None else load_checkpoint(files.resume, run.case, run.reading, run.network)
-    history = History(state.open)
-    saver, workspace = (
-        Saver(run, files.checkpoint, files.interval, files.resume),
-        Workspace(run.network, settings, run.stop),
-    )
-    alone = settings.ray_address is None and (settings.workers or machine_cores()) == 1
-    executor = InProcess(workspace) if alone else RayExecutor(workspace)
+    saver, history = Saver(run, files.checkpoint, files.interval, files.resume), History(state.open)
 
     def report(search: Search) -> None:
         saver.save(search, when_due=True)
         history.note(run.seconds, search.lower, search.upper)
         run.report(search.lower, search.upper, search.nodes, search.open_nodes)
 
-    with closing(executor):
-        search = Search(run.network, settings, executor, run.stop, state)
-        search.observers.append(history)
-        if start:
-            search.start_from(start)
-        saver.save(search)
-        try:
-            status = search.run(report)
-        finally:
+    with ExitStack() as resources:
+        if journal := _journal(settings, state, files):
+            saver.journal, settings = resources.enter_context(closing(journal)), replace(settings, proof=True)
+        workspace = Workspace(run.network, settings, run.stop)
+        alone = settings.ray_address is None and (settings.workers or machine_cores()) == 1
+        with closing(InProcess(workspace) if alone else RayExecutor(workspace)) as executor:
+            search = Search(run.network, settings, executor, run.stop, state)
+            search.observers += [history, journal] if journal else [history]
+            if start:
+                search.start_from(start)
             saver.save(search)
-        hint = diagnose(workspace) if status == "infeasible" else None
-        result = run.result(
-            "solve", status, search.lower, search.incumbent, search.nodes, search.usage, settings.describe()
-        )
-    warnings = [*result.warnings, *saver.warnings, *executor.warnings]
+            try:
+                status = search.run(report)
+            finally:
+                saver.save(search)
+            warnings = [*saver.warnings, *executor.warnings]
+            if journal and files.proof is not None:
+                with _warning_on_failure(warnings, "no proof is written"):
+                    write_proof(files.proof, run.case, run.reading, journal, search.lower, search.incumbent)
+            hint = diagnose(workspace) if status == "infeasible" else None
+            result = run.result(
+                "solve", status, search.lower, search.incumbent, search.nodes, search.usage, settings.describe()
+            )
     if search.failed_tasks:
         warnings.append(
             f"{search.failed_tasks} tasks kept ending their workers, and were set aside; the bound still holds"
         )
     result = replace(
         result,
-        exactness=describe_exactness(workspace.model, history.root) if history.root else None,
+        exactness=describe_exactness(workspace.model, history.root),
         infeasibility=hint,
         start=_judged(start, search) if start else None,
         workers={"most": executor.most_workers, "lost": executor.lost_workers},
-        warnings=warnings,
+        warnings=result.warnings + warnings,
     )
     if files.report is not None:
         from bnb.reports.search import write_report
 
         history.bounds.append((result.seconds, search.lower, search.upper))
-        try:
+        with _warning_on_failure(result.warnings, "no report is written"):
             write_report(files.report, result, history, run.network, search.incumbent)
-        except InputError as error:
-            warnings.append(str(error))
     return result
+
+
+def _journal(settings: Settings, state: State, files: Files) -> Journal | None:
+    """A checkpoint that can lead to a proof stays so, whether or not this run writes one."""
+    if files.proof is None and not (state.journal and files.checkpoint is not None):
+        return None
+    if reason := unprovable(settings):
+        raise InputError(reason if files.proof else f"{files.resume} records a proof, and {reason}")
+    near = Path(files.proof or ".").resolve().parent
+    return open_journal(state.open, state.journal, files.resume, files.checkpoint, near)
+
+
+@contextmanager
+def _warning_on_failure(warnings: list[str], consequence: str) -> Iterator[None]:
+    """The result is worth more than a file beside it."""
+    try:
+        yield
+    except InputError as error:
+        warnings.append(f"{consequence}: {error}")
 
 
 def _judged(start: Point, search: Search) -> dict[str, Any]:

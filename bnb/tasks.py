@@ -3,22 +3,25 @@
 import math
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+
+import numpy as np
 
 from bnb.branching import Split, choose_split
 from bnb.settings import Settings
 from bnb.tree import Narrowing
-from bounding.conic import lower_bound
+from bounding.conic import ConicBound, lower_bound
 from bounding.optimality import local_multipliers
 from bounding.polar import PolarSolver
-from bounding.propagation import Propagator
+from bounding.propagation import ROUNDS, Propagator
 from bounding.relaxed import AngleFit, Relaxed, read_relaxed
 from bounding.safe import box_bound, safe_bound
 from bounding.separation import Loop
 from bounding.starts import numbered_start
+from bounding.steps import Step, bound_step, propagation_steps
 from bounding.stop import Stop
 from bounding.tightening import Guide, tighten
 from cases.cycles import angle_cycles
@@ -27,6 +30,7 @@ from cases.network import Network
 from cases.point import Point
 from relaxations.box import Box
 from relaxations.model import Model, Tally
+from relaxations.program import ConicProgram
 from relaxations.separated import CutPool
 
 # The most rounds of separation, for a box that has no cuts yet and for one that inherits some.
@@ -57,6 +61,10 @@ class Workspace:
     def polar(self) -> PolarSolver:
         return PolarSolver(self.network, self.stop)
 
+    def propagated(self, box: Box, rounds: int) -> tuple[Box, list[Step]]:
+        narrowed = self.propagator.narrow(box, rounds)
+        return narrowed, propagation_steps(box, narrowed, self.propagator.cycles, rounds) if self.settings.proof else []
+
 
 @dataclass
 class Usage:
@@ -85,7 +93,7 @@ class Outcome:
     """`narrowing` keeps each feasible point of the task's box that costs at most the task's cutoff.
 
     `lower` bounds the cost of those points, and is infinite if there is none. `point` passed the check.
-    A task that `failed` was given up, and says nothing.
+    A task that `failed` was given up, and says nothing. `steps` are the reasons, for a proof.
     """
 
     usage: Usage
@@ -96,6 +104,7 @@ class Outcome:
     point: Point | None = None
     failed: bool = False
     pool: CutPool = ()
+    steps: Sequence[Step] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,29 +121,36 @@ class BoundTask:
     pool: CutPool = ()
 
     def run(self, workspace: Workspace) -> Outcome:
-        usage, settings = Usage(), workspace.settings
+        usage, settings, model = Usage(), workspace.settings, workspace.model
         with usage.phase("propagation"):
-            box = workspace.propagator.narrow(self.box)
+            box, steps = workspace.propagated(self.box, ROUNDS)
         if box.empty:
-            return Outcome(usage, math.inf)
+            return Outcome(usage, math.inf, steps=steps)
         with usage.phase("relaxation"):
-            model = workspace.model
             program = model.program(box, pool=self.pool)
-            if self.local and (z := local_multipliers(model.space, program, self.local)) is not None:
-                lower = safe_bound(program, program.cost, z)
-                if self.cutoff - lower <= settings.tolerance(self.cutoff):
-                    return Outcome(usage, lower)
-            found = lower_bound(program, settings.solver, workspace.stop, self.cutoff, patience=0.05)
-            rounds = NODE_ROUNDS if self.depth or self.pool else ROOT_ROUNDS
-            loop = Loop(model, settings.solver, workspace.stop, self.cutoff, rounds, patience=0.05)
-            found, pool = loop.run(box, None, self.pool, found)
-            lower, usage.families = max(found.lower, box_bound(program)), model.take_tally()
-            usage.solves["relaxation"] += found.solves
-            if lower >= self.cutoff:
-                return Outcome(usage, lower)
+            found, pool = self._bounded(workspace, box, program)
+            if (floor := box_bound(program)) > found.lower:
+                found = replace(found, lower=floor, z=np.zeros(len(program.b)))
+            usage.solves["relaxation"], usage.families = found.solves, model.take_tally()
+            if settings.proof and found.z is not None:
+                steps.append(bound_step(model, box, program, found.z, found.lower))
+            if found.lower >= self.cutoff:
+                return Outcome(usage, found.lower, steps=steps)
             relaxed = None if found.x is None else read_relaxed(model, workspace.fit, box, found.x)
             split = choose_split(settings.branching, model, box, relaxed, self.depth)
-        return Outcome(usage, lower, Narrowing.between(self.box, box), relaxed, split, pool=pool)
+        return Outcome(usage, found.lower, Narrowing.between(self.box, box), relaxed, split, pool=pool, steps=steps)
+
+    def _bounded(self, workspace: Workspace, box: Box, program: ConicProgram) -> tuple[ConicBound, CutPool]:
+        settings, model = workspace.settings, workspace.model
+        if self.local and (z := local_multipliers(model.space, program, self.local)) is not None:
+            lower = safe_bound(program, program.cost, z)
+            if self.cutoff - lower <= settings.tolerance(self.cutoff):
+                return ConicBound(lower, z=z), ()
+        found = lower_bound(program, settings.solver, workspace.stop, self.cutoff, patience=0.05)
+        rounds = NODE_ROUNDS if self.depth or self.pool else ROOT_ROUNDS
+        return Loop(model, settings.solver, workspace.stop, self.cutoff, rounds, patience=0.05).run(
+            box, None, self.pool, found
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,17 +164,22 @@ class TightenTask:
 
     def run(self, workspace: Workspace) -> Outcome:
         usage, backend = Usage(), workspace.settings.solver
-        if self.box.empty:
-            return Outcome(usage, math.inf)
-        with usage.phase("tightening"):
-            box, solves = tighten(
-                workspace.model, self.box, self.entries, self.cutoff, self.guide, backend, workspace.stop
-            )
-            usage.solves["tightening"], usage.families = solves, workspace.model.take_tally()
-        if solves:
+        box, solves = self.box, 0
+        steps: list[Step] = []
+        if not box.empty:
+            with usage.phase("tightening"):
+                kept = steps if workspace.settings.proof else None
+                box, solves = tighten(
+                    workspace.model, box, self.entries, self.cutoff, self.guide, backend, workspace.stop, kept
+                )
+                usage.solves["tightening"], usage.families = solves, workspace.model.take_tally()
+        if solves or box.empty:
             with usage.phase("propagation"):
-                box = workspace.propagator.narrow(box, rounds=2)
-        return Outcome(usage, math.inf) if box.empty else Outcome(usage, narrowing=Narrowing.between(self.box, box))
+                box, more = workspace.propagated(box, 2)
+                steps += more
+        if box.empty:
+            return Outcome(usage, math.inf, steps=steps)
+        return Outcome(usage, narrowing=Narrowing.between(self.box, box), steps=steps)
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,7 +26,7 @@ def into_dual(blocks: Sequence[Block], z: Array) -> Array:
             part[:, 0] = np.maximum(part[:, 0], norm * (1 + _MARGIN * block.order))
         elif block.cone != Cone.ZERO:
             least = np.linalg.eigvalsh(matrices(block, part))[:, 0]
-            shift = _MARGIN * block.order * np.linalg.norm(part, axis=1) - least
+            shift = _MARGIN * block.order * max(block.order / 50, 1) * np.linalg.norm(part, axis=1) - least
             part[:, : block.order] += np.maximum(shift, 0)[:, None]
     return z
 

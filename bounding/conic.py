@@ -13,11 +13,12 @@ from relaxations.program import ConicProgram, Objective
 
 @dataclass(frozen=True, eq=False)
 class ConicBound:
-    """`lower` is safe, and infinite for a box that is proven empty. The point `x` is only a guide."""
+    """`lower` is safe, and infinite for a box that is proven empty. `z` gave it. The point `x` is only a guide."""
 
     lower: float
     x: Array | None = None
     solves: int = 0
+    z: Array | None = None
 
 
 def guarded(backend: Backend, program: ConicProgram, effort: Effort, stop: Stop) -> Solve:
@@ -65,7 +66,7 @@ def lower_bound(
     scaled = replace(program, cost=Objective(cost.p / scale, cost.q / scale))
     # A search only needs to know that a node cannot beat the incumbent.
     goal = Goal(enough=(upper - cost.constant) / scale + 1e-6 if patience else np.inf)
-    best, x, solves = -np.inf, None, 0
+    best, x, z, solves = -np.inf, None, None, 0
     while solves < backend.attempts and best < upper and not stop():
         answer = guarded(backend, scaled, Effort(attempt=solves), stop)(scaled.cost.q, goal)
         solves += 1
@@ -73,11 +74,12 @@ def lower_bound(
         solved = not answer.infeasible and bool(np.isfinite(answer.x).all())
         shortfall = cost.at(answer.x) - lower if solved else np.inf
         if not abs(shortfall) < 1e-3 * scale and proves_empty(program, answer.z):
-            return ConicBound(np.inf, None, solves)
+            return ConicBound(np.inf, None, solves, answer.z)
         if solved and (lower > best or x is None):
             x = answer.x
-        best = max(best, lower)
+        if lower > best:
+            best, z = lower, answer.z * scale
         allowed = patience * min(upper - lower, scale) if patience else 0.0
         if abs(shortfall) <= max(5e-6 * scale, allowed):
             break
-    return ConicBound(best, x, solves)
+    return ConicBound(best, x, solves, z)

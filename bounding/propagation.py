@@ -15,15 +15,16 @@ _PAD = 1e-9
 _ROUNDING = 1e-13
 _WORTH_KEEPING = 1e-3
 _WORTH_REPEATING = 0.03
+ROUNDS = 12
 
 
 class Propagator:
     """Every AC-feasible point of a box stays in the box that `narrow` returns."""
 
-    def __init__(self, network: Network, layout: Layout, cycles: Cycles | None) -> None:
+    def __init__(self, network: Network, layout: Layout, cycles: Cycles) -> None:
         self.network = network
         ends, branches = network.ends, network.branches
-        self._layout = layout
+        self._layout, self.cycles = layout, cycles
         self._linear = _LinearRules(network, layout, cycles)
         self._own, self._other = layout.vm.start + ends.bus, layout.vm.start + ends.other
         self._angle = layout.angle.start + ends.pair
@@ -39,7 +40,7 @@ class Propagator:
         self._impedance = np.tile(branches.impedance, 2)
         self._opposite = np.roll(np.arange(len(ends)), len(branches))
 
-    def narrow(self, box: Box, rounds: int = 12) -> Box:
+    def narrow(self, box: Box, rounds: int = ROUNDS) -> Box:
         """The narrowed box, which is `empty` if it holds no feasible point."""
         ranges = Interval(box.lo.copy(), box.hi.copy())
         rules = self._flows, self._limits, self._linear.apply, self._far_ends, self._voltages

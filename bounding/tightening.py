@@ -1,7 +1,7 @@
 """Optimisation-based bound tightening: push one quantity as far as the relaxation and the cost cutoff allow."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from bounding.backends.protocol import Backend, Effort, Goal
 from bounding.conic import guarded
 from bounding.cutoff import with_cutoff
 from bounding.safe import safe_bound
+from bounding.steps import Push, Step, tightening_step
 from bounding.stop import Stop
 from cases.arrays import Array
 from relaxations.affine import Affine
@@ -38,13 +39,21 @@ class Guide:
 
 
 def tighten(
-    model: Model, box: Box, entries: Sequence[int], cutoff: float, guide: Guide, backend: Backend, stop: Stop
+    model: Model,
+    box: Box,
+    entries: Sequence[int],
+    cutoff: float,
+    guide: Guide,
+    backend: Backend,
+    stop: Stop,
+    steps: list[Step] | None = None,
 ) -> tuple[Box, int]:
     """Narrow these entries of the box, keeping each AC-feasible point that costs at most `cutoff`.
 
-    Returns the box, which is `empty` if there is no such point, and the number of solves.
+    Returns the box, which is `empty` if there is no such point, and the number of solves. A proof's `steps` are
+    added to the list, if one is given.
     """
-    pusher = None
+    pusher, first = None, box
     index = np.array(entries, int)
     inside = np.clip(guide.values, box.lo, box.hi)
     seen = Interval(inside[index], inside[index])
@@ -53,16 +62,16 @@ def tighten(
         for side in (1, -1):
             width = box.hi[entry] - box.lo[entry]
             room = box.hi[entry] - seen.hi[n] if side > 0 else seen.lo[n] - box.lo[entry]
-            if width <= 2 * NARROWEST or room <= _TOUCHING * width or stop():
+            if width <= 2 * NARROWEST or room <= _TOUCHING * width or stop() or box.empty:
                 continue
             pusher = pusher or _Pusher(model, box, cutoff, guide, backend, stop)
             box, x = pusher.push(box, entry, side, inside[entry])
             solves += 1
-            if box.empty:
-                return box, solves
             if x is not None:
                 reached = model.coordinates(x, box)[index]
                 seen = Interval(np.minimum(seen.lo, reached), np.maximum(seen.hi, reached))
+    if steps is not None and pusher and pusher.pushes:
+        steps.append(tightening_step(model, first, pusher.program, pusher.pushes, box.empty))
     return box, solves
 
 
@@ -71,7 +80,9 @@ class _Pusher:
 
     def __init__(self, model: Model, box: Box, cutoff: float, guide: Guide, backend: Backend, stop: Stop) -> None:
         self._model, self._cutoff = model, cutoff
-        self._program = program = model.program(box, pool=guide.pool)
+        self.pushes: list[Push] = []
+        self._last = Push({}, np.zeros(0))
+        self.program = program = model.program(box, pool=guide.pool)
         centre = np.zeros(len(program.lo))
         centre[model.space.u.columns[:, 0] - 1] = guide.values[box.layout.u]
         extended, self._unit = with_cutoff(program, cutoff, centre, cutoff - guide.lower)
@@ -80,6 +91,13 @@ class _Pusher:
 
     def push(self, box: Box, entry: int, side: int, inside: float) -> tuple[Box, Array | None]:
         """The box with a new upper (side 1) or lower (side -1) end for the entry, and the solver's point."""
+        new, x = self._pushed(box, entry, side, inside)
+        if new.empty or (new.lo[entry], new.hi[entry]) != (box.lo[entry], box.hi[entry]):
+            claim = {"entry": entry, "side": side, "lo": float(new.lo[entry]), "hi": float(new.hi[entry])}
+            self.pushes.append(replace(self._last, fields=claim | self._last.fields))
+        return new, x
+
+    def _pushed(self, box: Box, entry: int, side: int, inside: float) -> tuple[Box, Array | None]:
         space = self._model.space
         part, k = box.layout.locate(entry)
         if part == "angle":
@@ -92,8 +110,8 @@ class _Pusher:
                 (space.w[k : k + 1], ranges.squared()) if part == "vm" else (space.u[k : k + 1], ranges)
             )
         least, x = self._least(-side * expression, ranges * -side)
-        if least == np.inf:
-            return _emptied(box), None
+        if abs(least) == np.inf:
+            return _emptied(box) if least > 0 else box, None
         end = -side * least
         if part == "vm":
             end = np.sign(end) * np.sqrt(abs(end))
@@ -115,15 +133,16 @@ class _Pusher:
         both = box.vm[pairs.i[k : k + 1]] * box.vm[pairs.j[k : k + 1]]
         expression = (space.W[k : k + 1] * (scale * np.exp(-1j * centre))).real
         least, x = self._least(expression, both * (angle - centre).cos() * scale)
-        if least == np.inf:
-            return _emptied(box), None
-        found = np.array([least / scale])
+        if abs(least) == np.inf:
+            return _emptied(box) if least > 0 else box, None
+        fields = {**self._last.fields, "centre": float(centre[0]), "price": self._last.fields["price"] / scale}
+        self._last, found = Push(fields, self._last.z, scale), np.array([least / scale])
         kept = angle.where_cos_above(centre, Interval(found, found).over(both).lo).padded(_PAD)
         return box.narrowed(np.array([box.layout.angle.start + k]), kept.lo, kept.hi), x
 
     def _least(self, expression: Affine, known: Interval) -> tuple[float, Array | None]:
         """A safe lower bound on one expression, which is infinite if no point is under the cutoff."""
-        program = self._program
+        program = self.program
         q, constant = program.linear(expression)
         lo, hi = float(known.lo[0]) - constant, float(known.hi[0]) - constant
         goal = Goal(_ACCURACY * (hi - lo), enough=hi + (hi - lo), futile=lo + _TOUCHING * (hi - lo) / 2)
@@ -131,8 +150,10 @@ class _Pusher:
         if np.isnan(answer.z).any():
             return -np.inf, None
         z, x = answer.z[: len(program.b)], answer.x[: len(q)]
-        priced = self._priced(answer.z[len(z)] / self._unit if np.isfinite(self._cutoff) else 0.0)
+        price = max(float(answer.z[len(z)]) / self._unit, 0.0) if np.isfinite(self._cutoff) else 0.0
+        priced, self._last = self._priced(price), Push({"price": price, "cutoff": self._cutoff if price else None}, z)
         if answer.infeasible and safe_bound(program, priced, z) > 0:
+            self._last.fields["entry"] = None
             return np.inf, None
         least = safe_bound(program, Objective(priced.p, priced.q + q, priced.constant + constant), z)
         return least, x if not answer.infeasible and np.isfinite(x).all() else None
@@ -142,11 +163,11 @@ class _Pusher:
 
         That holds for any price >= 0, so the rows that stood for the cutoff need no trust.
         """
-        program, cost = self._program, self._program.cost
+        program, cost = self.program, self.program.cost
         if not price > 0:
             return Objective(0 * cost.p, 0 * cost.q)
         size = abs(cost.constant) + abs(self._cutoff) + abs(cost.q) @ np.maximum(-program.lo, program.hi)
-        return Objective(price * cost.p, price * cost.q, price * (cost.constant - self._cutoff - 1e-15 * size))
+        return Objective(price * cost.p, price * cost.q, price * (cost.constant - self._cutoff - 1e-14 * size))
 
 
 def _emptied(box: Box) -> Box:

@@ -94,7 +94,7 @@ def bus_pairs(buses: Buses, branches: Branches) -> tuple[Pairs, Array]:
         i=keys // len(buses),
         j=keys % len(buses),
         lower=np.where(limited, lower, centre - np.pi),
-        upper=np.where(limited, upper, centre + np.pi),
+        upper=np.where(limited, upper, centre + np.pi + 1e-14),
         limited=limited,
         ratio=np.where(forward, tap, 1 / tap)[strongest],
         shift=centre,

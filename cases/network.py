@@ -80,8 +80,8 @@ class Pairs(Frozen):
     """Buses i < j that branches join, or that are references of one island.
 
     Where `limited`, the pair's angle is Va_i - Va_j itself, within [lower, upper]. Elsewhere it is that
-    difference moved by whole turns into [lower, upper], which is one turn wide. The strongest branch carries
-    no series current when V_i = ratio e^(j shift) V_j. `admittance` sums the branches' magnitudes.
+    difference moved by whole turns into [lower, upper], which is a hair over one turn wide. The strongest branch
+    carries no series current when V_i = ratio e^(j shift) V_j. `admittance` sums the branches' magnitudes.
     """
 
     i: Array

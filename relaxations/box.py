@@ -102,7 +102,7 @@ def largest_power(network: Network, vmax: Array) -> Array:
     """The bound that each end's limit puts on its apparent power."""
     ends = network.ends
     factor = {"apparent": 1.0, "current": np.maximum(vmax[ends.bus], 1e-12), "active": np.inf}
-    return ends.limit * factor[network.flow_limit] * (1 + 1e-9)
+    return ends.limit * factor[network.flow_limit] * (1 + 1e-15)
 
 
 def coordinates(network: Network, point: Point) -> Array:

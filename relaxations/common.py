@@ -46,11 +46,18 @@ def limit_rows(space: Space, flow: Affine) -> list[Rows]:
     limited = np.flatnonzero(np.isfinite(network.ends.limit))
     limit = network.ends.limit[limited]
     if network.flow_limit == "current":
-        return [nonnegative("current limit", 1 - space.current[limited] / limit**2, limited)]
-    share = flow[limited] / limit
+        return [nonnegative("current limit", limit**2 - space.current[limited], limited).scaled(limit**-2)]
+    flow = flow[limited]
     if network.flow_limit == "active":
-        return [nonnegative(f"active limit {end}", 1 - sign * share.real, limited) for end, sign in _SIDES]
-    return [second_order("flow limit", [Affine.constant(1.0, len(limited)), share.real, share.imag], limited)]
+        return [
+            nonnegative(f"active limit {end}", limit - sign * flow.real, limited).scaled(1 / limit)
+            for end, sign in _SIDES
+        ]
+    return [
+        second_order("flow limit", [Affine.constant(limit, len(limited)), flow.real, flow.imag], limited).scaled(
+            1 / limit
+        )
+    ]
 
 
 def range_rows(space: Space, box: Box) -> list[Rows]:
@@ -68,10 +75,10 @@ def angle_rows(space: Space, angle: Interval, product: Affine, pair: Array) -> l
     """
     pairs, width = space.network.pairs, angle.width
     narrow = np.flatnonzero((width > 0) & (width <= np.pi))
-    scaled = product[narrow] * np.sqrt(space.strength[pair[narrow]])
+    inside, scale = product[narrow], np.sqrt(space.strength[pair[narrow]])
     rows = [
-        nonnegative("angle min", (scaled * np.exp(-1j * angle.lo[narrow])).imag, pair[narrow]),
-        nonnegative("angle max", -(scaled * np.exp(-1j * angle.hi[narrow])).imag, pair[narrow]),
+        nonnegative("angle min", (inside * np.exp(-1j * angle.lo[narrow])).imag, pair[narrow]).scaled(scale),
+        nonnegative("angle max", -(inside * np.exp(-1j * angle.hi[narrow])).imag, pair[narrow]).scaled(scale),
     ]
     if len(fixed := np.flatnonzero(width == 0)):
         turned = product[fixed] * np.exp(-1j * angle.lo[fixed])

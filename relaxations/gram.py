@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -74,7 +75,12 @@ def tree(space: Space, group: Sequence[int]) -> list[Step]:
 
 def _rows(space: Space, kind: str, trees: list[list[Step]], index: Array) -> Rows:
     entries, order = tree_products(trees, space.product), len(trees[0])
-    return semidefinite(kind, entries[:order], entries[order:], index)
+    bus, parent, admittance, turns = (np.array([[step[k] for step in tree] for tree in trees]) for k in range(4))
+    scale = difference_scale(admittance)
+    scale[:, 0] = 1
+    place = (parent[:, :, None] == bus[:, None]).argmax(axis=2)
+    notes = {"bus": bus, "parent": place, "scale": scale, "real": turns.real, "imaginary": turns.imag}
+    return replace(semidefinite(kind, entries[:order], entries[order:], index), notes=notes)
 
 
 def tree_products(

@@ -52,9 +52,13 @@ class Model:
         taken, self.tally = dict(self.tally), defaultdict(Tally)
         return taken
 
+    def widened(self, box: Box) -> Box:
+        """The box whose rows stand for this one's."""
+        return box.widened(NARROWEST, self.space.initial)
+
     def rows(self, box: Box) -> list[Rows]:
         space = self.space
-        box = box.widened(NARROWEST, space.initial)
+        box = self.widened(box)
         rows = getattr(self.relaxation, "network_rows", network_rows)(space, box)
         rows = rows + space.once("links", lambda: link_rows(space)) + range_rows(space, box) + cost_rows(space, box)
         rows += self.relaxation.rows(space, box)
@@ -76,7 +80,7 @@ class Model:
 
     def lift(self, point: Point, box: Box) -> Array:
         """The variables of the box's program at an operating point."""
-        return self.space.lift(point, box.widened(NARROWEST, self.space.initial))
+        return self.space.lift(point, self.widened(box))
 
     def coordinates(self, x: Array, box: Box) -> Array:
         """The entries of a box at the variables x. Each angle is the one nearest to the middle of its range."""

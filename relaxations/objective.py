@@ -24,13 +24,14 @@ def cost_rows(space: Space, box: Box) -> list[Rows]:
         place = np.searchsorted(costs.piecewise, costs.owner)
         cost, unit = _piecewise(space)
         line = costs.slope * space.u[costs.owner] + costs.intercept
-        rows.append(nonnegative("piecewise cost", cost[place] - line / unit[place]))
+        rows.append(nonnegative("piecewise cost", cost[place] * unit[place] - line).scaled(1 / unit[place]))
     if len(costs.curved):
         cost, unit = curved_costs(space)
         place = np.tile(np.arange(len(costs.curved)), _LINES)
         slope, intercept = supporting_lines(costs.coefficients[:, costs.curved], box.u[costs.curved])
         line = slope.ravel() * space.u[costs.curved[place]] + intercept.ravel()
-        rows.append(nonnegative("curved cost", cost[place] - line / unit[place], costs.curved[place]))
+        under = nonnegative("curved cost", cost[place] * unit[place] - line, costs.curved[place])
+        rows.append(under.scaled(1 / unit[place], slope=slope.ravel()))
     return rows
 
 
@@ -47,7 +48,7 @@ def objective(space: Space) -> Objective:
         if len(entries):
             cost, unit = variables(space)
             q[cost.columns[:, 0]] = unit
-    return Objective(p[1:], q[1:], float(quadratic[0].sum() - 1e-13 * abs(quadratic[0]).sum()))
+    return Objective(p[1:], q[1:], float(quadratic[0].sum() - (1e-13 + 1e-15 * len(space.u)) * abs(quadratic[0]).sum()))
 
 
 def squared_outputs(space: Space, box: Box, entry: Array) -> tuple[Affine, list[Rows]]:

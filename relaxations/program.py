@@ -1,7 +1,7 @@
 """The conic program that back ends solve, and its assembly from blocks of rows."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -12,8 +12,9 @@ from relaxations.affine import Affine
 from relaxations.intervals import Interval
 from relaxations.rows import Cone, Rows
 
-# A coefficient's error, as a share of its terms' sizes: about 90 roundings, where rows take a few dozen.
-ROUNDING = 1e-14
+# A coefficient's error, as a share of its terms' sizes: rows take a few dozen roundings. This is ten times that,
+# so that the proof checker, with its own errors, still confirms each bound.
+ROUNDING = 1e-13
 _NOISE = 5e-16
 
 
@@ -26,6 +27,7 @@ class Block(Frozen):
     order: int
     index: Array
     rows: slice
+    notes: Mapping[str, Array] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +74,7 @@ def assemble(cost: Objective, rows: Iterable[Rows], ranges: Interval) -> ConicPr
     kept = sorted((block for block in rows if block.count), key=lambda block: block.cone)
     starts = np.cumsum([0, *(block.height for block in kept)]).tolist()
     blocks = tuple(
-        Block(block.kind, block.cone, block.order, block.index, slice(start, start + block.height))
+        Block(block.kind, block.cone, block.order, block.index, slice(start, start + block.height), block.notes)
         for block, start in zip(kept, starts, strict=False)
     )
     row = np.concatenate([block.row + start for block, start in zip(kept, starts, strict=False)])

@@ -1,7 +1,7 @@
 """Blocks of constraints: affine expressions that lie in cones."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 
 import numpy as np
@@ -27,7 +27,8 @@ class Cone(IntEnum):
 class Rows:
     """`count` cones of one `order`, one after another. Term n adds value[n] x[column[n]] to row[n].
 
-    `kind` names the constraint, and `index` the element (a bus, end, pair...) that each cone belongs to.
+    `kind` names the constraint, and `index` the element (a bus, end, pair...) that each cone belongs to. A proof
+    needs the `notes`: free parameters, and the `factor` by which each cone is scaled.
     """
 
     kind: str
@@ -38,6 +39,7 @@ class Rows:
     column: Array
     value: Array
     size: Array
+    notes: Mapping[str, Array] = field(default_factory=dict)
 
     @property
     def count(self) -> int:
@@ -46,6 +48,11 @@ class Rows:
     @property
     def height(self) -> int:
         return self.count * self.cone.dimension(self.order)
+
+    def scaled(self, factor: Array, **notes: Array) -> "Rows":
+        """Each cone times its positive factor."""
+        each = factor[self.row // self.cone.dimension(self.order)]
+        return replace(self, value=self.value * each, size=self.size * each, notes={"factor": factor, **notes})
 
 
 def summed(kind: str, cone: Cone, order: int, index: Array, parts: Iterable[tuple[Array, Affine]]) -> Rows:

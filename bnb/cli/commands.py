@@ -1,5 +1,6 @@
 """The commands. Each is a thin layer over the function of the same name in `bnb`."""
 
+import sys
 from typing import Annotated
 
 import typer
@@ -10,6 +11,7 @@ from bnb.cli import models
 from bnb.cli import options as o
 from bnb.cli.log import live_log
 from bnb.cli.output import Output
+from bnb.cli.summary import printable
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -50,6 +52,7 @@ def solve(
     start: Annotated[str | None, Option(metavar="SOLVED_CASE", help="Begin from this dispatch, and judge it.")] = None,
     json: o.Json = None,
     out: o.Out = None,
+    proof: Annotated[str | None, Option(metavar="FILE", help="Write a proof for `bnb verify`.")] = None,
     report: Annotated[
         str | None, Option(metavar="FILE.html", help="Draw the bounds, the tree and the network.")
     ] = None,
@@ -61,7 +64,7 @@ def solve(
     ignore: o.Ignore = "",
 ) -> None:
     """Find a dispatch, and prove how far from the best it can be."""
-    output = Output(case, ignore, json, out, checkpoint, resume, outputs=[report])
+    output = Output(case, ignore, json, out, checkpoint, resume, outputs=[proof, report])
     with live_log(quiet) as progress:
         result = bnb.solve(
             output.case,
@@ -81,6 +84,7 @@ def solve(
             checkpoint_interval=checkpoint_interval,
             resume=resume,
             start=start,
+            proof=proof,
             report=report,
             progress=progress,
             **o.reading(objective, convention, flow_limit, dclines, ignore),
@@ -181,6 +185,28 @@ def check(
             **o.reading(objective, convention, flow_limit, dclines, ignore),
         )
     )
+
+
+@app.command()
+def verify(
+    case: o.Case,
+    proof: Annotated[str, typer.Argument(metavar="PROOF", help="A file from `solve --proof`.")],
+    ignore_hash: Annotated[bool, Option("--ignore-hash", help="Replay it on a case other than its own.")] = False,
+    json: o.Json = None,
+    objective: Annotated[str | None, Option(metavar="cost|loss", help="By default, as the proof says.")] = None,
+    convention: o.Convention = None,
+    flow_limit: o.FlowLimit = None,
+    dclines: o.DcLines = None,
+    ignore: o.Ignore = "",
+) -> None:
+    """Check a proof, with no solver."""
+    output = Output(case, ignore, json, None, proof)
+    given = o.reading(objective, convention, flow_limit, dclines, ignore)
+    given = {name: value for name, value in given.items() if value is not None}
+    output.finish(verdict := bnb.verify(output.case, proof, ignore_hash=ignore_hash, **given))
+    if not verdict.verified:
+        print(f"error: the proof is rejected at {printable(verdict.reason or '')}", file=sys.stderr)
+        raise typer.Exit(1)
 
 
 app.command()(models.study)

@@ -35,7 +35,7 @@ def gap_text(gap: float | None) -> str:
 
 
 def summarise(record: Any) -> str:
-    describe = {"Result": _result, "Info": _info, "Check": _check}[type(record).__name__]
+    describe = {"Result": _result, "Info": _info, "Check": _check, "Verification": _verdict}[type(record).__name__]
     lines = {"case": record.case["name"]} | describe(record)
     return "".join(
         f"{'' if n else name:<15}{printable(line)}\n"
@@ -60,6 +60,18 @@ def _check(check: Any) -> dict[str, Any]:
         "violations": listed[:_LISTED]
         + [f"and {len(listed) - _LISTED} more; --json lists all"] * (len(listed) > _LISTED),
     }
+
+
+def _verdict(verdict: Any) -> dict[str, Any]:
+    if not verdict.verified:
+        return {"status": "rejected"}
+    lines = {"status": f"verified: {_STATUS[verdict.status].partition(';')[0]}"}
+    if verdict.status != "infeasible":
+        lines["upper bound"] = cost_text(verdict.upper_bound, upper=True)
+        lines |= {"lower bound": cost_text(verdict.lower_bound, upper=False), "gap": gap_text(verdict.gap)}
+    if verdict.violation is not None:
+        lines["violation"] = f"{verdict.violation:.1e} per unit"
+    return lines | {"nodes": str(verdict.nodes), "time": f"{verdict.seconds:.2f} s"}
 
 
 def _hint(hint: dict[str, list[Any]]) -> dict[str, list[str]]:

@@ -37,8 +37,8 @@ def product_rows(space: Space, box: Box, kind: str, ends: Array, above: Affine) 
     power = Interval(power.lo, np.minimum(power.hi, largest_power(space.network, box.vm.hi)[ends] ** 2))
     current, scale = power.over(w), 1 / np.maximum(np.sqrt(power.hi), 1e-2)
     rows = []
-    for side, a, c in (("low", w.lo, current.lo * (1 - 1e-12)), ("high", w.hi, current.hi * (1 + 1e-12))):
+    for side, a, c in (("low", w.lo, current.lo * (1 - 1e-14)), ("high", w.hi, current.hi * (1 + 1e-14))):
         k = np.flatnonzero(np.isfinite(c))
         product = a[k] * space.current[ends[k]] + c[k] * space.w[bus[k]] - a[k] * c[k]
-        rows.append(nonnegative(f"{kind} {side}", (above[k] - product) * scale[k], ends[k]))
+        rows.append(nonnegative(f"{kind} {side}", above[k] - product, ends[k]).scaled(scale[k]))
     return rows

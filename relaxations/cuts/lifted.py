@@ -28,5 +28,7 @@ class LiftedCut:
         for kind, a, b in (("lifted high", hi, lo), ("lifted low", lo, hi)):
             corner = a[i] * a[j]
             right = a[j] * s[j] * space.w[i] + a[i] * s[i] * space.w[j] + corner * (b[i] * b[j] - corner)
-            rows.append(nonnegative(kind, (left - np.cos(angle.width / 2) * right) * scale, chosen))
+            rows.append(
+                nonnegative(kind, left - np.cos(angle.width / 2) * right + right.as_error(), chosen).scaled(scale)
+            )
         return rows

@@ -1,0 +1,56 @@
+"""The branch equations, derived from impedances, taps and shifts, and the box that the case's limits give."""
+
+import numpy as np
+
+from bounding.checker.ranges import PI, TRIG, Complex, Range, joined, within
+from cases.arrays import Array
+from cases.network import Network
+
+
+class Grid:
+    """The current into a branch end is y_self V + y_mutual V'. Ends are every from end, then every to end.
+
+    A box is one `Range`: the buses' |V|, the pairs' angles, the ends' P, their Q, and the injections. `vm`, `angle`,
+    `p`, `q` and `u` are the places of those.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self.network, branches, ends = network, network.branches, network.ends
+        sizes = [len(network.buses), len(network.pairs), len(ends), len(ends), 2 * len(network.injections)]
+        self.size = sum(sizes)
+        self.vm, self.angle, self.p, self.q, self.u = np.split(np.arange(self.size), np.cumsum(sizes[:-1]))
+
+        z, taps = np.tile(branches.impedance, 2), np.tile(branches.tap, 2)
+        shift = np.append(branches.shift, -branches.shift)
+        self.impedance = Complex(z.real, z.imag)
+        series = self.impedance.inverse()
+        # The tap is on the from side.
+        self.tap_squared = Range(np.append(branches.tap, np.ones(len(branches)))).squared()
+        self.shunt = Complex(branches.shunt.real, branches.shunt.imag) * self.tap_squared.inverse()
+        self.y_self = series * self.tap_squared.inverse() + self.shunt
+        self.y_mutual = series * Complex.turn(shift) * -Range(taps).inverse()
+        self.modulus = series.norm().root() / Range(taps)
+        self.argument = PI + shift - np.angle(z) + within(TRIG)
+
+    def most_power(self, box: Range) -> Array:
+        """What each end's limit leaves of |S|."""
+        ends, kind = self.network.ends, self.network.flow_limit
+        if kind == "active":
+            return np.full(len(ends), np.inf)
+        return (Range(ends.limit) * np.maximum(box.hi[ends.bus], 1e-12)).hi if kind == "current" else ends.limit
+
+    def root_box(self) -> Range:
+        network = self.network
+        vm, ends, injections = Range(network.buses.vmin, network.buses.vmax), network.ends, network.injections
+        own, other = vm.hi[ends.bus], vm.hi[ends.other]
+        reactive = np.minimum(((self.y_self.norm().root() * own + self.modulus * other) * own).hi, self.most_power(vm))
+        active = np.minimum(reactive, ends.limit) if network.flow_limit == "active" else reactive
+        angle, u = (
+            Range(network.pairs.lower, network.pairs.upper),
+            Range(injections.finite_lower, injections.finite_upper),
+        )
+        return joined(vm, angle, within(active), within(reactive), u)
+
+
+def is_empty(box: Range) -> bool:
+    return bool(np.any(box.lo > box.hi))

@@ -1,0 +1,148 @@
+"""The bounds that multipliers give: at a feasible point, an objective is at least itself less z'(rows)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from bounding.checker.grid import Grid
+from bounding.checker.ranges import EPS, Range, exact, joined, outward
+from bounding.checker.records import Record, require
+from bounding.checker.rows import Deriver, Rows, depends_on_box
+from bounding.checker.variables import Term, Variables
+from cases.arrays import Array
+
+
+class Linear:
+    """Rows of interval coefficients, to be summed with weights."""
+
+    def __init__(self, blocks: list[tuple[list[Term], int]], width: int) -> None:
+        parts: list[tuple[Array, ...]] = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0), np.zeros(0))]
+        start = 0
+        for terms, height in blocks:
+            for column, coefficient, *own in terms:
+                c, nothing = exact(coefficient), np.zeros(len(column))
+                parts.append((start + (own[0] if own else np.arange(height)), column, c.lo + nothing, c.hi + nothing))
+            start += height
+        row, column, lo, hi = map(np.concatenate, zip(*parts, strict=True))
+        middle, radius, counts = Range(lo, hi).middle, Range(lo, hi).radius, np.bincount(column, minlength=width)
+        # A sum of n products is off by at most n + 2 roundings of their sizes.
+        self._growth = (counts[:, None] + 2) * EPS
+        self._middle, self._error = (
+            sparse.coo_array((values, (column, row)), (width, start))
+            for values in (middle, radius + abs(middle) * self._growth[column, 0])
+        )
+        self._size = sparse.coo_array((abs(middle) + radius, (column, row)), (width, start))
+
+    def summed(self, weights: Array, error: Array | None = None) -> tuple[Array, Array]:
+        """The coefficients of the sum for each column of weights, and bounds on their errors."""
+        shape = len(self._growth), weights.shape[1]
+        spread = self._error @ abs(weights) + (0 if error is None else self._size @ error)
+        return (self._middle @ weights).reshape(shape), spread.reshape(shape) * (1 + 2 * self._growth) + 1e-290
+
+
+@dataclass(frozen=True)
+class Aim:
+    """An objective: these terms, plus `price` times the cost less `cutoff`."""
+
+    terms: list[Term]
+    price: float
+    cutoff: float = 0.0
+
+
+class Lagrangian:
+    """What the records of one run share: the variables, and the rows that do not depend on the box."""
+
+    def __init__(self, grid: Grid, record: Record, most: int) -> None:
+        self.shared, n, pairs = self.shared_by(record), len(grid.vm), len(grid.angle)
+        cliques = [
+            record.places(name, n, -1, -1) for name in record.fields["rows"] if name.partition(":")[0] == "clique"
+        ]
+        require(
+            sum(max(bus.size, 1) * bus.shape[1] for bus in cliques) <= most, "its cliques are too large for this case"
+        )
+        keys = [(bus[:, :, None] * n + bus[:, None])[bus[:, :, None] < bus[:, None]] for bus in cliques]
+        more = np.concatenate([np.zeros(0, int), *keys])
+        self.x = x = Variables(grid, record.numbers("ratio", pairs), record.numbers("shift", pairs), more)
+        self._definitions, self._most = Linear([(x.definitions(), x.quantities)], x.count), most
+        self._fixed = self._derived(record, grid.root_box(), False)
+        # The cost takes a square's variable where rows hold one. A polynomial that is no convex quadratic has its own.
+        costs = grid.network.costs
+        squared = [record.arrays[name] for name in record.fields["rows"] if name.partition(":")[0] == "output squared"]
+        lifted = np.isin(np.arange(len(x.u)), np.concatenate([np.zeros(0, int), *squared]))
+        constant, linear, quadratic = costs.coefficients[:3] * ~np.isin(np.arange(len(x.u)), costs.curved)
+        self._constant, self._curvature = Range(constant).sums(0 * x.u, 1), quadratic * ~lifted
+        self._cost = np.zeros(x.count)
+        self._cost[x.u], self._cost[x.square] = linear, quadratic * lifted
+        self._cost[x.polynomial[costs.curved]] = self._cost[x.piecewise[costs.piecewise]] = 1
+
+    @staticmethod
+    def shared_by(record: Record) -> list[tuple[str, Array]]:
+        own = ("z", "lo", "hi")
+        fixed = [name for name in record.fields["rows"] if not depends_on_box(name)]
+        arrays = record.arrays.items()
+        return [(name, array) for name, array in arrays if name not in own and not depends_on_box(name)] + [
+            (name, record.arrays[name]) for name in fixed
+        ]
+
+    def serves(self, record: Record) -> bool:
+        return [(name, id(a)) for name, a in self.shared] == [(name, id(a)) for name, a in self.shared_by(record)]
+
+    def _derived(self, record: Record, box: Range, varying: bool) -> tuple[list[Rows], Linear]:
+        names = [name for name in record.fields["rows"] if depends_on_box(name) == varying]
+        require(sum(record.arrays[name].size for name in names) <= self._most, "it has too many rows for this case")
+        deriver = Deriver(self.x, box)
+        blocks = [deriver.rows(name, record) for name in names]
+        return blocks, Linear([(rows.terms, len(rows.constant.lo)) for rows in blocks], self.x.quantities)
+
+    def least(self, record: Record, box: Range, aims: list[Aim]) -> list[float]:
+        """A lower bound on each aim, over the feasible points of the box."""
+        x, size = self.x, self.x.grid.size
+        wide = Range(record.numbers("lo", size), record.numbers("hi", size))
+        require((wide.lo <= box.lo) & (box.hi <= wide.hi), "its rows are of a box that does not hold the node's")
+        require(wide.lo[x.grid.vm] >= 0, "its box has a negative voltage")
+        varies = [depends_on_box(name) for name in record.fields["rows"]]
+        require(varies == sorted(varies), "rows that depend on the box must come last")
+        (first, fixed), (later, varying) = self._fixed, self._derived(record, wide, True)
+        heights = [len(rows.constant.lo) for rows in first + later]
+        z = record.numbers("z", len(aims), sum(heights))
+        for rows, part in zip(first + later, np.split(z, np.cumsum(heights)[:-1], axis=1), strict=False):
+            _require_dual(rows, part)
+
+        objective, split = Linear([(aim.terms, 1) for aim in aims], x.quantities), sum(heights[: len(first)])
+        sums = objective.summed(np.eye(len(aims))), fixed.summed(-z[:, :split].T), varying.summed(-z[:, split:].T)
+        error = sum(spread + 4 * EPS * abs(middle) for middle, spread in sums) * (1 + 8 * EPS)
+        middle, error = self._definitions.summed(sums[0][0] + sums[1][0] + sums[2][0], np.asarray(error))
+        price, cutoff = np.array([[aim.price, aim.cutoff] for aim in aims]).T[:, :, None]
+        slope, ranges = outward(middle.T - error.T, middle.T + error.T) + Range(price) * self._cost, x.ranges(box)
+        # A convex term p u^2 is at least its tangent at any point. The best is where the sum is least.
+        p, u = Range(price) * self._curvature, ranges[x.u]
+        at = np.where(p.lo > 0, np.clip(-slope.middle[:, x.u] / (2 * p.hi), u.lo, u.hi), 0)
+        tangent = slope[:, x.u] + p * (2 * at)
+        slope.lo[:, x.u], slope.hi[:, x.u] = tangent.lo, tangent.hi
+        constants = joined(Range(np.zeros(0)), *(rows.constant for rows in first + later))
+        terms = slope * ranges, -p * Range(at).squared(), constants * -z, (self._constant - cutoff) * price
+        lowest = np.hstack([part.lo for part in terms])
+        return [
+            math.nextafter(math.fsum(row.tolist()), -math.inf) if (abs(row) < 1e290).all() else -math.inf
+            for row in lowest
+        ]
+
+
+def _require_dual(rows: Rows, z: Array) -> None:
+    """Cholesky's method runs through only on a definite matrix, once its diagonal is cut by the most it can err."""
+    if not (n := rows.order):
+        require((z >= 0) | rows.equal, "a multiplier of an inequality is negative")
+        return
+    z = z.reshape(-1, n * n)
+    z, (row, column) = z[z.any(axis=1)], np.triu_indices(n, 1)
+    require(z[:, :n] > 1e-250, "a matrix of multipliers is not semidefinite")
+    matrices = np.zeros((len(z), n, n), complex)
+    matrices[:, column, row] = z[:, n : n + len(row)] - 1j * z[:, n + len(row) :]
+    matrices[:, np.arange(n), np.arange(n)] = z[:, :n] * (1 - n * (n + 4) * EPS)
+    try:
+        definite = np.isfinite(np.linalg.cholesky(matrices)).all()
+    except np.linalg.LinAlgError:
+        definite = np.False_
+    require(definite, "a matrix of multipliers is not semidefinite")

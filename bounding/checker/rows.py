@@ -1,0 +1,236 @@
+"""Every kind of row, derived from the case and a box. Each holds at every feasible point of the box."""
+
+from collections.abc import Callable, Sized
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from bounding.checker.ranges import Complex, Range
+from bounding.checker.records import Record, require
+from bounding.checker.variables import Term, Variables, horner
+from cases.arrays import Array
+
+_CELLS = 384
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Row n is constant[n] plus its terms. It is nonnegative, or zero where `equal`.
+
+    With an `order`, the rows list Hermitian matrices that are semidefinite: for each, the diagonal, then twice the
+    real parts above it, row by row, then twice their imaginary parts.
+    """
+
+    constant: Range
+    terms: list[Term]
+    equal: Array | bool = False
+    order: int = 0
+
+
+class Deriver:
+    def __init__(self, variables: Variables, box: Range) -> None:
+        self.x, self.box, self.grid, self.network = variables, box, variables.grid, variables.grid.network
+
+    def rows(self, name: str, record: Record) -> Rows:
+        kind = name.partition(":")[0]
+        if kind == "clique":
+            return self._cliques(name, record)
+        require(kind in _KINDS, f"the kind of row {kind!r:.40} is unknown")
+        part, derive, _ = _KINDS[kind]
+        grid, network = self.grid, self.network
+        counts: dict[str, Sized] = {
+            "bus": grid.vm,
+            "pair": grid.angle,
+            "end": grid.p,
+            "u": grid.u,
+            "link": network.links,
+            "line": network.costs.owner,
+        }
+        k = record.places(name, len(counts[part]), -1)
+        return derive(self, k, record.numbers(f"{name} slope", len(k))) if kind == "curved cost" else derive(self, k)
+
+    def _balance(self, k: Array, reactive: bool) -> Rows:
+        require(np.array_equal(k, self.grid.vm), "balance rows are of all buses, in order")
+        buses, at, x = self.network.buses, self.network.injections.bus, self.x
+        load, shunt, flow = (
+            (buses.load.imag, -buses.shunt.imag, x.q) if reactive else (buses.load.real, buses.shunt.real, x.p)
+        )
+        injected = x.u[np.arange(len(at)) + reactive * len(at)]
+        return Rows(Range(-load), [(x.w, -shunt), (injected, 1.0, at), (flow, -1.0, self.network.ends.bus)], True)
+
+    def _link(self, k: Array) -> Rows:
+        links, u = self.network.links, self.x.u
+        return Rows(
+            Range(links.limit[k]), [(u[links.first[k]], -links.a[k]), (u[links.second[k]], -links.b[k])], links.equal[k]
+        )
+
+    def _limit(self, k: Array, kind: str, side: float = 1.0) -> Rows:
+        limit = self.network.ends.limit[k]
+        require(self.network.flow_limit == kind and np.isfinite(limit).all(), "the case has no such flow limit")
+        if kind == "current":
+            return Rows(Range(limit).squared(), [(self.x.current[k], -1.0)])
+        if kind == "active":
+            return Rows(Range(limit), [(self.x.p[k], -side)])
+        first = 4 * np.arange(len(k))
+        constant = Range(np.outer(limit, [1, 1, 0, 0]).ravel())
+        return Rows(constant, [(self.x.p[k], 2.0, first + 2), (self.x.q[k], 2.0, first + 3)], order=2)
+
+    def _range(self, k: Array, part: str, upper: bool) -> Rows:
+        ranges = self.box[getattr(self.grid, part)[k]]
+        end, quantity = Range(ranges.hi if upper else ranges.lo), getattr(self.x, part.replace("vm", "w"))[k]
+        end = end.squared() if part == "vm" else end
+        return Rows(end if upper else -end, [(quantity, -1.0 if upper else 1.0)])
+
+    def _turned(self, k: Array, c: Complex) -> list[Term]:
+        """Re(conj(c) W) of these pairs."""
+        return [(self.x.real[k], c.re), (self.x.imaginary[k], c.im)]
+
+    def _half_turn(self, k: Array) -> Range:
+        """Requires angles at most 180 degrees apart, and gives the slack that the rounding of that test calls for."""
+        angle, pairs = self.box[self.grid.angle[k]], self.network.pairs
+        require(angle.hi - angle.lo <= np.pi, "a row needs a range of angles of at most 180 degrees")
+        return Range(1e-15 * self.box.hi[pairs.i[k]] * self.box.hi[pairs.j[k]])
+
+    def _angle(self, k: Array, upper: bool) -> Rows:
+        """Im(W e^(-j lo)) >= 0 >= Im(W e^(-j hi))."""
+        c = Complex.turn((self.box.hi if upper else self.box.lo)[self.grid.angle[k]])
+        return Rows(self._half_turn(k), self._turned(k, Complex(c.im, -c.re) if upper else Complex(-c.im, c.re)))
+
+    def _wide(self, k: Array) -> Rows:
+        """Re(W e^(-jf)) >= min(cos(d), 0) (w_i + w_j) / 2, for angles within d of f."""
+        angle, pairs = self.box[self.grid.angle[k]], self.network.pairs
+        weight = Range(np.minimum((angle - angle.middle).cos().lo, 0)) * -0.5
+        terms: list[Term] = [(self.x.w[side[k]], weight) for side in (pairs.i, pairs.j)]
+        return Rows(Range(np.zeros(len(k))), terms + self._turned(k, Complex.turn(angle.middle)))
+
+    def _lifted(self, k: Array, upper: bool) -> Rows:
+        """s_i s_j Re(W e^(-jf)) >= cos(d) (a_j s_j w_i + a_i s_i w_j + a_i a_j (b_i b_j - a_i a_j)).
+
+        a and b are the two ends of a voltage's range, and s their sum. The bracket is at most s_i s_j |W|.
+        """
+        angle, i, j = self.box[self.grid.angle[k]], self.network.pairs.i[k], self.network.pairs.j[k]
+        a, b = (Range(end) for end in (self.box.hi, self.box.lo)[:: 1 if upper else -1])
+        si, sj, corner = a[i] + b[i], a[j] + b[j], a[i] * a[j]
+        dip = Range(-np.maximum((angle - angle.middle).cos().lo, 0))
+        terms: list[Term] = [(self.x.w[i], dip * a[j] * sj), (self.x.w[j], dip * a[i] * si)]
+        constant = dip * corner * (b[i] * b[j] - corner) + self._half_turn(k) * si * sj * 10.0
+        return Rows(constant, terms + self._turned(k, Complex.turn(angle.middle) * (si * sj)))
+
+    def _current(self, k: Array) -> Rows:
+        """|I|^2 <= Smax^2 / w, which is under its secant on w's range [a, b]."""
+        require(self.network.flow_limit == "apparent", "the case has no limit on apparent power")
+        bus = self.network.ends.bus[k]
+        a, b = Range(self.box.lo[bus]).squared(), Range(self.box.hi[bus]).squared()
+        weight = a * b / Range(self.network.ends.limit[k]).squared()
+        return Rows(a + b, [(self.x.w[bus], -1.0), (self.x.current[k], -weight)])
+
+    @cached_property
+    def _currents(self) -> Range:
+        """|I|^2 = |S|^2 / w, for every end."""
+        grid, box = self.grid, self.box
+        power = (box[grid.p].squared() + box[grid.q].squared()) & Range(0.0, Range(grid.most_power(box)).squared().hi)
+        return power / box[self.network.ends.bus].squared()
+
+    def _secant(self, entries: Array, quantities: Array) -> tuple[Range, Term]:
+        """x^2 <= (lo + hi) x - lo hi."""
+        ranges = self.box[entries]
+        return Range(-ranges.lo) * ranges.hi, (quantities, Range(ranges.lo) + ranges.hi)
+
+    def _product(self, k: Array, upper: bool, generator: bool) -> Rows:
+        """What is over P^2 + Q^2 = w |I|^2 is over a |I|^2 + c w - a c, for like ends a and c of their ranges."""
+        x, bus = self.x, self.network.ends.bus[k]
+        a = Range((self.box.hi if upper else self.box.lo)[bus]).squared()
+        c = (self._currents.hi if upper else self._currents.lo)[k]
+        constant, on_q = self._secant(self.grid.q[k], x.q[k])
+        terms: list[Term] = [on_q, (x.current[k], -a), (x.w[bus], -c)]
+        if not generator:
+            more, on_p = self._secant(self.grid.p[k], x.p[k])
+            return Rows(constant + a * c + more, [*terms, on_p])
+        # At a bus with one injection, one end and no conductance, P is the injection less the load.
+        at, buses, entry = self.network.injections.bus, self.network.buses, np.zeros(len(x.w), int)
+        once = [np.bincount(places, minlength=len(buses)) == 1 for places in (at, self.network.ends.bus)]
+        require((once[0] & once[1] & (buses.shunt.real == 0))[bus], "a generator is not alone with one branch")
+        entry[at], load = np.arange(len(at)), buses.load.real[bus]
+        terms += [(x.square[entry[bus]], 1.0), (x.u[entry[bus]], -2 * load)]
+        return Rows(constant + a * c + Range(load).squared(), terms)
+
+    def _square(self, k: Array) -> Rows:
+        first = 4 * np.arange(len(k))
+        return Rows(
+            Range(np.tile([0.0, 1, 0, 0], len(k))),
+            [(self.x.square[k], 1.0, first), (self.x.u[k], 2.0, first + 2)],
+            order=2,
+        )
+
+    def _square_secant(self, k: Array) -> Rows:
+        constant, on_u = self._secant(self.grid.u[k], self.x.u[k])
+        return Rows(constant, [on_u, (self.x.square[k], -1.0)])
+
+    def _line(self, k: Array) -> Rows:
+        costs = self.network.costs
+        return Rows(
+            Range(-costs.intercept[k]),
+            [(self.x.piecewise[costs.owner[k]], 1.0), (self.x.u[costs.owner[k]], -costs.slope[k])],
+        )
+
+    def _curve(self, k: Array, slope: Array) -> Rows:
+        """A line of any slope, through the least on a grid, less what the polynomial can sag between two points."""
+        require(len(k) <= 64 * len(self.grid.u), "there are too many lines under the costs")
+        u, coefficients = self.box[self.grid.u[k]], self.network.costs.coefficients[:, k]
+        grid, degree = np.linspace(u.lo, u.hi, _CELLS + 1), np.arange(2, len(coefficients))[:, None]
+        least = (horner(coefficients, Range(grid)) - Range(grid) * slope).lo.min(axis=0)
+        bend = horner((Range(abs(coefficients[2:])) * (degree * (degree - 1.0))).hi, Range(u.largest))
+        sag = bend * Range((Range(grid[1:]) - grid[:-1]).largest.max(axis=0)).squared() * 0.125
+        return Rows(Range(sag.hi) - least, [(self.x.polynomial[k], 1.0), (self.x.u[k], -slope)])
+
+    def _cliques(self, name: str, record: Record) -> Rows:
+        """x x* is semidefinite, where x_a = scale_a (V_bus - turn_a V_parent). A parent is a place in the clique."""
+        bus = record.places(name, len(self.x.w), -1, -1)
+        count, order = bus.shape
+        parent = np.take_along_axis(bus, record.places(f"{name} parent", order, count, order), 1)
+        scale, *turn = (record.numbers(f"{name} {part}", count, order) for part in ("scale", "real", "imaginary"))
+        sides = (bus, Complex(scale, 0 * scale)), (parent, Complex(*turn) * -scale)
+        row, column = (np.concatenate([np.arange(order), part, part]) for part in np.triu_indices(order, 1))
+        above = (order * order - order) // 2
+        weight = Complex(np.repeat([1.0, 2, 0], [order, above, above]), np.repeat([0.0, 0, -2], [order, above, above]))
+        terms = []
+        for i, a in sides:
+            for j, b in sides:
+                c = a[:, row] * b[:, column].conj() * weight
+                flat = Complex(*(Range(part.lo.ravel(), part.hi.ravel()) for part in (c.re, c.im)))
+                terms += self.x.product(flat, i[:, row].ravel(), j[:, column].ravel())
+        return Rows(Range(np.zeros(count * order * order)), terms, order=order)
+
+
+# For each kind: what its index counts, its rows, and whether they depend on the box.
+_KINDS: dict[str, tuple[str, Callable[..., Rows], bool]] = {
+    "active balance": ("bus", partial(Deriver._balance, reactive=False), False),
+    "reactive balance": ("bus", partial(Deriver._balance, reactive=True), False),
+    "link": ("link", Deriver._link, False),
+    "flow limit": ("end", partial(Deriver._limit, kind="apparent"), False),
+    "current limit": ("end", partial(Deriver._limit, kind="current"), False),
+    "active limit max": ("end", partial(Deriver._limit, kind="active"), False),
+    "active limit min": ("end", partial(Deriver._limit, kind="active", side=-1.0), False),
+    "piecewise cost": ("line", Deriver._line, False),
+    "output squared": ("u", Deriver._square, False),
+    "output secant": ("u", Deriver._square_secant, True),
+    "curved cost": ("u", Deriver._curve, True),
+    "angle wide": ("pair", Deriver._wide, True),
+    "current": ("end", Deriver._current, True),
+}
+for _upper, _end, _side in ((False, "min", "low"), (True, "max", "high")):
+    _KINDS |= {
+        f"voltage {_end}": ("bus", partial(Deriver._range, part="vm", upper=_upper), True),
+        f"injection {_end}": ("u", partial(Deriver._range, part="u", upper=_upper), True),
+        f"active flow {_end}": ("end", partial(Deriver._range, part="p", upper=_upper), True),
+        f"reactive flow {_end}": ("end", partial(Deriver._range, part="q", upper=_upper), True),
+        f"angle {_end}": ("pair", partial(Deriver._angle, upper=_upper), True),
+        f"lifted {_side}": ("pair", partial(Deriver._lifted, upper=_upper), True),
+        f"flow-rlt {_side}": ("end", partial(Deriver._product, upper=_upper, generator=False), True),
+        f"generation {_side}": ("end", partial(Deriver._product, upper=_upper, generator=True), True),
+    }
+
+
+def depends_on_box(name: str) -> bool:
+    return _KINDS.get(name.partition(":")[0], ("", None, False))[2]

@@ -1,0 +1,118 @@
+"""The quantities that rows speak of, as linear functions of variables whose ranges are known."""
+
+import numpy as np
+
+from bounding.checker.grid import Grid
+from bounding.checker.ranges import Complex, Range, exact, joined, within
+from bounding.checker.records import require
+from cases.arrays import Array
+
+# Row n has the coefficient c[n] on the quantity q[n]. With a third part, entry n goes to that row instead.
+Term = tuple[Array, Range | Array | float] | tuple[Array, Range | Array | float, Array]
+
+
+class Variables:
+    """Each attribute below lists the places of its quantities.
+
+    The variables are w = |V|^2, the injections `u`, their `square`, their `polynomial` and `piecewise` costs, and for
+    each product W = V_i conj(V_j), d = |V_i - r V_j|^2 and s = Im(conj(r) W). The other quantities are W's `real` and
+    `imaginary` parts, and each end's `p`, `q` and squared `current`. The products are the pairs, whose
+    r = ratio e^(j shift) may be anything, and those of the keys i n + j in `more`, whose r is 1.
+    """
+
+    def __init__(self, grid: Grid, ratio: Array, shift: Array, more: Array) -> None:
+        require((ratio > 1e-9) & (ratio < 1e9), "a ratio is out of range")
+        self.grid, self._ratio, self._shift = grid, ratio, shift
+        pairs, ends, n = grid.network.pairs, grid.network.ends, len(grid.vm)
+        self._keys = np.append(pairs.i * n + pairs.j, np.setdiff1d(more, pairs.i * n + pairs.j))
+        self._i, self._j = np.divmod(self._keys, n)
+        fill = len(self._keys) - len(pairs)
+        self._r = Complex.turn(np.append(shift, np.zeros(fill))) * np.append(ratio, np.ones(fill))
+        sizes = [n, *[len(grid.u)] * 4, *[len(self._keys)] * 4, *[len(ends)] * 3]
+        places = np.split(np.arange(sum(sizes)), np.cumsum(sizes[:-1]))
+        self.w, self.u, self.square, self.polynomial, self.piecewise, self._d, self._s = places[:7]
+        self.real, self.imaginary, self.p, self.q, self.current = places[7:]
+        self.count, self.quantities = sum(sizes[:7]), sum(sizes)
+        # The current into an end is alpha V_j + beta (V_i - r V_j), for its pair (i, j).
+        self._beta = _chosen(ends.sign > 0, grid.y_self, grid.y_mutual)
+        self._alpha = _chosen(ends.sign > 0, grid.y_mutual, grid.y_self) + self._beta * self._r[ends.pair]
+        self._moduli = self._alpha.norm().root(), self._beta.norm().root()
+
+    def product(self, c: Complex, i: Array, j: Array) -> list[Term]:
+        """Re(c V_i conj(V_j))."""
+        order, key = np.argsort(self._keys), np.minimum(i, j) * len(self.w) + np.maximum(i, j)
+        k = np.append(order, 0)[np.searchsorted(self._keys[order], key)] * (i != j)
+        real, imaginary = (np.where(i == j, self.w[i], np.append(part, 0)[k]) for part in (self.real, self.imaginary))
+        return [(real, c.re), (imaginary, c.im * np.sign(i - j))]
+
+    def definitions(self) -> list[Term]:
+        """Each quantity, as a row in the variables."""
+        grid, ends, each = self.grid, self.grid.network.ends, np.arange(len(self._keys))
+        one, zero, own = np.ones(len(each)), np.zeros(len(each)), np.arange(self.count)
+        terms: list[Term] = [(own, 1.0, own)]
+        terms += self._expanded(Complex(one, zero), each, self.real) + self._expanded(
+            Complex(zero, -one), each, self.imaginary
+        )
+        # S = conj(y_self) w + conj(y_mutual) V conj(V'), and Q = Re(-j S).
+        for rows, part in ((self.p, Complex(1.0, 0.0)), (self.q, Complex(0.0, -1.0))):
+            mutual = grid.y_mutual.conj() * part
+            terms.append((self.w[ends.bus], (grid.y_self.conj() * part).re, rows))
+            terms += self._expanded(Complex(mutual.re, mutual.im * ends.sign), ends.pair, rows)
+        # With alpha = a + e for an exact a, |I|^2 is off by at most |e| ((2 |a|^2 + 1 + |e|) w_j + 2 |beta|^2 d).
+        a, beta = Complex(self._alpha.re.middle, self._alpha.im.middle), self._beta
+        e = within((Range(self._alpha.re.radius) + self._alpha.im.radius).hi)
+        cross = beta * a.conj() * 2.0
+        on_w = a.norm() - (cross * self._r[ends.pair]).re + e * (a.norm() * 2.0 + 1.0 + e)
+        terms.append((self.w[self._j[ends.pair]], on_w, self.current))
+        terms.append((self._d[ends.pair], beta.norm() * (e * 2.0 + 1.0), self.current))
+        return terms + self._expanded(cross, ends.pair, self.current)
+
+    def _expanded(self, c: Complex, k: Array, rows: Array) -> list[Term]:
+        """Re(c W), with conj(r) W = (w_i + |r|^2 w_j - d) / 2 + j s."""
+        c = c * self._r[k].conj().inverse()
+        half = c.re * 0.5
+        return [
+            (self.w[self._i[k]], half, rows),
+            (self.w[self._j[k]], half * self._r[k].norm(), rows),
+            (self._d[k], -half, rows),
+            (self._s[k], -c.im, rows),
+        ]
+
+    def ranges(self, box: Range) -> Range:
+        grid, network = self.grid, self.grid.network
+        ends, pairs, costs, u = network.ends, network.pairs, network.costs, box[grid.u]
+        own, other, angle = box[pairs.i], box[pairs.j] * self._ratio, box[grid.angle] - self._shift
+        both = own * other
+        d = (own - other).squared() + both * (angle * 0.5).sin().squared() * 4.0
+        power = np.minimum((box[grid.p].squared() + box[grid.q].squared()).root().hi, grid.most_power(box))
+        alpha, beta = self._moduli
+        farthest = d.root().hi
+        np.fmin.at(farthest, ends.pair, ((Range(power) / box[ends.bus] + alpha * box[pairs.j[ends.pair]]) / beta).hi)
+        d = d & within(Range(farthest).squared().hi)
+        s = both * angle.sin() & within(farthest) * np.minimum(own.hi, other.hi)
+        a, b = (Range(box.hi[side[len(pairs) :]]) for side in (self._i, self._j))
+        lines, piecewise = u[costs.owner] * costs.slope + costs.intercept, Range(*np.zeros((2, len(grid.u))))
+        piecewise.lo[costs.owner] = piecewise.hi[costs.owner] = -np.inf
+        _raise(piecewise, costs.owner, lines)
+        costs_of_u = u.squared(), horner(costs.coefficients, u), piecewise
+        return joined(
+            box[grid.vm].squared(), u, *costs_of_u, d, Range(0 * a.hi, (a + b).squared().hi), s, within((a * b).hi)
+        )
+
+
+def horner(coefficients: Array, u: Range) -> Range:
+    value = exact(coefficients[-1])
+    for coefficient in coefficients[-2::-1]:
+        value = value * u + coefficient
+    return value
+
+
+def _raise(top: Range, index: Array, lines: Range) -> None:
+    np.maximum.at(top.lo, index, lines.lo)
+    np.maximum.at(top.hi, index, lines.hi)
+
+
+def _chosen(mask: Array, a: Complex, b: Complex) -> Complex:
+    return Complex(
+        *(Range(np.where(mask, x.lo, y.lo), np.where(mask, x.hi, y.hi)) for x, y in ((a.re, b.re), (a.im, b.im)))
+    )
