@@ -22,6 +22,12 @@ _OPTIONS = {
     # Moving a point back inside relaxed bounds would break the balance at a strong branch.
     "bound_relax_factor": 0.0,
     "max_iter": 400,
+    # MUMPS's matching and scaling cost a quarter of the time on these networks, and save no iterations.
+    "mumps_pivot_order": 0,
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+    "mumps_mem_percent": 50,
+    "min_refinement_steps": 0,
 }
 # Stay near the start, so as to find the optimum that it points to.
 _NEAR = {
@@ -50,10 +56,11 @@ def load_ipopt() -> None:
 class Nlp:
     """Minimise `cost` over x in `bounds` with `rows` in `limits`. Derivatives are built once, for all starts."""
 
-    def __init__(self, x: Any, cost: Any, rows: Any, bounds: Interval, limits: Interval, stop: Stop) -> None:
+    def __init__(self, x: Any, cost: Any, rows: Any, bounds: Interval, limits: Interval, stop: Stop, derivatives: dict[str, Any] | None = None) -> None:
         self._problem = {"x": x, "f": casadi.densify(cost), "g": casadi.densify(rows)}
         self._ranges = {"lbx": bounds.lo, "ubx": bounds.hi, "lbg": limits.lo, "ubg": limits.hi}
         self._watch = _Watch(len(bounds.lo), len(limits.lo), stop)
+        self._derivatives = derivatives or {}
         self._solvers: dict[bool, Any] = {}
 
     def solve(self, start: Array, near: bool = False) -> NlpAnswer:
@@ -64,9 +71,8 @@ class Nlp:
                 **dict.fromkeys(("print_time", "show_eval_warnings", "calc_lam_p", "inputs_check"), False),
                 "no_nlp_grad": True,
             }
-            for other in self._solvers.values():
-                options |= {name: other.get_function(function) for name, function in _DERIVATIVES.items()}
-            self._solvers[near] = casadi.nlpsol("local", "ipopt", self._problem, options)
+            made = self._solvers[near] = casadi.nlpsol("local", "ipopt", self._problem, options | self._derivatives)
+            self._derivatives = {name: made.get_function(function) for name, function in _DERIVATIVES.items()}
         solver = self._solvers[near]
         found = solver(x0=start, **self._ranges)
         x, on_bounds, on_rows = (np.array(found[name]).ravel() for name in ("x", "lam_x", "lam_g"))

@@ -1,9 +1,15 @@
-"""The polar model that the search solves, built from whole arrays. Tests hold it equal to the Pyomo one."""
+"""The polar model that the search solves. Tests hold it equal to the Pyomo one.
 
+CasADi differentiates one branch, and constant sparse matrices sum the branches' terms. Differentiating a whole
+network's expressions would take longer than solving it.
+"""
+
+from functools import cache
 from typing import Any
 
 import casadi
 import numpy as np
+from numpy.polynomial import polynomial
 from scipy import sparse
 
 from bounding.ipopt import Nlp
@@ -15,44 +21,28 @@ from relaxations.intervals import Interval, joined
 
 
 class PolarSolver:
-    """The variables are vm, va, u, and the cost of each piecewise injection."""
+    """The variables are vm, va, u, and the cost of each piecewise injection.
+
+    The rows are each bus's P and Q, the limited ends, the limited angles, the links and the lines of costs.
+    """
 
     def __init__(self, network: Network, stop: Stop) -> None:
-        self._network = network
+        self._network, self._unit = network, price_unit(network)
         buses, pairs, links, costs = network.buses, network.pairs, network.links, network.costs
         injections, n = network.injections, len(buses)
         self._sizes = [n, n, 2 * len(injections), len(costs.piecewise)]
-        x = casadi.SX.sym("x", sum(self._sizes))
-        vm, va, u, envelope = casadi.vertsplit(x, np.cumsum([0, *self._sizes]).tolist())
-        self._unit = price_unit(network)
         self._balanced = np.flatnonzero(np.tile(has_balance(network), 2))
         self._rated = np.flatnonzero(np.isfinite(network.ends.limit))
         self._angled = angled_pairs(network)
-
-        balance, loading = _physics(network, vm, va, u)
-        load = np.concatenate([buses.load.real, buses.load.imag])[self._balanced]
-        rating = network.ends.limit[self._rated]
-        lines = _take(u, costs.owner) * (costs.slope / self._unit) + costs.intercept / self._unit
-        rows = [
-            (_take(balance, self._balanced), Interval(load, load)),
-            (_take(loading, self._rated) / (2 * rating), Interval(rating * -np.inf, rating / 2)),
-            (
-                _take(va, pairs.i[self._angled]) - _take(va, pairs.j[self._angled]),
-                Interval(pairs.lower, pairs.upper)[self._angled],
-            ),
-            (
-                _take(u, links.first) * links.a + _take(u, links.second) * links.b,
-                Interval(np.where(links.equal, links.limit, -np.inf), links.limit),
-            ),
-            (
-                _take(envelope, np.searchsorted(costs.piecewise, costs.owner)) - lines,
-                Interval(np.zeros(len(costs.owner)), np.full(len(costs.owner), np.inf)),
-            ),
+        load, rating = np.append(buses.load.real, buses.load.imag)[self._balanced], network.ends.limit[self._rated]
+        limits = [
+            Interval(load, load),
+            Interval(rating * -np.inf, rating / 2),
+            Interval(pairs.lower, pairs.upper)[self._angled],
+            Interval(np.where(links.equal, links.limit, -np.inf), links.limit),
+            Interval(costs.intercept / self._unit, np.full(len(costs.owner), np.inf)),
         ]
-        self._heights = [len(limits.lo) for _, limits in rows]
-        cost = casadi.SX.zeros(u.numel())
-        for coefficient in costs.coefficients[:0:-1]:
-            cost = (cost + coefficient / self._unit) * u
+        self._heights = [len(part.lo) for part in limits]
         free = np.full(len(costs.piecewise), np.inf)
         bounds = joined(
             Interval(buses.vmin, buses.vmax),
@@ -60,25 +50,88 @@ class PolarSolver:
             Interval(injections.finite_lower, injections.finite_upper),
             Interval(-free, free),
         )
-        stacked, limits = casadi.vertcat(*(row for row, _ in rows)), joined(*(limits for _, limits in rows))
-        self._nlp = Nlp(x, casadi.sum1(casadi.vertcat(cost, envelope)), stacked, bounds, limits, stop)
+        x, cost, rows, derivatives = self._functions()
+        self._nlp = Nlp(x, cost, rows, bounds, joined(*limits), stop, derivatives)
 
     def solve(self, start: Point, near: bool = False) -> Point:
         """Where IPOPT ends from this start, feasible or not. The point has prices if IPOPT converged."""
         network = self._network
-        envelope = network.costs.envelopes(start.u) / self._unit
-        answer = self._nlp.solve(np.concatenate([start.vm, start.va, start.u, envelope]), near)
+        envelopes = network.costs.envelopes(start.u) / self._unit
+        answer = self._nlp.solve(np.concatenate([start.vm, start.va, start.u, envelopes]), near)
         vm, va, u, _ = np.split(answer.x, np.cumsum(self._sizes)[:-1])
         if not answer.converged:
             return Point(vm, va, u)
         voltage, _, injection, _ = np.split(answer.on_bounds * self._unit, np.cumsum(self._sizes)[:-1])
         balance, flow, angle, *_ = np.split(answer.on_rows * self._unit, np.cumsum(self._heights))
         p, q = -sum_by(self._balanced, balance, 2 * len(vm)).reshape(2, -1)
-        flow, angle = (
-            sum_by(self._rated, flow, len(network.ends)),
-            sum_by(self._angled, angle, len(network.pairs)),
-        )
+        flow, angle = sum_by(self._rated, flow, len(network.ends)), sum_by(self._angled, angle, len(network.pairs))
         return Point(vm, va, u, Prices(p + 1j * q, voltage, injection, flow, angle))
+
+    def _linear(self, row_of: Array) -> sparse.coo_array:
+        """The linear terms of the rows. `row_of` places each bus's P and Q."""
+        network, n = self._network, len(self._network.buses)
+        pairs, links, costs, at = network.pairs, network.links, network.costs, network.injections.bus
+        _, _, angle, link, line = np.split(np.arange(sum(self._heights)), np.cumsum(self._heights)[:-1])
+        terms: list[tuple[Array, Array, Array | float]] = [
+            (row_of[np.append(at, n + at)], 2 * n + np.arange(2 * len(at)), 1.0),
+            (angle, n + pairs.i[self._angled], 1.0),
+            (angle, n + pairs.j[self._angled], -1.0),
+            (link, 2 * n + links.first, links.a),
+            (link, 2 * n + links.second, links.b),
+            (line, sum(self._sizes[:3]) + np.searchsorted(costs.piecewise, costs.owner), 1.0),
+            (line, 2 * n + costs.owner, -costs.slope / self._unit),
+        ]
+        row, column, value = map(np.concatenate, zip(*(np.broadcast_arrays(*term) for term in terms), strict=True))
+        return sparse.coo_array((value, (row, column)), (sum(self._heights), sum(self._sizes)))
+
+    def _functions(self) -> tuple[Any, Any, Any, dict[str, Any]]:
+        network, height, width = self._network, sum(self._heights), sum(self._sizes)
+        ends, n, m = network.ends, len(network.buses), len(network.branches)
+        x, weights, scale = casadi.MX.sym("x", width), casadi.MX.sym("weights", height), casadi.MX.sym("scale")
+        row_of, rated = np.zeros(2 * n, int), np.zeros(2 * m, int)
+        row_of[self._balanced], rated[self._rated] = np.arange(len(self._balanced)), len(self._balanced) + np.arange(len(self._rated))
+        # A branch's six terms go to these rows with these factors, and depend on these four variables.
+        row = np.concatenate([row_of[ends.bus], row_of[n + ends.bus], rated]).reshape(6, m).T
+        factor = np.append(-np.ones(4 * m), 1 / (2 * ends.limit)).reshape(6, m).T
+        column = np.append(ends.bus, n + ends.bus).reshape(4, m).T
+        data = np.concatenate([ends.y_self.real, ends.y_self.imag, ends.y_mutual.real, ends.y_mutual.imag]).reshape(8, m)
+        local = casadi.reshape(_picked(x, column.ravel(), 1.0), 4, m), casadi.DM(data)
+        on_terms = casadi.reshape(_picked(weights, row.ravel(), factor.ravel()), 6, m)
+        terms, slopes, bends = (
+            casadi.vec(function.map(m)(*local, *more)) if m else casadi.MX(0, 1)
+            for function, more in zip(_branch(network.flow_limit), ([], [], [on_terms]), strict=True)
+        )
+
+        shunt = np.append(-network.buses.shunt.real, network.buses.shunt.imag)
+        shunted = np.flatnonzero(shunt)
+        at, bus, shunt, linear = row_of[shunted], shunted % n, shunt[shunted], self._linear(row_of)
+        vm, each = _picked(x, bus, 1.0), np.arange(width)
+        coefficients = np.zeros((len(network.costs.coefficients), width))
+        coefficients[1:, 2 * n : sum(self._sizes[:3])] = network.costs.coefficients[1:] / self._unit
+        coefficients[1, sum(self._sizes[:3]) :] = 1
+        cost, gradient, curvature = (_polynomials(polynomial.polyder(coefficients, order), x) for order in range(3))
+        rows = _summed(np.append(row, at), np.append(factor, shunt), casadi.vertcat(terms, vm**2), height)
+        rows += casadi.mtimes(casadi.DM(sparse.csc_matrix(linear)), x)
+        jacobian = _matrix(
+            (height, width),
+            (np.tile(row, 4), np.repeat(column, 6, axis=1), np.tile(factor, 4), slopes),
+            (at, bus, 2 * shunt, vm),
+            (linear.row, linear.col, linear.data, casadi.DM.ones(linear.nnz)),
+        )
+        first, second = np.tile(column, 4), np.repeat(column, 4, axis=1)
+        hessian = _matrix(
+            (width, width),
+            (first, second, 1.0 * (first <= second), bends),
+            (bus, bus, 2 * shunt, _picked(weights, at, 1.0)),
+            (each, each, 1.0 * coefficients[2:].any(axis=0), scale * curvature),
+        )
+        cost, nothing = casadi.sum1(cost), casadi.MX.sym("p", 0)
+        derivatives = {
+            "grad_f": casadi.Function("grad_f", [x, nothing], [cost, gradient]),
+            "jac_g": casadi.Function("jac_g", [x, nothing], [rows, jacobian]),
+            "hess_lag": casadi.Function("hess_lag", [x, nothing, scale, weights], [hessian]),
+        }
+        return x, cost, rows, derivatives
 
 
 def price_unit(network: Network) -> float:
@@ -100,30 +153,48 @@ def angled_pairs(network: Network) -> Array:
     return np.flatnonzero(pairs.limited & ~(reference[pairs.i] & reference[pairs.j]) & (pairs.lower <= pairs.upper))
 
 
-def _take(vector: Any, index: Array) -> Any:
-    return vector[index.tolist(), 0] if len(index) else casadi.SX(0, 1)
-
-
-def _sum_at(bus: Array, values: Any, count: int) -> Any:
-    adder = sparse.csc_matrix((np.ones(len(bus)), (bus, np.arange(len(bus)))), (count, len(bus)))
-    return casadi.mtimes(casadi.DM(adder), values) if len(bus) else casadi.SX.zeros(count)
-
-
-def _physics(network: Network, vm: Any, va: Any, u: Any) -> tuple[Any, Any]:
-    """What each bus has left for its load, P then Q, and the square of what each end's limit applies to."""
-    buses, branches, ends, at = network.buses, network.branches, network.ends, network.injections.bus
-    angle = _take(va, branches.source) - _take(va, branches.target)
-    both = _take(vm, branches.source) * _take(vm, branches.target)
-    real, imaginary = both * casadi.cos(angle), both * casadi.sin(angle)
-    real, imaginary = casadi.vertcat(real, real), casadi.vertcat(imaginary, -imaginary)
-    w = vm**2
-    own, y, m = _take(w, ends.bus), ends.y_self, ends.y_mutual
-    p = own * y.real + real * m.real + imaginary * m.imag
-    q = imaginary * m.real - real * m.imag - own * y.imag
-    n, each = len(buses), np.arange(len(at))
-    balance = casadi.vertcat(
-        _sum_at(at, _take(u, each), n) - _sum_at(ends.bus, p, n) - w * buses.shunt.real,
-        _sum_at(at, _take(u, len(at) + each), n) - _sum_at(ends.bus, q, n) + w * buses.shunt.imag,
+@cache
+def _branch(flow_limit: str) -> tuple[Any, Any, Any]:
+    """P, Q and the square of what the limit applies to, at both ends; their slopes; and a weighted sum's curvature."""
+    x, data, weights = casadi.SX.sym("x", 4), casadi.SX.sym("y", 8), casadi.SX.sym("weights", 6)
+    both, angle, w = x[0] * x[1], x[2] - x[3], x[:2] ** 2
+    real, imaginary = both * casadi.cos(angle), both * casadi.sin(angle) * casadi.DM([1, -1])
+    p = w * data[0:2] + real * data[4:6] + imaginary * data[6:8]
+    q = imaginary * data[4:6] - real * data[6:8] - w * data[2:4]
+    loading = {"active": p**2, "apparent": p**2 + q**2, "current": (p**2 + q**2) / w}[flow_limit]
+    terms = casadi.vertcat(p, q, loading)
+    slopes, bends = casadi.jacobian(terms, x), casadi.hessian(casadi.dot(weights, terms), x)[0]
+    return (
+        casadi.Function("terms", [x, data], [terms]),
+        casadi.Function("slopes", [x, data], [casadi.vec(casadi.densify(slopes))], {"cse": True}),
+        casadi.Function("bends", [x, data, weights], [casadi.vec(casadi.densify(bends))], {"cse": True}),
     )
-    loading = p**2 if network.flow_limit == "active" else p**2 + q**2
-    return balance, loading / own if network.flow_limit == "current" else loading
+
+
+def _polynomials(coefficients: Array, x: Any) -> Any:
+    value = casadi.MX(casadi.DM(coefficients[-1]))
+    for coefficient in coefficients[-2::-1]:
+        value = value * x + coefficient
+    return value
+
+
+def _picked(vector: Any, index: Array, factor: Array | float) -> Any:
+    return vector[index.tolist(), 0] * factor if len(index) else casadi.MX(0, 1)
+
+
+def _summed(place: Array, factor: Array, values: Any, count: int) -> Any:
+    """Each value, times its factor, is added at its place."""
+    used = np.flatnonzero(factor)
+    adder = sparse.csc_matrix((factor[used], (place[used], used)), (count, len(place)))
+    return casadi.densify(casadi.mtimes(casadi.DM(adder), values))
+
+
+def _matrix(shape: tuple[int, int], *parts: tuple[Array, Array, Array, Any]) -> Any:
+    """The sparse matrix that is the sum of the parts: rows, columns, constant factors and values."""
+    row, column, factor = (np.concatenate([np.ravel(part[k]) for part in parts]) for k in range(3))
+    key = column.astype(np.int64) * shape[0] + row
+    keys = np.unique(key[factor != 0])
+    starts = np.searchsorted(keys, np.arange(shape[1] + 1) * shape[0])
+    pattern = casadi.Sparsity(*shape, starts.tolist(), (keys % max(shape[0], 1)).tolist())
+    values = casadi.vertcat(*(part[3] for part in parts))
+    return casadi.MX(pattern, _summed(np.searchsorted(keys, key), factor, values, len(keys)))

@@ -62,12 +62,12 @@ def violations(analysis: Analysis) -> Figure:
 
 
 def _labels(analysis: Analysis) -> list[str]:
-    """A long set of cuts is named by what it lacks of the largest."""
-    largest = max((setting.families for setting in analysis.runs), key=len, default=frozenset())
+    """A long set of cuts is named by what it lacks of all the study's families."""
+    largest = frozenset(name for setting in analysis.runs for name in setting.families)
     labels = []
     for setting in analysis.runs:
         missing, label = largest - setting.families, analysis.label(setting)
-        if len(setting.families) > 3 and setting.families <= largest and len(missing) < 2:
+        if len(setting.families) > 3 and len(missing) < 2:
             label = label.replace(setting.cuts, " but ".join([f"all {len(largest)}", *missing]))
         labels.append(label if len(label) < 60 else f"{label[:57]}...")
     return labels
