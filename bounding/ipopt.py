@@ -56,7 +56,16 @@ def load_ipopt() -> None:
 class Nlp:
     """Minimise `cost` over x in `bounds` with `rows` in `limits`. Derivatives are built once, for all starts."""
 
-    def __init__(self, x: Any, cost: Any, rows: Any, bounds: Interval, limits: Interval, stop: Stop, derivatives: dict[str, Any] | None = None) -> None:
+    def __init__(
+        self,
+        x: Any,
+        cost: Any,
+        rows: Any,
+        bounds: Interval,
+        limits: Interval,
+        stop: Stop,
+        derivatives: dict[str, Any] | None = None,
+    ) -> None:
         self._problem = {"x": x, "f": casadi.densify(cost), "g": casadi.densify(rows)}
         self._ranges = {"lbx": bounds.lo, "ubx": bounds.hi, "lbg": limits.lo, "ubg": limits.hi}
         self._watch = _Watch(len(bounds.lo), len(limits.lo), stop)

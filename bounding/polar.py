@@ -89,12 +89,17 @@ class PolarSolver:
         ends, n, m = network.ends, len(network.buses), len(network.branches)
         x, weights, scale = casadi.MX.sym("x", width), casadi.MX.sym("weights", height), casadi.MX.sym("scale")
         row_of, rated = np.zeros(2 * n, int), np.zeros(2 * m, int)
-        row_of[self._balanced], rated[self._rated] = np.arange(len(self._balanced)), len(self._balanced) + np.arange(len(self._rated))
+        row_of[self._balanced], rated[self._rated] = (
+            np.arange(len(self._balanced)),
+            len(self._balanced) + np.arange(len(self._rated)),
+        )
         # A branch's six terms go to these rows with these factors, and depend on these four variables.
         row = np.concatenate([row_of[ends.bus], row_of[n + ends.bus], rated]).reshape(6, m).T
         factor = np.append(-np.ones(4 * m), 1 / (2 * ends.limit)).reshape(6, m).T
         column = np.append(ends.bus, n + ends.bus).reshape(4, m).T
-        data = np.concatenate([ends.y_self.real, ends.y_self.imag, ends.y_mutual.real, ends.y_mutual.imag]).reshape(8, m)
+        data = np.concatenate([ends.y_self.real, ends.y_self.imag, ends.y_mutual.real, ends.y_mutual.imag]).reshape(
+            8, m
+        )
         local = casadi.reshape(_picked(x, column.ravel(), 1.0), 4, m), casadi.DM(data)
         on_terms = casadi.reshape(_picked(weights, row.ravel(), factor.ravel()), 6, m)
         terms, slopes, bends = (
