@@ -26,7 +26,7 @@ _KIND = "opf-bnb checkpoint"
 _TABLES = {
     "ranges": np.dtype([("entry", "<i4"), ("lo", "<f8"), ("hi", "<f8")]),
     "links": np.dtype([("earlier", "<i8"), ("ranges", "<i8")]),
-    "nodes": np.dtype([("link", "<i8"), ("lower", "<f8"), ("depth", "<i8"), ("share", "<f8"), ("visited", "u1")]),
+    "nodes": np.dtype([("link", "<i8"), ("lower", "<f8"), ("depth", "<i8"), ("visited", "u1")]),
 }
 _PRICES = ("active", "reactive", "voltage", "injection", "flow", "angle")
 
@@ -48,7 +48,7 @@ def save_checkpoint(path: StrPath, case: Case, reading: Reading, state: State) -
     rows = {
         "ranges": ranges,
         "links": [(numbers[link.earlier], len(link.index)) for link in links],
-        "nodes": [(numbers[n.narrowing], n.lower, n.depth, n.share, n.visited) for n in state.open],
+        "nodes": [(numbers[n.narrowing], n.lower, n.depth, n.visited) for n in state.open],
     }
     header = {
         "kind": _KIND,
@@ -115,7 +115,6 @@ def _state(header: dict[str, Any], network: Network, ranges: Array, links: Array
         and ((entry >= 0) & (entry < len(initial_box(network).lo))).all()
         and min(links["earlier"].min(initial=-1), nodes["link"].min(initial=-1)) == -1
         and not any(np.isnan(part).any() for part in (lo, hi, nodes["lower"]))
-        and ((nodes["share"] > 0) & (nodes["share"] <= 1)).all()
     )
     incumbent = header["incumbent"] and _point(header["incumbent"])
     upper = math.inf if header["upper_bound"] is None else float(header["upper_bound"])
@@ -131,9 +130,7 @@ def _state(header: dict[str, Any], network: Network, ranges: Array, links: Array
         zip(links["earlier"].tolist(), links["ranges"].tolist(), links["ranges"].cumsum().tolist(), strict=True)
     ):
         made[n] = Narrowing(entry[end - size : end], lo[end - size : end], hi[end - size : end], made[earlier])
-    opened = [
-        Node(made[link], lower, depth, share, visited=bool(seen)) for link, lower, depth, share, seen in nodes.tolist()
-    ]
+    opened = [Node(made[link], lower, depth, bool(seen)) for link, lower, depth, seen in nodes.tolist()]
     return State(opened, incumbent, min(upper, cost), int(header["nodes"]))
 
 

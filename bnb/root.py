@@ -11,7 +11,7 @@ from bnb.tasks import ROOT_ROUNDS, BoundTask, LocalTask, Outcome, Task, TightenT
 from bounding.conic import lower_bound
 from bounding.relaxed import Relaxed, read_relaxed
 from bounding.safe import box_bound
-from bounding.selection import batches_in_share, ranked_batches
+from bounding.selection import ranked_batches
 from bounding.separation import Loop
 from bounding.tightening import Guide
 from cases.point import Point
@@ -89,9 +89,8 @@ class RootBound:
             if relaxed is None:
                 return
             guide = Guide(relaxed.values, self.lower, self.pool)
-            for batch in ranked_batches(
-                network, box.layout, relaxed, batches_in_share(network, relaxed, share, _FEWEST_PAIRS)
-            ):
+            count = max(math.ceil(share * len(network.pairs)), _FEWEST_PAIRS)
+            for batch in ranked_batches(network, box.layout, relaxed, relaxed.shrinkage + relaxed.twist, count):
                 if self._open() and (step := self._do(TightenTask(box, self.upper, batch, guide)).narrowing):
                     box = step.apply(box)
             if not self._open():

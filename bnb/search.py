@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 from bnb.branching import Split
 from bnb.executor import Executor
-from bnb.rounds import Round, plan_round, worth_a_round
+from bnb.rounds import Round, learn, plan_round, worth_a_round
 from bnb.settings import Settings
 from bnb.tasks import BoundTask, LocalTask, Outcome, Task, TightenTask, Usage
 from bnb.tree import Frontier, Node
@@ -186,6 +186,8 @@ class Search:
         node.lower = max(node.lower, outcome.lower)
         if outcome.narrowing is not None:
             node.narrow(outcome.narrowing)
+            if isinstance(running.task, TightenTask):
+                learn(node, running.task.batch, running.task.box, outcome.narrowing)
         if isinstance(running.task, BoundTask):
             self._rounds.pop(node, None)
             node.pool = outcome.pool
@@ -207,8 +209,9 @@ class Search:
             self._keep(node)
             return
         self._look_for_points(outcome.relaxed)
-        if outcome.relaxed is not None and worth_a_round(node, self.upper, self.settings.tightening):
-            planned = plan_round(self.network, self._initial.layout, node, outcome.relaxed, self._executor.capacity)
+        if outcome.relaxed is not None and worth_a_round(self.network, node, self.upper, self.settings.tightening):
+            layout, workers = self._initial.layout, self._executor.capacity
+            planned = plan_round(self.network, self.settings, layout, node, outcome.relaxed, self.upper, workers)
             if planned.due:
                 self._rounds[node] = planned
                 return

@@ -19,6 +19,7 @@ from bounding.polar import PolarSolver
 from bounding.propagation import ROUNDS, Propagator
 from bounding.relaxed import AngleFit, Relaxed, read_relaxed
 from bounding.safe import box_bound, safe_bound
+from bounding.selection import Batch
 from bounding.separation import Loop
 from bounding.starts import numbered_start
 from bounding.steps import Step, bound_step, propagation_steps
@@ -159,7 +160,7 @@ class TightenTask:
 
     box: Box
     cutoff: float
-    entries: list[int]
+    batch: Batch
     guide: Guide
 
     def run(self, workspace: Workspace) -> Outcome:
@@ -170,7 +171,7 @@ class TightenTask:
             with usage.phase("tightening"):
                 kept = steps if workspace.settings.proof else None
                 box, solves = tighten(
-                    workspace.model, box, self.entries, self.cutoff, self.guide, backend, workspace.stop, kept
+                    workspace.model, box, self.batch.entries, self.cutoff, self.guide, backend, workspace.stop, kept
                 )
                 usage.solves["tightening"], usage.families = solves, workspace.model.take_tally()
         if solves or box.empty:

@@ -45,20 +45,29 @@ class Narrowing:
         )
 
 
+@dataclass(frozen=True, eq=False)
+class Past:
+    """For each pair, from 0 to 1, how much tightening it again promises; and the gap at the last round."""
+
+    promise: Array
+    gap: float
+
+
 @dataclass(slots=True, eq=False)
 class Node:
     """No feasible point of the node's box costs less than `lower`, unless it costs more than the incumbent.
 
-    `share` is that of the pairs which a round tightens, and `before` the bound before the node's last round.
+    `spent` counts the batches of tightening since the bound was `before`.
     """
 
     narrowing: Narrowing | None = None
     lower: float = -math.inf
     depth: int = 0
-    share: float = 0.1
-    before: float | None = None
     visited: bool = False
     pool: CutPool = ()
+    past: Past | None = None
+    before: float | None = None
+    spent: int = 0
 
     def box(self, initial: Box) -> Box:
         return self.narrowing.apply(initial) if self.narrowing else initial
@@ -73,7 +82,7 @@ class Node:
         steps = (
             Narrowing(np.array([entry], np.int32), np.array([lo]), np.array([hi]), self.narrowing) for lo, hi in sides
         )
-        return [Node(step, self.lower, self.depth + 1, self.share, pool=self.pool) for step in steps]
+        return [Node(step, self.lower, self.depth + 1, pool=self.pool, past=self.past) for step in steps]
 
 
 @runtime_checkable

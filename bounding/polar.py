@@ -128,7 +128,7 @@ class PolarSolver:
             (width, width),
             (first, second, 1.0 * (first <= second), bends),
             (bus, bus, 2 * shunt, _picked(weights, at, 1.0)),
-            (each, each, 1.0 * coefficients[2:].any(axis=0), scale * curvature),
+            (each, each, np.where(coefficients[2:].any(axis=0), 1.0, 0.0), scale * curvature),
         )
         cost, nothing = casadi.sum1(cost), casadi.MX.sym("p", 0)
         derivatives = {

@@ -1,11 +1,20 @@
 """Which ranges to tighten: those around the pairs where the relaxed point is least like an operating point."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bounding.relaxed import Relaxed
 from cases.arrays import Array
 from cases.network import Network
 from relaxations.box import Layout
+
+
+class Batch(NamedTuple):
+    """Entries of a box that are tightened over one program, and the pair that they belong to, if any."""
+
+    pair: int | None
+    entries: list[int]
 
 
 def leading_ends(network: Network, layout: Layout, values: Array) -> Array:
@@ -18,24 +27,26 @@ def leading_ends(network: Network, layout: Layout, values: Array) -> Array:
     return leading
 
 
-def pair_entries(network: Network, layout: Layout, pair: int, end: int) -> list[int]:
-    """The entries of a box that belong to a pair: the flows at one end, the angle, and both voltages."""
-    flows = [layout.p.start + end, layout.q.start + end] if end >= 0 else []
-    voltages = [layout.vm.start + int(bus[pair]) for bus in (network.pairs.i, network.pairs.j)]
-    return [*flows, layout.angle.start + pair, *voltages]
+def ranked_batches(
+    network: Network, layout: Layout, relaxed: Relaxed, score: Array, count: int, flows_suffice: bool = False
+) -> list[Batch]:
+    """The injections whose cost is too low, then the `count` pairs of the highest score.
 
-
-def batches_in_share(network: Network, relaxed: Relaxed, share: float, fewest: int = 3) -> int:
-    """How many of `ranked_batches` cover this share of the pairs."""
-    return int((relaxed.undercharge > 0).sum()) + max(int(np.ceil(share * len(network.pairs))), fewest)
-
-
-def ranked_batches(network: Network, layout: Layout, relaxed: Relaxed, count: int) -> list[list[int]]:
-    """Up to `count` batches of entries to tighten: injections whose cost is too low, then pairs, the worst first."""
+    A pair has the flows at one end, the angle and both voltages. Where the rows of the `flows_suffice`, the far
+    voltage is left to propagation.
+    """
     ends = leading_ends(network, layout, relaxed.values)
-    batches = [[layout.u.start + int(k)] for k in np.flatnonzero(relaxed.undercharge > 0)]
+    batches = [Batch(None, [layout.u.start + int(k)]) for k in np.flatnonzero(relaxed.undercharge > 0)]
     taken: set[int] = set()
-    for pair in np.argsort(-relaxed.shrinkage - relaxed.twist, kind="stable")[: count - len(batches)].tolist():
-        batches.append([k for k in pair_entries(network, layout, pair, int(ends[pair])) if k not in taken])
-        taken.update(batches[-1])
+    for pair in np.argsort(-score, kind="stable")[:count].tolist():
+        entries = [
+            layout.angle.start + pair,
+            *(layout.vm.start + bus[pair] for bus in (network.pairs.i, network.pairs.j)),
+        ]
+        if (end := ends[pair]) >= 0:
+            if flows_suffice:
+                entries = [entries[0], layout.vm.start + network.ends.bus[end]]
+            entries = [layout.p.start + end, layout.q.start + end, *entries]
+        batches.append(Batch(pair, [int(k) for k in entries if k not in taken]))
+        taken.update(batches[-1].entries)
     return batches

@@ -15,6 +15,7 @@ from cases.arrays import Array
 from relaxations.affine import Affine
 from relaxations.box import Box
 from relaxations.intervals import Interval
+from relaxations.light import needed_rows
 from relaxations.model import NARROWEST, Model
 from relaxations.program import Objective
 from relaxations.separated import CutPool
@@ -82,7 +83,7 @@ class _Pusher:
         self._model, self._cutoff = model, cutoff
         self.pushes: list[Push] = []
         self._last = Push({}, np.zeros(0))
-        self.program = program = model.program(box, pool=guide.pool)
+        self.program = program = model.assembled(needed_rows(model, box), box, pool=guide.pool)
         centre = np.zeros(len(program.lo))
         centre[model.space.u.columns[:, 0] - 1] = guide.values[box.layout.u]
         extended, self._unit = with_cutoff(program, cutoff, centre, cutoff - guide.lower)

@@ -75,7 +75,11 @@ class Model:
 
         `known` holds the same feasible points in narrower ranges. It changes no row, and sharpens the bound.
         """
-        rows = self.rows(box) + [nonnegative(cuts.family, cuts.expression) for cuts in pool if cuts.hold_in(box)]
+        return self.assembled(self.rows(box), box, known, pool)
+
+    def assembled(self, rows: list[Rows], box: Box, known: Box | None = None, pool: CutPool = ()) -> ConicProgram:
+        """The program of these rows of the box, with the cuts of the pool that hold in it."""
+        rows = rows + [nonnegative(cuts.family, cuts.expression) for cuts in pool if cuts.hold_in(box)]
         return assemble(objective(self.space), rows, self.space.ranges(known or box))
 
     def lift(self, point: Point, box: Box) -> Array:

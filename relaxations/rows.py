@@ -49,6 +49,15 @@ class Rows:
     def height(self) -> int:
         return self.count * self.cone.dimension(self.order)
 
+    def where(self, keep: Array) -> "Rows":
+        """The cones in this mask."""
+        dimension = self.cone.dimension(self.order)
+        cone, place = np.divmod(self.row, dimension)
+        terms, notes = keep[cone], {name: values[keep] for name, values in self.notes.items()}
+        row = (np.cumsum(keep) - 1)[cone[terms]] * dimension + place[terms]
+        parts = self.index[keep], row, self.column[terms], self.value[terms], self.size[terms]
+        return Rows(self.kind, self.cone, self.order, *parts, notes)
+
     def scaled(self, factor: Array, **notes: Array) -> "Rows":
         """Each cone times its positive factor."""
         each = factor[self.row // self.cone.dimension(self.order)]

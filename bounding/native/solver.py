@@ -13,7 +13,7 @@ from cases.arrays import Array
 from relaxations.program import ConicProgram
 
 _MOST_STEPS = 120
-_FEASIBLE = 1e-7
+_FEASIBLE, _CENTRED = 1e-7, 1e-3
 
 
 class InteriorPoint:
@@ -54,7 +54,7 @@ class InteriorPoint:
                 return self._answer(self._z, infeasible=True)
             self._centre = self._x.copy(), self._s.copy(), self._z / self._at.mu
         x, s, z = self._centre
-        self._start(q, x, s, z * goal.tolerance * 0.05)
+        self._start(q, x, s, z * goal.tolerance * 0.2)
         return self._iterate(goal)
 
     def _start(self, q: Array, x: Array, s: Array, z: Array) -> None:
@@ -76,7 +76,7 @@ class InteriorPoint:
     def _find_centre(self) -> bool:
         """False if the set is empty."""
         for _ in range(_MOST_STEPS // 3):
-            feasible = self._at.infeasibility < _FEASIBLE
+            feasible = self._at.infeasibility < _CENTRED
             if not self._step(self._at.mu * (1 if feasible else 0.3)) or feasible or self._proven_empty():
                 break
         return not self._proven_empty()

@@ -98,8 +98,8 @@ EXPORT int ipm_step(Newton *system, Iterate *at, double floor) {
     newton_solve(system, at->s, at->z, f, h, dx, ds, dz, 1);
     double primal = room(system, at->s, ds, 1), dual = room(system, at->z, dz, 1), least = smaller(primal, dual);
     double reached = larger(mean_product(in, at, ds, primal, dz, dual), 0) / at->mu;
-    /* The exponent and the share of the way to the boundary are those of SDPT3 (Toh, Todd and Tutuncu, 1999). */
-    double sigma = smaller(pow(reached, larger(1, 3 * least * least)), 1), share = 0.9 + 0.09 * least;
+    /* The exponent and the share of the way to the boundary follow SDPT3 (Toh, Todd and Tutuncu, 1999). */
+    double sigma = smaller(pow(reached, larger(2, 3 * least * least)), 1), share = 0.85 + 0.14 * least;
 
     aim(system, at, larger(sigma * at->mu, floor), floor >= at->mu ? 0 : least < 0.1 ? least : 1, ds, dz);
     newton_solve(system, at->s, at->z, f, h, dx, ds, dz, 5);

@@ -25,7 +25,7 @@ def gap(case, relaxation):
 @pytest.mark.parametrize(
     ("chain", "cases"),
     [
-        (["cp", "nf", "soc", "tcr", "stcr", "sdp"], MESHED),
+        (["cp", "nf", "soc", "tcr", "stcr", "sdp"], [*MESHED, "pglib_opf_case30_ieee__api"]),
         (["soc", "determinant", "sdp"], [*MESHED, "pglib_opf_case57_ieee__sad"]),
         (["soc", "qc"], MESHED),
         (["dsos", "sdsos", "moment"], SMALL),
