@@ -21,7 +21,6 @@ from bnb.settings import (
 )
 from bnb.solution import describe_exactness
 from bnb.solving import Files, run_search
-from bnb.tasks import Workspace
 from bnb.tree import NodeOrder
 from bounding.backends.protocol import Backend
 from cases.errors import InputError
@@ -81,9 +80,7 @@ def solve(
     solved = None if start is None else read_case(start, ignore=reading.get("ignore") or ())
     with running(*open_case(case, reading), settings.time_limit, progress) as run:
         given = stored_point(run.network, run.case, solved) if solved else None
-        return run_search(
-            run, prepared(run.network, settings, run.stop), given, Files(resume, checkpoint, interval, proof, report)
-        )
+        return run_search(run, settings, given, Files(resume, checkpoint, interval, proof, report))
 
 
 def bound(
@@ -103,7 +100,7 @@ def bound(
         relaxation=relaxation, cuts=cuts, tightening=tightening, solver=solver, time_limit=time_limit
     )
     with running(*open_case(case, reading), settings.time_limit, progress) as run:
-        root = RootBound(Workspace(run.network, prepared(run.network, settings, run.stop), run.stop))
+        root = RootBound(run.workspace(run.workspace(settings).call(prepared) or settings))
         root.run(lambda now: run.report(min(now.lower, now.upper), now.upper, 1, 1))
         if root.incumbent and root.upper - root.lower <= settings.tolerance(root.upper):
             status = "optimal"
@@ -111,6 +108,6 @@ def bound(
             status = "infeasible" if root.lower == math.inf else "bounded"
         status = run.stopped_status() or status
         shown = settings.describe(("relaxation", "cuts", "tightening", "solver", "time_limit"))
-        hint = diagnose(root.workspace) if status == "infeasible" else None
+        hint = root.workspace.call(diagnose) if status == "infeasible" else None
         result = run.result("bound", status, root.lower, root.incumbent, 1, root.usage, shown)
-        return replace(result, infeasibility=hint, exactness=describe_exactness(root.workspace.model, root.relaxed))
+        return replace(result, infeasibility=hint, exactness=describe_exactness(root.workspace, root.relaxed))

@@ -35,7 +35,7 @@ class InProcess:
 
     def wait(self) -> list[tuple[int, Outcome]]:
         ticket, task = self._queue.popleft()
-        return [(ticket, task.run(self._workspace))]
+        return [(ticket, self._workspace.outcome(task.run))]
 
     def close(self) -> None:
         self._queue.clear()

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 from bnb.inputs import CaseLike, ReadingOptions, open_case
 from bnb.preparation import prepared
 from bnb.settings import chosen_formulation, make_settings
+from bnb.tasks import Workspace
 from bounding.cbf import cbf_text
 from bounding.relaxed import AngleFit
 from bounding.starts import numbered_start
@@ -95,7 +96,7 @@ def _relaxed(case: CaseLike, relaxation: str | Family, cuts: Cuts, reading: Read
     settings, network = make_settings(relaxation=relaxation, cuts=cuts), build_network(*open_case(case, reading))
     if separated := [cut.name for cut in settings.cuts if hasattr(cut, "separate")]:
         raise InputError(f"the cuts {separated[0]} are found during a solve, so no fixed model holds them")
-    settings = prepared(network, settings, Stop(), solving=False)
+    settings = prepared(Workspace(network, settings, Stop()), solving=False)
     return Model(network, settings.relaxation, settings.cuts)
 
 

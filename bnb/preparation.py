@@ -3,19 +3,20 @@
 from dataclasses import replace
 
 from bnb.settings import Settings
+from bnb.tasks import Workspace
 from bounding.conic import lower_bound
 from bounding.exactness import buses_by_mismatch
 from bounding.memory import require_memory
 from bounding.relaxed import AngleFit, read_relaxed
-from bounding.stop import Stop
-from cases.network import Network
+from cases.errors import InputError
 from relaxations.model import Model
 from relaxations.moments.hierarchies import Moment
 from relaxations.registry import RELAXATIONS
 
 
-def prepared(network: Network, settings: Settings, stop: Stop, solving: bool = True) -> Settings:
+def prepared(workspace: Workspace, solving: bool = True) -> Settings:
     """The settings, with the buses of moment:N chosen by a solve of `sdp`."""
+    network, settings, stop = workspace.network, workspace.settings, workspace.stop
     relaxation = settings.relaxation
     if isinstance(relaxation, Moment) and relaxation.count is not None:
         require_memory(network, RELAXATIONS["sdp"], settings.solver.name)
@@ -27,3 +28,14 @@ def prepared(network: Network, settings: Settings, stop: Stop, solving: bool = T
     # A model that is only built needs what SCS would: its rows, and no Newton system.
     require_memory(network, settings.relaxation, settings.solver.name if solving else "scs")
     return settings
+
+
+def prepared_for_search(workspace: Workspace) -> tuple[Settings, list[str]]:
+    """The settings and any warning. Where the default relaxation does not fit in memory, `soc` takes its place."""
+    try:
+        return prepared(workspace), []
+    except InputError:
+        if workspace.settings.relaxation.name != "sdp":
+            raise
+    warning = "the relaxation sdp does not fit in memory on this case; the search used soc"
+    return replace(workspace.settings, relaxation=RELAXATIONS["soc"]), [warning]

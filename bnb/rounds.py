@@ -17,8 +17,8 @@ from bounding.tightening import Guide
 from cases.network import Network
 from relaxations.box import Box, Layout
 
-# A round takes this share of the pairs.
-_SHARE, _FEWEST = 0.03, 3
+# A round takes this share of the pairs, within these counts.
+_SHARE, _FEWEST, _MOST = 0.03, 3, 10
 # A node is split once as many batches as it has pairs close less than this share of its gap.
 _USEFUL = 0.1
 # A pair's promise falls to this times the share that tightening took from it, and recovers at this rate.
@@ -57,7 +57,7 @@ def plan_round(
     network: Network, settings: Settings, layout: Layout, node: Node, relaxed: Relaxed, upper: float, workers: int
 ) -> Round:
     count, gap = len(network.pairs), upper - node.lower
-    due, past = max(math.ceil(_SHARE * count), _FEWEST), node.past or Past(np.ones(count), math.inf)
+    due, past = min(max(math.ceil(_SHARE * count), _FEWEST), _MOST), node.past or Past(np.ones(count), math.inf)
     # A smaller gap makes the cutoff bite harder everywhere.
     closed = max(past.gap / gap - 1, 0) if math.isfinite(past.gap) else 0.0
     node.past = Past(np.minimum(past.promise + 0.6 * closed + _RECOVERY * due / max(count, 1), 1), gap)

@@ -4,7 +4,7 @@ import math
 import platform
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import asdict, dataclass
 from functools import cache
 from importlib import metadata
@@ -12,12 +12,15 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from bnb.apart import Apart, Child
 from bnb.progress import Progress
 from bnb.result import Result, finite, identify, relative_gap
+from bnb.settings import Settings
 from bnb.signals import stopping_on_signals
 from bnb.solution import describe_point
-from bnb.tasks import Usage
+from bnb.tasks import Usage, Workspace
 from bounding.ipopt import load_ipopt
+from bounding.memory import matrix_work
 from bounding.stop import Stop
 from cases.build import build_network
 from cases.case import Case
@@ -25,6 +28,8 @@ from cases.feasibility import largest_violation
 from cases.network import Network
 from cases.point import Point
 from cases.reading import Reading
+
+_LONG_STEP_PAIRS, _LONG_STEP_WORK = 1500, 5e8
 
 
 @dataclass
@@ -35,10 +40,20 @@ class Run:
     stop: Stop
     started: float
     listener: Callable[[Progress], None] | None
+    child: Child
 
     @property
     def seconds(self) -> float:
         return time.monotonic() - self.started
+
+    def workspace(self, settings: Settings) -> Workspace:
+        """The solvers look at the clock between steps. Where one step could overrun the limit, they work apart."""
+        network = self.network
+        if self.stop.deadline < math.inf and (
+            len(network.pairs) > _LONG_STEP_PAIRS or matrix_work(network, settings.relaxation) > _LONG_STEP_WORK
+        ):
+            return Apart(network, settings, self.stop, self.child)
+        return Workspace(network, settings, self.stop)
 
     def stopped_status(self) -> str | None:
         return "interrupted" if self.stop.interrupted else "time_limit" if self.stop() else None
@@ -91,8 +106,8 @@ def running(
     with threadpool_limits(1):
         started = time.monotonic()
         stop = Stop(math.inf if time_limit is None else started + time_limit)
-        with stopping_on_signals(stop):
-            yield Run(case, reading, network, stop, started, listener)
+        with stopping_on_signals(stop), closing(Child(network, stop)) as child:
+            yield Run(case, reading, network, stop, started, listener, child)
 
 
 @cache

@@ -12,7 +12,7 @@ from bnb.branching import Split
 from bnb.executor import Executor
 from bnb.rounds import Round, learn, plan_round, worth_a_round
 from bnb.settings import Settings
-from bnb.tasks import BoundTask, LocalTask, Outcome, Task, TightenTask, Usage
+from bnb.tasks import BoundTask, CheapBoundTask, LocalTask, Outcome, Task, TightenTask, Usage
 from bnb.tree import Frontier, Node
 from bounding.relaxed import Relaxed
 from bounding.stop import Stop
@@ -81,6 +81,7 @@ class Search:
         self._running: dict[int, _Running] = {}
         self._starts: deque[Point | int] = deque([] if self.incumbent else [0])
         self._local_solves = 1
+        self._climb = True
         self._tickets = count()
         self._last_node = math.inf if settings.node_limit is None else self.nodes + settings.node_limit
         self._at_node_limit = False
@@ -141,6 +142,9 @@ class Search:
                 continue
             self._busy.add(node)
             self._frontier.pop()
+            if self._climb and not node.depth and not node.visited:
+                self._climb = False
+                return self._submit(_Running(CheapBoundTask(node.box(self._initial), self.upper), node))
             local = self.incumbent if not self.nodes and self.settings.relaxation.name == "sdp" else None
             self.nodes += not node.visited
             node.visited = True
@@ -194,6 +198,9 @@ class Search:
             self._advance(node, outcome)
             if node not in self._rounds:
                 self._busy.remove(node)
+        elif isinstance(running.task, CheapBoundTask):
+            self._keep(node)
+            self._busy.remove(node)
         elif current is not None:
             current.running -= 1
             if self._settled(node.lower) or not current.batches:

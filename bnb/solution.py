@@ -1,17 +1,18 @@
 """An operating point in the case file's own units and numbering."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from bnb.result import finite
+from bnb.tasks import Workspace
 from bounding.exactness import measure_exactness
 from bounding.relaxed import Relaxed
 from cases.arrays import Array
 from cases.network import Network
 from cases.point import Point, flows
-from relaxations.model import Model
 
 Table = list[dict[str, Any]]
 
@@ -57,9 +58,12 @@ def describe_point(network: Network, point: Point, labels: Mapping[str, Table]) 
     return tables
 
 
-def describe_exactness(model: Model, relaxed: Relaxed | None) -> dict[str, Any] | None:
-    if relaxed is None:
-        return None
+def describe_exactness(workspace: Workspace, relaxed: Relaxed | None) -> dict[str, Any] | None:
+    return None if relaxed is None else workspace.call(partial(_exactness, relaxed))
+
+
+def _exactness(relaxed: Relaxed, workspace: Workspace) -> dict[str, Any]:
+    model = workspace.model
     found, point = measure_exactness(model, relaxed), relaxed.point
     voltages = {"id": model.network.buses.id, "vm": point.vm, "va": np.degrees(point.va)}
     return {

@@ -1,5 +1,6 @@
 """One run of the search, from its checkpoint and its executor to its result."""
 
+import math
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
@@ -12,16 +13,18 @@ from bnb.checkpoint import load_checkpoint
 from bnb.cluster.executor import RayExecutor, machine_cores
 from bnb.diagnosis import diagnose
 from bnb.executor import InProcess
+from bnb.floor import floor
 from bnb.history import History
+from bnb.preparation import prepared_for_search
 from bnb.proofs.journal import Journal, open_journal, unprovable
 from bnb.proofs.writer import write_proof
 from bnb.result import Result, finite, relative_gap
 from bnb.run import Run
 from bnb.saver import Saver
-from bnb.search import Search, State
+from bnb.search import Observer, Search, State
 from bnb.settings import Settings
 from bnb.solution import describe_exactness
-from bnb.tasks import Workspace
+from bnb.tasks import Outcome, Usage, Workspace
 from cases.errors import InputError
 from cases.feasibility import is_feasible, largest_violation
 from cases.files import StrPath, require_writable
@@ -52,11 +55,15 @@ def run_search(run: Run, settings: Settings, start: Point | None, files: Files) 
     with ExitStack() as resources:
         if journal := _journal(settings, state, files):
             saver.journal, settings = resources.enter_context(closing(journal)), replace(settings, proof=True)
-        workspace = Workspace(run.network, settings, run.stop)
+        observers: list[Observer] = [history, journal] if journal else [history]
+        usage = _raise_to_floor(state, Workspace(run.network, settings, run.stop), observers)
+        settings, warnings = run.workspace(settings).call(prepared_for_search) or (settings, [])
+        workspace = run.workspace(settings)
         alone = settings.ray_address is None and (settings.workers or machine_cores()) == 1
         with closing(InProcess(workspace) if alone else RayExecutor(workspace)) as executor:
             search = Search(run.network, settings, executor, run.stop, state)
-            search.observers += [history, journal] if journal else [history]
+            search.observers += observers
+            search.usage.add(usage)
             if start:
                 search.start_from(start)
             saver.save(search)
@@ -64,11 +71,11 @@ def run_search(run: Run, settings: Settings, start: Point | None, files: Files) 
                 status = search.run(report)
             finally:
                 saver.save(search)
-            warnings = [*saver.warnings, *executor.warnings]
+            warnings += [*saver.warnings, *executor.warnings]
             if journal and files.proof is not None:
                 with _warning_on_failure(warnings, "no proof is written"):
                     write_proof(files.proof, run.case, run.reading, journal, search.lower, search.incumbent)
-            hint = diagnose(workspace) if status == "infeasible" else None
+            hint = workspace.call(diagnose) if status == "infeasible" else None
             result = run.result(
                 "solve", status, search.lower, search.incumbent, search.nodes, search.usage, settings.describe()
             )
@@ -78,7 +85,7 @@ def run_search(run: Run, settings: Settings, start: Point | None, files: Files) 
         )
     result = replace(
         result,
-        exactness=describe_exactness(workspace.model, history.root),
+        exactness=describe_exactness(workspace, history.root),
         infeasibility=hint,
         start=_judged(start, search) if start else None,
         workers={"most": executor.most_workers, "lost": executor.lost_workers},
@@ -91,6 +98,17 @@ def run_search(run: Run, settings: Settings, start: Point | None, files: Files) 
         with _warning_on_failure(result.warnings, "no report is written"):
             write_report(files.report, result, history, run.network, search.incumbent)
     return result
+
+
+def _raise_to_floor(state: State, workspace: Workspace, observers: list[Observer]) -> Usage:
+    """Give a bound to a root that has none, however little time there is."""
+    bare = [node for node in state.open if node.lower == -math.inf and not node.depth]
+    outcome = floor(workspace) if bare else Outcome(Usage())
+    for node in bare:
+        for observer in observers:
+            observer.absorbed(node, outcome)
+        node.lower = outcome.lower
+    return outcome.usage
 
 
 def _journal(settings: Settings, state: State, files: Files) -> Journal | None:

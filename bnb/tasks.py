@@ -3,10 +3,11 @@
 import math
 import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from bnb.branching import Split, choose_split
 from bnb.settings import Settings
 from bnb.tree import Narrowing
 from bounding.conic import ConicBound, lower_bound
+from bounding.memory import matrix_work
 from bounding.optimality import local_multipliers
 from bounding.polar import PolarSolver
 from bounding.propagation import ROUNDS, Propagator
@@ -32,10 +34,16 @@ from cases.point import Point
 from relaxations.box import Box
 from relaxations.model import Model, Tally
 from relaxations.program import ConicProgram
+from relaxations.registry import RELAXATIONS
 from relaxations.separated import CutPool
+
+T = TypeVar("T")
 
 # The most rounds of separation, for a box that has no cuts yet and for one that inherits some.
 ROOT_ROUNDS, NODE_ROUNDS = 50, 4
+# From this work for each pair, a solve takes over ten times as long as one of `soc`.
+_CLIMB_FROM = 3e5
+_CHEAP_CUTS = ("current", "lifted")
 
 
 class Workspace:
@@ -45,6 +53,15 @@ class Workspace:
         self.network = network
         self.settings = settings
         self.stop = stop
+        # Hears of a bound that a task has reached on its way.
+        self.listener: Callable[[float], None] = lambda lower: None
+
+    def call(self, function: Callable[["Workspace"], T]) -> T | None:
+        """Run long work. A subclass does so elsewhere, and gives None if that was cut short."""
+        return function(self)
+
+    def outcome(self, run: Callable[["Workspace"], "Outcome"]) -> "Outcome":
+        return self.call(run) or Outcome(Usage(), failed=not self.stop())
 
     @cached_property
     def model(self) -> Model:
@@ -155,6 +172,27 @@ class BoundTask:
 
 
 @dataclass(frozen=True, eq=False)
+class CheapBoundTask:
+    """Bound a box by `soc`, if the chosen relaxation has matrices so large that it would take far longer."""
+
+    box: Box
+    cutoff: float
+
+    def run(self, workspace: Workspace) -> Outcome:
+        usage, network, settings = Usage(), workspace.network, workspace.settings
+        if self.box.empty or matrix_work(network, settings.relaxation) < _CLIMB_FROM * len(network.pairs):
+            return Outcome(usage)
+        with usage.phase("relaxation"):
+            model = Model(network, RELAXATIONS["soc"], [cut for cut in settings.cuts if cut.name in _CHEAP_CUTS])
+            program = model.program(self.box)
+            found = lower_bound(program, settings.solver, workspace.stop, self.cutoff, patience=0.05)
+        usage.solves["relaxation"] = found.solves
+        if not settings.proof or found.z is None:
+            return Outcome(usage, found.lower)
+        return Outcome(usage, found.lower, steps=[bound_step(model, self.box, program, found.z, found.lower)])
+
+
+@dataclass(frozen=True, eq=False)
 class TightenTask:
     """Tighten a batch of a box's entries."""
 
@@ -198,4 +236,4 @@ class LocalTask:
         return Outcome(usage, point=point)
 
 
-Task = BoundTask | TightenTask | LocalTask
+Task = BoundTask | CheapBoundTask | TightenTask | LocalTask

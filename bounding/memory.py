@@ -1,4 +1,4 @@
-"""Whether a relaxation's matrices would fit in memory."""
+"""The memory and the work that a relaxation's matrices would take."""
 
 import os
 from collections.abc import Iterable
@@ -36,8 +36,18 @@ def needed_bytes(orders: Iterable[int], solver: str) -> float:
     return dense + 3000 * sum(squares)
 
 
-def require_memory(network: Network, relaxation: Family, solver: str) -> None:
+def matrix_orders(network: Network, relaxation: Family) -> list[int]:
     orders: list[int] = getattr(relaxation, "matrix_orders", lambda network: [])(network)
+    return orders
+
+
+def matrix_work(network: Network, relaxation: Family) -> float:
+    """About the operations in one factorisation of the Newton system."""
+    return sum(float(order) ** 6 for order in matrix_orders(network, relaxation))
+
+
+def require_memory(network: Network, relaxation: Family, solver: str) -> None:
+    orders = matrix_orders(network, relaxation)
     if (needed := needed_bytes(orders, solver)) > available_bytes():
         raise InputError(
             f"the relaxation {relaxation.name} has a matrix of order {max(orders)} on this case, and would need about "

@@ -5,6 +5,7 @@ import json
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +13,20 @@ REFERENCE = Path(__file__).resolve().parents[2] / "shared" / "reference"
 
 
 def measure(*arguments: str) -> dict[str, Any]:
-    """The command's JSON result without its solution, and its peak memory in `megabytes`."""
+    """The command's JSON result less its solution, its `wall` seconds, and its largest process's `megabytes`."""
     command = [sys.executable, "-m", "bnb", *arguments, "--json", "-"]
+    started = time.monotonic()
     with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
         assert process.stdout is not None
         output = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"failed: bnb {' '.join(arguments)}")
-    return json.loads(output) | {"solution": None, "megabytes": usage.ru_maxrss / 1024}
+    return json.loads(output) | {
+        "solution": None,
+        "wall": time.monotonic() - started,
+        "megabytes": usage.ru_maxrss / 1024,
+    }
 
 
 def reference_table(folder: Path, name: str) -> list[dict[str, str]]:

@@ -43,6 +43,19 @@ def solve_with_scip(case: Case, time_limit: float, tolerance: float = 1e-6) -> P
     return PeerResult(status, model.getDualbound(), upper, model.getSolvingTime())
 
 
+def solve_with_gurobi(case: Case, time_limit: float) -> PeerResult:
+    """Needs `pip install gurobipy`, whose free licence takes 200 variables in a quadratic model."""
+    import gurobipy
+
+    options = {"OutputFlag": 0, "Threads": 1, "TimeLimit": time_limit, "MIPGap": 1e-4, "NonConvex": 2}
+    with gurobipy.Env(params=options) as environment, gurobipy.Model(env=environment) as model:
+        model.setObjective(build_model(case, model.addVar, model.addConstr))
+        model.optimize()
+        names = {gurobipy.GRB.OPTIMAL: "optimal", gurobipy.GRB.INFEASIBLE: "infeasible"}
+        upper = model.ObjVal if model.SolCount else math.inf
+        return PeerResult(names.get(model.Status, "time_limit"), model.ObjBound, upper, model.Runtime)
+
+
 def build_model(case: Case, variable: Callable[[float, float], Any], require: Callable[[Any], Any]) -> Any:
     """Add the variables and constraints through a solver's own functions, and return the cost."""
     base, buses = case.base_mva, {row[Bus.BUS_I]: row for row in case.bus.tolist()}

@@ -75,7 +75,7 @@ class RayExecutor:
             outcomes = pool.collect(block=not here)
         if here:
             ticket, task = self._queue.popleft()
-            outcomes.append((ticket, task.run(self._workspace)))
+            outcomes.append((ticket, self._workspace.outcome(task.run)))
             self._root_bounded |= isinstance(task, BoundTask)
         return outcomes
 

@@ -10,6 +10,9 @@ from bounding.native.solver import InteriorPoint
 from bounding.stop import Stop
 from relaxations.program import ConicProgram
 
+# Clarabel takes ten times the time and memory on large matrices, which is more than a second attempt is worth.
+_MOST_RETRIED_WORK = 1e9
+
 
 @dataclass
 class Native:
@@ -21,6 +24,8 @@ class Native:
         if loaded is None or not supports(program):
             return Clarabel().prepare(program, effort, stop)
         if effort.attempt:
+            if sum(len(block.index) * float(block.order) ** 6 for block in program.blocks) > _MOST_RETRIED_WORK:
+                raise ArithmeticError("too large for a second attempt")
             return Clarabel().prepare(program, replace(effort, attempt=effort.attempt - 1), stop)
         solver = InteriorPoint(loaded, program, stop)
         return solver.solve_from_centre if effort.rough else solver.solve

@@ -14,6 +14,7 @@ from relaxations.program import ConicProgram
 
 _MOST_STEPS = 120
 _FEASIBLE, _CENTRED = 1e-7, 1e-3
+_FIRST_GAP = 1e3
 
 
 class InteriorPoint:
@@ -65,7 +66,9 @@ class InteriorPoint:
         form, x = self._form, (self._program.lo + self._program.hi) / 2
         size = np.maximum(np.maximum.reduceat(abs(form.b - form.A @ x), form.starts), 1)
         size = np.repeat(size, np.diff(form.starts, append=len(form.b)))
-        self._start(q, x, form.identity * size, form.identity / size)
+        # The objective is of order one, however many rows there are.
+        mean_product = min(_FIRST_GAP / max(form.identity.sum(), 1), 1)
+        self._start(q, x, form.identity * size, form.identity * mean_product / size)
 
     def _step(self, floor: float = 0.0) -> bool:
         return not self._stop() and bool(self._library.ipm_step(self._system, self._at, floor))

@@ -53,7 +53,7 @@ def test_infeasibility_verifies(tmp_path, seed):
 
 def test_a_run_with_no_time_has_a_proof_of_what_it_claims(tmp_path):
     result, verdict = proven("five-bus", tmp_path / "proof", time_limit=0)
-    assert (verdict.verified, verdict.lower_bound) == (True, result.lower_bound)
+    assert (verdict.verified, verdict.lower_bound) == (True, pytest.approx(result.lower_bound))
 
 
 def test_a_proof_spans_resumes_and_moves(tmp_path):

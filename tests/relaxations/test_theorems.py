@@ -26,7 +26,7 @@ def gap(case, relaxation):
     ("chain", "cases"),
     [
         (["cp", "nf", "soc", "tcr", "stcr", "sdp"], [*MESHED, "pglib_opf_case30_ieee__api"]),
-        (["soc", "determinant", "sdp"], [*MESHED, "pglib_opf_case57_ieee__sad"]),
+        (["soc", "determinant", "sdp"], [*MESHED, "pglib_opf_case73_ieee_rts__sad"]),
         (["soc", "qc"], MESHED),
         (["dsos", "sdsos", "moment"], SMALL),
         (["dsos:2", "sdsos:2", "moment"], SMALL),
