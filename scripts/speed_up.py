@@ -8,8 +8,8 @@ from scripts.ledger import Ledger
 from scripts.measure import measure, percent, print_header, print_row
 
 RUNS = (
-    "pglib_opf_case118_ieee__api --gap 3e-3",
-    "pglib_opf_case89_pegase__api --gap 1e-3",
+    "pglib_opf_case162_ieee_dtc",
+    "pglib_opf_case89_pegase__api --gap 5e-4",
     "pglib_opf_case5_pjm --relaxation soc --tightening off --gap 0.08",
 )
 
