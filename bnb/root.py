@@ -22,6 +22,8 @@ from relaxations.separated import CutPool
 SHARES = (0.1, 0.2, 0.4)
 _FEWEST_PAIRS = 8
 _MORE_STARTS = 4
+# With more buses, a local solve takes longer than most bounds, so a second is made only if the first fails.
+_QUICK_LOCAL_BUSES = 1000
 
 
 @dataclass
@@ -49,8 +51,9 @@ class RootBound:
             # Otherwise the bound is the relaxation's own, even if that is weaker.
             self.lower = max(self.lower, least)
         starts: list[Point | int] = [relaxed.point] if relaxed and self._open() else []
+        quick = len(self.workspace.network.buses) <= _QUICK_LOCAL_BUSES
         for start in [*starts, *range(1, _MORE_STARTS + 1)]:
-            if self._open() and (isinstance(start, Point) or not self.incumbent):
+            if self._open() and ((quick and isinstance(start, Point)) or not self.incumbent):
                 self._do(LocalTask(start).run)
         report(self)
         if self.workspace.settings.tightening != "off":
