@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 import bnb
 from bnb.search import Search
 from bnb.settings import make_settings
-from bnb.tasks import BoundTask, LocalTask, Outcome, Task, Usage, Workspace
+from bnb.tasks import BoundTask, Outcome, Task, Usage, Workspace
 from bounding.stop import Stop
 from cases.build import build_network
 from scripts.ledger import Ledger
@@ -83,9 +83,8 @@ class Idle:
     def wait(self) -> list[tuple[int, Outcome]]:
         ticket, task = self._queue.popleft()
         self.tasks += 1
-        if isinstance(task, LocalTask):
+        if not isinstance(task, BoundTask):
             return [(ticket, Outcome(Usage()))]
-        assert isinstance(task, BoundTask)
         return [(ticket, Outcome(Usage(), task.depth, split=(task.depth, float(task.box.ranges.middle[task.depth]))))]
 
 
