@@ -1,5 +1,7 @@
 """A program in the form that the library takes: equations, inequalities and Hermitian matrices, scaled."""
 
+import os
+import threading
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
@@ -13,6 +15,11 @@ from relaxations.rows import Cone
 
 # An inequality with more entries than this stays a row of the Newton system, where it causes less fill.
 _DENSE = 24
+
+# A fork from another thread, as Ray makes, prints a traceback if SuperLU holds memory just then. So it waits.
+_SUPERLU = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_SUPERLU.acquire, after_in_parent=_SUPERLU.release, after_in_child=_SUPERLU.release)
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +125,7 @@ def _minimum_degree(*pattern: bytes) -> Array:
     graph = sparse.csc_array((np.ones(len(owner)), (owner, np.concatenate([index, row_index]))), (n + kept,) * 2)
     dominant = sparse.csc_matrix(graph + graph.T + sparse.eye_array(n + kept) * (4.0 * (n + kept)))
     options = {"SymmetricMode": True}
-    place = spilu(dominant, 1.0, 1.0, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).perm_c * 2
+    with _SUPERLU:
+        place = spilu(dominant, 1.0, 1.0, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).perm_c * 2
     np.maximum.at(place, owner[len(index) :], place[row_index] + 1)
     return np.argsort(np.argsort(place, kind="stable")).astype(np.intc)
