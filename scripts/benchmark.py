@@ -37,7 +37,8 @@ def main() -> None:
         arguments = [given.command, known["case"], "--quiet", "--time-limit", given.time_limit, *options]
         row, best = ledger.get(" ".join(arguments), partial(measure, *arguments)), published.get(known["case"], {})
         name, gap = known["case"].removeprefix("pglib_opf_"), 100 * (1 if row["gap"] is None else row["gap"])
-        wrong = row["status"] == "infeasible" or (row["lower_bound"] or 0) > float(known["ac_cost"])
+        # The known costs are rounded to nine digits.
+        wrong = row["status"] == "infeasible" or float(f"{row['lower_bound'] or 0:.9g}") > float(known["ac_cost"])
         rows.append(row | {"name": name, "gap": gap, "best": best, "wrong": wrong, "reference": float(known[column])})
         print_row(
             name,

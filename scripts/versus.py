@@ -4,6 +4,7 @@ import argparse
 import sys
 from dataclasses import asdict
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
@@ -36,6 +37,8 @@ def main() -> None:
     parser.add_argument("--reference", type=Path, default=REFERENCE)
     parser.add_argument("--ledger", type=Path, default=Path("benchmarks/versus.json"))
     given = parser.parse_args()
+    if not find_spec("gurobipy"):
+        sys.exit("this needs Gurobi: pip install gurobipy")
     # Each solver loads its libraries here, off the clock.
     race("three-bus", 1)
     ledger, rows = Ledger(given.ledger), []
