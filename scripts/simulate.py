@@ -104,7 +104,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=["speed-up", "overhead"])
     parser.add_argument("--case", default="pglib_opf_case118_ieee__api")
-    parser.add_argument("--gap", type=float, default=5e-3)
+    parser.add_argument("--gap", type=float, default=1e-2)
     parser.add_argument("--workers", type=int, nargs="+", default=[1, 8, 64, 512])
     parser.add_argument("--ledger", type=Path, default=Path("benchmarks/simulate.json"))
     given = parser.parse_args()
