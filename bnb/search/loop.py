@@ -161,6 +161,7 @@ class Search:
             return self._submit(_Running(LocalTask(start, root.box(self._initial) if root else None), root))
         for node, current in self._rounds.items():
             if current.due:
+                current.share_among(self._executor.capacity - len(self._running))
                 current.due, current.running = current.due - 1, current.running + 1
                 return self._tighten(node, current, needed=True)
         while self._frontier:
@@ -182,8 +183,9 @@ class Search:
             )
             self.nodes += not node.visited
             node.visited = True
+            wanted = node.record.wanted_stars if node.record else ()
             task = BoundTask(
-                box, self.upper, node.depth, local, node.pool, node.wanted_stars, witness=witness, stars=node.stars
+                box, self.upper, node.depth, local, node.pool, wanted=wanted, witness=witness, stars=node.stars
             )
             return self._submit(_Running(task, node), audits=self._audit is None and witness is not None)
         spare = next((node for node, current in self._rounds.items() if current.batches), None)
@@ -271,7 +273,7 @@ class Search:
 
     def _advance(self, node: Node, outcome: Outcome) -> None:
         """Close a node that has just been bounded, or start its next move."""
-        relaxed, node.wanted_stars = outcome.relaxed, ()
+        relaxed = outcome.relaxed
         if relaxed and relaxed.stars is not None:
             node.stars = self._last_stars = relaxed.stars
         if self._settled(node.lower) or self._stop():

@@ -112,7 +112,7 @@ class BoundTask(BoxTask):
     depth: int
     local: Point | None = None
     pool: CutPool = ()
-    wanted: Stars = ()
+    wanted: Stars = field(default=(), kw_only=True)
 
     def run(self, workspace: Workspace) -> Outcome:
         if not self.wanted:

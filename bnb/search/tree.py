@@ -65,8 +65,7 @@ class Weights:
 class Node:
     """No feasible point of the node's box costs less than `lower`, unless it costs more than the incumbent.
 
-    The fields from `pool` on only steer the work on it. `stars` are the buses that have the bus-current cut. The
-    next bound adds `wanted_stars`, and if those gain too little, the node goes back to `stars_before`.
+    The fields from `pool` on only steer the work on it. `stars` are the buses that have the bus-current cut.
     """
 
     narrowing: Narrowing | None = None
@@ -75,8 +74,6 @@ class Node:
     visited: bool = False
     pool: CutPool = ()
     stars: tuple[int, ...] = ()
-    wanted_stars: tuple[int, ...] = ()
-    stars_before: tuple[int, ...] = ()
     weights: Weights | None = None
     record: Record | None = None
 

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from scipy import sparse
 
-from cases.arrays import Array
+from cases.arrays import Array, above_diagonal
 from relaxations.algebra.program import Block
 from relaxations.algebra.rows import Cone
 
@@ -25,7 +25,7 @@ def into_dual(blocks: Sequence[Block], z: Array) -> Array:
         elif block.cone == Cone.SECOND_ORDER:
             norm = np.linalg.norm(part[:, 1:], axis=1)
             part[:, 0] = np.maximum(part[:, 0], norm * (1 + _MARGIN * block.order))
-        elif block.cone != Cone.ZERO:
+        elif block.cone != Cone.ZERO and part.any():
             least = np.linalg.eigvalsh(matrices(block, part))[:, 0]
             shift = _MARGIN * block.order * max(block.order / 50, 1) * np.linalg.norm(part, axis=1) - least
             part[:, : block.order] += np.maximum(shift, 0)[:, None]
@@ -35,7 +35,7 @@ def into_dual(blocks: Sequence[Block], z: Array) -> Array:
 def matrices(block: Block, entries: Array) -> Array:
     """The matrices whose entries, one row for each, are laid out as `Cone` says."""
     n = block.order
-    row, column = np.triu_indices(n, 1)
+    row, column = above_diagonal(n)
     above = entries[:, n : n + len(row)] / np.sqrt(2)
     if block.cone == Cone.HERMITIAN:
         above = above + 1j * entries[:, n + len(row) :] / np.sqrt(2)
@@ -58,11 +58,6 @@ def distances_outside(block: Block, s: Array) -> Array:
 def distance_outside(blocks: Sequence[Block], s: Array) -> Array:
     """For each block, how far its worst cone's part of s lies outside that cone."""
     return np.array([distances_outside(block, s).max() for block in blocks])
-
-
-def factorisation_work(orders: Sequence[int] | Array) -> float:
-    """The rough work of an interior-point step. A Hermitian matrix of order n gives a dense block of order n^2."""
-    return float((np.asarray(orders, float) ** 6).sum())
 
 
 def real_order(block: Block) -> int:

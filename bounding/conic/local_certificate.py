@@ -6,7 +6,7 @@ voltages. If that is semidefinite, its Cholesky factor splits it among the cliqu
 
 import numpy as np
 
-from cases.arrays import Array, sum_by
+from cases.arrays import Array, above_diagonal, sum_by
 from cases.graph.cliques import chordal_extension
 from cases.problem.network import Network
 from cases.problem.point import Point, Prices, flows
@@ -25,7 +25,7 @@ def local_multipliers(space: Space, program: ConicProgram, point: Point) -> Arra
     if point.prices is None or len(space.network.branches.jumpers):
         return None
     z = _linear_multipliers(space, program, point, point.prices)
-    columns = _factor(space.network, *_form(space, z @ program.A, point))
+    columns = _factor(space.network, *_form(space, program.transposed[0] @ z, point))
     if columns is None:
         return None
     cliques = chordal_extension(space.network, ()).cliques
@@ -36,7 +36,7 @@ def local_multipliers(space: Space, program: ConicProgram, point: Point) -> Arra
             buses, _, back = tree_basis(space, cliques[clique])
             vectors = back.conj().T @ np.array([[column.get(bus, 0) for column in columns[clique]] for bus in buses])
             matrix = vectors @ vectors.conj().T
-            diagonal, above = matrix.diagonal().real, matrix[np.triu_indices(len(buses), 1)]
+            diagonal, above = matrix.diagonal().real, matrix[above_diagonal(len(buses))]
             if len(buses) == 2:
                 part[:] = diagonal.sum(), diagonal[0] - diagonal[1], 2 * above[0].real, 2 * above[0].imag
             else:

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from bounding.backends.cones import factorisation_work
 from cases.errors import InputError
 from cases.problem.network import Network
 from relaxations.lifting.family import Family, HasMatrices, HoldsStars
@@ -45,7 +44,8 @@ def matrix_orders(network: Network, relaxation: Family, cuts: Sequence[Family] =
 
 
 def matrix_work(network: Network, relaxation: Family, cuts: Sequence[Family] = ()) -> float:
-    return factorisation_work(matrix_orders(network, relaxation, cuts))
+    """The size of a step's elimination. A Hermitian matrix of order n gives a dense block of order n^2."""
+    return float(sum(order**6 for order in matrix_orders(network, relaxation, cuts)))
 
 
 def require_memory(network: Network, relaxation: Family, solver: str, cuts: Sequence[Family] = ()) -> None:

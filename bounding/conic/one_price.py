@@ -26,10 +26,10 @@ def price_bound(program: ConicProgram) -> ConicBound:
     used = abs(supply) > 0
     p, q, supply, lo, hi = (part[used] for part in (cost.p, cost.q, supply, program.lo, program.hi))
     high = float((abs(q) + p * np.maximum(-lo, hi)).max(initial=0))
-    low = -high
+    low, p = -high, np.maximum(p, 1e-100)
     for _ in range(_HALVINGS):
         price = (low + high) / 2
-        x = np.clip(-(q + price * supply) / np.maximum(p, 1e-100), lo, hi)
+        x = np.minimum(np.maximum(-(q + price * supply) / p, lo), hi)
         low, high = (price, high) if supply @ x > demand else (low, price)
     z = np.full(len(program.b), (low + high) / 2)
     return ConicBound(safe_bound(program, cost, z), z=z)

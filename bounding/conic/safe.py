@@ -22,11 +22,12 @@ def safe_bound(program: ConicProgram, objective: Objective, z: Array) -> float:
         return -np.inf
     z = into_dual(program.blocks, z)
     p, lo, hi = objective.p, program.lo, program.hi
+    transposed, magnitudes = program.transposed
     with np.errstate(all="ignore"):
-        slope = objective.q + program.A.T @ z
+        slope = objective.q + transposed @ z
         x = np.where(p > 0, np.clip(-slope / p, lo, hi), np.where(slope > 0, lo, hi))
         reach = np.maximum(-lo, hi)
-        size = abs(objective.q) + program.magnitudes.T @ abs(z) + p * reach
+        size = abs(objective.q) + magnitudes @ abs(z) + p * reach
         rounding = _EPS * ((np.diff(program.A.indptr) + 16) * size) @ reach
         rounding += abs(z) @ (program.error + 2 * _EPS * abs(program.b)) + 8 * _EPS * abs(objective.constant)
         terms = np.concatenate([(p * x / 2 + slope) * x, -program.b * z, [objective.constant, -1.01 * rounding]])

@@ -156,8 +156,8 @@ class PolarSolver:
         values, slopes, bends = [], [], []
         for functions, data, column, row, factor in self._branch_terms(row_of):
             count = len(data)
-            local = casadi.reshape(_picked(x, column.ravel(), 1.0), 4, count), casadi.DM(data.T)
-            on_terms = casadi.reshape(_picked(weights, row.ravel(), factor.ravel()), 6, count)
+            local = casadi.reshape(_picked(x, column.ravel()), 4, count), casadi.reshape(_constant(data), 8, count)
+            on_terms = casadi.reshape(_picked(weights, row.ravel()) * _constant(factor), 6, count)
             value, slope, bend = (
                 casadi.vec(function.map(count)(*local, *more))
                 for function, more in zip(functions, ([], [], [on_terms]), strict=True)
@@ -170,14 +170,15 @@ class PolarSolver:
         shunt = np.append(-network.buses.shunt.real, network.buses.shunt.imag)
         shunted = np.flatnonzero(shunt)
         at, bus, shunt, linear = row_of[shunted], shunted % n, shunt[shunted], self._linear(row_of)
-        vm, each = _picked(x, bus, 1.0), np.arange(width)
+        vm, each = _picked(x, bus), np.arange(width)
         coefficients = np.zeros((len(network.costs.coefficients), width))
         coefficients[1:, 2 * n : sum(self._sizes[:3])] = network.costs.coefficients[1:] / self._unit
         coefficients[1, sum(self._sizes[:3]) : sum(self._sizes[:4])] = 1
         cost, gradient, curvature = (_polynomials(polynomial.polyder(coefficients, order), x) for order in range(3))
-        places, factors, terms = zip(*values, (at, shunt, vm**2), strict=True)
+        places, factors, terms = zip(
+            *values, (at, shunt, vm**2), (linear.row, linear.data, _picked(x, linear.col)), strict=True
+        )
         rows = _summed(np.concatenate(places), np.concatenate(factors), casadi.vertcat(*terms), height)
-        rows += casadi.mtimes(casadi.DM(sparse.csc_matrix(linear)), x)
         jacobian = _matrix(
             (height, width),
             *slopes,
@@ -187,7 +188,7 @@ class PolarSolver:
         hessian = _matrix(
             (width, width),
             *bends,
-            (bus, bus, 2 * shunt, _picked(weights, at, 1.0)),
+            (bus, bus, 2 * shunt, _picked(weights, at)),
             (each, each, np.where(coefficients[2:].any(axis=0), 1.0, 0.0), scale * curvature),
         )
         cost, nothing = casadi.sum1(cost), casadi.MX.sym("p", 0)
@@ -251,22 +252,27 @@ def _branch(flow_limit: str, jumper: bool) -> tuple[Any, Any, Any]:
     )
 
 
+def _constant(values: Array) -> Any:
+    """A column of these values. CasADi takes a list several times as fast as an array."""
+    return casadi.DM(values.ravel().tolist())
+
+
 def _polynomials(coefficients: Array, x: Any) -> Any:
-    value = casadi.MX(casadi.DM(coefficients[-1]))
+    value = casadi.MX(_constant(coefficients[-1]))
     for coefficient in coefficients[-2::-1]:
-        value = value * x + coefficient
+        value = value * x + _constant(coefficient)
     return value
 
 
-def _picked(vector: Any, index: Array, factor: Array | float) -> Any:
-    return vector[index.tolist(), 0] * factor if len(index) else casadi.MX(0, 1)
+def _picked(vector: Any, index: Array) -> Any:
+    return vector[index.tolist(), 0] if len(index) else casadi.MX(0, 1)
 
 
 def _summed(place: Array, factor: Array, values: Any, count: int) -> Any:
     """Each value, times its factor, is added at its place."""
-    used = np.flatnonzero(factor)
-    adder = sparse.csc_matrix((factor[used], (place[used], used)), (count, len(place)))
-    return casadi.densify(casadi.mtimes(casadi.DM(adder), values))
+    used = factor != 0
+    pattern = casadi.Sparsity(count, len(place), [0, *np.cumsum(used).tolist()], place[used].tolist())
+    return casadi.mac(casadi.DM(pattern, _constant(factor[used])), values, casadi.DM.zeros(count))
 
 
 def _matrix(shape: tuple[int, int], *parts: tuple[Array, Array, Array, Any]) -> Any:

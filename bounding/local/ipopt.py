@@ -104,7 +104,7 @@ class Nlp:
         found = solver(x0=start, **self._ranges)
         if self._watch.error:
             raise self._watch.error
-        x, on_bounds, on_rows = (np.array(found[name]).ravel() for name in ("x", "lam_x", "lam_g"))
+        x, on_bounds, on_rows = (np.array(found[name].nonzeros()) for name in ("x", "lam_x", "lam_g"))
         stats = solver.stats()
         least_violation = stats["return_status"] == "Infeasible_Problem_Detected"
         return NlpAnswer(x, on_bounds, on_rows, bool(stats["success"]), least_violation)
@@ -125,6 +125,7 @@ class _Watch(casadi.Callback):
         super().__init__()
         self._stop, self._limits, rows = stop, limits, len(limits.lo)
         self._sizes = {"f": 1, "x": variables, "lam_x": variables, "g": rows, "lam_g": rows}
+        self._place_of_rows = casadi.nlpsol_out().index("g")
         self.begin(None)
         self.construct("watch", {})
 
@@ -142,7 +143,7 @@ class _Watch(casadi.Callback):
         self._iteration += 1
         try:
             if self._give_up and not self._stop():
-                rows = arguments[casadi.nlpsol_out().index("g")].full().ravel()
+                rows = np.array(arguments[self._place_of_rows].nonzeros())
                 violation = np.maximum(self._limits.lo - rows, rows - self._limits.hi).max(initial=0)
                 if not violation < _FEASIBLE and self._give_up(self._iteration):
                     return [1]

@@ -38,8 +38,8 @@ class Interval:
         if not isinstance(other, Interval):
             a, b = self.lo * other, self.hi * other
             return Interval(np.minimum(a, b), np.maximum(a, b))
-        low, high = self * other.lo, self * other.hi
-        return Interval(np.minimum(low.lo, high.lo), np.maximum(low.hi, high.hi))
+        a, b, c, d = self.lo * other.lo, self.hi * other.lo, self.lo * other.hi, self.hi * other.hi
+        return Interval(np.minimum(np.minimum(a, b), np.minimum(c, d)), np.maximum(np.maximum(a, b), np.maximum(c, d)))
 
     __rmul__ = __mul__
 
@@ -90,7 +90,7 @@ class Interval:
 
         Where there is none, lo > hi.
         """
-        half = np.arccos(np.clip(least - 1e-12, -1, 1)) + 1e-9
+        half = np.arccos(np.minimum(np.maximum(least - 1e-12, -1), 1)) + 1e-9
         first = centre - half + TURN * np.ceil((self.lo - centre - half) / TURN)
         last = centre + half + TURN * np.floor((self.hi - centre + half) / TURN)
         return self & Interval(np.where(least > 1 + 1e-9, self.hi + 1, first), last)

@@ -57,8 +57,10 @@ class ConicProgram(Frozen):
     error: Array
 
     @cached_property
-    def magnitudes(self) -> sparse.csc_array:
-        return abs(self.A)
+    def transposed(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """The transposes of A and of its magnitudes."""
+        matrix = self.A.T
+        return matrix, sparse.csr_array((abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
 
     def linear(self, expression: Affine) -> tuple[Array, float]:
         """q and c such that q'x + c is at most one real expression, whatever its rounding errors."""
@@ -84,12 +86,14 @@ def assemble(cost: Objective, rows: Iterable[Rows], ranges: Interval) -> ConicPr
     # the noise that a cancellation leaves.
     merged = sparse.csc_array((value + 1j * size, (row, column)), shape=(starts[-1], len(ranges.lo) + 1))
     value, size = merged.data.real, merged.data.imag
-    merged = sparse.csc_array(
-        (np.where(abs(value) <= _NOISE * size, 0, -value), merged.indices, merged.indptr), merged.shape
+    real = np.flatnonzero(~(abs(value) <= _NOISE * size))
+    value, row, ends = (
+        value[real],
+        merged.indices[real],
+        np.searchsorted(real, merged.indptr[1:]).astype(merged.indptr.dtype),
     )
-    merged.eliminate_zeros()
-    first = merged.indptr[1]
-    b = -sum_by(merged.indices[:first], merged.data[:first], starts[-1])
-    parts = merged.data[first:], merged.indices[first:], merged.indptr[1:] - first
+    first = ends[0]
+    b = sum_by(row[:first], value[:first], starts[-1])
+    parts = -value[first:], row[first:], ends - first
     matrix = sparse.csc_array(parts, shape=(starts[-1], len(ranges.lo)))
     return ConicProgram(cost, matrix, b, blocks, ranges.lo, ranges.hi, error)

@@ -22,7 +22,7 @@ class Cone(IntEnum):
     ZERO, NONNEGATIVE, SECOND_ORDER, HERMITIAN, SYMMETRIC = range(5)
 
     def dimension(self, order: int) -> int:
-        return {Cone.HERMITIAN: order**2, Cone.SYMMETRIC: order * (order + 1) // 2}.get(self, order)
+        return order**2 if self is Cone.HERMITIAN else order * (order + 1) // 2 if self is Cone.SYMMETRIC else order
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,6 +142,19 @@ def semidefinite(kind: str, diagonal: Sequence[Affine], above: Sequence[Affine],
         return second_order(kind, [a + b, a - b, *parts], index)
     entries = [entry.real for entry in diagonal] + [np.sqrt(2) * part for part in parts]
     return _interleaved(kind, Cone.HERMITIAN if hermitian else Cone.SYMMETRIC, len(diagonal), entries, index)
+
+
+def hermitian(kind: str, entries: Affine, order: int, index: Array) -> Rows:
+    """As `semidefinite`, with the diagonal and the entries above it stacked, which is faster for large matrices."""
+    count = len(index)
+    if order <= 2:
+        parts = [entries[first : first + count] for first in range(0, len(entries), count)]
+        return semidefinite(kind, parts[:order], parts[order:], index)
+    entry, cone = np.divmod(np.arange(len(entries)), count)
+    row, diagonal = cone * order**2 + entry, order * count
+    above, half = np.sqrt(2) * entries[diagonal:], order * (order - 1) // 2
+    terms = (row[:diagonal], entries[:diagonal].real), (row[diagonal:], above.real), (row[diagonal:] + half, above.imag)
+    return summed(kind, Cone.HERMITIAN, order, index, terms)
 
 
 def between(kind: str, expression: Affine, lo: Array, hi: Array) -> list[Rows]:

@@ -7,9 +7,9 @@ from itertools import combinations
 
 import numpy as np
 
-from cases.arrays import Array
+from cases.arrays import Array, above_diagonal
 from relaxations.algebra.affine import Affine
-from relaxations.algebra.rows import Rows, semidefinite
+from relaxations.algebra.rows import Rows, hermitian
 from relaxations.lifting.space import Space
 
 _WORTH_MERGING = 2000
@@ -76,13 +76,12 @@ def tree(space: Space, group: Sequence[int]) -> list[Step]:
 
 
 def _rows(space: Space, kind: str, trees: list[list[Step]], index: Array) -> Rows:
-    entries, order = tree_products(trees, space.product), len(trees[0])
     bus, parent, admittance, turns = (np.array([[step[k] for step in tree] for tree in trees]) for k in range(4))
     scale = difference_scale(admittance)
     scale[:, 0] = 1
     place = (parent[:, :, None] == bus[:, None]).argmax(axis=2)
     notes = {"bus": bus, "parent": place, "scale": scale, "real": turns.real, "imaginary": turns.imag}
-    rows = replace(semidefinite(kind, entries[:order], entries[order:], index), notes=notes)
+    rows = replace(hermitian(kind, _stacked_products(trees, space.product), len(trees[0]), index), notes=notes)
     return rows.merged() if len(rows.row) > _WORTH_MERGING else rows
 
 
@@ -93,16 +92,20 @@ def tree_products(
 
     Without `conjugate`, they are those of T W T'.
     """
+    stacked = _stacked_products(trees, product, conjugate)
+    return [stacked[first : first + len(trees)] for first in range(0, len(stacked), len(trees))]
+
+
+def _stacked_products(
+    trees: list[list[Step]], product: Callable[[Array, Array], Affine], conjugate: bool = True
+) -> Affine:
     bus, parent, admittance, turns = (np.array([[step[k] for step in tree] for tree in trees]).T for k in range(4))
-    order, count = bus.shape
     scale = difference_scale(admittance)
     scale[0] = 1
-    sides = (bus, scale), (parent, -scale * turns)
-    row, column = (np.concatenate([np.arange(order), part]) for part in np.triu_indices(order, 1))
-    terms = [
-        product(i[row].ravel(), j[column].ravel()) * (a[row] * (b.conj() if conjugate else b)[column]).ravel()
-        for i, a in sides
-        for j, b in sides
-    ]
-    total: Affine = sum(terms[1:], terms[0])
-    return [total[n * count : (n + 1) * count] for n in range(len(row))]
+    row, column = (np.concatenate([np.arange(len(bus)), part]) for part in above_diagonal(len(bus)))
+    # An entry has four terms, since each of its two factors is a bus's voltage less its parent's.
+    buses, factors = np.stack([bus, parent], axis=2), np.stack([scale, -scale * turns], axis=2)
+    left, right = [0, 0, 1, 1], [0, 1, 0, 1]
+    weights = factors[row][..., left] * (factors.conj() if conjugate else factors)[column][..., right]
+    terms = product(buses[row][..., left].ravel(), buses[column][..., right].ravel()) * weights.ravel()
+    return Affine(*(part.reshape(len(terms) // 4, -1) for part in (terms.columns, terms.values, terms.sizes)))

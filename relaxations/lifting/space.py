@@ -94,12 +94,14 @@ class Space:
         count = len(self.network.buses)
         low, high = np.minimum(i, j), np.maximum(i, j)
         key, same = low * count + high, i == j
-        if len(new := np.setdiff1d(key[~same], self._products[0])):
-            a, b = np.divmod(new, count)
-            self._add_products(a, b, np.ones(len(a)), np.ones(len(a)), lambda box: _any_angle(box, a, b))
         if same.all():
             return self.w[i] * (1 + 0j)
-        found = np.searchsorted(self._products[0], key).clip(max=len(self._products[0]) - 1)
+        found = np.searchsorted(self._products[0], key)
+        if len(new := key[~same & (np.append(self._products[0], -1)[found] != key)]):
+            a, b = np.divmod(np.unique(new), count)
+            self._add_products(a, b, np.ones(len(a)), np.ones(len(a)), lambda box: _any_angle(box, a, b))
+            found = np.searchsorted(self._products[0], key)
+        found = np.minimum(found, len(self._products[0]) - 1)
         r, k, d, s = (column[found] for column in self._products[1:])
         r, apart = np.where(same, 1, r), ~same / k
         turned = (

@@ -1,17 +1,19 @@
 """The executor that works in this process until Ray's workers are ready, and through them from then on."""
 
 import os
+import pickle
 import time
 from collections import deque
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bnb.runtime.cluster.session import Session, cluster_session, local_session
+from bnb.runtime.cluster.session import Session, cluster_session, local_session, ray_is_running
 from bnb.search.outcome import Outcome
 from bnb.search.runner import Runner
 from bnb.search.tasks import BoundTask, Task
 from bounding.notices import notify
 from cases.errors import InputError
+from cases.problem.network import Network
 
 if TYPE_CHECKING:
     from bnb.runtime.cluster.pool import Pool
@@ -41,6 +43,8 @@ class RayExecutor:
         self._queue: deque[tuple[int, Task]] = deque()
         self._session: Session | None = None
         self._pool: Pool | None = None
+        # What the session's thread leaves for this one: a pool whose workers are starting, or why there is none.
+        self._opened: Pool | InputError | None = None
         self._asked = settings.workers is not None or settings.ray_address is not None
         self._start_at = time.monotonic() + (_ASKED_SECONDS if self._asked else _HARD_SECONDS)
         self._root_bounded = False
@@ -48,7 +52,8 @@ class RayExecutor:
         if settings.ray_address is not None:
             self._session = cluster_session(settings.ray_address)
             try:
-                self._open_pool(settings.workers).require_fit_hosts()
+                self._pool = self._new_pool(self._workspace.network)
+                self._pool.require_fit_hosts()
             except BaseException:
                 self.close()
                 raise
@@ -66,15 +71,17 @@ class RayExecutor:
 
     def wait(self) -> list[tuple[int, Outcome]]:
         pool = self._pool or self._start()
+        # Workers may have become ready while the last task ran here.
+        outcomes = pool.collect(block=False) if pool and not pool.ready else []
         if pool and pool.ready:
             self._last_worker, self.most_workers = time.monotonic(), max(self.most_workers, pool.ready)
         here = bool(self._queue) and time.monotonic() > self._last_worker + _ALONE_SECONDS
-        outcomes: list[tuple[int, Outcome]] = []
         if pool:
             while self._queue and pool.ready:
                 pool.add(*self._queue.popleft())
             if not self._queue and time.monotonic() > self._last_worker + _ALONE_SECONDS:
-                harmless, outcomes = pool.take_back()
+                harmless, failed = pool.take_back()
+                outcomes += failed
                 self._queue.extend(harmless)
             if here and self.most_workers > 1:
                 notify(f"no worker answered for {_ALONE_SECONDS:.0f} s, so the search ran tasks itself meanwhile")
@@ -93,33 +100,44 @@ class RayExecutor:
         finally:
             if self._session:
                 self._session.close()
+            # On a Ray that the program started, which outlives the session, its workers would stay.
+            if self._opened and not isinstance(self._opened, InputError) and ray_is_running():
+                self._opened.close()
 
     def _start(self) -> "Pool | None":
-        """Starts Ray once the root has failed to close the gap, and the pool once Ray is up."""
-        workers = self._workspace.settings.workers or machine_cores()
+        """Starts Ray once the root has failed to close the gap. Its workers start while tasks still run here."""
         if time.monotonic() < self._start_at or not self._root_bounded:
             return None
         if self._session is None:
             if self._asked or self._workspace.stop.remaining > 2 * _HARD_SECONDS:
-                self._session = local_session(workers)
+                # A copy, since this thread adds to the network's caches while the other would be pickling them.
+                network = pickle.loads(pickle.dumps(self._workspace.network))
+                workers = self._workspace.settings.workers or machine_cores()
+                self._session = local_session(workers, lambda: self._recruit(network))
         elif self._session.settled.is_set():
-            try:
-                if self._session.error:
-                    raise InputError(f"Ray did not start: {self._session.error}")
-                return self._open_pool(self._workspace.settings.workers)
-            except InputError as error:
+            opened, self._opened = self._opened or InputError(f"Ray did not start: {self._session.error}"), None
+            if isinstance(opened, InputError):
                 self._start_at = float("inf")
-                notify(f"{error}; the search went on with one worker")
-        return None
+                notify(f"{opened}; the search went on with one worker")
+            else:
+                self._pool = opened
+        return self._pool
 
-    def _open_pool(self, size: int | None) -> "Pool":
+    def _recruit(self, network: Network) -> None:
+        try:
+            pool = self._new_pool(network)
+            pool.dispatch()
+            self._opened = pool
+        except InputError as error:
+            self._opened = error
+
+    def _new_pool(self, network: Network) -> "Pool":
         from ray import cloudpickle
 
         from bnb.runtime.cluster.pool import Pool
 
         try:
-            job = cloudpickle.dumps((self._workspace.network, self._workspace.settings))
+            job = cloudpickle.dumps((network, self._workspace.settings))
         except Exception as error:
             raise InputError(f"a plug-in cannot be sent to workers: {error}") from None
-        self._pool = Pool(self._workspace, job, size)
-        return self._pool
+        return Pool(self._workspace, job, self._workspace.settings.workers)

@@ -30,10 +30,14 @@ def ray_is_running() -> bool:
 class Session:
     """Connects in a thread of its own, so that the search goes on meanwhile.
 
-    The thread lives until `close`, because on Linux Ray's processes end with the thread that started them.
+    The thread lives until `close`, because on Linux Ray's processes end with the thread that started them. It
+    calls `on_connecting` before the session counts as `settled`.
     """
 
-    def __init__(self, connection: Callable[[], AbstractContextManager[object]]) -> None:
+    def __init__(
+        self, connection: Callable[[], AbstractContextManager[object]], on_connecting: Callable[[], None] | None = None
+    ) -> None:
+        self._on_connecting = on_connecting
         self.error: Exception | None = None
         self.settled = threading.Event()
         self._closing = threading.Event()
@@ -43,6 +47,8 @@ class Session:
     def _hold(self, connection: Callable[[], AbstractContextManager[object]]) -> None:
         try:
             with connection():
+                if self._on_connecting and not self._closing.is_set():
+                    self._on_connecting()
                 self.settled.set()
                 self._closing.wait()
         except Exception as error:
@@ -55,9 +61,9 @@ class Session:
         self._thread.join(patience)
 
 
-def local_session(cores: int) -> Session:
+def local_session(cores: int, on_connecting: Callable[[], None] | None = None) -> Session:
     """Starts Ray in the background, unless the program has done so. A Ray that cannot start is the session's error."""
-    return Session(nullcontext if ray_is_running() else lambda: _private_ray(cores))
+    return Session(nullcontext if ray_is_running() else lambda: _private_ray(cores), on_connecting)
 
 
 def cluster_session(address: str) -> Session:

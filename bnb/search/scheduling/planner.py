@@ -14,7 +14,7 @@ from cases.problem.network import Network
 from relaxations.lifting.box import Layout
 
 # Guesses for a move that has not been tried. A round of tightening takes the work of about this many bounds.
-_BOUNDS_IN_ROUND, _GAIN_OF_ROUND = 8, 0.3
+_BOUNDS_IN_ROUND, _GAIN_OF_ROUND = 8, 0.7
 # A program is worth tightening with, in the place of the node's own, if its steps are this many times cheaper.
 _LEAST_SAVING = 1.7
 # What new buses must gain for each factor e by which they slow a step.
@@ -48,14 +48,16 @@ class Planner:
         self._refusals, self._local_solves = 0, 1
 
     def next_move(self, node: Node, bounded: Outcome, upper: float, workers: int) -> Round | Move:
-        """A round of tightening, a split, or a bound with the node's new `wanted_stars`."""
+        """A round of tightening, a split, or a bound with the `wanted_stars` of the node's new record."""
         network, settings, relaxed, prices = self._network, self._settings, bounded.relaxed, bounded.prices
         own, record = self._judged(node, bounded, upper)
         node.record = replace(record, move=Move.BRANCH)
         if relaxed is None:
             return Move.BRANCH
         cut, price = settings.bus_current, max(bounded.usage.work, 1e-6)
-        wanted = wanted_buses(network, relaxed, node.stars, cut.count) if cut else ()
+        # Straight after a refusal, much the same buses would be wanted again.
+        refused = relaxed.stars not in (None, node.stars)
+        wanted = wanted_buses(network, relaxed, node.stars, cut.count) if cut and not refused else ()
         guesses = {Move.MORE_BUSES: Yield(math.inf, price, price, record.spent)} if wanted else {}
         cheap, promise = self._cheaper_than(own, upper)
         if settings.tightening in (("all",) if node.depth else ("all", "root")):
@@ -68,14 +70,18 @@ class Planner:
         to_go = gain_between(node.lower, upper, upper, settings.tolerance(upper)) if math.isfinite(upper) else 1.0
         while (move := self._scheduler.choose(record, guesses, to_go, price)) != Move.BRANCH:
             if move == Move.MORE_BUSES:
-                node.record, node.wanted_stars, node.stars_before = replace(record, move=move), wanted, node.stars
+                node.record = replace(record, move=move, wanted_stars=wanted, stars_before=node.stars)
                 if prices and math.isfinite(upper):
                     node.stars = binding_buses(network, relaxed, node.stars, prices.of_buses / (upper - node.lower))
                 return move
             by_price, cheaply = _TIGHTENING[move]
             ranking = prices.of_entries if prices and by_price else None
             stars, saving = (cheap.stars, own.step_work / cheap.step_work) if cheaply else (node.stars, 1.0)
-            planned = plan_round(network, settings, self._layout, node, relaxed, ranking, stars, upper, workers, saving)
+            expected = record.yields.get(move, guesses[move])
+            needed = to_go / max(expected.rate * max(expected.last_price, _BOUNDS_IN_ROUND * price), 1e-9)
+            planned = plan_round(
+                network, settings, self._layout, node, relaxed, ranking, stars, upper, workers, saving, needed
+            )
             if planned.due:
                 node.record = replace(record, move=move)
                 return planned
@@ -86,7 +92,7 @@ class Planner:
         """Credit the node's last move. New buses slow every later solve, so they go again if they gained too little."""
         record, lower, tolerance = node.record or Record(), bounded.lower, self._settings.tolerance(upper)
         own = self._ladder.setdefault(node.stars, _Rung(node.stars, max(bounded.step_work, 1e-9), lower))
-        if record.move == Move.MORE_BUSES and (before := self._ladder.get(node.stars_before)):
+        if record.move == Move.MORE_BUSES and (before := self._ladder.get(record.stars_before)):
             gain = gain_between(record.reached, lower, upper, tolerance)
             gain -= gain_between(lower, record.reached, upper, tolerance)
             # The demand eases with each refusal, since the search may have nothing better to do.

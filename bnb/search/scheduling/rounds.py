@@ -22,7 +22,7 @@ from relaxations.lifting.box import Box, Layout
 from relaxations.model import has_flow_products
 
 # A round tightens this many ranges, and more if its solves are cheaper than the bound that follows it.
-_RANGES, _MOST_RANGES = 16, 64
+_FEWEST_RANGES, _RANGES, _MOST_RANGES = 4, 16, 64
 # A batch shares one program and its analytic centre. A proof's record holds both ends of this many ranges.
 _RANGES_IN_BATCH = 8
 # Tightening the same range twice in a row gains little. So a weight drops to this factor, times the share by which
@@ -49,6 +49,14 @@ class Round:
     due: int
     running: int = 0
 
+    def share_among(self, idle: int) -> None:
+        """Halve the next batch if more workers are idle than batches are due, as when workers have just joined."""
+        pairs, entries = self.batches[0].pairs, self.batches[0].entries
+        if self.due < idle and not self.running and (half := len(entries) // 2) > 1:
+            self.batches[0] = Batch(pairs, entries[half:])
+            self.batches.appendleft(Batch(pairs, entries[:half]))
+            self.due += 1
+
 
 def plan_round(
     network: Network,
@@ -61,10 +69,15 @@ def plan_round(
     upper: float,
     workers: int,
     saving: float,
+    needed: float,
 ) -> Round:
-    """Rank by the entries' `prices`, or else by violation. `stars` make a solve `saving` times cheaper."""
+    """Rank by the entries' `prices`, or else by violation. `stars` make a solve `saving` times cheaper.
+
+    `needed` is the share of a whole round that should close the node.
+    """
     count = min(math.ceil(_RANGES * max(saving / 2, 1)), _MOST_RANGES)
     count = max(count, _RANGES_IN_BATCH * min(workers, 4))
+    count = max(math.ceil(count * min(needed, 1)), _FEWEST_RANGES)
     node.weights = weights = _recovered(node.weights, network, len(relaxed.values), upper - node.lower, count)
     spare = 4 * _RANGES_IN_BATCH * (workers - 1)
     if prices is not None:
@@ -76,8 +89,10 @@ def plan_round(
         groups = ranked_batches(network, layout, relaxed, score, (count + spare) // 4, has_flow_products(settings.cuts))
         count += sum(not group.pairs for group in groups)
     # With many workers idle, it is faster to give up the shared program, and hand out fewer ranges to each.
-    batches = _joined(groups, max(min(_RANGES_IN_BATCH, 2 * count // workers), 1))
-    due = min(int(np.searchsorted(np.cumsum([len(batch.entries) for batch in batches]), count - 2)) + 1, len(batches))
+    batches = _joined(groups, max(min(_RANGES_IN_BATCH, count // min(workers, 4), 2 * count // workers), 1))
+    due = min(
+        int(np.searchsorted(np.cumsum([len(batch.entries) for batch in batches]), count - count // 8)) + 1, len(batches)
+    )
     # The pool's cuts are in the variables of the node's own model.
     return Round(
         deque(batches), Guide(relaxed.values, node.lower, node.pool if stars == node.stars else ()), stars, due

@@ -54,7 +54,8 @@ class Yield:
 class Record:
     """A node's history: the best bound that its own solves `reached`, and the `move` under way.
 
-    The other figures are readings of one meter of work, which runs on from parent to child.
+    A move of more buses adds `wanted_stars`. If those gain too little, the node goes back to `stars_before`. The other
+    figures are readings of one meter of work, which runs on from parent to child.
     """
 
     reached: float = -math.inf
@@ -63,6 +64,8 @@ class Record:
     move: Move | None = None
     move_began: float = 0.0
     yields: Mapping[Move, Yield] = field(default_factory=dict)
+    wanted_stars: tuple[int, ...] = ()
+    stars_before: tuple[int, ...] = ()
 
     def charged(self, work: float) -> "Record":
         return replace(self, spent=self.spent + work)

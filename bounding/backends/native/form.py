@@ -1,13 +1,10 @@
 """A program in the form that the library takes: equations, inequalities and Hermitian matrices, scaled."""
 
-import os
-import threading
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import spilu
 
 from cases.arrays import Array, sum_by
 from relaxations.algebra.program import Block, ConicProgram
@@ -15,11 +12,6 @@ from relaxations.algebra.rows import Cone
 
 # An inequality with more entries than this stays a row of the Newton system, where it causes less fill.
 _DENSE = 24
-
-# A fork from another thread, as Ray makes, prints a traceback if SuperLU holds memory just then. So it waits.
-_SUPERLU = threading.RLock()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(before=_SUPERLU.acquire, after_in_parent=_SUPERLU.release, after_in_child=_SUPERLU.release)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +32,6 @@ class Form:
     starts: Array
     unit: Array
     identity: Array
-    position: Array
 
     def multipliers(self, z: Array) -> Array:
         """Those of the program's rows."""
@@ -85,8 +76,7 @@ def standard_form(program: ConicProgram) -> Form:
     identity = (np.arange(len(owner)) - starts[owner] < diagonal[owner]).astype(float)
     kept = len(equations) + int(dense.sum())
     counts = int(penalised.sum()), len(equations), kept, len(plain)
-    position = _ordering(matrix, counts[0], kept, np.append(starts[kept:], len(owner)))
-    return Form(embedding, matrix, embedding @ program.b, *counts, orders, starts, unit, identity, position)
+    return Form(embedding, matrix, embedding @ program.b, *counts, orders, starts, unit, identity)
 
 
 def _matrix_order(block: Block) -> int:
@@ -112,34 +102,3 @@ def _as_matrices(block: Block) -> tuple[Array, Array]:
     source, factor = _layout(block.cone, block.order)
     starts = np.arange(block.rows.start, block.rows.stop, block.cone.dimension(block.order))
     return (starts[:, None, None] + source).reshape(-1, 2), np.tile(factor, (len(starts), 1))
-
-
-def _ordering(matrix: sparse.csr_array, penalised: int, kept: int, starts: Array) -> Array:
-    """The place of each variable and kept row in the order of elimination."""
-    first, last = matrix.indptr[penalised], matrix.indptr[kept]
-    ends = np.append(matrix.indptr[:penalised], matrix.indptr[starts] - (last - first))
-    columns = np.append(matrix.indices[:first], matrix.indices[last:])
-    blocks = sparse.csr_array((np.ones(len(columns), np.float32), columns, ends), (len(ends) - 1, matrix.shape[1]))
-    blocks.sum_duplicates()
-    coupled = (blocks.T @ blocks).tocsc()
-    coupled.sort_indices()
-    parts = coupled.indptr, coupled.indices, matrix.indptr[penalised : kept + 1] - first, matrix.indices[first:last]
-    return _minimum_degree(*(part.astype(np.intc).tobytes() for part in parts))
-
-
-@lru_cache(maxsize=4)
-def _minimum_degree(*pattern: bytes) -> Array:
-    """SuperLU's minimum-degree order, but with each uncondensed row after its variables, so its pivot is not tiny.
-
-    The order is not put in postorder, which made no difference to the time of a step on six networks.
-    """
-    start, index, row_start, row_index = (np.frombuffer(part, np.intc) for part in pattern)
-    n, kept = len(start) - 1, len(row_start) - 1
-    owner = np.repeat(np.arange(n + kept), np.concatenate([np.diff(start), np.diff(row_start)]))
-    graph = sparse.csc_array((np.ones(len(owner)), (owner, np.concatenate([index, row_index]))), (n + kept,) * 2)
-    dominant = sparse.csc_matrix(graph + graph.T + sparse.eye_array(n + kept) * (4.0 * (n + kept)))
-    options = {"SymmetricMode": True}
-    with _SUPERLU:
-        place = spilu(dominant, 1.0, 1.0, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).perm_c * 2
-    np.maximum.at(place, owner[len(index) :], place[row_index] + 1)
-    return np.argsort(np.argsort(place, kind="stable")).astype(np.intc)

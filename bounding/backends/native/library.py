@@ -13,10 +13,7 @@ from bounding.backends.native.build import library_path
 class Problem(ctypes.Structure):
     _fields_ = (
         *((name, c_int) for name in ("variables", "rows", "penalised", "equations", "kept", "linear", "cones")),
-        *(
-            (name, c_void_p)
-            for name in ("orders", "start", "column", "position", "value", "p", "b", "lo", "hi", "gemm")
-        ),
+        *((name, c_void_p) for name in ("orders", "start", "column", "value", "p", "b", "lo", "hi", "gemm")),
     )
 
 

@@ -3,6 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "ordering.h"
+
 static const double ON_VARIABLES = 1e-11, ON_EQUATIONS = 1e-16;
 
 static int rising(const void *a, const void *b) { return *(const int *)a - *(const int *)b; }
@@ -22,12 +24,12 @@ static void list_condensed(Newton *system, int block, int row, int end, int *tal
     const Problem *in = &system->in;
     int first = system->block_start[block], last = first, *members = system->members, *start = system->entry_start;
     for (int k = in->start[row]; k < in->start[end]; k++)
-        if (!tally[in->position[in->column[k]]]++) members[last++] = in->position[in->column[k]];
+        if (!tally[system->position[in->column[k]]]++) members[last++] = system->position[in->column[k]];
     qsort(members + first, last - first, sizeof(int), rising);
     for (int m = first; m < last; m++) start[m + 1] = start[m] + tally[members[m]], tally[members[m]] = start[m];
     for (int r = row; r < end; r++)
         for (int k = in->start[r]; k < in->start[r + 1]; k++) {
-            int at = tally[in->position[in->column[k]]]++;
+            int at = tally[system->position[in->column[k]]]++;
             system->entry_row[at] = r - row, system->entry_value[at] = in->value[k];
         }
     for (int m = first; m < last; m++) tally[members[m]] = 0;
@@ -40,7 +42,7 @@ static void list_blocks(Newton *system, int *tally) {
     for (int row = 0; row < in->penalised; row++) list_condensed(system, block++, row, row + 1, tally);
     for (int row = in->penalised; row < in->kept; row++)
         for (int k = in->start[row]; k < in->start[row + 1]; k++) {
-            int a = in->position[in->column[k]], b = in->position[unknown_of(in, row)], m = system->block_start[block];
+            int a = system->position[in->column[k]], b = system->position[unknown_of(in, row)], m = system->block_start[block];
             system->members[m] = a < b ? a : b, system->members[m + 1] = a < b ? b : a;
             system->entry_start[m + 2] = system->entry_start[m + 1] = system->entry_start[m];
             system->block_start[++block] = m + 2;
@@ -48,6 +50,26 @@ static void list_blocks(Newton *system, int *tally) {
     for (int row = in->kept; row < in->linear; row++) list_condensed(system, block++, row, row + 1, tally);
     for (int cone = 0; cone < in->cones; cone++)
         list_condensed(system, block++, system->cone_row[cone], system->cone_row[cone + 1], tally);
+}
+
+/* Find the order of elimination. Each kept row comes after its variables, so that its pivot is not tiny. */
+static int find_positions(Newton *system, int *tally) {
+    const Problem *in = &system->in;
+    int size = unknown_of(in, in->kept), *position = system->position;
+    for (int k = 0; k < size; k++) position[k] = k;
+    list_blocks(system, tally);
+    if (!minimum_degree(size, block_count(in), system->block_start, system->members, position)) return 0;
+    for (int row = in->penalised; row < in->kept; row++) {
+        int *own = position + unknown_of(in, row);
+        for (int k = in->start[row]; k < in->start[row + 1]; k++)
+            if (position[in->column[k]] > *own) *own = position[in->column[k]];
+    }
+    /* A counting sort, which is stable, parts those that now share a place. */
+    for (int k = 0; k < size; k++) tally[position[k] + 1]++;
+    for (int k = 0; k < size; k++) tally[k + 1] += tally[k];
+    for (int k = 0; k < size; k++) position[k] = tally[position[k]]++;
+    memset(tally, 0, (size + 1) * sizeof(int));
+    return 1;
 }
 
 Newton *newton_new(const Problem *in) {
@@ -60,6 +82,7 @@ Newton *newton_new(const Problem *in) {
     size_t largest = order * order;
     int *tally = calloc(size, sizeof(int));
     int ok = tally && (system->block_start = calloc(block_count(in) + 1, sizeof(int))) &&
+             (system->position = malloc(size * sizeof(int))) &&
              (system->members = malloc(2 * entries * sizeof(int))) &&
              (system->entry_start = calloc(2 * entries, sizeof(int))) &&
              (system->entry_row = malloc(entries * sizeof(int))) &&
@@ -76,7 +99,10 @@ Newton *newton_new(const Problem *in) {
     if (ok) {
         system->cone_row[0] = in->linear;
         for (int c = 0; c < in->cones; c++) system->cone_row[c + 1] = system->cone_row[c] + in->orders[c] * in->orders[c];
-        for (int k = 0; k < unknown_of(in, in->kept); k++) system->sign[in->position[k]] = k < in->variables ? 1 : -1;
+        ok = find_positions(system, tally);
+    }
+    if (ok) {
+        for (int k = 0; k < unknown_of(in, in->kept); k++) system->sign[system->position[k]] = k < in->variables ? 1 : -1;
         list_blocks(system, tally);
         ok = ldl_plan(&system->factor, size - 1, block_count(in), system->block_start, system->members, in->gemm);
     }
@@ -88,7 +114,7 @@ Newton *newton_new(const Problem *in) {
 void newton_free(Newton *s) {
     void *owned[] = {s->block_start, s->members,   s->entry_start, s->entry_row, s->entry_value, s->cone_row,
                      s->diagonal,    s->z_full,    s->s_inverse,   s->work,      s->sign,        s->right,
-                     s->scaling,     s->scratch,   s->spare,       s->vectors};
+                     s->scaling,     s->scratch,   s->spare,       s->vectors,   s->position};
     for (size_t k = 0; k < sizeof owned / sizeof *owned; k++) free(owned[k]);
     ldl_free(&s->factor);
     free(s);
@@ -175,9 +201,9 @@ HOT int newton_factor(Newton *system, const double *s, const double *z) {
         })
     }
     memset(f->original, 0, f->size * sizeof(double));
-    for (int k = 0; k < in->variables; k++) system->diagonal[in->position[k]] = in->p[k] + ON_VARIABLES;
+    for (int k = 0; k < in->variables; k++) system->diagonal[system->position[k]] = in->p[k] + ON_VARIABLES;
     for (int row = in->penalised; row < in->kept; row++)
-        system->diagonal[in->position[unknown_of(in, row)]] = row < in->equations ? -ON_EQUATIONS : -s[row] / z[row];
+        system->diagonal[system->position[unknown_of(in, row)]] = row < in->equations ? -ON_EQUATIONS : -s[row] / z[row];
     for (const Front *front = f->fronts; front < f->fronts + f->count; front++) {
         ldl_open(f, front, system->diagonal);
         for (int block = front->first_block; block >= 0; block = f->next_block[block])
@@ -214,16 +240,16 @@ HOT void newton_solve(Newton *system, const double *s, const double *z, const do
         double error = 0;
         for (int k = 0; k < n; k++) left[k] = f[k] - in->p[k] * dx[k];
         add_transposed(in, -1, dz, left);
-        for (int k = 0; k < n; k++) error += fabs(system->right[in->position[k]] = left[k]);
+        for (int k = 0; k < n; k++) error += fabs(system->right[system->position[k]] = left[k]);
         if (pass && (error < 0.01 * size + 1e-9 || error > 0.7 * before)) break;
         before = pass ? error : INFINITY;
         for (int row = in->penalised; row < in->kept; row++) {
             double slack = row < in->equations ? 0 : s[row] / z[row] * (wanted[row] - dz[row]);
-            system->right[in->position[unknown_of(in, row)]] = ds[row] - slack;
+            system->right[system->position[unknown_of(in, row)]] = ds[row] - slack;
         }
         ldl_solve(&system->factor, system->right);
-        for (int k = 0; k < n; k++) dx[k] += left[k] = system->right[in->position[k]];
-        for (int row = in->penalised; row < in->kept; row++) dz[row] += system->right[in->position[unknown_of(in, row)]];
+        for (int k = 0; k < n; k++) dx[k] += left[k] = system->right[system->position[k]];
+        for (int row = in->penalised; row < in->kept; row++) dz[row] += system->right[system->position[unknown_of(in, row)]];
         for (int row = 0; row < in->rows; row++) ds[row] += change[row] = -row_times(in, row, left);
         subtract_scaled(system, s, z, change, dz);
     }

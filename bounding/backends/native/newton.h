@@ -13,10 +13,10 @@
 #include "hermitian.h"
 #include "ldl.h"
 
-/* bounding/backends/native/library.py mirrors this. A is stored by rows. `position` orders the variables and the kept rows. */
+/* bounding/backends/native/library.py mirrors this. A is stored by rows. */
 typedef struct {
     int variables, rows, penalised, equations, kept, linear, cones;
-    const int *orders, *start, *column, *position;
+    const int *orders, *start, *column;
     const double *value, *p, *b, *lo, *hi;
     Gemm *gemm;
 } Problem;
@@ -24,6 +24,8 @@ typedef struct {
 typedef struct {
     Problem in;
     Factor factor;
+    /* The place of each variable, and then of each kept row, in the order of elimination. */
+    int *position;
     /* A block is a penalised equation, one entry of a kept row, a condensed inequality or a cone, in that order. Its
      * `members` are the positions that it couples. Member m of a condensed block has the entries
      * entry_start[m] .. entry_start[m + 1] - 1 of A, each with a value and its row within the block. */

@@ -28,10 +28,7 @@ class InteriorPoint:
         self._form = form = standard_form(program)
         # The library reads these arrays for as long as it lives.
         self._arrays = [
-            *(
-                np.ascontiguousarray(part, np.intc)
-                for part in (form.orders, form.A.indptr, form.A.indices, form.position)
-            ),
+            *(np.ascontiguousarray(part, np.intc) for part in (form.orders, form.A.indptr, form.A.indices)),
             *(
                 np.ascontiguousarray(part, float)
                 for part in (form.A.data, program.cost.p, form.b, program.lo, program.hi)

@@ -1,7 +1,5 @@
 """Our interior-point method, against Clarabel."""
 
-import subprocess
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -22,7 +20,6 @@ from relaxations.algebra.rows import second_order, semidefinite
 from relaxations.model import Model
 from relaxations.registry import CUTS, RELAXATIONS
 from scripts.checks.random_cases import random_case
-from tests.support import ROOT
 
 
 def program_of(case, relaxation, cuts=("current", "lifted")):
@@ -81,27 +78,3 @@ def test_without_the_library_clarabel_takes_over(monkeypatch):
     assert registry.BACKENDS["auto"]().name == "clarabel"
     with pytest.raises(bnb.InputError, match="not compiled"):
         bnb.solve("three-bus", solver="native")
-
-
-FORKING = """
-import subprocess, sys, threading
-import bnb
-from bounding.backends.native import form
-
-def ordering_with_a_fork(*arguments, **options):
-    factors = spilu(*arguments, **options)
-    if not thread.ident:
-        thread.start()
-        thread.join(1)
-    return factors
-
-thread = threading.Thread(target=lambda: subprocess.run([sys.executable, "-c", "print('forked')"], preexec_fn=int))
-spilu, form.spilu = form.spilu, ordering_with_a_fork
-bnb.bound("five-bus")
-thread.join()
-"""
-
-
-def test_a_fork_from_another_thread_during_an_ordering_prints_nothing():
-    run = subprocess.run([sys.executable, "-W", "ignore", "-c", FORKING], capture_output=True, text=True, cwd=ROOT)
-    assert (run.stdout, run.stderr) == ("forked\n", "")
