@@ -12,6 +12,7 @@ from bnb.search.branching import choose_split
 from bnb.search.outcome import Outcome, Usage
 from bnb.search.tree import Narrowing
 from bnb.search.workspace import Workspace
+from bounding.backends.cores import using_cores
 from bounding.backends.work import step_work
 from bounding.conic.local_certificate import local_multipliers
 from bounding.conic.lower_bound import ConicBound, lower_bound
@@ -51,20 +52,23 @@ _MODEL_WORK = 2e-4
 class BoxTask(ABC):
     """Work that may exclude points of a box that cost over `cutoff`, or are infeasible, but never the `witness`.
 
-    `stars` are the buses that have the bus-current cut, or None to leave that to the settings.
+    `stars` are the buses that have the bus-current cut, or None to leave that to the settings. Its conic solves may use
+    this many `cores`.
     """
 
     box: Box
     cutoff: float
     witness: Witness | None = field(default=None, kw_only=True)
     stars: Stars | None = field(default=None, kw_only=True)
+    cores: int = field(default=1, kw_only=True)
 
     # The step that a contradiction names, if the witness survives both the families' rows and propagation.
     step: ClassVar[str] = SAFE_BOUND
 
     def run(self, workspace: Workspace) -> Outcome:
         try:
-            outcome = self.attempt(workspace)
+            with using_cores(self.cores):
+                outcome = self.attempt(workspace)
             if self.witness and self._excludes(self.witness, outcome):
                 self._examine(workspace, self.witness, outcome)
         except Contradiction as contradiction:

@@ -14,6 +14,8 @@ from relaxations.algebra.program import ConicProgram, Objective
 
 # With patience, a solve stops once it is within this share of the gap from the optimum.
 _ACCURACY = 2e-3
+# A loss of accuracy that no retry mends is reported from this share of the cost, which is the default gap.
+_WORTH_REPORTING = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,4 +99,11 @@ def lower_bound(
         allowed = patience * min(upper - lower, scale) if patience else 0.0
         if abs(shortfall) <= max(5e-6 * scale, allowed):
             break
+    else:
+        # A failure has been reported already, and leaves no point.
+        if x is not None and best < upper and not stop() and (lost := (cost.at(x) - best) / scale) > _WORTH_REPORTING:
+            notify(
+                f"the solver {backend.name} was inaccurate, which can only weaken a bound: after {solves} "
+                f"attempts, the safe bound was {min(lost, 1):.2%} of the cost under the solver's own"
+            )
     return ConicBound(best, x, solves, z, work)

@@ -4,13 +4,15 @@ import os
 import pickle
 import time
 from collections import deque
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bnb.runtime.cluster.session import Session, cluster_session, local_session, ray_is_running
 from bnb.search.outcome import Outcome
 from bnb.search.runner import Runner
-from bnb.search.tasks import BoundTask, Task
+from bnb.search.tasks import BoundTask, BoxTask, Task
+from bounding.backends.native.backend import fills_cores
 from bounding.notices import notify
 from cases.errors import InputError
 from cases.problem.network import Network
@@ -22,6 +24,8 @@ if TYPE_CHECKING:
 _HARD_SECONDS = 5.0
 # Even where workers were asked for, a search that ends this soon would only have to wait for Ray to shut down.
 _ASKED_SECONDS = 1.0
+# Where the solver's threads keep the cores busy, workers gain about a fifth, which repays their start only after this.
+_THREADED_SECONDS = 60.0
 # After this long with no worker left, new tasks run here again.
 _ALONE_SECONDS = 20.0
 
@@ -37,9 +41,12 @@ def machine_cores() -> int:
 
 
 class RayExecutor:
+    """A task that runs alone may use the other workers' cores."""
+
     def __init__(self, runner: Runner) -> None:
         self.most_workers = 1
         self._runner, self._workspace, settings = runner, runner.workspace, runner.workspace.settings
+        self._cores = min(settings.workers or machine_cores(), machine_cores())
         self._queue: deque[tuple[int, Task]] = deque()
         self._session: Session | None = None
         self._pool: Pool | None = None
@@ -47,7 +54,9 @@ class RayExecutor:
         self._opened: Pool | InputError | None = None
         self._asked = settings.workers is not None or settings.ray_address is not None
         self._start_at = time.monotonic() + (_ASKED_SECONDS if self._asked else _HARD_SECONDS)
-        self._root_bounded = False
+        self._root_bounded = self._threads_suffice = False
+        # Only then are the idle workers' cores known to be beside those of a busy one.
+        self._on_this_host = settings.ray_address is None and not ray_is_running()
         self._last_worker = -_ALONE_SECONDS
         if settings.ray_address is not None:
             self._session = cluster_session(settings.ray_address)
@@ -77,8 +86,10 @@ class RayExecutor:
             self._last_worker, self.most_workers = time.monotonic(), max(self.most_workers, pool.ready)
         here = bool(self._queue) and time.monotonic() > self._last_worker + _ALONE_SECONDS
         if pool:
+            alone = pool.idle and len(self._queue) == 1
             while self._queue and pool.ready:
-                pool.add(*self._queue.popleft())
+                ticket, task = self._queue.popleft()
+                pool.add(ticket, self._with_all_cores(task) if alone and self._on_this_host else task)
             if not self._queue and time.monotonic() > self._last_worker + _ALONE_SECONDS:
                 harmless, failed = pool.take_back()
                 outcomes += failed
@@ -89,8 +100,12 @@ class RayExecutor:
             outcomes += pool.collect(block=not here)
         if here:
             ticket, task = self._queue.popleft()
-            outcomes.append((ticket, self._runner.run(task)))
-            self._root_bounded |= isinstance(task, BoundTask)
+            outcomes.append((ticket, self._runner.run(self._with_all_cores(task))))
+            if isinstance(task, BoundTask):
+                self._root_bounded = True
+                self._threads_suffice = self._workspace.settings.solver.name == "native" and fills_cores(
+                    outcomes[-1][1].step_work, self._cores
+                )
         return outcomes
 
     def close(self) -> None:
@@ -104,11 +119,16 @@ class RayExecutor:
             if self._opened and not isinstance(self._opened, InputError) and ray_is_running():
                 self._opened.close()
 
+    def _with_all_cores(self, task: Task) -> Task:
+        return replace(task, cores=self._cores) if isinstance(task, BoxTask) else task
+
     def _start(self) -> "Pool | None":
         """Starts Ray once the root has failed to close the gap. Its workers start while tasks still run here."""
         if time.monotonic() < self._start_at or not self._root_bounded:
             return None
         if self._session is None:
+            if self._threads_suffice and time.monotonic() < self._start_at + _THREADED_SECONDS:
+                return None
             if self._asked or self._workspace.stop.remaining > 2 * _HARD_SECONDS:
                 # A copy, since this thread adds to the network's caches while the other would be pickling them.
                 network = pickle.loads(pickle.dumps(self._workspace.network))

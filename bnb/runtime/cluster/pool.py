@@ -69,6 +69,10 @@ class Pool:
         return sum(actor.starting is None for actor in self._actors)
 
     @property
+    def idle(self) -> bool:
+        return not self._queue and not any(actor.calls for actor in self._actors)
+
+    @property
     def depth(self) -> int:
         """The tasks that a worker should hold."""
         return self._calls * self._bundle

@@ -98,6 +98,8 @@ class Planner:
             # The demand eases with each refusal, since the search may have nothing better to do.
             if gain <= _GAIN_PER_SLOWING / (1 + self._refusals) * math.log(own.step_work / before.step_work):
                 node.stars, node.pool, own, lower = before.stars, (), before, record.reached
+                # The next buses would be like these, whatever earlier ones gained.
+                record = replace(record, yields={m: y for m, y in record.yields.items() if m != Move.MORE_BUSES})
                 self._refusals += 1
         if len(self._ladder) > _MOST_RUNGS:
             del self._ladder[list(self._ladder)[_MOST_RUNGS // 2]]

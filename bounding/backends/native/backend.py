@@ -1,9 +1,11 @@
 """Our own interior-point method, with Clarabel for what it does not take, and to retry small programs."""
 
+import os
 import time
 from dataclasses import dataclass, replace
 
 from bounding.backends.clarabel import Clarabel
+from bounding.backends.cores import cores
 from bounding.backends.native.form import supports
 from bounding.backends.native.library import library, why_unusable
 from bounding.backends.native.solver import InteriorPoint
@@ -15,6 +17,17 @@ from relaxations.algebra.program import ConicProgram
 
 # Clarabel takes ten to fifty times as long on large matrices, so it retries only a program of this little work a step.
 _MOST_HANDED_OVER = 3e-3
+# Each further thread needs this much work in a step. The library has no threads on Windows.
+_WORK_PER_THREAD, _MOST_THREADS = 1.5e-3, 1 if os.name == "nt" else 8
+
+
+def _threads_for(program: ConicProgram) -> int:
+    return min(cores(), _MOST_THREADS, 1 + int(step_work(program) / _WORK_PER_THREAD))
+
+
+def fills_cores(work_of_step: float, count: int) -> bool:
+    """Whether the threads of one solve make good use of this many cores."""
+    return 1 < count <= _MOST_THREADS and work_of_step >= _WORK_PER_THREAD * count * (count - 1)
 
 
 class _ShareOf(Stop):
@@ -25,7 +38,11 @@ class _ShareOf(Stop):
         self._run = run
 
     def __call__(self) -> bool:
-        return self._run() or super().__call__()
+        if self._run():
+            return True
+        if spent := super().__call__():
+            notify("the retry of an inaccurate solve was stopped: clarabel took a quarter of the time left")
+        return spent
 
 
 @dataclass
@@ -41,5 +58,5 @@ class Native:
             return Clarabel().prepare(program, effort, stop)
         if effort.attempt and step_work(program) <= _MOST_HANDED_OVER:
             return Clarabel().prepare(program, replace(effort, attempt=0), _ShareOf(stop, 0.25))
-        solver = InteriorPoint(loaded, program, stop, effort.attempt)
+        solver = InteriorPoint(loaded, program, stop, effort.attempt, _threads_for(program))
         return solver.solve_from_centre if effort.rough else solver.solve

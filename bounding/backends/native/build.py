@@ -13,6 +13,8 @@ from pathlib import Path
 
 FOLDER = Path(__file__).parent
 _FLAGS = ["-std=gnu11", "-O3", "-fopenmp-simd", "-fno-math-errno", "-fvisibility=hidden", "-fPIC", "-shared"]
+if os.name != "nt":
+    _FLAGS.append("-pthread")
 
 
 def library_path() -> Path:

@@ -135,7 +135,7 @@ static int fill_fronts(Factor *f, const Tree *tree, int blocks, const int *start
         const Supernode *node = tree->nodes + k;
         if (node->into != k) continue;
         int below = node->height - node->width, height = node->pivots + below;
-        f->fronts[node->number] = (Front){0, height, -1, -1, -1, rows, rows + height, NULL, NULL};
+        f->fronts[node->number] = (Front){0, height, -1, -1, -1, -1, rows, rows + height, NULL, NULL};
         memcpy(rows + node->pivots, tree->rows + node->rows + node->width, below * sizeof(int));
         rows += 2 * height;
     }
@@ -164,6 +164,37 @@ static int fill_fronts(Factor *f, const Tree *tree, int blocks, const int *start
     return 1;
 }
 
+static int slowest_first(const void *a, const void *b) {
+    const Subtree *one = a, *other = b;
+    return one->time != other->time ? (one->time < other->time ? 1 : -1) : one->root - other->root;
+}
+
+/* Find the largest subtrees of which each is a small part of a thread's work. One thread needs none. */
+static int find_subtrees(Factor *f) {
+    Subtree *under = f->subtrees = calloc(f->count + 1, sizeof(Subtree));
+    if (!under || f->threads == 1) return under != NULL;
+    double total = 0;
+    for (int k = 0; k < f->count; k++) {
+        const Front *front = f->fronts + k;
+        under[k] = (Subtree){k, k, front_time(front->width, front->height - front->width)};
+        total += under[k].time;
+        for (int c = front->first_child; c >= 0; c = f->fronts[c].next_sibling) {
+            under[k].time += under[c].time;
+            if (under[c].first < under[k].first) under[k].first = under[c].first;
+        }
+    }
+    /* The list grows from the end of the array, over entries that have been read. */
+    Subtree *found = under + f->count;
+    for (int k = f->count - 1; k >= 0; k--)
+        if (under[k].time < total / (6 * f->threads)) *--found = under[k], k = found->first;
+    f->subtree_count = under + f->count - found;
+    memmove(under, found, f->subtree_count * sizeof(Subtree));
+    qsort(under, f->subtree_count, sizeof(Subtree), slowest_first);
+    for (int n = 0; n < f->subtree_count; n++)
+        for (int k = under[n].first; k <= under[n].root; k++) f->fronts[k].subtree = n;
+    return 1;
+}
+
 static size_t panel_size(const Front *front) { return (size_t)whole_lanes(front->height) * front->width; }
 
 static size_t update_size(const Front *front) {
@@ -171,62 +202,69 @@ static size_t update_size(const Front *front) {
     return side * side;
 }
 
-/* Updates wait on two stacks, which grow towards each other. A front uses the one that its children do not. With no
- * `f->stack` yet, this only returns the size that it needs. */
-static size_t stack_updates(Factor *f, const int *side, size_t size) {
+/* The updates of a subtree, or of the trunk, wait on two stacks that grow towards each other. A front uses the one that
+ * its children do not. This returns the `size` that they need, and places them if given their `memory`. */
+static size_t stack_updates(Factor *f, int subtree, const int *side, double *memory, size_t size) {
+    const Subtree range = subtree < 0 ? (Subtree){0, f->count - 1, 0} : f->subtrees[subtree];
     size_t used[2] = {0, 0}, most = 0;
-    for (int k = 0; k < f->count; k++) {
+    for (int k = range.first; k <= range.root; k++) {
         Front *front = f->fronts + k;
+        if (front->subtree != subtree) continue;
         used[side[k]] += update_size(front);
-        if (f->stack) front->update = f->stack + (side[k] ? size - used[1] : used[0] - update_size(front));
+        if (memory) front->update = memory + (side[k] ? size - used[1] : used[0] - update_size(front));
         if (used[0] + used[1] > most) most = used[0] + used[1];
         for (int c = front->first_child; c >= 0; c = f->fronts[c].next_sibling)
-            used[side[c]] -= update_size(f->fronts + c);
+            if (f->fronts[c].subtree == subtree) used[side[c]] -= update_size(f->fronts + c);
     }
     return most;
 }
 
 static int allocate_fronts(Factor *f, int *side) {
-    size_t total = LANES, largest = 0;
+    size_t total = LANES, stacked = 0;
     memset(side, 0, f->count * sizeof(int));
+    f->room = 2 * (size_t)whole_lanes(f->size);
     for (int k = f->count - 1; k >= 0; k--) {
         const Front *front = f->fronts + k;
         for (int c = front->first_child; c >= 0; c = f->fronts[c].next_sibling) side[c] = !side[k];
         total += panel_size(front);
-        if (panel_size(front) > largest) largest = panel_size(front);
+        if (panel_size(front) > f->room) f->room = panel_size(front);
     }
-    size_t stacked = stack_updates(f, side, 0);
-    f->values = calloc(total, sizeof(double)), f->scaled = calloc(largest + LANES, sizeof(double));
-    double *stack = f->stack = calloc(stacked + f->size + 1, sizeof(double));
-    if (!f->values || !f->scaled || !stack) return 0;
+    for (int n = -1; n < f->subtree_count; n++) stacked += stack_updates(f, n, side, NULL, 0);
+    f->room += 2 * LANES;
+    f->values = calloc(total, sizeof(double)), f->scratch = calloc(f->threads * f->room, sizeof(double));
+    f->stack = calloc(stacked + f->size + 1, sizeof(double));
+    if (!f->values || !f->scratch || !f->stack) return 0;
     /* `front_column` points before the start of an update. */
-    f->stack += f->size, stack_updates(f, side, stacked), f->stack = stack;
+    double *memory = f->stack + f->size;
+    for (int n = -1; n < f->subtree_count; n++)
+        memory += stack_updates(f, n, side, memory, stack_updates(f, n, side, NULL, 0));
     total = 0;
-    for (int k = 0; k < f->count; total += panel_size(f->fronts + k++)) f->fronts[k].panel = f->values + total;
+    for (int k = 0; k < f->count; k++) f->fronts[k].panel = f->values + total, total += panel_size(f->fronts + k);
     return 1;
 }
 
-int ldl_plan(Factor *f, int size, int blocks, const int *start, const int *members, Gemm *gemm) {
+int ldl_plan(Factor *f, int size, int blocks, const int *start, const int *members, Gemm *gemm, int threads) {
     size_t n = size + 1;
-    *f = (Factor){.size = size, .gemm = gemm};
+    *f = (Factor){.size = size, .gemm = gemm, .threads = threads, .team = team_new(threads)};
     f->next_block = calloc(blocks + 1, sizeof(int)), f->places = calloc(start[blocks] + 1, sizeof(int));
-    f->inverse_pivots = calloc(n, sizeof(double)), f->original = calloc(n, sizeof(double));
+    f->inverse_pivots = calloc(n, sizeof(double));
     Tree tree = {.of_column = malloc(n * sizeof(int)), .nodes = malloc(n * sizeof(Supernode))};
     int *work = malloc((4 * n + blocks) * sizeof(int));
-    int ok = f->next_block && f->places && f->inverse_pivots && f->original && tree.of_column && tree.nodes && work &&
+    int ok = f->next_block && f->places && f->inverse_pivots && tree.of_column && tree.nodes && work &&
              find_supernodes(&tree, size, blocks, start, members, work);
     if (ok) {
         merge_supernodes(&tree, size);
         f->count = number_fronts(&tree);
         ok = (f->fronts = calloc(f->count + 1, sizeof(Front))) && fill_fronts(f, &tree, blocks, start, members, work) &&
-             allocate_fronts(f, work);
+             find_subtrees(f) && allocate_fronts(f, work);
     }
     free(work), free(tree.of_column), free(tree.nodes), free(tree.rows);
     return ok;
 }
 
 void ldl_free(Factor *f) {
-    void *owned[] = {f->fronts, f->rows,   f->next_block,     f->places,  f->values,
-                     f->stack,  f->scaled, f->inverse_pivots, f->original};
+    void *owned[] = {f->fronts, f->rows,    f->next_block,     f->places,  f->values,
+                     f->stack,  f->scratch, f->inverse_pivots, f->subtrees};
+    team_free(f->team);
     for (size_t k = 0; k < sizeof owned / sizeof *owned; k++) free(owned[k]);
 }

@@ -10,12 +10,24 @@
 #define ROOT_HALF 0.70710678118654752440
 
 /* Runs a statement with `n` as a constant for the common orders, so that its loops unroll. */
-#define WITH_ORDER(order, statement)                       \
-    switch (order) {                                       \
-        case 2: { const int n = 2; statement; } break;     \
-        case 3: { const int n = 3; statement; } break;     \
-        case 4: { const int n = 4; statement; } break;     \
-        default: { const int n = order; statement; } break; \
+#define WITH_ORDER(order, ...)   \
+    switch (order) {             \
+        case 2: {                \
+            const int n = 2;     \
+            __VA_ARGS__;         \
+        } break;                 \
+        case 3: {                \
+            const int n = 3;     \
+            __VA_ARGS__;         \
+        } break;                 \
+        case 4: {                \
+            const int n = 4;     \
+            __VA_ARGS__;         \
+        } break;                 \
+        default: {               \
+            const int n = order; \
+            __VA_ARGS__;         \
+        } break;                 \
     }
 
 typedef struct {
@@ -111,16 +123,12 @@ INLINE double longest_step(int n, const double *point, const double *direction, 
     return step;
 }
 
-/* The room that `product_matrix` needs for its tables. */
 INLINE size_t table_size(size_t n) { return 8 * n * (n * (n - 1) / 2); }
 
-/* The symmetric matrix, of order n^2, of the map from packed X to the packed Hermitian part of Z X Y.
- *
- * For X with entries at (k, l) alone, entry (i, j) of the result is made of a = Z_ik Y_lj + Y_ik Z_lj and of the same
- * with k and l swapped, b. Tables list each factor along the packed entries (i, j), so that the inner loop is long. */
-INLINE void product_matrix(int n, const Complex *restrict z, const Complex *restrict y, double *restrict tables,
-                           double *restrict out) {
-    const int half = n * (n - 1) / 2, size = n * n;
+/* For X with entries at (k, l) alone, entry (i, j) of Z X Y + Y X Z is made of a = Z_ik Y_lj + Y_ik Z_lj and of the
+ * same with k and l swapped, b. The tables list each factor along the packed entries (i, j), for long inner loops. */
+INLINE void product_tables(int n, const Complex *restrict z, const Complex *restrict y, double *restrict tables) {
+    const int half = n * (n - 1) / 2;
     for (int k = 0; k < n; k++) {
         double *table = tables + (size_t)8 * k * half;
         for (int i = 0, at = 0; i < n; i++)
@@ -130,30 +138,35 @@ INLINE void product_matrix(int n, const Complex *restrict z, const Complex *rest
                     table[2 * t * half + at] = factors[t].re, table[(2 * t + 1) * half + at] = factors[t].im;
             }
     }
+}
+
+/* The map from packed X to the packed Hermitian part of Z X Y has a symmetric matrix of order n^2. This fills in its
+ * columns for the entries in row k of X. */
+INLINE void product_columns(int n, int k, const Complex *restrict z, const Complex *restrict y,
+                            const double *restrict tables, double *restrict out) {
+    const int half = n * (n - 1) / 2, size = n * n;
 #define FACTOR(table, t) ((Complex){table[2 * t * half + at], table[(2 * t + 1) * half + at]})
 #define TERM(k, l) plus(times(FACTOR(k, 0), FACTOR(l, 2)), times(FACTOR(k, 1), FACTOR(l, 3)))
-    for (int k = 0, column = n; k < n; k++) {
-        const double *restrict of_k = tables + (size_t)8 * k * half;
-        double *restrict own = out + (size_t)k * size;
-        for (int i = 0; i < n; i++) own[i] = times(z[i * n + k], y[k * n + i]).re;
+    const double *restrict of_k = tables + (size_t)8 * k * half;
+    double *restrict own = out + (size_t)k * size;
+    for (int i = 0; i < n; i++) own[i] = times(z[i * n + k], y[k * n + i]).re;
+#pragma omp simd
+    for (int at = 0; at < half; at++) {
+        Complex a = TERM(of_k, of_k);
+        own[n + at] = ROOT_HALF * a.re, own[n + half + at] = ROOT_HALF * a.im;
+    }
+    for (int l = k + 1, column = n + k * (2 * n - k - 1) / 2; l < n; l++, column++) {
+        const double *restrict of_l = tables + (size_t)8 * l * half;
+        double *restrict real = out + (size_t)column * size, *restrict imaginary = real + (size_t)half * size;
+        for (int i = 0; i < n; i++) {
+            Complex a = plus(times(z[i * n + k], y[l * n + i]), times(y[i * n + k], z[l * n + i]));
+            real[i] = ROOT_HALF * a.re, imaginary[i] = -ROOT_HALF * a.im;
+        }
 #pragma omp simd
         for (int at = 0; at < half; at++) {
-            Complex a = TERM(of_k, of_k);
-            own[n + at] = ROOT_HALF * a.re, own[n + half + at] = ROOT_HALF * a.im;
-        }
-        for (int l = k + 1; l < n; l++, column++) {
-            const double *restrict of_l = tables + (size_t)8 * l * half;
-            double *restrict real = out + (size_t)column * size, *restrict imaginary = real + (size_t)half * size;
-            for (int i = 0; i < n; i++) {
-                Complex a = plus(times(z[i * n + k], y[l * n + i]), times(y[i * n + k], z[l * n + i]));
-                real[i] = ROOT_HALF * a.re, imaginary[i] = -ROOT_HALF * a.im;
-            }
-#pragma omp simd
-            for (int at = 0; at < half; at++) {
-                Complex a = TERM(of_k, of_l), b = TERM(of_l, of_k);
-                real[n + at] = 0.5 * (a.re + b.re), real[n + half + at] = 0.5 * (a.im + b.im);
-                imaginary[n + at] = 0.5 * (b.im - a.im), imaginary[n + half + at] = 0.5 * (a.re - b.re);
-            }
+            Complex a = TERM(of_k, of_l), b = TERM(of_l, of_k);
+            real[n + at] = 0.5 * (a.re + b.re), real[n + half + at] = 0.5 * (a.im + b.im);
+            imaginary[n + at] = 0.5 * (b.im - a.im), imaginary[n + half + at] = 0.5 * (a.re - b.re);
         }
     }
 #undef TERM

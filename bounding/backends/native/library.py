@@ -13,7 +13,9 @@ from bounding.backends.native.build import library_path
 class Problem(ctypes.Structure):
     _fields_ = (
         *((name, c_int) for name in ("variables", "rows", "penalised", "equations", "kept", "linear", "cones")),
-        *((name, c_void_p) for name in ("orders", "start", "column", "value", "p", "b", "lo", "hi", "gemm")),
+        ("threads", c_int),
+        *((name, c_void_p) for name in ("orders", "start", "column", "column_start", "row", "value", "column_value")),
+        *((name, c_void_p) for name in ("p", "b", "lo", "hi", "gemm")),
     )
 
 
@@ -51,6 +53,7 @@ def library() -> ctypes.CDLL | None:
     loaded = ctypes.CDLL(str(library_path()))
     loaded.ipm_new.argtypes, loaded.ipm_new.restype = [POINTER(Problem)], c_void_p
     loaded.ipm_free.argtypes, loaded.ipm_free.restype = [c_void_p], None
+    loaded.ipm_threads.argtypes, loaded.ipm_threads.restype = [c_void_p], c_int
     loaded.ipm_start.argtypes, loaded.ipm_start.restype = [c_void_p, POINTER(Iterate)], None
     loaded.ipm_step.argtypes, loaded.ipm_step.restype = [c_void_p, POINTER(Iterate), c_double], c_int
     return loaded

@@ -8,6 +8,7 @@ import numpy as np
 from bounding.backends.native.form import standard_form
 from bounding.backends.native.library import Iterate, Problem, matrix_product
 from bounding.backends.protocol import Answer, Goal
+from bounding.notices import notify
 from bounding.stop import Stop
 from cases.arrays import Array
 from relaxations.algebra.program import ConicProgram
@@ -22,23 +23,27 @@ FIRST_GAPS = 1e3, 1e5
 class InteriorPoint:
     """One program's plan of factorisation, for any number of objectives."""
 
-    def __init__(self, library: ctypes.CDLL, program: ConicProgram, stop: Stop, attempt: int = 0) -> None:
+    def __init__(
+        self, library: ctypes.CDLL, program: ConicProgram, stop: Stop, attempt: int = 0, threads: int = 1
+    ) -> None:
         self._first_gap = FIRST_GAPS[attempt]
         self._library, self._program, self._stop = library, program, stop
         self._form = form = standard_form(program)
+        by_rows, by_columns = form.A, form.A.tocsc()
+        indices = form.orders, by_rows.indptr, by_rows.indices, by_columns.indptr, by_columns.indices
+        numbers = by_rows.data, by_columns.data, program.cost.p, form.b, program.lo, program.hi
         # The library reads these arrays for as long as it lives.
-        self._arrays = [
-            *(np.ascontiguousarray(part, np.intc) for part in (form.orders, form.A.indptr, form.A.indices)),
-            *(
-                np.ascontiguousarray(part, float)
-                for part in (form.A.data, program.cost.p, form.b, program.lo, program.hi)
-            ),
-        ]
+        self._arrays = [np.ascontiguousarray(part, np.intc) for part in indices]
+        self._arrays += [np.ascontiguousarray(part, float) for part in numbers]
         sizes = len(program.lo), len(form.b), form.penalised, form.equations, form.kept, form.linear, len(form.orders)
-        self._system = library.ipm_new(Problem(*sizes, *(part.ctypes.data for part in self._arrays), matrix_product()))
+        self._system = library.ipm_new(
+            Problem(*sizes, threads, *(part.ctypes.data for part in self._arrays), matrix_product())
+        )
         if not self._system:
             raise MemoryError
         weakref.finalize(self, library.ipm_free, self._system)
+        if library.ipm_threads(self._system) < threads:
+            notify("the conic solver left some cores idle: the system refused to start more threads")
         self._q, self._x, self._s, self._z = (np.zeros(sizes[k]) for k in (0, 0, 1, 1))
         self._at = Iterate(*(part.ctypes.data for part in (self._q, self._x, self._s, self._z)))
         self._centre: tuple[Array, Array, Array] | None = None

@@ -1,0 +1,153 @@
+/* The structure of the Newton system: its blocks, its order, each thread's share, and its memory. */
+#include <stdlib.h>
+#include <string.h>
+
+#include "newton.h"
+#include "ordering.h"
+
+enum { SLICES_PER_THREAD = 4 };
+
+static int rising(const void *a, const void *b) { return *(const int *)a - *(const int *)b; }
+
+static int block_count(const Problem *in) { return first_linear_block(in) + in->linear - in->kept + in->cones; }
+
+/* Make a block of these rows. `tally` is zero for each position, before and after. */
+static void list_condensed(Newton *system, int block, int row, int end, int *tally) {
+    const Problem *in = &system->in;
+    int first = system->block_start[block], last = first, *members = system->members, *start = system->entry_start;
+    for (int k = in->start[row]; k < in->start[end]; k++)
+        if (!tally[system->position[in->column[k]]]++) members[last++] = system->position[in->column[k]];
+    qsort(members + first, last - first, sizeof(int), rising);
+    for (int m = first; m < last; m++) start[m + 1] = start[m] + tally[members[m]], tally[members[m]] = start[m];
+    for (int r = row; r < end; r++)
+        for (int k = in->start[r]; k < in->start[r + 1]; k++) {
+            int at = tally[system->position[in->column[k]]]++;
+            system->entry_row[at] = r - row, system->entry_value[at] = in->value[k];
+        }
+    for (int m = first; m < last; m++) tally[members[m]] = 0;
+    system->block_start[block + 1] = last;
+}
+
+static void list_blocks(Newton *system, int *tally) {
+    const Problem *in = &system->in;
+    int block = 0;
+    for (int row = 0; row < in->penalised; row++) list_condensed(system, block++, row, row + 1, tally);
+    for (int row = in->penalised; row < in->kept; row++)
+        for (int k = in->start[row]; k < in->start[row + 1]; k++) {
+            int a = system->position[in->column[k]], b = system->position[unknown_of(in, row)],
+                m = system->block_start[block];
+            system->members[m] = a < b ? a : b, system->members[m + 1] = a < b ? b : a;
+            system->entry_start[m + 2] = system->entry_start[m + 1] = system->entry_start[m];
+            system->block_start[++block] = m + 2;
+        }
+    for (int row = in->kept; row < in->linear; row++) list_condensed(system, block++, row, row + 1, tally);
+    for (int cone = 0; cone < in->cones; cone++)
+        list_condensed(system, block++, system->cone_row[cone], system->cone_row[cone + 1], tally);
+}
+
+/* Find the order of elimination. Each kept row comes after its variables, so that its pivot is not tiny. */
+static int find_positions(Newton *system, int *tally) {
+    const Problem *in = &system->in;
+    int size = unknown_of(in, in->kept), *position = system->position;
+    for (int k = 0; k < size; k++) position[k] = k;
+    list_blocks(system, tally);
+    if (!minimum_degree(size, block_count(in), system->block_start, system->members, position)) return 0;
+    for (int row = in->penalised; row < in->kept; row++) {
+        int *own = position + unknown_of(in, row);
+        for (int k = in->start[row]; k < in->start[row + 1]; k++)
+            if (position[in->column[k]] > *own) *own = position[in->column[k]];
+    }
+    /* A counting sort, which is stable, parts those that now share a place. */
+    for (int k = 0; k < size; k++) tally[position[k] + 1]++;
+    for (int k = 0; k < size; k++) tally[k + 1] += tally[k];
+    for (int k = 0; k < size; k++) position[k] = tally[position[k]]++;
+    memset(tally, 0, (size + 1) * sizeof(int));
+    return 1;
+}
+
+static void chain_members(Newton *system) {
+    for (int k = 0; k < unknown_of(&system->in, system->in.kept); k++) system->first_member[k] = -1;
+    for (int m = 0; m < system->block_start[block_count(&system->in)]; m++)
+        system->next_member[m] = system->first_member[system->members[m]], system->first_member[system->members[m]] = m;
+}
+
+/* Cut the rows into slices of about equal work, between cones, and likewise the variables. */
+static void cut_slices(Newton *system) {
+    const Problem *in = &system->in;
+    double total = in->start[in->rows] + in->linear, passed = 0;
+    for (int cone = 0; cone < in->cones; cone++) total += 2 * pow(in->orders[cone], 3);
+    Slice at = {0};
+    for (int k = 1; k < system->slice_count; k++) {
+        const double share = (double)k / system->slice_count;
+        while (at.row < in->rows && passed + in->start[at.row] < share * total)
+            if (at.row < in->linear)
+                passed++, at.row++;
+            else
+                passed += 2 * pow(in->orders[at.cone], 3), at.row = system->cone_row[++at.cone];
+        while (in->column_start[at.variable] < share * in->start[in->rows]) at.variable++;
+        system->slices[k] = at;
+    }
+    system->slices[system->slice_count] = (Slice){in->rows, in->cones, in->variables, 0};
+}
+
+static int allocate_scratch(Newton *system) {
+    size_t order = 1;
+    for (int cone = 0; cone < system->in.cones; cone++)
+        if ((size_t)system->in.orders[cone] > order) order = system->in.orders[cone];
+    const size_t size = order * order;
+    for (Scratch *own = system->scratch; own < system->scratch + system->in.threads; own++)
+        if (!(own->work = malloc(3 * size * sizeof(Complex))) ||
+            !(own->scaling = calloc(size * size + LANES, sizeof(double))) ||
+            !(own->tables = calloc(table_size(order) + 1, sizeof(double))) ||
+            !(own->columns = calloc(2 * LANES * (size + LANES), sizeof(double))))
+            return 0;
+    return 1;
+}
+
+#define ALLOCATE(field, count) (system->field = calloc(count, sizeof *system->field))
+
+Newton *newton_new(const Problem *in) {
+    Newton *system = calloc(1, sizeof(Newton));
+    if (!system) return NULL;
+    system->in = *in;
+    system->slice_count = in->threads > 1 ? SLICES_PER_THREAD * in->threads : 1;
+    const size_t size = unknown_of(in, in->kept) + 1, entries = in->start[in->rows] + 1, rows = in->rows + 1;
+    int *tally = calloc(size, sizeof(int));
+    int ok = tally && ALLOCATE(block_start, block_count(in) + 1) && ALLOCATE(position, size) &&
+             ALLOCATE(members, 2 * entries) && ALLOCATE(entry_start, 2 * entries) && ALLOCATE(entry_row, entries) &&
+             ALLOCATE(entry_value, entries) && ALLOCATE(cone_row, in->cones + 1) && ALLOCATE(added, 2 * entries) &&
+             ALLOCATE(first_member, size) && ALLOCATE(next_member, 2 * entries) && ALLOCATE(diagonal, size) &&
+             ALLOCATE(sign, size) && ALLOCATE(right, size) && ALLOCATE(z_full, rows) && ALLOCATE(s_inverse, rows) &&
+             ALLOCATE(spare, size + rows + in->penalised) && ALLOCATE(vectors, 3 * size + 5 * rows) &&
+             ALLOCATE(slices, system->slice_count + 1) && ALLOCATE(scratch, in->threads) && allocate_scratch(system);
+    if (ok) {
+        system->cone_row[0] = in->linear;
+        for (int c = 0; c < in->cones; c++)
+            system->cone_row[c + 1] = system->cone_row[c] + in->orders[c] * in->orders[c];
+        ok = find_positions(system, tally);
+    }
+    if (ok) {
+        for (int k = 0; k < unknown_of(in, in->kept); k++)
+            system->sign[system->position[k]] = k < in->variables ? 1 : -1;
+        list_blocks(system, tally);
+        chain_members(system);
+        cut_slices(system);
+        ok = ldl_plan(&system->factor, size - 1, block_count(in), system->block_start, system->members, in->gemm,
+                      in->threads);
+    }
+    free(tally);
+    if (!ok) newton_free(system);
+    return ok ? system : NULL;
+}
+
+void newton_free(Newton *s) {
+    ldl_free(&s->factor);
+    for (int k = 0; s->scratch && k < s->in.threads; k++)
+        free(s->scratch[k].work), free(s->scratch[k].scaling), free(s->scratch[k].tables), free(s->scratch[k].columns);
+    void *owned[] = {s->block_start, s->members,      s->entry_start, s->entry_row, s->entry_value,
+                     s->cone_row,    s->diagonal,     s->z_full,      s->s_inverse, s->sign,
+                     s->right,       s->scratch,      s->spare,       s->vectors,   s->position,
+                     s->added,       s->first_member, s->next_member, s->slices};
+    for (size_t k = 0; k < sizeof owned / sizeof *owned; k++) free(owned[k]);
+    free(s);
+}
