@@ -3,18 +3,15 @@
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from bnb.search.settings import Settings
 from bnb.search.workspace import Workspace
 from bounding.conic.exactness import buses_by_mismatch
 from bounding.conic.lower_bound import lower_bound
 from bounding.conic.memory import matrix_work, require_memory
 from bounding.conic.relaxed_point import AngleFit, read_relaxed
-from bounding.conic.star_choice import Stars, bus_errors
+from bounding.conic.star_choice import Stars, worst_buses
 from bounding.notices import notify
 from cases.errors import InputError
-from relaxations.cuts.bus_current import can_have_cut
 from relaxations.families.moments.hierarchies import Moment
 from relaxations.families.sdp import ChordalSemidefinite
 from relaxations.model import Model
@@ -47,7 +44,6 @@ def _with_chosen_stars(workspace: Workspace, count: int) -> Settings:
     """Buses are added in rounds, since the cut at one moves the relaxed point's errors to others."""
     network, settings, stop = workspace.network, workspace.settings, workspace.stop
     stars: Stars = ()
-    usable = can_have_cut(network)
     for share in (0.25, 0.5, 1):
         require_memory(network, settings.relaxation, settings.solver.name, settings.with_stars(stars).cuts)
         model = workspace.model_with(stars)
@@ -55,8 +51,7 @@ def _with_chosen_stars(workspace: Workspace, count: int) -> Settings:
             x := lower_bound(model.program(box), settings.solver, stop).x
         ) is None:
             break
-        error = bus_errors(network, read_relaxed(model, workspace.fit, box, x))
-        worst = [bus for bus in np.argsort(-error, kind="stable").tolist() if usable[bus] and bus not in stars]
+        worst = worst_buses(network, read_relaxed(model, workspace.fit, box, x), stars).tolist()
         stars = tuple(sorted([*stars, *worst[: math.ceil(share * count) - len(stars)]]))
     return settings.with_stars(stars)
 

@@ -28,13 +28,18 @@ def bus_errors(network: Network, relaxed: Relaxed) -> Array:
     return sum_by(np.append(pairs.i, pairs.j), np.tile(relaxed.magnitude_error, 2), len(network.buses))
 
 
+def worst_buses(network: Network, relaxed: Relaxed, stars: Stars) -> Array:
+    """The buses that could have the cut and are not among `stars`, with the largest errors first."""
+    ranked = np.argsort(-bus_errors(network, relaxed), kind="stable")
+    return ranked[can_have_cut(network)[ranked] & ~np.isin(ranked, stars)]
+
+
 def wanted_buses(network: Network, relaxed: Relaxed, stars: Stars, most: int | None) -> Stars:
     """The buses to add to `stars`, worst first, such that there are no more than `most` in all."""
     error = bus_errors(network, relaxed) * can_have_cut(network)
-    least, error[list(stars)] = _SMALL_ERROR * error.max(initial=0), 0
     count = max(len(stars), int(_FIRST_SHARE * len(error)), _FEWEST)
-    worst = np.argsort(-error, kind="stable")[: count if most is None else max(min(count, most - len(stars)), 0)]
-    return tuple(worst[error[worst] > least].tolist())
+    worst = worst_buses(network, relaxed, stars)[: count if most is None else max(min(count, most - len(stars)), 0)]
+    return tuple(worst[error[worst] > _SMALL_ERROR * error.max(initial=0)].tolist())
 
 
 def binding_buses(network: Network, relaxed: Relaxed, stars: Stars, prices: Array) -> Stars:

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -12,6 +13,9 @@ from bnb.reports.summary import summarise
 from bnb.search import tasks
 from bounding.backends.clarabel import Clarabel
 from bounding.backends.native import build, library
+from bounding.backends.native.backend import _ShareOf
+from bounding.notices import collecting_notices
+from bounding.stop import Stop
 from tests.support import BRANCH_CUTS, ROOT, five_bus_fields
 
 
@@ -159,3 +163,21 @@ def test_a_blas_with_wide_integers_is_not_called():
     signature = library._gemm_signature()
     assert library.takes_plain_integers(signature)
     assert not library.takes_plain_integers(signature.replace(b"int *", b"int64_t *"))
+
+
+class Inaccurate(Clarabel):
+    name = "mine"
+
+    def prepare(self, program, effort, stop):
+        solve = super().prepare(program, effort, stop)
+        return lambda q, goal: Answer((answer := solve(q, goal)).x, 0.9 * answer.z)
+
+
+def test_a_solve_that_stays_inaccurate_is_said():
+    assert warned(bnb.bound("five-bus", solver=Inaccurate()), "mine was inaccurate", "of the cost")
+
+
+def test_a_retry_that_is_cut_off_is_said():
+    with collecting_notices() as notices:
+        assert _ShareOf(Stop(time.monotonic() + 100), 0.0)()
+    assert "clarabel took a quarter of the time left" in notices[0]

@@ -4,6 +4,7 @@ import json
 import socket
 import subprocess
 import sys
+from unittest import mock
 
 import pytest
 
@@ -166,3 +167,14 @@ def test_a_signal_with_two_workers_loses_no_output(tmp_path, name, status):
 def test_a_killed_search_leaves_no_process(tmp_path):
     code, _, _, left = run(SIGNALLED.replace("NAME", "'SIGKILL'"), tmp_path)
     assert (code, left) == (-9, [])
+
+
+def test_a_task_that_ended_workers_is_not_taken_back_into_the_search(monkeypatch):
+    pool = pytest.importorskip("bnb.runtime.cluster.pool")
+    monkeypatch.setattr(pool, "ray", mock.Mock())
+    waiting = pool.Pool(mock.Mock(), b"", 2)
+    waiting.add(0, "harmless")
+    waiting.add(1, "fatal")
+    waiting._queue[1].attempts = pool.MOST_ATTEMPTS - 1
+    harmless, [(ticket, outcome)] = waiting.take_back()
+    assert (harmless, ticket, outcome.failed, waiting.idle) == ([(0, "harmless")], 1, True, True)

@@ -14,9 +14,10 @@ from bounding.conic.witness import Witness
 from bounding.narrowing.propagation import Propagator
 from cases.problem.feasibility import largest_violation
 from cases.problem.point import Point
+from relaxations.lifting import stars
 from relaxations.model import Model
 from relaxations.registry import CUTS, RELAXATIONS
-from tests.support import BRANCH_CUTS, FIVE_BUS_COST, boxes_around, five_bus_fields, planted
+from tests.support import BRANCH_CUTS, FIVE_BUS_COST, boxes_around, five_bus_fields, planted, with_a_passive_bus
 
 
 class Empty:
@@ -157,3 +158,16 @@ def test_a_point_within_the_tolerance_contradicts_no_valid_row(seed):
     model = Model(network, RELAXATIONS["sdp"], list(CUTS.values()))
     for box in boxes_around(network, exact, seed, 2):
         Witness.of(network, point).examine_rows(model, box)
+
+
+def test_a_wrong_equation_of_a_passive_bus_is_named(monkeypatch):
+    recomputed = stars._recomputed
+
+    def skewed(space, relations):
+        form, error, notes = recomputed(space, relations)
+        form.data[0] *= 1.01
+        return form, error, notes
+
+    monkeypatch.setattr(stars, "_recomputed", skewed)
+    result = bnb.bound(with_a_passive_bus(), cuts="lifted,bus-current")
+    assert_named(result, "cut family", "bus-current")

@@ -1,13 +1,15 @@
 """The scheduler follows measured gains, and counts work in the place of seconds."""
 
 import math
-from collections import Counter
+from collections import Counter, deque
 from dataclasses import replace
 
 import pytest
 
 import bnb
+from bnb.search.scheduling.rounds import Round
 from bnb.search.scheduling.yields import Move, Record, Scheduler, Yield, gain_between
+from bounding.narrowing.selection import Batch
 
 GUESSES = dict.fromkeys([Move.BY_PRICE, Move.BY_VIOLATION], Yield(0.3, 1, 1, 0))
 
@@ -65,3 +67,14 @@ def test_a_run_on_one_worker_does_not_depend_on_the_clock(monkeypatch):
     first, ticks = run(), iter(range(10**6))
     monkeypatch.setattr("bnb.search.outcome.time.perf_counter", lambda: next(ticks) ** 2)
     assert run() == first
+
+
+def test_a_batch_is_halved_only_for_workers_that_would_idle():
+    def entries(idle):
+        planned = Round(deque([Batch({}, list(range(8)))]), None, (), due=1)
+        planned.share_among(idle)
+        assert planned.due == len(planned.batches)
+        return [batch.entries for batch in planned.batches]
+
+    assert entries(1) == [list(range(8))]
+    assert entries(2) == [[0, 1, 2, 3], [4, 5, 6, 7]]

@@ -1,5 +1,6 @@
 """Our interior-point method, against Clarabel."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -8,10 +9,12 @@ import pytest
 import bnb
 from bounding.backends import registry
 from bounding.backends.clarabel import Clarabel
+from bounding.backends.cores import using_cores
 from bounding.backends.native import library
 from bounding.backends.native.backend import Native
+from bounding.backends.native.solver import InteriorPoint
 from bounding.backends.protocol import Effort, Goal
-from bounding.conic.lower_bound import lower_bound
+from bounding.conic.lower_bound import cost_scale, lower_bound
 from bounding.conic.safe import safe_bound
 from bounding.stop import Stop
 from cases.problem.build import build_network
@@ -43,6 +46,40 @@ def test_bounds_and_infeasibility_agree_on_random_networks(seed):
 
 def test_bounds_agree_where_cliques_are_large_enough_for_blas():
     assert_agrees(program_of("pglib_opf_case89_pegase", "sdp"))
+
+
+@pytest.mark.parametrize("threads", [2, 5])
+@pytest.mark.parametrize(
+    ("case", "cuts"),
+    [
+        ("pglib_opf_case89_pegase", ["lifted", "bus-current"]),
+        ("pglib_opf_case118_ieee", ["current"]),
+        ("five-bus", []),
+        (random_case(3), ["lifted"]),
+    ],
+)
+def test_threads_take_the_steps_that_one_takes(case, cuts, threads):
+    """After so few steps, a wrong entry of the factors would not have been made up for."""
+    program = program_of(case, "sdp", cuts)
+    scale = cost_scale(program, np.inf)
+    program = replace(program, cost=Objective(program.cost.p / scale, program.cost.q / scale))
+
+    def direction(count):
+        asked = itertools.count()
+        solver = InteriorPoint(library.library(), program, lambda: next(asked) >= 2, threads=count)
+        return solver.solve(program.cost.q, Goal()).x
+
+    alone, shared = direction(1), direction(threads)
+    assert np.array_equal(shared, direction(threads))
+    # The length of a step is found to about 1%, slice by slice.
+    assert np.linalg.norm(shared - alone) <= 0.03 * np.linalg.norm(alone)
+
+
+def test_threads_give_the_bound_of_one():
+    program = program_of("pglib_opf_case89_pegase", "sdp")
+    with using_cores(2):
+        shared = lower_bound(program, Native(attempts=1), Stop()).lower
+    assert shared == pytest.approx(lower_bound(program, Native(attempts=1), Stop()).lower, rel=2e-6)
 
 
 class OtherCones:
