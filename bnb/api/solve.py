@@ -64,7 +64,7 @@ def solve(
         branching: "violation" splits a range where the relaxation errs most, and "widest" splits the widest range. It
             may also be a `BranchingRule`.
         node_order: "best-first", "depth-first" or a `NodeOrder`.
-        workers: The number of processes. By default, every core is used once the search has lasted 5 s.
+        workers: The number of cores to use, as threads and then as processes. By default, all.
         ray_address: A Ray cluster to work on, as "HOST:PORT" or "auto".
         checkpoint: A file in which to save the search, at intervals and whenever it stops.
         checkpoint_interval: The seconds between checkpoints.

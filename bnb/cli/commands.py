@@ -53,7 +53,7 @@ def solve(
     node_order: Annotated[
         str, Option(metavar="best-first|depth-first", help="Which node is next.")
     ] = defaults.NODE_ORDER,
-    workers: Annotated[int | None, Option(metavar="N", help="By default, every core once a case proves hard.")] = None,
+    workers: Annotated[int | None, Option(metavar="N", help="The number of cores to use. By default, all.")] = None,
     ray_address: o.RayAddress = None,
     checkpoint: Annotated[str | None, Option(metavar="FILE", help="Save the search here, and at every stop.")] = None,
     checkpoint_interval: Annotated[
