@@ -14,6 +14,19 @@ class Stop:
     def __call__(self) -> bool:
         return self.interrupted or time.monotonic() >= self.deadline
 
+    def sooner(self, seconds: float) -> "Stop":
+        """A signal to stop this long before the deadline."""
+        return _Sooner(self, seconds) if seconds else self
+
     @property
     def remaining(self) -> float:
         return 0.0 if self.interrupted else max(self.deadline - time.monotonic(), 0.0)
+
+
+class _Sooner(Stop):
+    def __init__(self, run: Stop, seconds: float) -> None:
+        super().__init__(run.deadline - seconds)
+        self._run = run
+
+    def __call__(self) -> bool:
+        return self._run() or super().__call__()

@@ -12,6 +12,7 @@ from bnb.results.dispatch import describe_exactness
 from bnb.results.infeasibility import diagnose
 from bnb.results.progress import Progress
 from bnb.results.result import Result
+from bnb.runtime.cluster.executor import usable_cores
 from bnb.search.contradictions import warn_of_untested_families, without_culprit
 from bnb.search.outcome import Usage
 from bnb.search.preparation import prepared
@@ -36,6 +37,7 @@ def bound(
     solver: str | Backend = defaults.SOLVER,
     time_limit: float | None = None,
     progress: Callable[[Progress], None] | None = None,
+    workers: int | None = None,
     **reading: Unpack[ReadingOptions],
 ) -> Result:
     """Compute one relaxation's lower bound, with no branching, beside the cost of a local solution.
@@ -50,6 +52,7 @@ def bound(
         solver: The conic solver, as for `solve`.
         time_limit: Stop after this many seconds, with the best bound so far.
         progress: A function that is called with a `Progress` after each step.
+        workers: The number of cores for the conic solver's threads. By default, all.
         **reading: How to read the case: see `ReadingOptions`.
 
     Returns:
@@ -57,7 +60,7 @@ def bound(
     """
     require_choice("tightening", tightening, ("off", "root"))
     settings = make_settings(
-        relaxation=relaxation, cuts=cuts, tightening=tightening, solver=solver, time_limit=time_limit
+        relaxation=relaxation, cuts=cuts, tightening=tightening, solver=solver, time_limit=time_limit, workers=workers
     )
     with running(*open_case(case, reading), settings.time_limit, progress) as run:
         root = _bound_root(run, settings)
@@ -78,9 +81,9 @@ def bound(
 
 def _bound_root(run: Run, settings: Settings) -> RootBound:
     """After a contradiction the work starts again, with its incumbent and without the culprit."""
-    usage, incumbent = Usage(), None
+    usage, incumbent, cores = Usage(), None, usable_cores(settings.workers)
     while True:
-        root = RootBound(run.runner(run.runner(settings).call(prepared) or settings), usage, incumbent)
+        root = RootBound(run.runner(run.runner(settings).call(prepared) or settings), usage, incumbent, cores)
         try:
             root.run(lambda now: run.report(min(now.lower, now.upper), now.upper, 1, 1))
         except Contradiction as found:

@@ -84,9 +84,9 @@ def _checked(
 ) -> dict[str, Any]:
     claim = reader.next()
     require(claim.step == "claim", "a proof starts with its claim")
-    if claim.fields["format"] != records.FORMAT:
+    if claim.fields["format"] not in range(1, records.FORMAT + 1):
         raise InputError(
-            f"the proof has format {claim.fields['format']!r:.20}, and this release reads {records.FORMAT}"
+            f"the proof has format {claim.fields['format']!r:.20}, and this release reads up to {records.FORMAT}"
         )
     require(ignore_hash or case.has_digest(claim.fields["case"]["sha256"]), "the proof is of another case")
     usual = asdict(Reading().completed(case))

@@ -53,7 +53,7 @@ def solve(
     node_order: Annotated[
         str, Option(metavar="best-first|depth-first", help="Which node is next.")
     ] = defaults.NODE_ORDER,
-    workers: Annotated[int | None, Option(metavar="N", help="The number of cores to use. By default, all.")] = None,
+    workers: o.Cores = None,
     ray_address: o.RayAddress = None,
     checkpoint: Annotated[str | None, Option(metavar="FILE", help="Save the search here, and at every stop.")] = None,
     checkpoint_interval: Annotated[
@@ -111,6 +111,7 @@ def bound(
     tightening: Annotated[str, Option(metavar="off|root", help="root runs three rounds.")] = defaults.PLAIN_TIGHTENING,
     solver: o.Solver = defaults.SOLVER,
     time_limit: o.TimeLimit = None,
+    workers: o.Cores = None,
     json: o.Json = None,
     quiet: o.Quiet = False,
     objective: o.Objective = OBJECTIVE,
@@ -130,6 +131,7 @@ def bound(
             solver=solver,
             time_limit=time_limit,
             progress=progress,
+            workers=workers,
             **o.reading(objective, convention, flow_limit, dclines, ignore),
         )
     output.finish(result)

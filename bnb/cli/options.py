@@ -11,6 +11,7 @@ Case = Annotated[
 ]
 Json = Annotated[str | None, Option(metavar="FILE|-", help="Write the result as JSON; - is standard output.")]
 Out = Annotated[str | None, Option(metavar="SOLVED_CASE", help="Write the solved case, as .m or .mat.")]
+Cores = Annotated[int | None, Option(metavar="N", help="The number of cores to use. By default, all.")]
 TimeLimit = Annotated[float | None, Option(metavar="S", help="Stop after this many seconds.")]
 Gap = Annotated[float, Option(help="Stop at this (upper - lower) / |upper|.")]
 NodeLimit = Annotated[int | None, Option(metavar="N", help="Stop after this many nodes.")]

@@ -64,7 +64,7 @@ def describe_exactness(runner: Runner, relaxed: Relaxed | None) -> dict[str, Any
 
 
 def _exactness(relaxed: Relaxed, workspace: Workspace) -> dict[str, Any]:
-    model = workspace.model_with(relaxed.stars)
+    model = workspace.model_on(relaxed.rung)
     found, point = measure_exactness(model, relaxed), relaxed.point
     voltages = {"id": model.network.buses.id, "vm": point.vm, "va": np.degrees(point.va)}
     return {

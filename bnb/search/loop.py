@@ -12,19 +12,19 @@ from bnb.search.branching import Split
 from bnb.search.contradictions import contradiction_on_arrival
 from bnb.search.executor import Executor
 from bnb.search.outcome import Outcome, Usage
+from bnb.search.scheduling.local_solves import LocalSolves
 from bnb.search.scheduling.planner import Planner
 from bnb.search.scheduling.rounds import Round, reweigh
-from bnb.search.scheduling.yields import Move, Record
+from bnb.search.scheduling.yields import CLIMBS, Record
 from bnb.search.settings import Settings
-from bnb.search.tasks import AuditTask, BoundTask, CheapBoundTask, LocalTask, Task, TightenTask
+from bnb.search.tasks import AuditTask, BoundTask, LocalTask, SurveyTask, Task, TightenTask
 from bnb.search.tree import Frontier, Node
-from bounding.conic.star_choice import Stars
+from bounding.conic.ladder import Rung, has_ladder
 from bounding.conic.witness import Contradiction, Witness
 from bounding.stop import Stop
 from cases.problem.feasibility import is_feasible
 from cases.problem.network import Network
 from cases.problem.point import Point
-from relaxations.families.sdp import ChordalSemidefinite
 from relaxations.lifting.box import Box, initial_box
 
 # Once the time is up, tasks in flight get this long to return what they have.
@@ -92,8 +92,9 @@ class Search:
         # The ticket of the task that tests the root's rows against the witness, once there is one.
         self._audit: int | None = None
         self._planner = Planner(network, settings, self._initial.layout)
-        self._last_stars: Stars = ()
-        self._soc_first = settings.large_matrices
+        self._local_solves = LocalSolves(len(network.pairs))
+        self._last_rung = Rung()
+        self._surveyed = False
         self._tickets = count()
         self._last_node = math.inf if settings.node_limit is None else self.nodes + settings.node_limit
         self._at_node_limit = False
@@ -153,18 +154,19 @@ class Search:
         if self._audit is None and self._awaits_audit():
             witness = self._witness_in(self._initial)
             return self._submit(
-                _Running(AuditTask(self._initial, self.upper, witness=witness, stars=self._last_stars)), True
+                _Running(AuditTask(self._initial, self.upper, witness=witness, rung=self._last_rung)), True
             )
         if self._starts:
             start = self._starts.popleft()
             root = self._frontier.first() if start == 0 and self._frontier and not self.nodes else None
-            return self._submit(_Running(LocalTask(start, root.box(self._initial) if root else None), root))
+            local = LocalTask(start, root.box(self._initial) if root else None, self._local_solves.most_iterations)
+            return self._submit(_Running(local, root))
         for node, current in self._rounds.items():
             if current.due:
                 current.share_among(self._executor.capacity - len(self._running))
                 current.due, current.running = current.due - 1, current.running + 1
                 return self._tighten(node, current, needed=True)
-        while self._frontier:
+        while self._frontier and (self._surveyed or not self._busy):
             node = self._frontier.first()
             if self._settled(node.lower) or (not node.visited and self.nodes >= self._last_node):
                 self._at_node_limit |= not self._settled(node.lower)
@@ -175,17 +177,16 @@ class Search:
             self._frontier.pop()
             box = node.box(self._initial)
             witness = self._witness_in(box)
-            if self._soc_first and not node.depth and not node.visited:
-                self._soc_first = False
-                return self._submit(_Running(CheapBoundTask(box, self.upper, witness=witness), node))
-            local = (
-                self.incumbent if not self.nodes and isinstance(self.settings.relaxation, ChordalSemidefinite) else None
-            )
+            if not self._surveyed:
+                fresh = not node.depth and not node.visited
+                return self._submit(_Running(SurveyTask(box, self.upper, fresh, witness=witness), node))
+            whole = has_ladder(self.settings.relaxation) and node.rung.widest is None
+            optimum = self.incumbent if whole and not self.nodes else None
             self.nodes += not node.visited
             node.visited = True
-            wanted = node.record.wanted_stars if node.record else ()
+            climb = node.record.climb if node.record else None
             task = BoundTask(
-                box, self.upper, node.depth, local, node.pool, wanted=wanted, witness=witness, stars=node.stars
+                box, self.upper, node.depth, optimum, node.pool, climb=climb, witness=witness, rung=node.rung
             )
             return self._submit(_Running(task, node), audits=self._audit is None and witness is not None)
         spare = next((node for node, current in self._rounds.items() if current.batches), None)
@@ -199,7 +200,9 @@ class Search:
             current.batches.popleft(),
             current.guide,
             witness=self._witness_in(box),
-            stars=current.stars,
+            rung=current.rung,
+            hold=current.hold,
+            reserve=current.reserve,
         )
         return self._submit(_Running(task, node, current if needed else None))
 
@@ -228,7 +231,10 @@ class Search:
         self.contradiction = self.contradiction or found
         if witness.ceiling < self.upper:
             self._audit = None
-            self._planner.incumbent_improved()
+            self._local_solves.gained()
+        if self.incumbent is None:
+            # These were meant to find any dispatch at all.
+            self._starts = deque(start for start in self._starts if start == 0 or isinstance(start, Point))
         self.incumbent, self.upper, self._witness = point, witness.cost, witness
 
     def _absorb(self, running: _Running, outcome: Outcome) -> None:
@@ -240,6 +246,8 @@ class Search:
         node, current = running.node, running.needed_by
         self.usage.add(outcome.usage)
         self.failed_tasks += outcome.failed
+        if isinstance(running.task, LocalTask):
+            self._local_solves.ended(outcome.iterations, outcome.point is not None)
         if outcome.point is not None:
             self._offer(outcome.point)
         self.contradiction = self.contradiction or outcome.contradiction
@@ -259,7 +267,10 @@ class Search:
             self._advance(node, outcome)
             if node not in self._rounds:
                 self._busy.remove(node)
-        elif isinstance(running.task, CheapBoundTask):
+        elif isinstance(running.task, SurveyTask):
+            self._surveyed, self._last_rung = True, outcome.first_rung or Rung()
+            for each in (node, *self._frontier):
+                each.rung = self._last_rung
             self._keep(node)
             self._busy.remove(node)
         elif current is not None:
@@ -274,17 +285,17 @@ class Search:
     def _advance(self, node: Node, outcome: Outcome) -> None:
         """Close a node that has just been bounded, or start its next move."""
         relaxed = outcome.relaxed
-        if relaxed and relaxed.stars is not None:
-            node.stars = self._last_stars = relaxed.stars
+        if relaxed and relaxed.rung is not None:
+            node.rung = self._last_rung = relaxed.rung
         if self._settled(node.lower) or self._stop():
             self._keep(node)
             return
-        numbers = self._planner.local_solves_due(self.usage.work, self.incumbent is not None)
+        numbers = self._local_solves.due(self.usage.work, self.incumbent is not None)
         self._starts += [relaxed.point, *numbers[1:]] if relaxed and numbers else numbers
-        move = self._planner.next_move(node, outcome, self.upper, self._executor.capacity)
+        move = self._planner.next_move(node, outcome, self.upper, self._executor.capacity, self._stop.remaining)
         if isinstance(move, Round):
             self._rounds[node] = move
-        elif move == Move.MORE_BUSES:
+        elif move in CLIMBS:
             self._frontier.push(node)
         elif outcome.split is None:
             self._frontier.set_aside(node)

@@ -1,7 +1,7 @@
 """The bound that comes before any solve, so that the shortest time limit still gives one."""
 
 from bnb.search.outcome import Outcome, Usage
-from bnb.search.tasks import bound_outcome
+from bnb.search.tasks.bounds import bound_outcome
 from bnb.search.workspace import Workspace
 from bounding.conic.one_price import balance_program, price_bound
 from relaxations.model import Model

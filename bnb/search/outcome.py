@@ -9,9 +9,11 @@ from dataclasses import dataclass, field
 
 from bnb.search.branching import Split
 from bnb.search.tree import Narrowing
+from bounding.conic.ladder import Rung
 from bounding.conic.proof_steps import Step
 from bounding.conic.relaxed_point import Relaxed
 from bounding.conic.witness import Contradiction
+from bounding.narrowing.neighbourhood import Hold
 from bounding.narrowing.sensitivity import RowPrices
 from cases.problem.point import Point
 from relaxations.lifting.cut_pool import CutPool
@@ -53,10 +55,14 @@ class Outcome:
         narrowing: Keeps each feasible point of the task's box that costs at most the task's cutoff.
         lower: Bounds the cost of those points, and is infinite if there is none.
         point: An operating point that passed the feasibility check.
+        iterations: Those of a local solve.
         failed: The task was given up, and proves nothing.
         steps: The records that a proof needs for this outcome.
         step_work: The work of one solver step on the program that gave the bound.
         prices: What the multipliers of a bound say of the ranges and of the buses with the bus-current cut.
+        hold: Those multipliers, where tightening in neighbourhoods may pay.
+        can_widen: Whether the bound's cliques were held under their full order.
+        first_rung: Where a survey says that nodes should begin.
         contradiction: A step or family that excluded the incumbent. No bound that rests on it can be trusted.
     """
 
@@ -72,3 +78,7 @@ class Outcome:
     contradiction: Contradiction | None = None
     prices: RowPrices | None = None
     step_work: float = 0.0
+    hold: Hold | None = None
+    can_widen: bool = False
+    iterations: int = 0
+    first_rung: Rung | None = None

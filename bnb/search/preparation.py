@@ -6,19 +6,14 @@ from dataclasses import replace
 from bnb.search.settings import Settings
 from bnb.search.workspace import Workspace
 from bounding.conic.exactness import buses_by_mismatch
+from bounding.conic.ladder import Rung, Stars, has_ladder
 from bounding.conic.lower_bound import lower_bound
-from bounding.conic.memory import matrix_work, require_memory
+from bounding.conic.memory import require_memory
 from bounding.conic.relaxed_point import AngleFit, read_relaxed
-from bounding.conic.star_choice import Stars, worst_buses
-from bounding.notices import notify
-from cases.errors import InputError
+from bounding.conic.star_choice import worst_buses
 from relaxations.families.moments.hierarchies import Moment
-from relaxations.families.sdp import ChordalSemidefinite
 from relaxations.model import Model
 from relaxations.registry import RELAXATIONS
-
-# From this much `matrix_work` for each bus pair, a solve takes over ten times as long as one of `soc`.
-_LARGE_WORK_PER_PAIR = 3e5
 
 
 def prepared(workspace: Workspace, solving: bool = True) -> Settings:
@@ -36,8 +31,7 @@ def prepared(workspace: Workspace, solving: bool = True) -> Settings:
         settings = _with_chosen_stars(Workspace(network, settings.with_stars(()), stop), cut.count)
     # An exported model needs memory for its rows but for no Newton system, just as under the first-order solver SCS.
     require_memory(network, settings.relaxation, settings.solver.name if solving else "scs", settings.cuts)
-    large = matrix_work(network, settings.relaxation) >= _LARGE_WORK_PER_PAIR * len(network.pairs)
-    return replace(settings, large_matrices=large)
+    return settings
 
 
 def _with_chosen_stars(workspace: Workspace, count: int) -> Settings:
@@ -46,7 +40,7 @@ def _with_chosen_stars(workspace: Workspace, count: int) -> Settings:
     stars: Stars = ()
     for share in (0.25, 0.5, 1):
         require_memory(network, settings.relaxation, settings.solver.name, settings.with_stars(stars).cuts)
-        model = workspace.model_with(stars)
+        model = workspace.model_on(Rung(stars=stars))
         if (box := model.space.initial).empty or (
             x := lower_bound(model.program(box), settings.solver, stop).x
         ) is None:
@@ -57,11 +51,5 @@ def _with_chosen_stars(workspace: Workspace, count: int) -> Settings:
 
 
 def prepared_for_search(workspace: Workspace) -> Settings:
-    """As `prepared`, but where the default relaxation does not fit in memory, `soc` takes its place."""
-    try:
-        return prepared(workspace)
-    except InputError:
-        if not isinstance(workspace.settings.relaxation, ChordalSemidefinite):
-            raise
-    notify("the relaxation sdp does not fit in memory on this case; the search used soc")
-    return replace(workspace.settings, relaxation=RELAXATIONS["soc"], large_matrices=False)
+    """As `prepared`, but the default relaxation needs nothing: the search takes its rungs as far as they fit."""
+    return workspace.settings if has_ladder(workspace.settings.relaxation) else prepared(workspace)

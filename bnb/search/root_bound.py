@@ -11,7 +11,8 @@ from bnb.search.contradictions import contradiction_on_arrival
 from bnb.search.merit_order import merit_order_bound
 from bnb.search.outcome import Outcome, Usage
 from bnb.search.runner import BoundListener, Runner, ignore_bound
-from bnb.search.tasks import ROOT_ROUNDS, AuditTask, BoundTask, BoxTask, LocalTask, Task, TightenTask
+from bnb.search.tasks import AuditTask, BoundTask, BoxTask, LocalTask, Task, TightenTask
+from bnb.search.tasks.bounds import ROOT_ROUNDS
 from bnb.search.workspace import Workspace
 from bounding.conic.lower_bound import lower_bound
 from bounding.conic.relaxed_point import Relaxed, read_relaxed
@@ -35,8 +36,8 @@ _QUICK_LOCAL_BUSES = 1000
 class RootBound:
     """Finds an incumbent and the root's bound. If `cut_short`, the solve was lost, and `lower` is a weaker bound."""
 
-    def __init__(self, runner: Runner, usage: Usage, incumbent: Point | None) -> None:
-        self.runner, self.usage, self.incumbent = runner, usage, incumbent
+    def __init__(self, runner: Runner, usage: Usage, incumbent: Point | None, cores: int) -> None:
+        self.runner, self.usage, self.incumbent, self._cores = runner, usage, incumbent, cores
         self.workspace = workspace = runner.workspace
         self.lower, self.cut_short = -math.inf, False
         self.relaxed: Relaxed | None = None
@@ -60,7 +61,7 @@ class RootBound:
         hopeless = not self.incumbent and self._do(LocalTask(0, box)).lower == math.inf
         report(self)
         audited = self._witness
-        textbook = TextbookTask(box, self.upper, witness=self._witness_in(box))
+        textbook = TextbookTask(box, self.upper, witness=self._witness_in(box), cores=self._cores)
         outcome = self.runner.call_reporting(textbook.run_reporting, improve) or self.runner.lost_outcome()
         self._absorb(textbook, outcome)
         self.relaxed, self._pool, self.cut_short = (relaxed := outcome.relaxed), outcome.pool, outcome.failed
@@ -85,6 +86,8 @@ class RootBound:
         return self._witness and self._witness.if_in(box)
 
     def _do(self, task: Task) -> Outcome:
+        if isinstance(task, BoxTask):
+            task = replace(task, cores=self._cores)
         self._absorb(task, outcome := self.runner.run(task))
         return outcome
 

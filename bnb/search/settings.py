@@ -40,8 +40,6 @@ class Settings:
     workers: int | None
     ray_address: str | None
     proof: bool = False
-    # Found by `prepared`: whether one solve of the relaxation takes far longer than one of `soc` on this network.
-    large_matrices: bool = False
 
     @property
     def users_families(self) -> list[Family]:
@@ -65,7 +63,7 @@ class Settings:
 
     def describe(self, names: Iterable[str] | None = None) -> dict[str, Any]:
         """The options as a result shows them, with each plug-in by its name."""
-        shown = {name: value for name, value in vars(self).items() if name != "large_matrices"}
+        shown = dict(vars(self))
         shown |= {name: shown[name].name for name in ("relaxation", "solver", "branching", "node_order")}
         shown["cuts"] = [cut.name for cut in self.cuts]
         return {name: shown[name] for name in names or shown}

@@ -3,13 +3,14 @@
 import heapq
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import count
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
 from bnb.search.scheduling.yields import Record
+from bounding.conic.ladder import Rung
 from cases.arrays import Array
 from relaxations.lifting.box import Box
 from relaxations.lifting.cut_pool import CutPool
@@ -65,7 +66,7 @@ class Weights:
 class Node:
     """No feasible point of the node's box costs less than `lower`, unless it costs more than the incumbent.
 
-    The fields from `pool` on only steer the work on it. `stars` are the buses that have the bus-current cut.
+    The fields from `pool` on only steer the work on it.
     """
 
     narrowing: Narrowing | None = None
@@ -73,7 +74,7 @@ class Node:
     depth: int = 0
     visited: bool = False
     pool: CutPool = ()
-    stars: tuple[int, ...] = ()
+    rung: Rung = field(default_factory=Rung)
     weights: Weights | None = None
     record: Record | None = None
 
@@ -92,7 +93,7 @@ class Node:
         )
         inherited: dict[str, Any] = {
             "pool": self.pool,
-            "stars": self.stars,
+            "rung": self.rung,
             "weights": self.weights,
             "record": self.record,
         }

@@ -5,11 +5,12 @@ from functools import cached_property
 from threadpoolctl import threadpool_limits
 
 from bnb.search.settings import Settings
+from bounding.conic.ladder import Rung, has_ladder, has_large_matrices
 from bounding.conic.proof_steps import Step, propagation_steps
 from bounding.conic.relaxed_point import AngleFit
-from bounding.conic.star_choice import Stars
 from bounding.local.casadi_model import PolarSolver
 from bounding.local.ipopt import load_ipopt
+from bounding.narrowing.neighbourhood import HeldProgram, Hold
 from bounding.narrowing.propagation import Propagator
 from bounding.stop import Stop
 from cases.graph.cycles import angle_cycles
@@ -27,21 +28,39 @@ class Workspace:
         self.network = network
         self.settings = settings
         self.stop = stop
-        self._starred: dict[Stars, Model] = {}
+        self._on_rungs: dict[Rung, Model] = {}
+        self._held: tuple[bytes, HeldProgram] | None = None
 
     @cached_property
     def model(self) -> Model:
         return Model(self.network, self.settings.relaxation, self.settings.cuts)
 
-    def model_with(self, stars: Stars | None) -> Model:
-        """The model with the bus-current cut at these buses. With None, it is at those that the settings name."""
-        if stars is None or (cut := self.settings.bus_current) is None or cut.buses == stars:
+    def model_on(self, rung: Rung | None) -> Model:
+        """With no rung, the model is the settings' own."""
+        settings, cut = self.settings, self.settings.bus_current
+        if rung is None or (rung.widest is None and (cut is None or cut.buses == rung.stars)):
             return self.model
-        model = self._starred.pop(stars, None) or Model(
-            self.network, self.settings.relaxation, self.settings.with_stars(stars).cuts
+        model = self._on_rungs.pop(rung, None) or Model(
+            self.network, rung.applied_to(settings.relaxation), settings.with_stars(rung.stars).cuts
         )
-        self._starred = dict([*self._starred.items(), (stars, model)][-_MODELS_KEPT:])
+        self._on_rungs = dict([*self._on_rungs.items(), (rung, model)][-_MODELS_KEPT:])
         return model
+
+    def held_program(self, hold: Hold) -> HeldProgram:
+        """The last one is kept, since a round's tasks all share it."""
+        if self._held is None or self._held[0] != hold.key:
+            model = self.model_on(hold.rung)
+            self._held = hold.key, HeldProgram(model.space, model.program(hold.box), hold.z)
+        return self._held[1]
+
+    @cached_property
+    def large_matrices(self) -> bool:
+        return has_large_matrices(self.network, self.settings.relaxation, self.settings.solver.name)
+
+    @property
+    def climbs(self) -> bool:
+        """Whether the search begins with smaller cliques than the relaxation's own."""
+        return has_ladder(self.settings.relaxation) and self.large_matrices
 
     @cached_property
     def propagator(self) -> Propagator:

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from dataclasses import asdict
 
 from bnb.results.result import finite, identify
-from bnb.storage.journal import Journal
-from bounding.checker.records import FORMAT, MAGIC, Reader
+from bnb.storage.journal import Entry, Journal
+from bounding.checker.records import FORMAT, MAGIC, Reader, Record
 from bounding.conic.proof_steps import encoded
 from cases.arrays import Array
 from cases.errors import InputError
@@ -32,27 +32,36 @@ def write_proof(
     with atomic_write(path) as file:
         file.write(MAGIC + encoded(claim, {"vm": point.vm, "va": point.va, "u": point.u} if point else {}))
         earlier: dict[str, dict[str, Array]] = {}
-        for stored in _needed(journal, lower):
-            record = Reader(io.BytesIO(stored), len(stored)).next()
+        for record in _needed(journal, lower):
             file.write(encoded(record.fields, record.arrays, earlier.get(record.step)))
             earlier[record.step] = record.arrays
 
 
-def _needed(journal: Journal, lower: float) -> Iterator[bytes]:
+def _needed(journal: Journal, lower: float) -> Iterator[Record]:
     """The steps that the claim depends on.
 
     A node becomes a leaf at its first step whose bound reaches the claim. Of its earlier steps, only those that narrow
-    its box are needed.
+    its box are needed, and each bound that held the rest of the network for a neighbourhood.
     """
     waiting = [journal.root]
     while waiting:
-        branch = waiting.pop()
+        branch, bound = waiting.pop(), None
         last = next((n for n, entry in enumerate(branch.entries) if entry.lower >= lower), None)
-        for n, entry in enumerate(branch.entries):
-            if n == last or (entry.narrows and (last is None or n < last)):
-                yield journal.read(entry)
+        for n, entry in enumerate(branch.entries[: None if last is None else last + 1]):
+            if n != last and not entry.narrows:
+                bound = entry
+                continue
+            record = _read(journal, entry)
+            if record.step == "nearby" and bound:
+                yield _read(journal, bound)
+                bound = None
+            yield record
         if last is None and branch.split and lower > -math.inf:
-            yield encoded({"step": "branch", "entry": branch.split[0], "value": branch.split[1]}, {})
+            yield Record("branch", {"step": "branch", "entry": branch.split[0], "value": branch.split[1]}, {})
             waiting += reversed(branch.children)
         else:
-            yield encoded({"step": "leaf"}, {})
+            yield Record("leaf", {"step": "leaf"}, {})
+
+
+def _read(journal: Journal, entry: Entry) -> Record:
+    return Reader(io.BytesIO(journal.read(entry)), entry.length).next()

@@ -64,7 +64,7 @@ class Trial:
             if self.search:
                 result = solve(self.case, workers=1, progress=follow, **options, **self.options)
             else:
-                result = bound(self.case, progress=follow, **options, **self.options)
+                result = bound(self.case, workers=1, progress=follow, **options, **self.options)
         except Exception as error:
             return self.failed(str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}")
         if culprits := [found["name"] for found in result.contradictions if found["name"] != EARLIER_STEP]:

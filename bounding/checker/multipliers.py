@@ -16,19 +16,25 @@ from bounding.checker.variables import Term, Variables
 from cases.arrays import Array
 
 
+def entries_of(blocks: list[tuple[list[Term], int]]) -> tuple[Array, Array, Range]:
+    """The row, column and coefficient of each entry, for blocks of these terms and heights, one under another."""
+    parts: list[tuple[Array, ...]] = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0), np.zeros(0))]
+    start = 0
+    for terms, height in blocks:
+        for column, coefficient, *own in terms:
+            c, nothing = exact(coefficient), np.zeros(len(column))
+            parts.append((start + (own[0] if own else np.arange(height)), column, c.lo + nothing, c.hi + nothing))
+        start += height
+    row, column, lo, hi = map(np.concatenate, zip(*parts, strict=True))
+    return row, column, Range(lo, hi)
+
+
 class Linear:
     """Rows of interval coefficients, to be summed with weights."""
 
     def __init__(self, blocks: list[tuple[list[Term], int]], width: int) -> None:
-        parts: list[tuple[Array, ...]] = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0), np.zeros(0))]
-        start = 0
-        for terms, height in blocks:
-            for column, coefficient, *own in terms:
-                c, nothing = exact(coefficient), np.zeros(len(column))
-                parts.append((start + (own[0] if own else np.arange(height)), column, c.lo + nothing, c.hi + nothing))
-            start += height
-        row, column, lo, hi = map(np.concatenate, zip(*parts, strict=True))
-        middle, radius, counts = Range(lo, hi).middle, Range(lo, hi).radius, np.bincount(column, minlength=width)
+        (row, column, coefficient), start = entries_of(blocks), sum(height for _, height in blocks)
+        middle, radius, counts = coefficient.middle, coefficient.radius, np.bincount(column, minlength=width)
         # A sum of n products is off by at most n + 2 roundings of their sizes.
         self._growth = (counts[:, None] + 2) * EPS
         self._middle, self._error = (
@@ -51,6 +57,23 @@ class Aim:
     terms: list[Term]
     price: float
     cutoff: float = 0.0
+
+
+@dataclass(frozen=True)
+class Priced:
+    """A record's rows, and for each aim, its multipliers `z` and what is left of it once they have priced the rows.
+
+    That has these `slopes` in the variables, and is at least `least` over their `ranges`. The least values of each
+    variable's own terms, `linear` and `curved`, are part of that sum.
+    """
+
+    blocks: list[Rows]
+    z: Array
+    slopes: Range
+    ranges: Range
+    linear: Array
+    curved: Array
+    least: list[float]
 
 
 class Lagrangian:
@@ -83,7 +106,7 @@ class Lagrangian:
         squared = [record.arrays[name] for name in record.fields["rows"] if name.partition(":")[0] == "output squared"]
         lifted = np.isin(np.arange(len(x.u)), np.concatenate([np.zeros(0, int), *squared]))
         constant, linear, quadratic = costs.coefficients[:3] * ~np.isin(np.arange(len(x.u)), costs.curved)
-        self._constant, self._curvature = Range(constant).sums(0 * x.u, 1), quadratic * ~lifted
+        self._constant, self.curvature = Range(constant).sums(0 * x.u, 1), quadratic * ~lifted
         self._cost = np.zeros(x.count)
         self._cost[x.u], self._cost[x.square] = linear, quadratic * lifted
         self._cost[x.polynomial[costs.curved]] = self._cost[x.piecewise[costs.piecewise]] = 1
@@ -107,8 +130,8 @@ class Lagrangian:
         blocks = [deriver.rows(name, record) for name in names]
         return blocks, Linear([(rows.terms, len(rows.constant.lo)) for rows in blocks], self.x.quantities)
 
-    def least(self, record: Record, box: Range, aims: list[Aim]) -> list[float]:
-        """A lower bound on each aim, over the feasible points of the box."""
+    def priced(self, record: Record, box: Range, aims: list[Aim]) -> Priced:
+        """Bound each aim from below, over the feasible points of the box."""
         x, size = self.x, self.x.grid.size
         wide = Range(record.numbers("lo", size), record.numbers("hi", size))
         require(nearly_holds(wide, box), "its rows are of a box that does not hold the node's")
@@ -120,7 +143,7 @@ class Lagrangian:
         heights = [len(rows.constant.lo) for rows in first + later]
         z = record.numbers("z", len(aims), sum(heights))
         for rows, part in zip(first + later, np.split(z, np.cumsum(heights)[:-1], axis=1), strict=False):
-            _require_dual(rows, part)
+            require_dual(rows.order, rows.equal, part)
 
         objective, split = Linear([(aim.terms, 1) for aim in aims], x.quantities), sum(heights[: len(first)])
         sums = objective.summed(np.eye(len(aims))), fixed.summed(-z[:, :split].T), varying.summed(-z[:, split:].T)
@@ -128,24 +151,35 @@ class Lagrangian:
         middle, error = self._definitions.summed(sums[0][0] + sums[1][0] + sums[2][0], np.asarray(error))
         price, cutoff = np.array([[aim.price, aim.cutoff] for aim in aims]).T[:, :, None]
         slope, ranges = outward(middle.T - error.T, middle.T + error.T) + Range(price) * self._cost, x.ranges(box)
-        # A convex term p u^2 is at least its tangent at any point. The best is where the sum is least.
-        p, u = Range(price) * self._curvature, ranges[x.u]
-        at = np.where(p.lo > 0, np.clip(-slope.middle[:, x.u] / (2 * p.hi), u.lo, u.hi), 0)
-        tangent = slope[:, x.u] + p * (2 * at)
-        slope.lo[:, x.u], slope.hi[:, x.u] = tangent.lo, tangent.hi
+        linear, curved = least_terms(slope, ranges, x.u, Range(price) * self.curvature)
         constants = joined(Range(np.zeros(0)), *(rows.constant for rows in first + later))
-        terms = slope * ranges, -p * Range(at).squared(), constants * -z, (self._constant - cutoff) * price
-        lowest = np.hstack([part.lo for part in terms])
-        return [
-            math.nextafter(math.fsum(row.tolist()), -math.inf) if (abs(row) < 1e290).all() else -math.inf
-            for row in lowest
-        ]
+        terms = np.hstack([linear, curved, (constants * -z).lo, ((self._constant - cutoff) * price).lo])
+        return Priced(first + later, z, slope, ranges, linear, curved, [least_sum(row) for row in terms])
 
 
-def _require_dual(rows: Rows, z: Array) -> None:
-    """Cholesky's method runs through only on a definite matrix, once its diagonal is cut by the most it can err."""
-    if not (n := rows.order):
-        require((z >= 0) | rows.equal, "a multiplier of an inequality is negative")
+def least_terms(slope: Range, ranges: Range, curved: Array, p: Range) -> tuple[Array, Array]:
+    """Lower bounds that sum to one on slope'x + p x^2, where p is given for the `curved` variables alone.
+
+    A convex term is at least its tangent at any point. The best is where the sum is least.
+    """
+    own, slope = ranges[curved], Range(slope.lo.copy(), slope.hi.copy())
+    at = np.where(p.lo > 0, np.clip(-slope[:, curved].middle / (2 * p.hi), own.lo, own.hi), 0)
+    tangent = slope[:, curved] + p * (2 * at)
+    slope.lo[:, curved], slope.hi[:, curved] = tangent.lo, tangent.hi
+    return (slope * ranges).lo, (-p * Range(at).squared()).lo
+
+
+def least_sum(terms: Array) -> float:
+    return math.nextafter(math.fsum(terms.tolist()), -math.inf) if (abs(terms) < 1e290).all() else -math.inf
+
+
+def require_dual(n: int, equal: Array | bool, z: Array) -> None:
+    """The multipliers are of matrices of order n, or with n = 0, of rows that are nonnegative or `equal` to zero.
+
+    Cholesky's method runs through only on a definite matrix, once its diagonal is cut by the most it can err.
+    """
+    if not n:
+        require((z >= 0) | equal, "a multiplier of an inequality is negative")
         return
     z = z.reshape(-1, n * n)
     z, (row, column) = z[z.any(axis=1)], np.triu_indices(n, 1)

@@ -9,10 +9,10 @@ import numpy as np
 
 from cases.arrays import Array
 
-FORMAT = 1
+FORMAT = 2
 MAGIC = b"opf-bnb proof\n"
 LONGEST_HEADER = 1 << 16
-_STEPS = ("claim", "propagate", "tighten", "bound", "branch", "leaf")
+_STEPS = ("claim", "propagate", "tighten", "nearby", "bound", "branch", "leaf")
 # No product of a few such numbers overflows.
 _LARGEST = 1e100
 

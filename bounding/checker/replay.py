@@ -7,6 +7,7 @@ import numpy as np
 
 from bounding.checker.grid import Grid, is_empty
 from bounding.checker.multipliers import Aim, Lagrangian
+from bounding.checker.neighbourhoods import HeldBound
 from bounding.checker.propagation import Propagation
 from bounding.checker.ranges import Complex, Range, nearly_holds
 from bounding.checker.records import Reader, Record, number, require, whole
@@ -34,6 +35,7 @@ class Replay:
         self.leaves = 0
         self._trail: list[tuple[Array, Range]] = []
         self._lagrangian: Lagrangian | None = None
+        self._held: HeldBound | None = None
         self._propagation: tuple[list[Array], Propagation] | None = None
 
     def run(self, reader: Reader) -> float:
@@ -52,12 +54,14 @@ class Replay:
                     reader.require_end()
                     return least
                 entry, value, length, self.lower, self.cutoff = waiting.pop()
+                self._held = None
                 while len(self._trail) > length:
                     index, old = self._trail.pop()
                     self.box.lo[index], self.box.hi[index] = old.lo, old.hi
                 self._narrow(np.array([entry]), Range(value, math.inf))
             elif not empty:
-                {"propagate": self._propagate, "tighten": self._tighten, "bound": self._bound}[record.step](record)
+                steps = {"propagate": self._propagate, "bound": self._bound}
+                (steps | dict.fromkeys(("tighten", "nearby"), self._tighten))[record.step](record)
 
     def _narrow(self, index: Array, ranges: Range) -> None:
         changed = np.unique(index[(ranges.lo > self.box.lo[index]) | (ranges.hi < self.box.hi[index])])
@@ -85,14 +89,19 @@ class Replay:
         return self._lagrangian
 
     def _bound(self, record: Record) -> None:
-        (least,) = self._prepared(record).least(record, self.box, [Aim([], 1.0)])
-        self.lower = max(self.lower, min(least, self.cutoff))
+        lagrangian = self._prepared(record)
+        priced = lagrangian.priced(record, self.box, [Aim([], 1.0)])
+        self.lower = max(self.lower, min(priced.least[0], self.cutoff))
+        self._held = HeldBound(lagrangian, record, priced)
 
     def _tighten(self, record: Record) -> None:
-        solves, lagrangian = record.fields["solves"], self._prepared(record)
+        solves, held = record.fields["solves"], self._held if record.step == "nearby" else None
+        require(held or record.step == "tighten", "no bound of its node comes before it")
         require(0 < len(solves) <= MOST_SOLVES, "it has too many solves, or none")
+        lagrangian = held.lagrangian if held else self._prepared(record)
         aims = [self._aim(lagrangian, solve) for solve in solves]
-        for solve, aim, least in zip(solves, aims, lagrangian.least(record, self.box, aims), strict=True):
+        bounds = held.least(record, aims) if held else lagrangian.priced(record, self.box, aims).least
+        for solve, aim, least in zip(solves, aims, bounds, strict=True):
             if is_empty(self.box):
                 return
             self.cutoff = min(self.cutoff, aim.cutoff) if aim.price else self.cutoff

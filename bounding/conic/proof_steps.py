@@ -2,8 +2,10 @@
 
 import json
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -93,26 +95,49 @@ def _with_multipliers(
         arrays["jumpers"] = model.network.branches.jumpers
     if stars := [block.index for block in program.blocks if block.kind.startswith("bus-current")]:
         arrays["stars"] = np.unique(np.concatenate(stars))
-    blocks = [one for block in program.blocks for one in _natural(block, z[:, block.rows])]
-    for kind, index, notes, part in sorted(blocks, key=lambda block: depends_on_box(block[0])):
-        names.append(next(name for n in range(len(blocks)) if (name := f"{kind}:{n}") not in arrays))
-        arrays |= {names[-1]: index} | {f"{names[-1]} {note}": values for note, values in notes.items()}
-        parts.append(part)
+    for name, n, side in _named(program.blocks):
+        block = program.blocks[n]
+        notes = {f"{name} {note}": values for note, values in block.notes.items() if note not in ("factor", "bus")}
+        arrays |= {name: block.notes.get("bus", block.index), **notes}
+        names.append(name)
+        parts.append(_natural(block, z[:, block.rows], side))
     return encoded(fields | {"rows": names}, arrays | {"z": np.hstack(parts)})
 
 
-def _natural(block: Block, z: Array) -> Iterator[tuple[str, Array, Mapping[str, Array], Array]]:
-    """The block as the checker knows it: unscaled, each cone a Hermitian matrix, and a fixed range as two sides."""
-    notes, count = dict(block.notes), len(block.index)
-    z = z.reshape(len(z), count, -1) * np.reshape(notes.pop("factor", 1.0), (-1, 1))
-    if block.kind.endswith(" fixed"):
-        for end, side in (("min", 1), ("max", -1)):
-            yield block.kind.replace("fixed", end), block.index, notes, np.maximum(side * z[:, :, 0], 0)
-        return
-    if block.cone == Cone.SECOND_ORDER:
+def nearby_step(
+    whole: ConicProgram, part: ConicProgram, cones: Sequence[Array], pushes: Sequence[Push], emptied: bool
+) -> Step:
+    """Solves of a `part` that has these `cones` of each block of a bound's `whole` program."""
+    z = np.array([into_dual(part.blocks, push.z) / push.scale for push in pushes])
+    blocks = dict(zip((n for n, chosen in enumerate(cones) if len(chosen)), part.blocks, strict=False))
+    named = [(name, n, side) for name, n, side in _named(whole.blocks) if n in blocks]
+    arrays = {name: cones[n] for name, n, _ in named}
+    fields = {"step": "nearby", "solves": [push.fields for push in pushes], "rows": list(arrays)}
+    arrays["z"] = np.hstack([_natural(blocks[n], z[:, blocks[n].rows], side) for _, n, side in named])
+    return Step(encoded(fields, arrays), math.inf if emptied else -math.inf, True)
+
+
+def _named(blocks: Sequence[Block]) -> list[tuple[str, int, int]]:
+    """The blocks as a record lists them: a name, the block's number, and which side, if it is a fixed range."""
+    kinds = []
+    for n, block in enumerate(blocks):
+        if block.kind.endswith(" fixed"):
+            kinds += [(block.kind.replace("fixed", end), n, side) for end, side in (("min", 1), ("max", -1))]
+        else:
+            kinds.append(("clique" if "bus" in block.notes else block.kind.replace("angle side", "angle wide"), n, 0))
+    numbers: defaultdict[str, Iterator[int]] = defaultdict(count)
+    kinds.sort(key=lambda one: depends_on_box(one[0]))
+    return [(f"{kind}:{next(numbers[kind])}", n, side) for kind, n, side in kinds]
+
+
+def _natural(block: Block, z: Array, side: int) -> Array:
+    """Multipliers as the checker takes them: of unscaled rows, and with each cone a Hermitian matrix."""
+    z = z.reshape(len(z), len(block.index), -1) * np.reshape(block.notes.get("factor", 1.0), (-1, 1))
+    if side:
+        z = np.maximum(side * z, 0)
+    elif block.cone == Cone.SECOND_ORDER:
         t, *x = np.moveaxis(z / 2, 2, 0)
         z = np.stack([t, t, *x] if block.kind == "flow limit" else [t + x[0], t - x[0], *x[1:], 0 * t][:4], axis=2)
     elif block.cone == Cone.HERMITIAN:
         z[:, :, block.order :] /= np.sqrt(2)
-    kind = "clique" if "bus" in notes else block.kind.replace("angle side", "angle wide")
-    yield kind, notes.pop("bus", block.index), notes, z.reshape(len(z), -1)
+    return z.reshape(len(z), -1)

@@ -8,6 +8,7 @@ import qdldl
 from scipy import sparse
 from scipy.sparse.csgraph import minimum_spanning_tree
 
+from bounding.conic.ladder import Rung
 from cases.arrays import Array, Frozen, sum_by
 from cases.problem.network import Network
 from cases.problem.point import Point
@@ -64,7 +65,7 @@ class Relaxed(Frozen):
         magnitude_error: For each bus pair, abs(y) (sqrt(w_i w_j) - abs(W_ij)), in per-unit power.
         angle_error: For each bus pair, abs(y) times the angle by which W misses the fitted voltages.
         cost_error: For each injection, how far the convex envelope lies under its true cost.
-        stars: The buses that had the bus-current cut, if the model was made for a choice of them.
+        rung: That of its model, if a search chose one.
     """
 
     values: Array
@@ -73,7 +74,7 @@ class Relaxed(Frozen):
     angle_error: Array
     cost_error: Array
     x: Array
-    stars: tuple[int, ...] | None = None
+    rung: Rung | None = None
 
 
 def read_relaxed(model: Model, fit: AngleFit, box: Box, x: Array) -> Relaxed:

@@ -21,17 +21,27 @@ def safe_bound(program: ConicProgram, objective: Objective, z: Array) -> float:
     if z.shape != program.b.shape or not (abs(z) < _LARGEST).all():
         return -np.inf
     z = into_dual(program.blocks, z)
-    p, lo, hi = objective.p, program.lo, program.hi
-    transposed, magnitudes = program.transposed
     with np.errstate(all="ignore"):
-        slope = objective.q + transposed @ z
-        x = np.where(p > 0, np.clip(-slope / p, lo, hi), np.where(slope > 0, lo, hi))
-        reach = np.maximum(-lo, hi)
-        size = abs(objective.q) + magnitudes @ abs(z) + p * reach
-        rounding = _EPS * ((np.diff(program.A.indptr) + 16) * size) @ reach
-        rounding += abs(z) @ (program.error + 2 * _EPS * abs(program.b)) + 8 * _EPS * abs(objective.constant)
-        terms = np.concatenate([(p * x / 2 + slope) * x, -program.b * z, [objective.constant, -1.01 * rounding]])
+        least = least_terms(program, objective.p, objective.q + program.transposed[0] @ z)
+        terms = np.concatenate([least, -program.b * z, [objective.constant, -rounding_error(program, objective, z)]])
     return math.fsum(terms.tolist()) if (abs(terms) < 1e290).all() else -np.inf
+
+
+def least_terms(program: ConicProgram, p: Array, slope: Array) -> Array:
+    """For each variable, the least of p x^2 / 2 + slope x over its range."""
+    lo, hi = program.lo, program.hi
+    with np.errstate(all="ignore"):
+        x = np.where(p > 0, np.clip(-slope / p, lo, hi), np.where(slope > 0, lo, hi))
+    return (p * x / 2 + slope) * x
+
+
+def rounding_error(program: ConicProgram, objective: Objective, z: Array) -> float:
+    """The most by which the rows' errors, and the rounding of the safe bound's terms, can raise their sum."""
+    reach = np.maximum(-program.lo, program.hi)
+    size = abs(objective.q) + program.transposed[1] @ abs(z) + objective.p * reach
+    rounding = _EPS * ((np.diff(program.A.indptr) + 16) * size) @ reach
+    rounding += abs(z) @ (program.error + 2 * _EPS * abs(program.b)) + 8 * _EPS * abs(objective.constant)
+    return 1.01 * float(rounding)
 
 
 def proves_empty(program: ConicProgram, z: Array) -> bool:

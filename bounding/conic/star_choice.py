@@ -2,24 +2,19 @@
 
 import numpy as np
 
-from bounding.backends.work import matrix_step_work
-from bounding.conic.memory import available_bytes, needed_bytes
+from bounding.conic.ladder import Stars
 from bounding.conic.relaxed_point import Relaxed
 from cases.arrays import Array, sum_by
 from cases.graph.passive import is_passive
 from cases.problem.network import Network
 from relaxations.cuts.bus_current import can_have_cut
-from relaxations.lifting.family import Family, HoldsStars
 
-Stars = tuple[int, ...]
 # A first choice takes this share of the buses, but no fewer than this count. Each later one adds as many as there are.
 _FIRST_SHARE, _FEWEST = 0.08, 16
 # A bus is far from the errors if its own is under this share of the largest.
 _SMALL_ERROR = 2e-3
 # A bus's rows are slack if their price is under this share of the gap.
 _SMALL_PRICE = 1e-6
-# New buses may make a step this many times as dear, or bring it up to this much work.
-_MOST_GROWTH, _CHEAP_STEP = 4, 2e-3
 
 
 def bus_errors(network: Network, relaxed: Relaxed) -> Array:
@@ -51,18 +46,3 @@ def binding_buses(network: Network, relaxed: Relaxed, stars: Stars, prices: Arra
     error = bus_errors(network, relaxed)
     binding = is_passive(network) | (prices > _SMALL_PRICE) | (error > _SMALL_ERROR * error.max(initial=0))
     return tuple(bus for bus in stars if binding[bus])
-
-
-def affordable(network: Network, relaxation: Family, solver: str, stars: Stars, wanted: Stars) -> Stars:
-    """`stars`, with as many of the `wanted` buses as memory and a moderate growth of the cliques allow."""
-    if not isinstance(relaxation, HoldsStars):
-        return tuple(sorted({*stars, *wanted}))
-    allowed = max(_MOST_GROWTH * matrix_step_work(relaxation.orders_with_stars(network, stars)), _CHEAP_STEP)
-    while wanted:
-        grown = tuple(sorted({*stars, *wanted}))
-        orders = relaxation.orders_with_stars(network, grown)
-        # Other workers on this machine build the same matrices.
-        if matrix_step_work(orders) <= allowed and needed_bytes(orders, solver) <= available_bytes() / 4:
-            return grown
-        wanted = wanted[: len(wanted) // 2]
-    return stars

@@ -4,6 +4,7 @@ CasADi differentiates one branch, and constant sparse matrices sum the branches'
 network's expressions would take longer than solving it.
 """
 
+import math
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -44,6 +45,7 @@ class PolarSolver:
 
     def __init__(self, network: Network, stop: Stop) -> None:
         self._network, self._unit = network, price_unit(network)
+        self.last_iterations = 0
         buses, ends, pairs, links, costs = network.buses, network.ends, network.pairs, network.links, network.costs
         injections, n = network.injections, len(buses)
         self._sizes = [n, n, 2 * len(injections), len(costs.piecewise), 2 * len(network.branches.jumpers)]
@@ -73,9 +75,12 @@ class PolarSolver:
         x, cost, rows, derivatives = self._functions()
         self._nlp = Nlp(x, cost, rows, bounds, joined(*limits), stop, derivatives)
 
-    def solve(self, start: Point, near: bool = False, give_up: GiveUp | None = None) -> Point:
+    def solve(
+        self, start: Point, near: bool = False, give_up: GiveUp | None = None, most_iterations: float = math.inf
+    ) -> Point:
         """Where IPOPT ends from this start, feasible or not. The point has prices if IPOPT converged."""
-        answer = self._nlp.solve(self._variables(start), "near" if near else "far", give_up)
+        answer = self._nlp.solve(self._variables(start), "near" if near else "far", give_up, most_iterations)
+        self.last_iterations = answer.iterations
         point, costs = self._point(answer), self._network.costs
         if answer.converged and 0 < abs(costs.total(point.u)) < _TINY_COST * self._unit:
             polished = self._point(self._nlp.solve(answer.x, "polish"))

@@ -1,5 +1,6 @@
 """IPOPT, from the CasADi wheel, in this process."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -56,6 +57,7 @@ class NlpAnswer:
     on_rows: Array
     converged: bool
     least_violation: bool
+    iterations: int
 
 
 # Called with the number of each iteration whose point is still far from feasible. True ends the solve.
@@ -88,7 +90,9 @@ class Nlp:
         self._derivatives = derivatives or {}
         self._solvers: dict[str, Any] = {}
 
-    def solve(self, start: Array, mode: str = "far", give_up: GiveUp | None = None) -> NlpAnswer:
+    def solve(
+        self, start: Array, mode: str = "far", give_up: GiveUp | None = None, most_iterations: float = math.inf
+    ) -> NlpAnswer:
         """`mode` is 'far', 'near' to stay near the start, or 'polish' to take a local optimum to more digits."""
         if mode not in self._solvers:
             options = {
@@ -100,14 +104,14 @@ class Nlp:
             made = self._solvers[mode] = casadi.nlpsol("local", "ipopt", self._problem, options | self._derivatives)
             self._derivatives = {name: made.get_function(function) for name, function in _DERIVATIVES.items()}
         solver = self._solvers[mode]
-        self._watch.begin(give_up)
+        self._watch.begin(give_up, most_iterations)
         found = solver(x0=start, **self._ranges)
         if self._watch.error:
             raise self._watch.error
         x, on_bounds, on_rows = (np.array(found[name].nonzeros()) for name in ("x", "lam_x", "lam_g"))
         stats = solver.stats()
         least_violation = stats["return_status"] == "Infeasible_Problem_Detected"
-        return NlpAnswer(x, on_bounds, on_rows, bool(stats["success"]), least_violation)
+        return NlpAnswer(x, on_bounds, on_rows, bool(stats["success"]), least_violation, stats["iter_count"])
 
 
 def _with_equations(ranges: Interval) -> Interval:
@@ -126,11 +130,11 @@ class _Watch(casadi.Callback):
         self._stop, self._limits, rows = stop, limits, len(limits.lo)
         self._sizes = {"f": 1, "x": variables, "lam_x": variables, "g": rows, "lam_g": rows}
         self._place_of_rows = casadi.nlpsol_out().index("g")
-        self.begin(None)
+        self.begin(None, math.inf)
         self.construct("watch", {})
 
-    def begin(self, give_up: GiveUp | None) -> None:
-        self._give_up, self._iteration = give_up, 0
+    def begin(self, give_up: GiveUp | None, most_iterations: float) -> None:
+        self._give_up, self._most_iterations, self._iteration = give_up, most_iterations, 0
         self.error: BaseException | None = None
 
     def get_n_in(self) -> int:
@@ -149,4 +153,4 @@ class _Watch(casadi.Callback):
                     return [1]
         except BaseException as error:
             self.error = error
-        return [int(self._stop() or self.error is not None)]
+        return [int(self._stop() or self.error is not None or self._iteration > self._most_iterations)]

@@ -9,12 +9,36 @@ from cases.arrays import Array
 from cases.problem.network import Network
 from relaxations.lifting.box import Layout
 
+# A batch shares one program and its analytic centre. A proof's record holds both ends of this many ranges.
+RANGES_IN_BATCH = 8
+
 
 class Batch(NamedTuple):
     """Entries of a box that are tightened over one program, and the leading entries of each of their `pairs`."""
 
     pairs: dict[int, list[int]]
     entries: list[int]
+
+
+def buses_of(network: Network, layout: Layout, entries: Array) -> Array:
+    """Two buses for each entry: the ends of its branch or pair, or its own bus twice."""
+    ends, pairs, at, each = network.ends, network.pairs, network.injections.bus, np.arange(layout.vm.stop)
+    near = np.concatenate([each, pairs.i, ends.bus, ends.bus, at, at])
+    far = np.concatenate([each, pairs.j, ends.other, ends.other, at, at])
+    return np.column_stack([near[entries], far[entries]])
+
+
+def by_place(network: Network, layout: Layout, entries: list[int], most: int) -> list[list[int]]:
+    """The entries in groups of up to `most`, in which each shares a bus with an earlier one."""
+    groups: list[list[int]] = []
+    at_bus: dict[int, list[int]] = {}
+    for entry, buses in zip(entries, buses_of(network, layout, np.array(entries, int)).tolist(), strict=True):
+        group = next((at_bus[bus] for bus in buses if bus in at_bus and len(at_bus[bus]) < most), None)
+        if group is None:
+            groups.append(group := [])
+        group.append(entry)
+        at_bus |= dict.fromkeys(buses, group)
+    return groups
 
 
 def leading_ends(network: Network, layout: Layout, values: Array) -> Array:

@@ -8,16 +8,19 @@ import numpy as np
 from bounding.backends.protocol import Backend, Effort, Goal
 from bounding.backends.work import solving_work
 from bounding.conic.lower_bound import guarded
-from bounding.conic.proof_steps import Push, Step, tightening_step
+from bounding.conic.proof_steps import Push, Step, nearby_step, tightening_step
 from bounding.conic.safe import safe_bound
 from bounding.narrowing.cutoff import with_cutoff
+from bounding.narrowing.neighbourhood import HeldProgram
+from bounding.narrowing.selection import buses_of
 from bounding.stop import Stop
 from cases.arrays import Array
 from relaxations.algebra.affine import Affine
 from relaxations.algebra.intervals import Interval
 from relaxations.algebra.program import Objective
-from relaxations.lifting.box import Box
+from relaxations.lifting.box import Box, Layout
 from relaxations.lifting.cut_pool import CutPool
+from relaxations.lifting.space import Space
 from relaxations.model import NARROWEST, Model
 from relaxations.thinning import needed_rows
 
@@ -50,11 +53,13 @@ def tighten(
     backend: Backend,
     stop: Stop,
     steps: list[Step] | None = None,
+    held: HeldProgram | None = None,
 ) -> tuple[Box, int, float]:
     """Narrow these entries of the box, keeping each AC-feasible point that costs at most `cutoff`.
 
     Returns the box, which is `empty` if there is no such point, the number of solves, and their work. A proof's
-    `steps` are added to the list, if one is given.
+    `steps` are added to the list, if one is given. With `held`, the program of a bound on a box that holds this one,
+    the solves cover the entries' neighbourhood alone.
     """
     pusher, first = None, box
     index = np.array(entries, int)
@@ -67,31 +72,59 @@ def tighten(
             room = box.hi[entry] - seen.hi[n] if side > 0 else seen.lo[n] - box.lo[entry]
             if width <= 2 * NARROWEST or room <= _LEAST_ROOM_TO_GAIN * width or stop() or box.empty:
                 continue
-            pusher = pusher or _RangeSolver(model, box, cutoff, guide, backend, stop)
+            pusher = pusher or _RangeSolver(model, box, index, cutoff, guide, backend, stop, held)
             box, x = pusher.push(box, entry, side, inside[entry])
             solves += 1
             if x is not None:
-                reached = model.coordinates(x, box)[index]
+                reached = pusher.entries_at(x, box)
                 seen = Interval(np.minimum(seen.lo, reached), np.maximum(seen.hi, reached))
     if steps is not None and pusher and pusher.pushes:
-        steps.append(tightening_step(model, first, pusher.program, pusher.pushes, box.empty))
+        if held and pusher.near:
+            steps.append(nearby_step(held.program, pusher.program, pusher.near.cones, pusher.pushes, box.empty))
+        else:
+            steps.append(tightening_step(model, first, pusher.program, pusher.pushes, box.empty))
     return box, solves, solving_work(pusher.program, solves, pusher.solver_steps) if pusher else 0.0
 
 
 class _RangeSolver:
     """One program, with the cutoff, solved for one objective after another."""
 
-    def __init__(self, model: Model, box: Box, cutoff: float, guide: Guide, backend: Backend, stop: Stop) -> None:
-        self._model, self._cutoff = model, cutoff
+    def __init__(
+        self,
+        model: Model,
+        box: Box,
+        entries: Array,
+        cutoff: float,
+        guide: Guide,
+        backend: Backend,
+        stop: Stop,
+        held: HeldProgram | None,
+    ) -> None:
+        self._model, self._entries, self._cutoff = model, entries, cutoff
         self.pushes: list[Push] = []
         self.solver_steps = 0
         self._last = Push({}, np.zeros(0))
-        self.program = program = model.assembled(needed_rows(model, box), box, pool=guide.pool)
-        centre = np.zeros(len(program.lo))
+        self._quantities = _quantities(model.space, box.layout, entries)
+        self.near = near = held and held.around(buses_of(model.network, box.layout, entries), self._quantities)
+        program = near.program if near else model.assembled(needed_rows(model, box), box, pool=guide.pool)
+        self.program, centre = program, np.zeros(model.space.size)
         centre[model.space.u.columns[:, 0] - 1] = guide.values[box.layout.u]
-        extended, self._unit = with_cutoff(program, cutoff, centre, cutoff - guide.lower)
+        extended, self._unit = with_cutoff(
+            program, cutoff, centre[near.columns] if near else centre, cutoff - guide.lower
+        )
         self._padding = np.zeros(len(extended.lo) - len(program.lo))
         self._solve = guarded(backend, extended, Effort(rough=True), stop)
+
+    def entries_at(self, x: Array, box: Box) -> Array:
+        """Each angle is the one nearest to the middle of its range."""
+        entries, layout = self._entries, box.layout
+        values, middle = self._own(self._quantities).at(x), box.ranges[entries].middle
+        angles = middle + np.angle(values * np.exp(-1j * middle))
+        others = np.where(entries < layout.angle.stop, angles, values.real)
+        return np.where(entries < layout.vm.stop, np.sqrt(np.maximum(values.real, 0)), others)
+
+    def _own(self, expression: Affine) -> Affine:
+        return self.near.translated(expression) if self.near else expression
 
     def push(self, box: Box, entry: int, side: int, inside: float) -> tuple[Box, Array | None]:
         """The box with a new upper (side 1) or lower (side -1) end for the entry, and the solver's point."""
@@ -147,7 +180,7 @@ class _RangeSolver:
     def _least(self, expression: Affine, known: Interval) -> tuple[float, Array | None]:
         """A safe lower bound on one expression, which is infinite if no point is under the cutoff."""
         program = self.program
-        q, constant = program.linear(expression)
+        q, constant = program.linear(self._own(expression))
         lo, hi = float(known.lo[0]) - constant, float(known.hi[0]) - constant
         goal = Goal(_ACCURACY * (hi - lo), enough=hi + (hi - lo), futile=lo + _LEAST_ROOM_TO_GAIN * (hi - lo) / 2)
         answer = self._solve(np.append(q, self._padding), goal)
@@ -174,6 +207,13 @@ class _RangeSolver:
             return Objective(0 * cost.p, 0 * cost.q)
         size = abs(cost.constant) + abs(self._cutoff) + abs(cost.q) @ np.maximum(-program.lo, program.hi)
         return Objective(price * cost.p, price * cost.q, price * (cost.constant - self._cutoff - 1e-14 * size))
+
+
+def _quantities(space: Space, layout: Layout, entries: Array) -> Affine:
+    """For each entry: w for a voltage, W for an angle, and otherwise the entry itself."""
+    sources = {"vm": space.w, "angle": space.W, "p": space.flow, "q": space.flow, "u": space.u}
+    places = map(layout.locate, entries.tolist())
+    return Affine.stacked([sources[part][k : k + 1] * (-1j if part == "q" else 1 + 0j) for part, k in places])
 
 
 def _emptied(box: Box) -> Box:

@@ -2,10 +2,11 @@
 
 import heapq
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import combinations
 
+from cases.graph.core import Cover
 from cases.problem.network import Network
 
 
@@ -13,25 +14,31 @@ from cases.problem.network import Network
 class Extension:
     """Every pair lies in some clique.
 
+    Where the cliques' order is bounded, a `core` of buses cannot be eliminated. The tree is then a forest, whose roots
+    meet in the core.
+
     Attributes:
         parents: For each clique, the next one towards the root of the clique tree, if any. The buses that a clique
             shares with any clique outside its own subtree are all in its parent.
         steps: Each eliminates a bus, and names a clique that holds it and its remaining neighbours.
+        core_stars: For each bus whose whole star is in the core, a clique that holds the star.
     """
 
     cliques: list[list[int]]
     parents: list[int | None]
     steps: list[tuple[int, int | None]]
+    core: list[int] = field(default_factory=list)
+    core_stars: dict[int, int] = field(default_factory=dict)
 
     @property
     def upward(self) -> list[int]:
         """The cliques, each before its parent."""
         last_first = dict.fromkeys(clique for _, clique in reversed(self.steps) if clique is not None)
-        return list(last_first)[::-1]
+        return [*reversed(last_first), *range(len(last_first), len(self.cliques))]
 
 
-def chordal_cliques(network: Network, stars: tuple[int, ...] = ()) -> list[list[int]]:
-    return chordal_extension(network, stars).cliques
+def chordal_cliques(network: Network, stars: tuple[int, ...] = (), widest: int | None = None) -> list[list[int]]:
+    return chordal_extension(network, stars, widest).cliques
 
 
 def neighbours(network: Network) -> list[set[int]]:
@@ -42,10 +49,18 @@ def neighbours(network: Network) -> list[set[int]]:
     return around
 
 
-@lru_cache(maxsize=3)
-def chordal_extension(network: Network, stars: tuple[int, ...]) -> Extension:
-    """The extension in which each bus of `stars` shares one clique with all its neighbours."""
+def chordal_extension(network: Network, stars: tuple[int, ...], widest: int | None = None) -> Extension:
+    """The extension in which each bus of `stars` shares one clique with all its neighbours.
+
+    No clique but a star has more than `widest` buses.
+    """
+    return _extension(network, stars, widest or len(network.buses))
+
+
+@lru_cache(maxsize=4)
+def _extension(network: Network, stars: tuple[int, ...], widest: int) -> Extension:
     around = neighbours(network)
+    whole_stars = {bus: around[bus] | {bus} for bus in stars}
     for star in [list(around[bus]) for bus in stars]:
         for i, j in combinations(star, 2):
             around[i].add(j)
@@ -56,7 +71,7 @@ def chordal_extension(network: Network, stars: tuple[int, ...]) -> Extension:
     # For each clique that has no parent yet, its buses that are still to be eliminated.
     left: dict[int, set[int]] = {}
     holding: list[list[int]] = [[] for _ in around]
-    for bus, near in _least_fill_order(around):
+    for bus, near in _least_fill_order(around, widest):
         children = [clique for clique in holding[bus] if clique in left]
         holder = next((child for child in children if len(left[child]) > len(near)), None)
         if near and holder is None:
@@ -71,14 +86,20 @@ def chordal_extension(network: Network, stars: tuple[int, ...]) -> Extension:
         if near and holder is not None:
             left[holder] = near
         steps.append((bus, holder))
-    return Extension(cliques, parents, steps)
+    core = set(range(len(around))).difference(bus for bus, _ in steps)
+    if not core:
+        return Extension(cliques, parents, steps)
+    cover = Cover(cliques, left)
+    core_stars = {bus: cover.hold(star) for bus, star in whole_stars.items() if star <= core}
+    cover.hold_cycles_and_pairs(network, core, widest)
+    return Extension(cliques, parents + [None] * (len(cliques) - len(parents)), steps, sorted(core), core_stars)
 
 
-def _least_fill_order(around: list[set[int]]) -> Iterator[tuple[int, set[int]]]:
+def _least_fill_order(around: list[set[int]], widest: int) -> Iterator[tuple[int, set[int]]]:
     """Eliminate the bus that adds the fewest edges, again and again. Each comes with its remaining neighbours.
 
-    The count of missing edges around each bus is updated edge by edge. networkx counts them all again at each step,
-    which is too slow for thousands of buses.
+    A bus waits while it has `widest` neighbours or more. The count of missing edges around each bus is updated edge by
+    edge. networkx counts them all again at each step, which is too slow for thousands of buses.
     """
     missing = [sum(len(near - around[other]) - 1 for other in near) // 2 for near in around]
     current = {bus: (missing[bus], len(near), bus) for bus, near in enumerate(around)}
@@ -86,7 +107,7 @@ def _least_fill_order(around: list[set[int]]) -> Iterator[tuple[int, set[int]]]:
     while heap:
         entry = heapq.heappop(heap)
         bus = entry[2]
-        if current.get(bus) != entry:
+        if current.get(bus) != entry or len(around[bus]) >= widest:
             continue
         del current[bus]
         near = around[bus]

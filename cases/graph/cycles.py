@@ -1,6 +1,7 @@
 """Cycles of the graph whose edges are the network's bus pairs. A cycle is the list of its buses, in order."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import compress, pairwise
 
 import networkx as nx
@@ -101,10 +102,15 @@ def spanning_cycles(graph: nx.Graph) -> list[list[int]]:
     return [cycle for n, cycle in enumerate(cycles) if n < len(short) or new[n]]
 
 
+@lru_cache(maxsize=1)
+def network_cycles(network: Network) -> tuple[list[int], ...]:
+    """The spanning cycles of all pairs."""
+    return tuple(spanning_cycles(pair_graph(network)))
+
+
 def angle_cycles(network: Network) -> Cycles:
     """Cycles whose angle sums, if they all hold, make the pairs' angles differences of bus angles."""
-    graph, limited = pair_graph(network), network.pairs.limited
-    cycles = spanning_cycles(graph)
+    cycles, limited = list(network_cycles(network)), network.pairs.limited
     if not limited.all():
         # A sum of whole turns around mixed cycles does not make the sum around a limited cycle zero.
         cycles += [cycle for cycle in spanning_cycles(pair_graph(network, limited)) if cycle not in cycles]

@@ -74,6 +74,7 @@ def reduced_cliques(network: Network, extension: Extension, passive: Sequence[in
             arriving[parent] += rest
     # On the way back down, each clique learns what the rest of the network implies for its shared buses.
     rank = {bus: place for place, (bus, _) in enumerate(extension.steps)}
+    rank |= dict.fromkeys(extension.core, len(rank))
     reduced: dict[int, ReducedClique] = {}
     for n in reversed(upward):
         dependent = own[n]
@@ -88,13 +89,14 @@ def reduced_cliques(network: Network, extension: Extension, passive: Sequence[in
 
 
 def _currents_by_clique(network: Network, extension: Extension, passive: Sequence[int]) -> list[list[Relation]]:
-    """A star lies in the clique at which its first bus is eliminated."""
+    """A star lies in the clique at which its first bus is eliminated, unless it is all in the core."""
     matrix, step = admittance_matrix(network), {bus: (n, clique) for n, (bus, clique) in enumerate(extension.steps)}
     found: list[list[Relation]] = [[] for _ in extension.cliques]
     for bus in passive:
         row = slice(matrix.indptr[bus], matrix.indptr[bus + 1])
         star, size = matrix.indices[row], abs(matrix.data[row]).max()
-        _, clique = min(step[member] for member in star.tolist())
+        in_core = len(step), extension.core_stars.get(bus)
+        _, clique = min(step.get(member, in_core) for member in star.tolist())
         if clique is not None and size > 0:
             found[clique].append(Relation(star, matrix.data[row] / size, {bus: 1 / size}))
     return found

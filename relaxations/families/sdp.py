@@ -1,9 +1,12 @@
 """Relaxations that hold W semidefinite on groups of buses."""
 
+from dataclasses import dataclass, replace
 from itertools import combinations
+from typing import Self
 
 import numpy as np
 
+from cases.errors import InputError
 from cases.graph.cliques import chordal_cliques
 from cases.problem.network import Network
 from relaxations.algebra.rows import Rows
@@ -33,21 +36,32 @@ class OnGroups:
         return space.once(self.name, build)
 
 
+@dataclass(frozen=True)
 class ChordalSemidefinite(OnGroups):
-    """W is semidefinite on each clique of a chordal extension, so it has a semidefinite completion (Jabr, 2012)."""
+    """W is semidefinite on each clique of a chordal extension, so it has a semidefinite completion (Jabr, 2012).
 
-    name = "sdp"
+    With `widest`, no clique has more buses. W then has a completion on each short cycle, and on each part of the
+    network whose cliques are that small anyway.
+    """
+
+    name: str = "sdp"
+    widest: int | None = None
+
+    def configured(self, argument: str) -> Self:
+        if not (argument.isascii() and argument.isdigit() and len(argument) < 10 and int(argument) >= 3):
+            raise InputError(f"sdp:N takes the most buses in a clique, which is at least 3, not {argument!r}")
+        return replace(self, name=f"sdp:{int(argument)}", widest=int(argument))
 
     def groups(self, network: Network) -> list[list[int]]:
-        return chordal_cliques(network)
+        return chordal_cliques(network, (), self.widest)
 
     def orders_with_stars(self, network: Network, stars: tuple[int, ...]) -> list[int]:
-        return [len(clique) for clique in chordal_cliques(network, stars)]
+        return [len(clique) for clique in chordal_cliques(network, stars, self.widest)]
 
     def rows(self, space: Space, box: Box) -> list[Rows]:
         if not space.stars:
             return super().rows(space, box)
-        return space.once(self.name, lambda: star_clique_rows(space, self.kind))
+        return space.once(self.name, lambda: star_clique_rows(space, self.kind, self.widest))
 
 
 class DenseSemidefinite(OnGroups):

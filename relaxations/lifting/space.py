@@ -109,6 +109,11 @@ class Space:
         )
         return (turned / r.conj()).conj(i > j)
 
+    @property
+    def product_columns(self) -> Array:
+        """The columns of every d and s so far."""
+        return np.concatenate(self._products[3:])
+
     @cached_property
     def flow(self) -> Affine:
         """The complex power into each branch end."""

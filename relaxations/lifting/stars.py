@@ -24,8 +24,8 @@ from relaxations.lifting.space import Space
 Equation = tuple[Relation, int, int]
 
 
-def star_clique_rows(space: Space, kind: str) -> list[Rows]:
-    extension = chordal_extension(space.network, space.stars)
+def star_clique_rows(space: Space, kind: str, widest: int | None) -> list[Rows]:
+    extension = chordal_extension(space.network, space.stars, widest)
     reduced = reduced_cliques(space.network, extension, np.flatnonzero(space.substituted).tolist())
     bases = _without_subsets([clique.basis for clique in reduced if len(clique.basis) > 1])
     space.grams += bases

@@ -14,6 +14,9 @@ class Ledger:
         path.parent.mkdir(parents=True, exist_ok=True)
         self._rows: dict[str, Any] = json.loads(path.read_text()) if path.exists() else {}
 
+    def __contains__(self, key: str) -> bool:
+        return key in self._rows
+
     def get(self, key: str, run: Callable[[], dict[str, Any]]) -> dict[str, Any]:
         """The stored row of this key, which `run` makes if there is none."""
         if key not in self._rows:

@@ -40,13 +40,17 @@ def machine_cores() -> int:
     return max(min(cores, quota // period), 1)
 
 
+def usable_cores(workers: int | None) -> int:
+    return min(workers or machine_cores(), machine_cores())
+
+
 class RayExecutor:
     """A task that runs alone may use the other workers' cores."""
 
     def __init__(self, runner: Runner) -> None:
         self.most_workers = 1
         self._runner, self._workspace, settings = runner, runner.workspace, runner.workspace.settings
-        self._cores = min(settings.workers or machine_cores(), machine_cores())
+        self._cores = usable_cores(settings.workers)
         self._queue: deque[tuple[int, Task]] = deque()
         self._session: Session | None = None
         self._pool: Pool | None = None

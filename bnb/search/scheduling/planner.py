@@ -2,14 +2,19 @@
 
 import math
 from dataclasses import replace
+from enum import Enum
 from typing import NamedTuple
 
 from bnb.search.outcome import Outcome
 from bnb.search.scheduling.rounds import Round, plan_round
 from bnb.search.scheduling.yields import Move, Record, Scheduler, Yield, gain_between
 from bnb.search.settings import Settings
+from bnb.search.tasks.bounds import step_work_in_time
 from bnb.search.tree import Node
-from bounding.conic.star_choice import Stars, binding_buses, wanted_buses
+from bounding.conic.ladder import Climb, Rung
+from bounding.conic.relaxed_point import Relaxed
+from bounding.conic.star_choice import binding_buses, wanted_buses
+from bounding.narrowing.neighbourhood import NEARBY_STEP_WORK
 from cases.problem.network import Network
 from relaxations.lifting.box import Layout
 
@@ -17,25 +22,35 @@ from relaxations.lifting.box import Layout
 _BOUNDS_IN_ROUND, _GAIN_OF_ROUND = 8, 0.7
 # A program is worth tightening with, in the place of the node's own, if its steps are this many times cheaper.
 _LEAST_SAVING = 1.7
-# What new buses must gain for each factor e by which they slow a step.
+_PROMISE_OF_NEARBY = 3.0
+# What a climb must gain for each factor e by which it slows a step.
 _GAIN_PER_SLOWING = 0.2
-# The work of a local solve, for each bus pair.
-_LOCAL_WORK = 5e-4
-_FIRST_LOCAL_SOLVES = 6
 _MOST_RUNGS = 32
-# For each move, whether it ranks by price, and whether it uses the cheaper program.
+# A round ends this many times the seconds of a bound before the time limit.
+_RESERVE = 1.3
+
+
+class _Scope(Enum):
+    """The program that a round of tightening solves."""
+
+    OWN, CHEAP, NEARBY = range(3)
+
+
+# For each move, whether it ranks by price.
 _TIGHTENING = {
-    Move.BY_PRICE: (True, False),
-    Move.BY_VIOLATION: (False, False),
-    Move.CHEAP_BY_PRICE: (True, True),
-    Move.CHEAP_BY_VIOLATION: (False, True),
+    Move.BY_PRICE: (True, _Scope.OWN),
+    Move.BY_VIOLATION: (False, _Scope.OWN),
+    Move.CHEAP_BY_PRICE: (True, _Scope.CHEAP),
+    Move.CHEAP_BY_VIOLATION: (False, _Scope.CHEAP),
+    Move.NEARBY_BY_PRICE: (True, _Scope.NEARBY),
+    Move.NEARBY_BY_VIOLATION: (False, _Scope.NEARBY),
 }
 
 
-class _Rung(NamedTuple):
-    """One choice of buses for the bus-current cut, the work of a step with it, and the first bound that it gave."""
+class _Tried(NamedTuple):
+    """A rung, the work of a step on it, and the first bound that it gave."""
 
-    stars: Stars
+    rung: Rung
     step_work: float
     lower: float
 
@@ -44,89 +59,97 @@ class Planner:
     def __init__(self, network: Network, settings: Settings, layout: Layout) -> None:
         self._network, self._settings, self._layout = network, settings, layout
         self._scheduler = Scheduler()
-        self._ladder: dict[Stars, _Rung] = {}
-        self._refusals, self._local_solves = 0, 1
+        self._ladder: dict[Rung, _Tried] = {}
+        self._refusals = 0
 
-    def next_move(self, node: Node, bounded: Outcome, upper: float, workers: int) -> Round | Move:
-        """A round of tightening, a split, or a bound with the `wanted_stars` of the node's new record."""
+    def next_move(self, node: Node, bounded: Outcome, upper: float, workers: int, seconds: float) -> Round | Move:
+        """A round of tightening, a split, or a bound after the `climb` of the node's new record.
+
+        `seconds` are left of the time limit.
+        """
         network, settings, relaxed, prices = self._network, self._settings, bounded.relaxed, bounded.prices
         own, record = self._judged(node, bounded, upper)
         node.record = replace(record, move=Move.BRANCH)
         if relaxed is None:
             return Move.BRANCH
-        cut, price = settings.bus_current, max(bounded.usage.work, 1e-6)
-        # Straight after a refusal, much the same buses would be wanted again.
-        refused = relaxed.stars not in (None, node.stars)
-        wanted = wanted_buses(network, relaxed, node.stars, cut.count) if cut and not refused else ()
-        guesses = {Move.MORE_BUSES: Yield(math.inf, price, price, record.spent)} if wanted else {}
+        price, climbs = max(bounded.usage.work, 1e-6), self._climbs(node, bounded, relaxed, seconds)
+        guesses = dict.fromkeys(climbs, Yield(math.inf, price, price, record.spent))
         cheap, promise = self._cheaper_than(own, upper)
+        # For each scope: its rung, how many times cheaper its steps are, and how its gain should compare.
+        scopes = {_Scope.OWN: (node.rung, 1.0, 1.0)}
+        if cheap is not own:
+            scopes[_Scope.CHEAP] = cheap.rung, own.step_work / cheap.step_work, promise
+        if bounded.hold:
+            scopes[_Scope.NEARBY] = relaxed.rung or node.rung, bounded.step_work / NEARBY_STEP_WORK, _PROMISE_OF_NEARBY
         if settings.tightening in (("all",) if node.depth else ("all", "root")):
             work = _BOUNDS_IN_ROUND * price
-            for move, (by_price, cheaply) in _TIGHTENING.items():
-                if (prices or not by_price) and (cheap is not own or not cheaply):
+            for move, (by_price, scope) in _TIGHTENING.items():
+                if (prices or not by_price) and scope in scopes:
                     # Prices say most where the bus-current rows bind, and little before any range has been tightened.
-                    gain = _GAIN_OF_ROUND * (1 if by_price == bool(node.stars) else 0.5) * (promise if cheaply else 1)
+                    gain = _GAIN_OF_ROUND * (1 if by_price == bool(node.rung.stars) else 0.5) * scopes[scope][2]
                     guesses[move] = Yield(gain, work, work, record.began)
         to_go = gain_between(node.lower, upper, upper, settings.tolerance(upper)) if math.isfinite(upper) else 1.0
         while (move := self._scheduler.choose(record, guesses, to_go, price)) != Move.BRANCH:
-            if move == Move.MORE_BUSES:
-                node.record = replace(record, move=move, wanted_stars=wanted, stars_before=node.stars)
-                if prices and math.isfinite(upper):
-                    node.stars = binding_buses(network, relaxed, node.stars, prices.of_buses / (upper - node.lower))
+            if move in climbs:
+                node.record = replace(record, move=move, climb=climbs[move], rung_before=node.rung)
+                if move == Move.MORE_BUSES and prices and math.isfinite(upper):
+                    stars = binding_buses(network, relaxed, node.rung.stars, prices.of_buses / (upper - node.lower))
+                    node.rung = Rung(node.rung.widest, stars)
                 return move
-            by_price, cheaply = _TIGHTENING[move]
-            ranking = prices.of_entries if prices and by_price else None
-            stars, saving = (cheap.stars, own.step_work / cheap.step_work) if cheaply else (node.stars, 1.0)
-            expected = record.yields.get(move, guesses[move])
+            by_price, scope = _TIGHTENING[move]
+            ranking, (rung, saving, _) = prices.of_entries if prices and by_price else None, scopes[scope]
+            expected, hold = record.yields.get(move, guesses[move]), bounded.hold if scope == _Scope.NEARBY else None
             needed = to_go / max(expected.rate * max(expected.last_price, _BOUNDS_IN_ROUND * price), 1e-9)
             planned = plan_round(
-                network, settings, self._layout, node, relaxed, ranking, stars, upper, workers, saving, needed
+                network, settings, self._layout, node, relaxed, ranking, rung, upper, workers, saving, needed, hold
             )
             if planned.due:
-                node.record = replace(record, move=move)
+                node.record, planned.reserve = (
+                    replace(record, move=move),
+                    _RESERVE * sum(bounded.usage.seconds.values()),
+                )
                 return planned
             del guesses[move]
         return move
 
-    def _judged(self, node: Node, bounded: Outcome, upper: float) -> tuple[_Rung, Record]:
-        """Credit the node's last move. New buses slow every later solve, so they go again if they gained too little."""
+    def _climbs(self, node: Node, bounded: Outcome, relaxed: Relaxed, seconds: float) -> dict[Move, Climb]:
+        """The climbs that there may be time for."""
+        cut, most = self._settings.bus_current, step_work_in_time(bounded.step_work, bounded.usage, seconds)
+        # Straight after a refusal, much the same buses would be wanted again.
+        refused = relaxed.rung not in (None, node.rung)
+        wanted = wanted_buses(self._network, relaxed, node.rung.stars, cut.count) if cut and not refused else ()
+        climbs = {Move.MORE_BUSES: Climb(wanted, most)} if wanted and most > bounded.step_work else {}
+        if bounded.can_widen and not refused and most > 2 * bounded.step_work:
+            climbs[Move.WIDER_CLIQUES] = Climb((), most)
+        return climbs
+
+    def _judged(self, node: Node, bounded: Outcome, upper: float) -> tuple[_Tried, Record]:
+        """Credit the node's last move. A climb slows every later solve, so it is taken back if it gained too little."""
         record, lower, tolerance = node.record or Record(), bounded.lower, self._settings.tolerance(upper)
-        own = self._ladder.setdefault(node.stars, _Rung(node.stars, max(bounded.step_work, 1e-9), lower))
-        if record.move == Move.MORE_BUSES and (before := self._ladder.get(record.stars_before)):
+        own = self._ladder.setdefault(node.rung, _Tried(node.rung, max(bounded.step_work, 1e-9), lower))
+        if record.rung_before and (before := self._ladder.get(record.rung_before)):
             gain = gain_between(record.reached, lower, upper, tolerance)
             gain -= gain_between(lower, record.reached, upper, tolerance)
             # The demand eases with each refusal, since the search may have nothing better to do.
             if gain <= _GAIN_PER_SLOWING / (1 + self._refusals) * math.log(own.step_work / before.step_work):
-                node.stars, node.pool, own, lower = before.stars, (), before, record.reached
-                # The next buses would be like these, whatever earlier ones gained.
-                record = replace(record, yields={m: y for m, y in record.yields.items() if m != Move.MORE_BUSES})
-                self._refusals += 1
+                node.rung, node.pool, own = before.rung, (), before
+                if record.move == Move.MORE_BUSES:
+                    # The next buses would be like these, whatever earlier ones gained.
+                    record = replace(record, yields={m: y for m, y in record.yields.items() if m != Move.MORE_BUSES})
+                lower, self._refusals = record.reached, self._refusals + 1
         if len(self._ladder) > _MOST_RUNGS:
             del self._ladder[list(self._ladder)[_MOST_RUNGS // 2]]
         return own, self._scheduler.judged(record, lower, upper, tolerance)
 
-    def _cheaper_than(self, own: _Rung, upper: float) -> tuple[_Rung, float]:
+    def _cheaper_than(self, own: _Tried, upper: float) -> tuple[_Tried, float]:
         """The best cheaper program for tightening, or else `own`, and how it promises to compare with `own`.
 
         The ranges that a program gives grow with its gap, so the best has the least product of work and gap.
         """
 
-        def burden(rung: _Rung) -> float:
-            return rung.step_work * (max(upper - rung.lower, 0.0) if math.isfinite(upper) else 1.0)
+        def burden(tried: _Tried) -> float:
+            return tried.step_work * (max(upper - tried.lower, 0.0) if math.isfinite(upper) else 1.0)
 
-        cheaper = [rung for rung in self._ladder.values() if _LEAST_SAVING * rung.step_work <= own.step_work]
+        cheaper = [tried for tried in self._ladder.values() if _LEAST_SAVING * tried.step_work <= own.step_work]
         best = min(cheaper, key=burden, default=own)
         return best, min(burden(own) / burden(best), 2) if 0 < burden(best) < math.inf else 1.0
-
-    def local_solves_due(self, spent: float, has_incumbent: bool) -> range:
-        """The numbers of the local solves to start. Until one succeeds, they get a third of the work."""
-        price = _LOCAL_WORK * (len(self._network.pairs) + 20)
-        if has_incumbent:
-            count = int(self._scheduler.local_solve_due(spent, price))
-        else:
-            count = max(int(_FIRST_LOCAL_SOLVES + spent / price / 2) - self._local_solves, 0)
-        self._local_solves += count
-        return range(self._local_solves - count, self._local_solves)
-
-    def incumbent_improved(self) -> None:
-        self._scheduler.local_solve_gained()

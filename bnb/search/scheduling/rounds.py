@@ -12,9 +12,10 @@ import numpy as np
 
 from bnb.search.settings import Settings
 from bnb.search.tree import Narrowing, Node, Weights
+from bounding.conic.ladder import Rung
 from bounding.conic.relaxed_point import Relaxed
-from bounding.conic.star_choice import Stars
-from bounding.narrowing.selection import Batch, ranked_batches
+from bounding.narrowing.neighbourhood import Hold
+from bounding.narrowing.selection import RANGES_IN_BATCH, Batch, ranked_batches
 from bounding.narrowing.tightening import Guide
 from cases.arrays import Array
 from cases.problem.network import Network
@@ -23,8 +24,8 @@ from relaxations.model import has_flow_products
 
 # A round tightens this many ranges, and more if its solves are cheaper than the bound that follows it.
 _FEWEST_RANGES, _RANGES, _MOST_RANGES = 4, 16, 64
-# A batch shares one program and its analytic centre. A proof's record holds both ends of this many ranges.
-_RANGES_IN_BATCH = 8
+# Neighbourhoods are so quick that a task takes this many ranges. A round has this many for each factor that they save.
+_NEARBY_RANGES_IN_BATCH, _NEARBY_RANGES_PER_SAVING = 48, 4
 # Tightening the same range twice in a row gains little. So a weight drops to this factor, times the share by which
 # the squared width has just shrunk.
 _PAIR_AFTER_TIGHTENING, _ENTRY_AFTER_TIGHTENING = 0.2, 0.5
@@ -37,17 +38,19 @@ _RECOVERY_PER_HALVING = 0.6
 
 @dataclass(eq=False)
 class Round:
-    """The batches of one node that have not started, in order of rank, and the `stars` of their program.
+    """The batches of one node that have not started, in order of rank, and the `rung` of their program.
 
     The node is bounded again once the first `due` of them, and the `running` ones, are done. The rest are for workers
-    that would otherwise idle.
+    that would otherwise idle. `hold` and `reserve` are as in `TightenTask`.
     """
 
     batches: deque[Batch]
     guide: Guide
-    stars: Stars
+    rung: Rung
     due: int
     running: int = 0
+    hold: Hold | None = None
+    reserve: float = 0.0
 
     def share_among(self, idle: int) -> None:
         """Halve the next batch if more workers are idle than batches are due, as when workers have just joined."""
@@ -65,21 +68,25 @@ def plan_round(
     node: Node,
     relaxed: Relaxed,
     prices: Array | None,
-    stars: Stars,
+    rung: Rung,
     upper: float,
     workers: int,
     saving: float,
     needed: float,
+    hold: Hold | None = None,
 ) -> Round:
-    """Rank by the entries' `prices`, or else by violation. `stars` make a solve `saving` times cheaper.
+    """Rank by the entries' `prices`, or else by violation.
 
-    `needed` is the share of a whole round that should close the node.
+    The `rung`, or the `hold`, makes a solve `saving` times cheaper. `needed` is the share of a whole round that should
+    close the node.
     """
     count = min(math.ceil(_RANGES * max(saving / 2, 1)), _MOST_RANGES)
-    count = max(count, _RANGES_IN_BATCH * min(workers, 4))
+    if hold:
+        count = math.ceil(_NEARBY_RANGES_PER_SAVING * saving)
+    count = max(count, RANGES_IN_BATCH * min(workers, 4))
     count = max(math.ceil(count * min(needed, 1)), _FEWEST_RANGES)
     node.weights = weights = _recovered(node.weights, network, len(relaxed.values), upper - node.lower, count)
-    spare = 4 * _RANGES_IN_BATCH * (workers - 1)
+    spare = 0 if hold else 4 * RANGES_IN_BATCH * (workers - 1)
     if prices is not None:
         score = prices * weights.entries**2
         ranked = np.argsort(-score, kind="stable")[: count + spare]
@@ -89,14 +96,15 @@ def plan_round(
         groups = ranked_batches(network, layout, relaxed, score, (count + spare) // 4, has_flow_products(settings.cuts))
         count += sum(not group.pairs for group in groups)
     # With many workers idle, it is faster to give up the shared program, and hand out fewer ranges to each.
-    batches = _joined(groups, max(min(_RANGES_IN_BATCH, count // min(workers, 4), 2 * count // workers), 1))
+    most = _NEARBY_RANGES_IN_BATCH if hold else RANGES_IN_BATCH
+    batches = _joined(groups, max(min(most, count // min(workers, 4), 2 * count // workers), 1))
     due = min(
         int(np.searchsorted(np.cumsum([len(batch.entries) for batch in batches]), count - count // 8)) + 1, len(batches)
     )
     # The pool's cuts are in the variables of the node's own model.
-    return Round(
-        deque(batches), Guide(relaxed.values, node.lower, node.pool if stars == node.stars else ()), stars, due
-    )
+    guide = Guide(relaxed.values, node.lower, node.pool if rung == node.rung else ())
+    # A proof ties a neighbourhood to the last bound before it, so the next bound waits for them all.
+    return Round(deque(batches), guide, rung, len(batches) if hold else due, hold=hold)
 
 
 def _recovered(last: Weights | None, network: Network, entries: int, gap: float, count: int) -> Weights:

@@ -9,28 +9,34 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum
 
+from bounding.conic.ladder import Climb, Rung
+
 
 class Move(Enum):
     """Tightening ranks the ranges by the relaxed point's violation, or by the multipliers.
 
-    The cheap moves solve a program with the bus-current cut at fewer buses than the bound after them has.
+    The cheap moves solve the program of a lower rung than the node's own, and the nearby ones solve neighbourhoods.
     """
 
     MORE_BUSES = "more buses"
+    WIDER_CLIQUES = "wider cliques"
     BY_VIOLATION = "tighten by violation"
     BY_PRICE = "tighten by price"
     CHEAP_BY_VIOLATION = "tighten cheaply by violation"
     CHEAP_BY_PRICE = "tighten cheaply by price"
+    NEARBY_BY_VIOLATION = "tighten nearby by violation"
+    NEARBY_BY_PRICE = "tighten nearby by price"
     BRANCH = "branch"
 
 
-# The weight of a move's earlier results beside its latest. Each choice of buses is a new one, so there the last says
+CLIMBS = {Move.MORE_BUSES, Move.WIDER_CLIQUES}
+
+
+# The weight of a move's earlier results beside its latest. Each climb is to a new rung, so there the last says
 # most about the next.
-_MEMORY, _MEMORY_OF_BUSES = 0.6, 0.1
+_MEMORY, _MEMORY_OF_CLIMBS = 0.6, 0.1
 # A move that loses is tried again once others have had this many times its price, and waits longer after each loss.
 _PATIENCE = 6
-# The same for local solves, which gain rarely but then much.
-_LOCAL_PATIENCE = 3
 # Children are taken to gain at least this much for the work of one bound, so a node that has stalled is always split.
 _LEAST_GAIN_OF_CHILDREN = 1e-4
 
@@ -54,8 +60,8 @@ class Yield:
 class Record:
     """A node's history: the best bound that its own solves `reached`, and the `move` under way.
 
-    A move of more buses adds `wanted_stars`. If those gain too little, the node goes back to `stars_before`. The other
-    figures are readings of one meter of work, which runs on from parent to child.
+    If a `climb` gains too little, the node goes back to the `rung_before`. The other figures are readings of one meter
+    of work, which runs on from parent to child.
     """
 
     reached: float = -math.inf
@@ -64,8 +70,8 @@ class Record:
     move: Move | None = None
     move_began: float = 0.0
     yields: Mapping[Move, Yield] = field(default_factory=dict)
-    wanted_stars: tuple[int, ...] = ()
-    stars_before: tuple[int, ...] = ()
+    climb: Climb | None = None
+    rung_before: Rung | None = None
 
     def charged(self, work: float) -> "Record":
         return replace(self, spent=self.spent + work)
@@ -80,12 +86,11 @@ def gain_between(before: float, after: float, upper: float, tolerance: float) ->
 
 
 class Scheduler:
-    """Holds what concerns the whole tree: the yields of branching and of local solves."""
+    """Holds what concerns the whole tree: the yield of branching."""
 
     def __init__(self) -> None:
         self._split_gain = 0.0
         self._in_children: Yield | None = None
-        self._local_at = self._local_misses = 0.0
 
     def judged(self, record: Record, lower: float, upper: float, tolerance: float) -> Record:
         """The record after a bound, with the move that led to it credited."""
@@ -93,13 +98,13 @@ class Scheduler:
         yields, move = dict(record.yields), record.move
         if move == Move.BRANCH:
             self._split_gain += (1 - _MEMORY) * (gain - self._split_gain)
-            # A split makes room for tightening again, so only the yield of more buses carries over.
-            yields = {kept: yields[kept] for kept in yields.keys() & {Move.MORE_BUSES}}
+            # A split makes room for tightening again, so only the yields of climbs carry over.
+            yields = {kept: yields[kept] for kept in yields.keys() & CLIMBS}
             yields[move] = Yield(gain, price, price, record.spent)
         elif move is not None:
             if yields.pop(Move.BRANCH, None):
                 self._in_children = _updated(self._in_children, gain, price, 0.0)
-            memory = _MEMORY_OF_BUSES if move == Move.MORE_BUSES else _MEMORY
+            memory = _MEMORY_OF_CLIMBS if move in CLIMBS else _MEMORY
             yields[move] = own = _updated(yields.get(move), gain, price, record.spent, memory)
             if own.rate >= max(other.rate for other in yields.values()):
                 yields[move] = replace(own, losses=0)
@@ -124,15 +129,6 @@ class Scheduler:
         """Each of two children has the rest of the way to go, at the rate that children have shown."""
         rate = max(self._in_children.rate if self._in_children else 0.0, _LEAST_GAIN_OF_CHILDREN / bound_price)
         return to_go / (2 * (bound_price + max(to_go - self._split_gain, 0) / rate))
-
-    def local_solve_due(self, spent: float, price: float) -> bool:
-        """Whether one is due after this much work in all. Each that finds nothing makes the next wait longer."""
-        if due := spent - self._local_at >= _LOCAL_PATIENCE * price * (1 + self._local_misses):
-            self._local_at, self._local_misses = spent, self._local_misses + 1
-        return due
-
-    def local_solve_gained(self) -> None:
-        self._local_misses = 0
 
 
 def _updated(old: Yield | None, gain: float, price: float, now: float, memory: float = _MEMORY) -> Yield:

@@ -86,7 +86,7 @@ def test_a_plug_in_that_cannot_be_sent_works_here(apart):
 
 
 def test_soc_comes_before_large_matrices_and_its_bound_is_proven(monkeypatch, tmp_path):
-    monkeypatch.setattr("bnb.search.preparation._LARGE_WORK_PER_PAIR", 0)
+    monkeypatch.setattr("bounding.conic.ladder._LARGE_WORK_PER_PAIR", 0)
 
     def stop_at_second_bound(progress):
         if progress.lower_bound > MERIT_ORDER_COST + 1:
@@ -101,7 +101,7 @@ def test_soc_comes_before_large_matrices_and_its_bound_is_proven(monkeypatch, tm
 
 
 def test_a_search_takes_soc_where_sdp_does_not_fit(monkeypatch):
-    monkeypatch.setattr("bounding.conic.memory.needed_bytes", lambda orders, solver: 1e30 * (max(orders) > 2))
+    monkeypatch.setattr("bounding.conic.ladder.needed_bytes", lambda orders, solver: 1e30 * (max(orders) > 2))
     result = bnb.solve("three-bus", node_limit=1)
-    assert result.settings["relaxation"] == "soc"
+    assert result.lower_bound < bnb.bound("three-bus", "sdp").lower_bound
     assert any("does not fit in memory" in warning for warning in result.warnings)

@@ -106,7 +106,7 @@ def test_wrong_tightening_is_named_and_the_proof_holds_without_it(monkeypatch, t
     def too_deep(model, box, entries, *rest):
         return box.narrowed(4 + box.layout.u.start, -np.inf, 4.0), 1, 0.01
 
-    monkeypatch.setattr(tasks, "tighten", too_deep)
+    monkeypatch.setattr(tasks.tightening, "tighten", too_deep)
     result = bnb.solve(
         "five-bus", cuts=BRANCH_CUTS, node_limit=3, proof=tmp_path / "proof", checkpoint=tmp_path / "saved"
     )

@@ -7,6 +7,7 @@ from dataclasses import replace
 import pytest
 
 import bnb
+from bnb.search.scheduling.local_solves import LocalSolves
 from bnb.search.scheduling.rounds import Round
 from bnb.search.scheduling.yields import Move, Record, Scheduler, Yield, gain_between
 from bounding.narrowing.selection import Batch
@@ -46,11 +47,20 @@ def test_a_node_is_split_once_nothing_else_gains():
 
 
 def test_fruitless_local_solves_grow_rarer():
-    scheduler = Scheduler()
-    due = [work for work in range(400) if scheduler.local_solve_due(work, 1.0)]
+    solves = LocalSolves(1979)
+    due = [work for work in range(400) if solves.due(work, True)]
     assert due[:3] == [3, 9, 18]
-    scheduler.local_solve_gained()
-    assert scheduler.local_solve_due(due[-1] + 3, 1.0)
+    solves.gained()
+    assert solves.due(due[-1] + 3, True)
+
+
+def test_a_long_local_solve_makes_the_next_wait_and_a_quick_one_caps_it():
+    solves = LocalSolves(1979)
+    solves.ended(400, feasible=False)
+    assert solves.most_iterations == math.inf
+    assert next(work for work in range(400) if solves.due(work, True)) == 30
+    solves.ended(50, feasible=True)
+    assert solves.most_iterations == 100
 
 
 def test_gain_stops_at_the_tolerance():

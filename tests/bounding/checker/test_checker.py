@@ -218,13 +218,14 @@ class Precise:
 
 @pytest.mark.parametrize("case", ["pglib_opf_case3_lmbd__api", "five-bus", 0, "passive"])
 def test_the_bound_is_under_its_value_in_200_digits(case, tmp_path, monkeypatch):
-    case, seen, least = with_a_passive_bus() if case == "passive" else case or random_case(case), [], Lagrangian.least
+    case, seen, priced = with_a_passive_bus() if case == "passive" else case or random_case(case), [], Lagrangian.priced
 
     def spy(self, record, box, aims):
-        seen.append((self.x, record, self.x.ranges(box), found := least(self, record, box, aims)))
+        found = priced(self, record, box, aims)
+        seen.append((self.x, record, self.x.ranges(box), found.least))
         return found
 
-    monkeypatch.setattr(Lagrangian, "least", spy)
+    monkeypatch.setattr(Lagrangian, "priced", spy)
     bnb.solve(case, proof=tmp_path / "proof")
     assert bnb.verify(case, tmp_path / "proof").verified
     assert ("passive real:0" in seen[-1][1].arrays) == isinstance(case, dict)

@@ -1,0 +1,178 @@
+"""Tasks that bound the cost over a box."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from bnb.search.branching import choose_split
+from bnb.search.outcome import Outcome, Usage
+from bnb.search.tasks.box_task import BoxTask
+from bnb.search.tree import Narrowing
+from bnb.search.workspace import Workspace
+from bounding.backends.work import step_work
+from bounding.conic.ladder import Climb, Rung, first_rung, has_wider_rung
+from bounding.conic.local_certificate import local_multipliers
+from bounding.conic.lower_bound import ConicBound, lower_bound
+from bounding.conic.proof_steps import bound_step
+from bounding.conic.relaxed_point import read_relaxed
+from bounding.conic.safe import box_bound, safe_bound
+from bounding.conic.separation import Loop
+from bounding.narrowing.neighbourhood import Hold, worth_holding
+from bounding.narrowing.propagation import ROUNDS
+from bounding.narrowing.sensitivity import row_prices
+from cases.problem.point import Point
+from relaxations.algebra.program import ConicProgram
+from relaxations.cuts.current import CurrentCut
+from relaxations.cuts.lifted import LiftedCut
+from relaxations.lifting.box import Box
+from relaxations.lifting.cut_pool import CutPool
+from relaxations.model import Model
+from relaxations.registry import RELAXATIONS
+
+# The most rounds of separation, for a box that has no cuts yet and for one that inherits some.
+ROOT_ROUNDS, NODE_ROUNDS = 50, 4
+# An inaccurate solve is repeated only if it loses over this share of the gap.
+_PATIENCE = 0.25
+# A bound on a higher rung takes more steps too, so it is planned to take this share of the time left.
+_TIME_SHARE = 0.7
+# The work of building a model, for each bus pair.
+_MODEL_WORK = 2e-4
+
+
+@dataclass(frozen=True, eq=False)
+class BoundTask(BoxTask):
+    """Propagate a box's ranges, bound its cost, and choose where it would be split.
+
+    The multipliers of a `local` optimum are tried first, and may make the conic solve needless. A `climb` from the rung
+    comes before all else.
+    """
+
+    depth: int
+    local: Point | None = None
+    pool: CutPool = ()
+    climb: Climb | None = field(default=None, kw_only=True)
+
+    def run(self, workspace: Workspace) -> Outcome:
+        if not self.climb:
+            return super().run(workspace)
+        settings, usage = workspace.settings, Usage(work=_MODEL_WORK * (len(workspace.network.pairs) + 30))
+        with usage.phase("relaxation"):
+            rung = self.climb.taken(workspace.network, settings.relaxation, settings.solver.name, self.rung or Rung())
+        # The pool's cuts are in the variables of the model that they were found for.
+        outcome = replace(self, rung=rung, climb=None, pool=()).run(workspace)
+        outcome.usage.add(usage)
+        return outcome
+
+    def for_nearby_network(self) -> Self:
+        return replace(self, pool=())
+
+    def attempt(self, workspace: Workspace) -> Outcome:
+        usage, settings, model = Usage(), workspace.settings, workspace.model_on(self.rung)
+        with usage.phase("propagation"):
+            box, steps = workspace.propagated(self.box, ROUNDS)
+        if box.empty:
+            return Outcome(usage, math.inf, steps=steps)
+        with usage.phase("relaxation"):
+            program = model.program(box, pool=self.pool)
+            if self.witness:
+                self.witness.audit(model, box, program, self.pool)
+            found, pool = self._bounded(workspace, model, box, program)
+            if (floor := box_bound(program)) > found.lower:
+                found = replace(found, lower=floor, z=np.zeros(len(program.b)))
+            usage.solves["relaxation"], usage.families, usage.work = found.solves, model.take_tally(), found.work
+            if settings.proof and found.z is not None:
+                steps.append(bound_step(model, box, program, found.z, found.lower))
+            if found.lower >= self.cutoff:
+                return Outcome(usage, found.lower, steps=steps)
+            relaxed = prices = None
+            if found.x is not None:
+                relaxed = replace(read_relaxed(model, workspace.fit, box, found.x), rung=self.rung)
+                if found.z is not None and ((self.rung and self.rung.stars) or settings.tightening != "off"):
+                    prices = row_prices(workspace.network, model.widened(box), program, found.z, relaxed)
+            split = choose_split(settings.branching, model, box, relaxed, self.depth)
+        narrowing = Narrowing.between(self.box, box)
+        work, hold = step_work(program), None
+        if found.z is not None and not pool and settings.tightening != "off" and worth_holding(work):
+            hold = Hold(box, self.rung, found.z)
+        return Outcome(
+            usage,
+            found.lower,
+            narrowing,
+            relaxed,
+            split,
+            pool=pool,
+            steps=steps,
+            prices=prices,
+            step_work=work,
+            hold=hold,
+            can_widen=has_wider_rung(workspace.network, self.rung or Rung()),
+        )
+
+    def _bounded(
+        self, workspace: Workspace, model: Model, box: Box, program: ConicProgram
+    ) -> tuple[ConicBound, CutPool]:
+        settings = workspace.settings
+        if self.local and (z := local_multipliers(model.space, program, self.local)) is not None:
+            lower = safe_bound(program, program.cost, z)
+            if self.cutoff - lower <= settings.tolerance(self.cutoff):
+                return ConicBound(lower, z=z), ()
+        found = lower_bound(program, settings.solver, workspace.stop, self.cutoff, patience=_PATIENCE)
+        rounds = NODE_ROUNDS if self.depth or self.pool else ROOT_ROUNDS
+        loop = Loop(
+            model, settings.solver, workspace.stop, self.cutoff, rounds, patience=_PATIENCE, witness=self.witness
+        )
+        return loop.run(box, None, self.pool, found)
+
+
+@dataclass(frozen=True, eq=False)
+class CheapBoundTask(BoxTask):
+    """Bound a box by `soc`, which is worth a solve of its own where the chosen relaxation would take far longer."""
+
+    def attempt(self, workspace: Workspace) -> Outcome:
+        usage, settings = Usage(), workspace.settings
+        if self.box.empty:
+            return Outcome(usage)
+        with usage.phase("relaxation"):
+            cuts = [cut for cut in settings.cuts if isinstance(cut, CurrentCut | LiftedCut)]
+            model = Model(workspace.network, RELAXATIONS["soc"], cuts)
+            program = model.program(self.box)
+            found = lower_bound(program, settings.solver, workspace.stop, self.cutoff, patience=_PATIENCE)
+        return replace(
+            bound_outcome(usage, settings.proof, model, self.box, program, found), step_work=step_work(program)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class SurveyTask(CheapBoundTask):
+    """Comes before a search's first bound. Where the matrices are large, it may solve `soc`, and chooses a rung."""
+
+    with_soc: bool
+
+    def attempt(self, workspace: Workspace) -> Outcome:
+        usage = Usage()
+        with usage.phase("relaxation"):
+            large = workspace.large_matrices
+        outcome = super().attempt(workspace) if large and self.with_soc else Outcome(Usage())
+        rung = Rung()
+        if workspace.climbs and not workspace.stop():
+            with usage.phase("relaxation"):
+                most = step_work_in_time(outcome.step_work, outcome.usage, workspace.stop.remaining)
+                rung = first_rung(workspace.network, workspace.settings.solver.name, most)
+        outcome.usage.add(usage)
+        return replace(outcome, first_rung=rung)
+
+
+def step_work_in_time(work: float, usage: Usage, seconds: float) -> float:
+    """The most work of a step with which a bound would end in these seconds, judged by one of this `work` and usage."""
+    return _TIME_SHARE * work * seconds / max(sum(usage.seconds.values()), 1e-6) if work else math.inf
+
+
+def bound_outcome(
+    usage: Usage, proof: bool, model: Model, box: Box, program: ConicProgram, found: ConicBound
+) -> Outcome:
+    """The outcome of work that gives a bound and nothing else."""
+    usage.solves["relaxation"] = found.solves
+    steps = [bound_step(model, box, program, found.z, found.lower)] if proof and found.z is not None else []
+    return Outcome(usage, found.lower, steps=steps)

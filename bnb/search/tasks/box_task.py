@@ -1,0 +1,86 @@
+"""What all work on a box shares: its fields, and its test against the witness."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from bnb.search.outcome import Outcome, Usage
+from bnb.search.workspace import Workspace
+from bounding.backends.cores import using_cores
+from bounding.conic.ladder import Rung
+from bounding.conic.witness import PROPAGATION, SAFE_BOUND, Contradiction, Witness, accommodating
+from bounding.notices import notify
+from relaxations.lifting.box import Box
+from relaxations.lifting.cut_pool import CutPool
+
+
+@dataclass(frozen=True, eq=False)
+class BoxTask(ABC):
+    """Work that may exclude points of a box that cost over `cutoff`, or are infeasible, but never the `witness`.
+
+    With no `rung`, the relaxation is the settings' own. Its conic solves may use this many `cores`.
+    """
+
+    box: Box
+    cutoff: float
+    witness: Witness | None = field(default=None, kw_only=True)
+    rung: Rung | None = field(default=None, kw_only=True)
+    cores: int = field(default=1, kw_only=True)
+
+    # The step that a contradiction names, if the witness survives both the families' rows and propagation.
+    step: ClassVar[str] = SAFE_BOUND
+
+    def run(self, workspace: Workspace) -> Outcome:
+        try:
+            with using_cores(self.cores):
+                outcome = self.attempt(workspace)
+            if self.witness and self._excludes(self.witness, outcome):
+                self._examine(workspace, self.witness, outcome)
+        except Contradiction as contradiction:
+            return Outcome(Usage(), contradiction=contradiction)
+        return outcome
+
+    @abstractmethod
+    def attempt(self, workspace: Workspace) -> Outcome:
+        """The work itself."""
+
+    def for_nearby_network(self) -> Self:
+        """The same task without what belongs to the case's own network, such as separated cuts."""
+        return self
+
+    def _excludes(self, witness: Witness, outcome: Outcome) -> bool:
+        narrowed = outcome.narrowing.apply(self.box) if outcome.narrowing else self.box
+        return outcome.lower > witness.ceiling or bool(witness.outside(narrowed).any())
+
+    def _examine(self, workspace: Workspace, witness: Witness, outcome: Outcome) -> None:
+        """Raise a `Contradiction`, unless the witness is excluded only because it is not exactly feasible."""
+        witness.examine_rows(workspace.model_on(self.rung), self.box)
+        nearby = Workspace(accommodating(workspace.network, witness.point), workspace.settings, workspace.stop)
+        box = witness.box_around(self.box, nearby.network)
+        if witness.outside(nearby.propagator.narrow(box)).any():
+            raise Contradiction("step", PROPAGATION)
+        again = replace(self.for_nearby_network(), box=box, cutoff=witness.ceiling, witness=None)
+        if again._excludes(witness, again.attempt(nearby)):
+            raise Contradiction("step", self.step)
+        initial = workspace.model.space.initial
+        if outcome.lower > witness.ceiling and np.array_equal([self.box.lo, self.box.hi], [initial.lo, initial.hi]):
+            notify(
+                "no point that meets the case exactly is as cheap as the dispatch, which is feasible only to the "
+                "tolerance of 1e-6 per unit; the lower bound is cut to the dispatch's cost"
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class AuditTask(BoxTask):
+    """Test a box's rows against a witness that was found after they were used."""
+
+    pool: CutPool = ()
+
+    def attempt(self, workspace: Workspace) -> Outcome:
+        usage, model = Usage(), workspace.model_on(self.rung)
+        if self.witness and not self.box.empty:
+            with usage.phase("relaxation"):
+                self.witness.audit(model, self.box, model.program(self.box, pool=self.pool), self.pool)
+        return Outcome(usage)

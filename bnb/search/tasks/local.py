@@ -1,0 +1,59 @@
+"""The task that looks for a dispatch."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+
+from bnb.search.outcome import Outcome, Usage
+from bnb.search.tasks.bounds import BoundTask, CheapBoundTask
+from bnb.search.workspace import Workspace
+from bounding.local.starts import numbered_start
+from cases.problem.feasibility import is_feasible
+from cases.problem.point import Point
+from relaxations.lifting.box import Box
+
+# The iterations at which a first local solve that is still infeasible pauses for `soc`, and for the chosen relaxation.
+_ASK_SOC_AT, _ASK_RELAXATION_AT = 40, 100
+
+
+@dataclass(frozen=True, eq=False)
+class LocalTask:
+    """Look for a feasible point, from near a given point or from a numbered start.
+
+    IPOPT can take a hundred times as long to give up on an infeasible case as a relaxation takes to prove it so. Given
+    the `root` box, a solve that stays infeasible pauses to try for that proof, and ends if there is one.
+    """
+
+    start: Point | int
+    root: Box | None = None
+    most_iterations: float = math.inf
+
+    def run(self, workspace: Workspace) -> Outcome:
+        usage, network = Usage(solves=Counter(local=1)), workspace.network
+        tries: list[Outcome] = []
+        due = [_ASK_SOC_AT, _ASK_RELAXATION_AT]
+
+        def proven_infeasible(iteration: int) -> bool:
+            if self.root is None or not due or iteration < due[0]:
+                return False
+            if due.pop(0) == _ASK_SOC_AT:
+                tries.append(CheapBoundTask(self.root, math.inf).attempt(workspace))
+            elif not workspace.large_matrices and not workspace.settings.users_families:
+                tries.append(BoundTask(self.root, math.inf, 0).attempt(workspace))
+            return tries[-1].lower == math.inf
+
+        with usage.phase("local"):
+            start = self.start if isinstance(self.start, Point) else numbered_start(network, workspace.fit, self.start)
+            candidates = (
+                workspace.polar.solve(
+                    start, start is self.start, proven_infeasible if self.root else None, self.most_iterations
+                ),
+                start,
+            )
+            point = next((point for point in candidates if is_feasible(network, point)), None)
+        for tried in tries:
+            usage.seconds["local"] -= sum(tried.usage.seconds.values())
+            usage.add(tried.usage)
+        if point is None and tries and tries[-1].lower == math.inf:
+            return Outcome(usage, math.inf, steps=tries[-1].steps)
+        return Outcome(usage, point=point, iterations=workspace.polar.last_iterations)

@@ -1,0 +1,71 @@
+"""Tasks that narrow ranges by conic solves."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from bnb.search.outcome import Outcome, Usage
+from bnb.search.tasks.box_task import BoxTask
+from bnb.search.tree import Narrowing
+from bnb.search.workspace import Workspace
+from bounding.conic.lower_bound import lower_bound
+from bounding.conic.proof_steps import Step
+from bounding.conic.witness import TIGHTENING
+from bounding.narrowing.neighbourhood import HeldProgram, Hold
+from bounding.narrowing.selection import RANGES_IN_BATCH, Batch, by_place
+from bounding.narrowing.tightening import Guide, tighten
+
+
+@dataclass(frozen=True, eq=False)
+class TightenTask(BoxTask):
+    """Tighten a batch of a box's entries. With a `hold`, the solves cover their neighbourhoods alone.
+
+    It leaves a `reserve` of seconds before the time limit, since only the bound after it turns ranges into a result.
+    """
+
+    batch: Batch
+    guide: Guide
+    hold: Hold | None = field(default=None, kw_only=True)
+    reserve: float = field(default=0.0, kw_only=True)
+
+    step: ClassVar[str] = TIGHTENING
+
+    def for_nearby_network(self) -> Self:
+        return replace(self, guide=replace(self.guide, pool=()), hold=self.hold and replace(self.hold, z=np.zeros(0)))
+
+    def attempt(self, workspace: Workspace) -> Outcome:
+        usage, settings, model = Usage(), workspace.settings, workspace.model_on(self.rung)
+        box, stop = self.box, workspace.stop.sooner(self.reserve)
+        steps: list[Step] = []
+        if not box.empty and not stop():
+            with usage.phase("tightening"):
+                held, groups, kept = None, [self.batch.entries], steps if settings.proof else None
+                if self.hold:
+                    held = self._held_program(workspace, self.hold)
+                    groups = by_place(workspace.network, box.layout, self.batch.entries, RANGES_IN_BATCH)
+                for entries in groups:
+                    box, solves, work = tighten(
+                        model, box, entries, self.cutoff, self.guide, settings.solver, stop, kept, held
+                    )
+                    usage.solves["tightening"] += solves
+                    usage.work += work
+                usage.families = model.take_tally()
+        # The rows of a hold are fixed, so nothing would gain from propagation before the next bound.
+        if (usage.solves["tightening"] and not self.hold) or box.empty:
+            with usage.phase("propagation"):
+                box, more = workspace.propagated(box, 2)
+                steps += more
+        if box.empty:
+            return Outcome(usage, math.inf, steps=steps)
+        return Outcome(usage, narrowing=Narrowing.between(self.box, box), steps=steps)
+
+    def _held_program(self, workspace: Workspace, hold: Hold) -> HeldProgram:
+        """A hold from another network has no multipliers, so the box is bounded anew."""
+        if len(hold.z):
+            return workspace.held_program(hold)
+        model = workspace.model_on(hold.rung)
+        program = model.program(self.box)
+        z = lower_bound(program, workspace.settings.solver, workspace.stop).z
+        return HeldProgram(model.space, program, 0 * program.b if z is None else z)

@@ -1,0 +1,90 @@
+"""Multipliers that differ from a bound's, times a price, on a few rows alone. Only those rows are looked at again."""
+
+from functools import cached_property
+
+import numpy as np
+
+from bounding.checker.multipliers import (
+    Aim,
+    Lagrangian,
+    Linear,
+    Priced,
+    entries_of,
+    least_sum,
+    least_terms,
+    require_dual,
+)
+from bounding.checker.ranges import Range, joined, outward
+from bounding.checker.records import Record, require
+from bounding.checker.variables import Term
+from cases.arrays import Array
+
+
+class _Table:
+    """Rows of interval coefficients, of which a few are wanted at a time."""
+
+    def __init__(self, blocks: list[tuple[list[Term], int]]) -> None:
+        row, column, coefficient = entries_of(blocks)
+        order = np.argsort(row, kind="stable")
+        self._row, self._column, self._coefficient = row[order], column[order], coefficient[order]
+
+    def summed(self, rows: Array, weights: Range) -> tuple[Array, Range]:
+        """The columns that these rows have, and the coefficients there of their sum with each column of weights."""
+        first = np.searchsorted(self._row, rows)
+        counts = np.searchsorted(self._row, rows, "right") - first
+        owner = np.repeat(np.arange(len(rows)), counts)
+        taken = np.arange(len(owner)) + (first - np.cumsum(counts) + counts)[owner]
+        columns, place = np.unique(self._column[taken], return_inverse=True)
+        linear = Linear([([(place, self._coefficient[taken], owner)], len(rows))], len(columns))
+        middle, error = linear.summed(weights.middle, weights.radius)
+        return columns, outward(middle - error, middle + error)
+
+
+class HeldBound:
+    """A `bound` record that has been checked. It holds the rest of the network for the `nearby` records after it."""
+
+    def __init__(self, lagrangian: Lagrangian, record: Record, bound: Priced) -> None:
+        self.lagrangian, self._bound = lagrangian, bound
+        self._numbers = {name: n for n, name in enumerate(record.fields["rows"])}
+        self._starts = np.cumsum([0, *(len(rows.constant.lo) for rows in bound.blocks)])
+
+    @cached_property
+    def _tables(self) -> tuple[_Table, _Table, Range]:
+        x, blocks = self.lagrangian.x, self._bound.blocks
+        rows = _Table([(rows.terms, len(rows.constant.lo)) for rows in blocks])
+        return rows, _Table([(x.definitions(), x.quantities)]), joined(*(rows.constant for rows in blocks))
+
+    def least(self, record: Record, aims: list[Aim]) -> list[float]:
+        """A lower bound on each aim, over the feasible points of the bound's box."""
+        bound, x, (table, definitions, constants) = self._bound, self.lagrangian.x, self._tables
+        rows, z = self._listed(record, len(aims))
+        price, each = np.array([[aim.price] for aim in aims]), np.arange(len(aims))
+        change = Range(price) * bound.z[0, rows] - z
+        of_aims, on_aims = _Table([(aim.terms, 1) for aim in aims]).summed(each, Range(np.eye(len(aims))))
+        of_rows, on_rows = table.summed(rows, Range(change.lo.T, change.hi.T))
+        touched, slope = definitions.summed(np.append(of_aims, of_rows), joined(on_aims, on_rows))
+        slope = Range(slope.lo.T, slope.hi.T) + Range(price) * bound.slopes[0, touched]
+        curved = np.flatnonzero(np.isin(touched, x.u))
+        units = np.searchsorted(x.u, touched[curved])
+        own = least_terms(slope, bound.ranges[touched], curved, Range(price) * self.lagrangian.curvature[units])
+        # What the bound has from the variables that these rows do not touch, and from all its constants.
+        rest = least_sum(np.concatenate([bound.least, -bound.linear[0, touched], -bound.curved[0, units]]))
+        held = (Range(rest) - np.array([[aim.cutoff] for aim in aims])) * price
+        return [least_sum(terms) for terms in np.hstack([*own, (constants[rows] * change).lo, held.lo])]
+
+    def _listed(self, record: Record, count: int) -> tuple[Array, Array]:
+        """The record's rows among the bound's, which are whole cones, and their multipliers."""
+        numbers = [self._numbers[name] for name in record.fields["rows"]]
+        require(np.diff(numbers) > 0, "its rows are not in the order of the bound's")
+        listed = []
+        for name, n in zip(record.fields["rows"], numbers, strict=True):
+            size = max(self._bound.blocks[n].order, 1) ** 2
+            cones = record.places(name, (self._starts[n + 1] - self._starts[n]) // size, -1)
+            require(np.diff(cones) > 0, "its rows are not in the order of the bound's")
+            listed.append((cones[:, None] * size + np.arange(size)).ravel())
+        ends = np.cumsum([len(own) for own in listed])
+        z = record.numbers("z", count, int(ends[-1]))
+        for n, own, part in zip(numbers, listed, np.split(z, ends[:-1], axis=1), strict=True):
+            block = self._bound.blocks[n]
+            require_dual(block.order, block.equal[own] if isinstance(block.equal, np.ndarray) else block.equal, part)
+        return np.concatenate([self._starts[n] + own for n, own in zip(numbers, listed, strict=True)]), z

@@ -1,0 +1,171 @@
+"""Tightening in a neighbourhood keeps feasible points, and the checker confirms it from the neighbourhood alone."""
+
+import io
+
+import numpy as np
+import pytest
+
+import bnb
+from bnb.search.settings import make_settings
+from bounding.backends.native.backend import Native
+from bounding.checker.records import MAGIC, Reader, Rejected
+from bounding.checker.replay import Replay
+from bounding.conic.lower_bound import lower_bound
+from bounding.conic.proof_steps import bound_step, encoded
+from bounding.narrowing.neighbourhood import HeldProgram
+from bounding.narrowing.tightening import Guide, tighten
+from bounding.stop import Stop
+from cases.problem.build import build_network
+from relaxations.algebra.affine import Affine
+from relaxations.lifting.box import PARTS, coordinates
+from relaxations.model import Model
+from tests.bounding.checker.forging import records_of
+from tests.support import boxes_around, holds, planted
+
+
+@pytest.fixture(autouse=True)
+def smallest_neighbourhoods(monkeypatch):
+    monkeypatch.setattr("bounding.narrowing.neighbourhood._BUSES", 1)
+
+
+def model_of(network, seed):
+    settings = make_settings(relaxation=("soc", "sdp:3", "sdp")[seed % 3])
+    return Model(network, settings.relaxation, (settings.with_stars(()) if seed % 2 else settings).cuts)
+
+
+def tightened(seed, box):
+    """The box after tightening one entry of each part, with a cutoff at the planted point, and the proof's steps."""
+    network, point = planted(seed)
+    model, random, cost = model_of(network, seed), np.random.default_rng(seed), network.costs.total(point.u)
+    program = model.program(box)
+    found = lower_bound(program, Native(), Stop())
+    held, steps = HeldProgram(model.space, program, found.z), [bound_step(model, box, program, found.z, found.lower)]
+    guide = Guide(coordinates(network, point), found.lower)
+    for part in (getattr(box.layout, part) for part in PARTS):
+        entries = [int(random.integers(part.start, part.stop))]
+        box = tighten(model, box, entries, cost, guide, Native(), Stop(), steps, held)[0]
+    return box, records_of(MAGIC + b"".join(step.record for step in steps))
+
+
+def replayed(network, records):
+    replay = Replay(network)
+    data = b"".join(encoded(record.fields, record.arrays) for record in records) + encoded({"step": "leaf"}, {})
+    with np.errstate(all="ignore"):
+        replay.run(Reader(io.BytesIO(data), 10**7))
+    return replay
+
+
+def test_a_feasible_point_at_the_cutoff_survives():
+    narrowed = set()
+    for seed in range(36):
+        network, point = planted(seed)
+        for box in boxes_around(network, point, seed, 2):
+            after, _ = tightened(seed, box)
+            assert holds(after, network, point), seed
+            narrowed |= {box.layout.locate(k)[0] for k in np.flatnonzero(after.ranges.width < 0.9 * box.ranges.width)}
+    assert narrowed == set(PARTS)
+
+
+def test_the_held_cost_is_under_the_true_one_for_any_multipliers():
+    partial = 0
+    for seed in range(60):
+        network, point = planted(seed)
+        model, random = model_of(network, seed), np.random.default_rng(seed)
+        for box in boxes_around(network, point, seed, 3):
+            program = model.program(box)
+            z = random.normal(size=len(program.b)) * 10.0 ** random.integers(-3, 3)
+            near = HeldProgram(model.space, program, z).around(np.array([seed % 3]), Affine.constant(0.0, 1))
+            partial += len(near.columns) < len(program.lo)
+            cost = network.costs.total(point.u)
+            assert near.program.cost.at(model.lift(point, box)[near.columns]) <= cost + 1e-9 * abs(cost), seed
+    assert partial > 60
+
+
+def test_a_neighbourhood_is_small_and_has_the_bound_of_the_whole():
+    model = model_of(build_network(bnb.read_case("pglib_opf_case300_ieee")), 2)
+    program = model.program(model.space.initial)
+    held = HeldProgram(model.space, program, lower_bound(program, Native(), Stop()).z)
+    near = held.around(np.array([100]), Affine.constant(0.0, 1)).program
+    assert len(near.b) < len(program.b) / 4
+    assert lower_bound(near, Native(), Stop(), held.lower * 1.01).lower == pytest.approx(held.lower, rel=2e-6)
+
+
+def test_the_checker_confirms_each_range():
+    confirmed = 0
+    for seed in range(36):
+        network, point = planted(seed)
+        after, records = tightened(seed, next(boxes_around(network, point, seed)))
+        replay = replayed(network, records)
+        for solve in (solve for record in records[1:] for solve in record.fields["solves"]):
+            entry, confirmed = solve["entry"], confirmed + 1
+            assert [replay.box.lo[entry], replay.box.hi[entry]] == pytest.approx([after.lo[entry], after.hi[entry]])
+    assert confirmed > 100
+
+
+def no_bound(records):
+    del records[0]
+
+
+def bound_of_a_sibling(records):
+    branch, leaf = records_of(
+        MAGIC + encoded({"step": "branch", "entry": 0, "value": 9.0}, {}) + encoded({"step": "leaf"}, {})
+    )
+    branch.fields["value"] = float(records[0].arrays["hi"][0])
+    records[:1] = branch, records[0], leaf
+
+
+def narrower_range(records):
+    solve = records[1].fields["solves"][0]
+    solve["lo"], solve["hi"] = solve["lo"] + 1e-5, solve["hi"] - 1e-5
+
+
+def multipliers_outside_their_cones(records):
+    records[1].arrays["z"] *= -1
+
+
+def repeated_cone(records):
+    cones = next(cones for name in records[1].fields["rows"] if len(cones := records[1].arrays[name]) > 1)
+    cones[1] = cones[0]
+
+
+def repeated_block(records):
+    records[1].fields["rows"].append(records[1].fields["rows"][0])
+
+
+def cone_that_is_not_there(records):
+    records[1].arrays[records[1].fields["rows"][0]][-1] = 10**6
+
+
+@pytest.mark.parametrize(
+    ("forge", "reason"),
+    [
+        (no_bound, "no bound of its node"),
+        (bound_of_a_sibling, "no bound of its node"),
+        (narrower_range, "do not give its range"),
+        (multipliers_outside_their_cones, "negative|not semidefinite"),
+        (repeated_cone, "not in the order"),
+        (repeated_block, "not in the order"),
+        (cone_that_is_not_there, "not there"),
+    ],
+)
+def test_a_forgery_is_rejected(forge, reason):
+    network, point = planted(2)
+    _, records = tightened(2, next(boxes_around(network, point, 2)))
+    forge(records)
+    with pytest.raises(Rejected, match=reason):
+        replayed(network, records)
+
+
+def test_random_edits_never_make_the_checker_exclude_a_feasible_point():
+    """Each claim is the wrong side of the planted point, so a step that passes has proved something false."""
+    for seed in range(30):
+        (network, point), random = planted(seed), np.random.default_rng(seed)
+        _, (bound, *nearby) = tightened(seed, next(boxes_around(network, point, seed)))
+        for record in nearby:
+            solve, z = record.fields["solves"][0], record.arrays["z"]
+            value = float(coordinates(network, point)[solve["entry"]])
+            solve["hi" if solve["side"] > 0 else "lo"] = value - solve["side"] * 1e-6
+            solve["price"] *= float(random.choice([0, 1, 1, 3]))
+            z *= random.choice([0.5, 1, 1, 2])
+            with pytest.raises(Rejected):
+                replayed(network, [bound, record])
