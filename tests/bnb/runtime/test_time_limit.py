@@ -102,6 +102,7 @@ def test_soc_comes_before_large_matrices_and_its_bound_is_proven(monkeypatch, tm
 
 def test_a_search_takes_soc_where_sdp_does_not_fit(monkeypatch):
     monkeypatch.setattr("bounding.conic.ladder.needed_bytes", lambda orders, solver: 1e30 * (max(orders) > 2))
-    result = bnb.solve("three-bus", node_limit=1)
+    result = bnb.solve("three-bus", node_limit=1, tightening="off", cuts=())
+    assert result.lower_bound == pytest.approx(bnb.bound("three-bus", "soc").lower_bound, rel=1e-3)
     assert result.lower_bound < bnb.bound("three-bus", "sdp").lower_bound
     assert any("does not fit in memory" in warning for warning in result.warnings)

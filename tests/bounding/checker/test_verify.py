@@ -76,7 +76,7 @@ def test_steps_that_nothing_depends_on_are_dropped(tmp_path):
     stop = iter(range(100))
 
     def interrupt(now):
-        if next(stop) == 2:
+        if next(stop) == 3:
             signal.raise_signal(signal.SIGINT)
 
     result, _ = proven("five-bus", tmp_path / "proof", cuts=BRANCH_CUTS, progress=interrupt)
