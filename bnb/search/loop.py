@@ -15,7 +15,7 @@ from bnb.search.outcome import Outcome, Usage
 from bnb.search.scheduling.local_solves import LocalSolves
 from bnb.search.scheduling.planner import Planner
 from bnb.search.scheduling.rounds import Round, reweigh
-from bnb.search.scheduling.yields import CLIMBS, Record
+from bnb.search.scheduling.yields import Move, Record
 from bnb.search.settings import Settings
 from bnb.search.tasks import AuditTask, BoundTask, LocalTask, SurveyTask, Task, TightenTask
 from bnb.search.tree import Frontier, Node
@@ -295,7 +295,7 @@ class Search:
         move = self._planner.next_move(node, outcome, self.upper, self._executor.capacity, self._stop.remaining)
         if isinstance(move, Round):
             self._rounds[node] = move
-        elif move in CLIMBS:
+        elif move == Move.CLIMB:
             self._frontier.push(node)
         elif outcome.split is None:
             self._frontier.set_aside(node)

@@ -4,6 +4,7 @@ Each rung is taken only if it fits the memory, and the work that the caller has 
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from bounding.backends.work import matrix_step_work
@@ -23,7 +24,7 @@ _HIGHEST_SURVEYED = 31
 # The order of the cliques on the first rung, and the lower ones for a run that is short of time or memory.
 _FIRST_ORDERS = 12, 7, 4, 3
 _WIDENING = 1.5
-# New buses may make a step this many times as dear, or bring it up to this much work.
+# A climb may make a step this many times as dear, or bring it up to this much work.
 _MOST_GROWTH, _CHEAP_STEP = 4, 2e-3
 
 
@@ -40,15 +41,43 @@ class Rung(NamedTuple):
 
 
 class Climb(NamedTuple):
-    """A move to a higher rung, whose steps take at most `most_work`. It adds these `buses`, or else widens cliques."""
+    """A move to a higher rung, whose steps take at most `most_work`. It adds these `buses`, and widens the cliques.
+
+    The two go together, since stars fill the cliques: at the same order, they would push more buses into the core.
+    """
 
     buses: Stars
     most_work: float
 
     def taken(self, network: Network, relaxation: Family, solver: str, rung: Rung) -> Rung:
-        if self.buses:
-            return _with_buses(network, relaxation, solver, rung, self.buses, self.most_work)
-        return _widened(network, solver, rung, self.most_work)
+        """The highest rung that memory, time and a moderate growth of the cliques allow, or else this one."""
+        if not isinstance(rung.applied_to(relaxation), HoldsStars):
+            return Rung(rung.widest, tuple(sorted({*rung.stars, *self.buses})))
+        growth = _MOST_GROWTH * (_WIDENING if rung.widest else 1)
+        allowed = min(max(growth * matrix_step_work(_orders(network, relaxation, rung)), _CHEAP_STEP), self.most_work)
+        for higher in self._candidates(network, rung):
+            orders = _orders(network, relaxation, higher)
+            if matrix_step_work(orders) > allowed:
+                continue
+            if _fits_memory(orders, solver):
+                return higher
+            if higher.widest != rung.widest:
+                notify("the relaxation sdp does not fit in memory on this case; the search kept its cliques smaller")
+        return rung
+
+    def _candidates(self, network: Network, rung: Rung) -> Iterator[Rung]:
+        """The dearest come first. The buses are halved again and again, and the cliques widened by less."""
+        halves = [self.buses[: len(self.buses) >> n] for n in range(len(self.buses).bit_length())]
+        choices = [tuple(sorted({*rung.stars, *buses})) for buses in halves]
+        if rung.widest is None:
+            yield from (Rung(None, stars) for stars in choices)
+            return
+        wide, between = (math.ceil(factor * rung.widest) for factor in (_WIDENING, _WIDENING**0.5))
+        yield from (Rung(wide, stars) for stars in choices[:2])
+        yield from (Rung(between, stars) for stars in choices[1:2])
+        if has_wider_rung(network, rung):
+            yield from (Rung(widest, rung.stars) for widest in (wide, between))
+        yield from (Rung(rung.widest, stars) for stars in choices[:3])
 
 
 def has_ladder(relaxation: Family) -> bool:
@@ -81,30 +110,10 @@ def has_wider_rung(network: Network, rung: Rung) -> bool:
     )
 
 
-def _widened(network: Network, solver: str, rung: Rung, most_work: float) -> Rung:
-    """The rung with the next order of cliques, or else this one."""
-    assert rung.widest
-    wider = Rung(math.ceil(_WIDENING * rung.widest), rung.stars)
-    orders = ChordalSemidefinite(widest=wider.widest).orders_with_stars(network, rung.stars)
-    if not _fits_memory(orders, solver):
-        notify(f"the relaxation sdp does not fit in memory on this case; its cliques kept to {rung.widest} buses")
-        return rung
-    return wider if matrix_step_work(orders) <= most_work else rung
-
-
-def _with_buses(network: Network, relaxation: Family, solver: str, rung: Rung, wanted: Stars, most_work: float) -> Rung:
-    """The rung with as many of the `wanted` buses as memory, time and a moderate growth of the cliques allow."""
-    relaxation, stars = rung.applied_to(relaxation), rung.stars
-    if not isinstance(relaxation, HoldsStars):
-        return Rung(rung.widest, tuple(sorted({*stars, *wanted})))
-    allowed = max(_MOST_GROWTH * matrix_step_work(relaxation.orders_with_stars(network, stars)), _CHEAP_STEP)
-    while wanted:
-        grown = tuple(sorted({*stars, *wanted}))
-        orders = relaxation.orders_with_stars(network, grown)
-        if matrix_step_work(orders) <= min(allowed, most_work) and _fits_memory(orders, solver):
-            return Rung(rung.widest, grown)
-        wanted = wanted[: len(wanted) // 2]
-    return rung
+def _orders(network: Network, relaxation: Family, rung: Rung) -> list[int]:
+    family = rung.applied_to(relaxation)
+    assert isinstance(family, HoldsStars)
+    return family.orders_with_stars(network, rung.stars)
 
 
 def _fits_memory(orders: list[int], solver: str) -> bool:

@@ -72,8 +72,8 @@ class Planner:
         node.record = replace(record, move=Move.BRANCH)
         if relaxed is None:
             return Move.BRANCH
-        price, climbs = max(bounded.usage.work, 1e-6), self._climbs(node, bounded, relaxed, seconds)
-        guesses = dict.fromkeys(climbs, Yield(math.inf, price, price, record.spent))
+        price, climb = max(bounded.usage.work, 1e-6), self._climb(node, bounded, relaxed, seconds)
+        guesses = {Move.CLIMB: Yield(math.inf, price, price, record.spent)} if climb else {}
         cheap, promise = self._cheaper_than(own, upper)
         # For each scope: its rung, how many times cheaper its steps are, and how its gain should compare.
         scopes = {_Scope.OWN: (node.rung, 1.0, 1.0)}
@@ -81,7 +81,9 @@ class Planner:
             scopes[_Scope.CHEAP] = cheap.rung, own.step_work / cheap.step_work, promise
         if bounded.hold:
             scopes[_Scope.NEARBY] = relaxed.rung or node.rung, bounded.step_work / NEARBY_STEP_WORK, _PROMISE_OF_NEARBY
-        if settings.tightening in (("all",) if node.depth else ("all", "root")):
+        # While the cliques are held small, most of the gap lies on long cycles, where ranges do little.
+        unfinished = climb and bounded.can_widen and Move.CLIMB in record.yields
+        if settings.tightening in (("all",) if node.depth else ("all", "root")) and not unfinished:
             work = _BOUNDS_IN_ROUND * price
             for move, (by_price, scope) in _TIGHTENING.items():
                 if (prices or not by_price) and scope in scopes:
@@ -90,9 +92,9 @@ class Planner:
                     guesses[move] = Yield(gain, work, work, record.began)
         to_go = gain_between(node.lower, upper, upper, settings.tolerance(upper)) if math.isfinite(upper) else 1.0
         while (move := self._scheduler.choose(record, guesses, to_go, price)) != Move.BRANCH:
-            if move in climbs:
-                node.record = replace(record, move=move, climb=climbs[move], rung_before=node.rung)
-                if move == Move.MORE_BUSES and prices and math.isfinite(upper):
+            if move == Move.CLIMB:
+                node.record = replace(record, move=move, climb=climb, rung_before=node.rung)
+                if prices and math.isfinite(upper):
                     stars = binding_buses(network, relaxed, node.rung.stars, prices.of_buses / (upper - node.lower))
                     node.rung = Rung(node.rung.widest, stars)
                 return move
@@ -112,16 +114,14 @@ class Planner:
             del guesses[move]
         return move
 
-    def _climbs(self, node: Node, bounded: Outcome, relaxed: Relaxed, seconds: float) -> dict[Move, Climb]:
-        """The climbs that there may be time for."""
+    def _climb(self, node: Node, bounded: Outcome, relaxed: Relaxed, seconds: float) -> Climb | None:
+        """The next climb, if there may be time for one."""
         cut, most = self._settings.bus_current, step_work_in_time(bounded.step_work, bounded.usage, seconds)
         # Straight after a refusal, much the same buses would be wanted again.
-        refused = relaxed.rung not in (None, node.rung)
-        wanted = wanted_buses(self._network, relaxed, node.rung.stars, cut.count) if cut and not refused else ()
-        climbs = {Move.MORE_BUSES: Climb(wanted, most)} if wanted and most > bounded.step_work else {}
-        if bounded.can_widen and not refused and most > 2 * bounded.step_work:
-            climbs[Move.WIDER_CLIQUES] = Climb((), most)
-        return climbs
+        if relaxed.rung not in (None, node.rung) or most <= bounded.step_work:
+            return None
+        wanted = wanted_buses(self._network, relaxed, node.rung.stars, cut.count) if cut else ()
+        return Climb(wanted, most) if wanted or bounded.can_widen else None
 
     def _judged(self, node: Node, bounded: Outcome, upper: float) -> tuple[_Tried, Record]:
         """Credit the node's last move. A climb slows every later solve, so it is taken back if it gained too little."""
@@ -131,11 +131,14 @@ class Planner:
             gain = gain_between(record.reached, lower, upper, tolerance)
             gain -= gain_between(lower, record.reached, upper, tolerance)
             # The demand eases with each refusal, since the search may have nothing better to do.
-            if gain <= _GAIN_PER_SLOWING / (1 + self._refusals) * math.log(own.step_work / before.step_work):
+            demand = _GAIN_PER_SLOWING / (1 + self._refusals) * math.log(own.step_work / before.step_work)
+            # Nothing is lost by slowing rounds that gain less for their work than this climb did.
+            rounds = [known.rate for move, known in record.yields.items() if move in _TIGHTENING]
+            outdone = bounded.hold and rounds and max(rounds) * bounded.usage.work < gain
+            if node.rung == before.rung or (gain <= demand and not outdone and not bounded.can_widen):
                 node.rung, node.pool, own = before.rung, (), before
-                if record.move == Move.MORE_BUSES:
-                    # The next buses would be like these, whatever earlier ones gained.
-                    record = replace(record, yields={m: y for m, y in record.yields.items() if m != Move.MORE_BUSES})
+                # The next buses would be like these, whatever earlier ones gained.
+                record = replace(record, yields={m: y for m, y in record.yields.items() if m != Move.CLIMB})
                 lower, self._refusals = record.reached, self._refusals + 1
         if len(self._ladder) > _MOST_RUNGS:
             del self._ladder[list(self._ladder)[_MOST_RUNGS // 2]]

@@ -18,8 +18,7 @@ class Move(Enum):
     The cheap moves solve the program of a lower rung than the node's own, and the nearby ones solve neighbourhoods.
     """
 
-    MORE_BUSES = "more buses"
-    WIDER_CLIQUES = "wider cliques"
+    CLIMB = "climb"
     BY_VIOLATION = "tighten by violation"
     BY_PRICE = "tighten by price"
     CHEAP_BY_VIOLATION = "tighten cheaply by violation"
@@ -27,9 +26,6 @@ class Move(Enum):
     NEARBY_BY_VIOLATION = "tighten nearby by violation"
     NEARBY_BY_PRICE = "tighten nearby by price"
     BRANCH = "branch"
-
-
-CLIMBS = {Move.MORE_BUSES, Move.WIDER_CLIQUES}
 
 
 # The weight of a move's earlier results beside its latest. Each climb is to a new rung, so there the last says
@@ -99,12 +95,12 @@ class Scheduler:
         if move == Move.BRANCH:
             self._split_gain += (1 - _MEMORY) * (gain - self._split_gain)
             # A split makes room for tightening again, so only the yields of climbs carry over.
-            yields = {kept: yields[kept] for kept in yields.keys() & CLIMBS}
+            yields = {kept: yields[kept] for kept in yields.keys() & {Move.CLIMB}}
             yields[move] = Yield(gain, price, price, record.spent)
         elif move is not None:
             if yields.pop(Move.BRANCH, None):
                 self._in_children = _updated(self._in_children, gain, price, 0.0)
-            memory = _MEMORY_OF_CLIMBS if move in CLIMBS else _MEMORY
+            memory = _MEMORY_OF_CLIMBS if move == Move.CLIMB else _MEMORY
             yields[move] = own = _updated(yields.get(move), gain, price, record.spent, memory)
             if own.rate >= max(other.rate for other in yields.values()):
                 yields[move] = replace(own, losses=0)

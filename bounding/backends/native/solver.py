@@ -112,7 +112,10 @@ class InteriorPoint:
             if at.bound > best or overshot:
                 best, z[:], idle = at.bound, self._z, 0
             tolerance = max(goal.tolerance, goal.share * (goal.enough - at.cost)) if goal.share else goal.tolerance
-            if best >= goal.enough or (feasible and (at.cost - best <= tolerance or at.cost <= goal.futile)):
+            # Under large multipliers, a tiny residual lowers the cost by much. The bound then passes it, and rises on.
+            passed = bool(goal.share) and best > at.cost + tolerance and idle < 3
+            met = at.cost - best <= tolerance and not passed
+            if best >= goal.enough or (feasible and (met or at.cost <= goal.futile)):
                 break
             if at.mu * len(z) < 0.01 * tolerance and (idle > 2 or at.cost - best <= tolerance):
                 break
