@@ -119,7 +119,8 @@ Newton *newton_new(const Problem *in) {
              ALLOCATE(first_member, size) && ALLOCATE(next_member, 2 * entries) && ALLOCATE(diagonal, size) &&
              ALLOCATE(sign, size) && ALLOCATE(right, size) && ALLOCATE(z_full, rows) && ALLOCATE(s_inverse, rows) &&
              ALLOCATE(spare, size + rows + in->penalised) && ALLOCATE(vectors, 3 * size + 5 * rows) &&
-             ALLOCATE(slices, system->slice_count + 1) && ALLOCATE(scratch, in->threads) && allocate_scratch(system);
+             ALLOCATE(penalty, in->penalised + 1) && ALLOCATE(slices, system->slice_count + 1) &&
+             ALLOCATE(scratch, in->threads) && allocate_scratch(system);
     if (ok) {
         system->cone_row[0] = in->linear;
         for (int c = 0; c < in->cones; c++)
@@ -147,7 +148,7 @@ void newton_free(Newton *s) {
     void *owned[] = {s->block_start, s->members,      s->entry_start, s->entry_row, s->entry_value,
                      s->cone_row,    s->diagonal,     s->z_full,      s->s_inverse, s->sign,
                      s->right,       s->scratch,      s->spare,       s->vectors,   s->position,
-                     s->added,       s->first_member, s->next_member, s->slices};
+                     s->added,       s->first_member, s->next_member, s->slices,    s->penalty};
     for (size_t k = 0; k < sizeof owned / sizeof *owned; k++) free(owned[k]);
     free(s);
 }

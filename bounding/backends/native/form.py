@@ -76,7 +76,11 @@ def standard_form(program: ConicProgram) -> Form:
     identity = (np.arange(len(owner)) - starts[owner] < diagonal[owner]).astype(float)
     kept = len(equations) + int(dense.sum())
     counts = int(penalised.sum()), len(equations), kept, len(plain)
-    return Form(embedding, matrix, embedding @ program.b, *counts, orders, starts, unit, identity)
+    # The safe bound pays for each row's error. With that much room in its cones, the solver pays for it too, and so
+    # keeps the multipliers small where large ones would gain nothing.
+    room = np.maximum.reduceat(program.error[source], 2 * starts) * unit
+    b = embedding @ program.b + identity * room[owner]
+    return Form(embedding, matrix, b, *counts, orders, starts, unit, identity)
 
 
 def _matrix_order(block: Block) -> int:

@@ -100,7 +100,7 @@ HOT static void add_blocks(void *context, const Front *front, Team *team, int th
     for (int block = front->first_block; block >= 0; block = system->factor.next_block[block]) {
         int row = block - first_linear_block(in) + in->kept;
         if (block < in->penalised)
-            add_row(system, front, block, system->penalty);
+            add_row(system, front, block, system->penalty[block]);
         else if (row < in->kept) {
             const int *place = system->factor.places + system->block_start[block];
             front_column(front, place[0])[place[1]] += in->value[in->start[in->penalised] + block - in->penalised];
@@ -163,7 +163,7 @@ HOT static void follow_change(void *context, int item, int thread) {
     double *change = own->change, *dz = own->dz;
     if (own->added_x)
         FOR_ROWS (slice, 0, in->rows) own->ds[row] += change[row] = -row_times(in, row, own->added_x);
-    FOR_ROWS (slice, 0, in->penalised) dz[row] -= system->penalty * change[row];
+    FOR_ROWS (slice, 0, in->penalised) dz[row] -= system->penalty[row] * change[row];
     FOR_ROWS (slice, in->kept, in->linear) dz[row] -= system->z[row] / system->s[row] * change[row];
     FOR_CONES(system, slice,
               add_product(n, -1, system->z_full + row, change + row, system->s_inverse + row, dz + row,

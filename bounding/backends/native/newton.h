@@ -52,7 +52,7 @@ typedef struct {
     /* The iterate at which the system is factored. */
     const double *s, *z;
     Complex *z_full, *s_inverse;
-    double *entry_value, *diagonal, *sign, *right, *spare, *vectors, penalty;
+    double *entry_value, *diagonal, *sign, *right, *spare, *vectors, *penalty;
 } Newton;
 
 Newton *newton_new(const Problem *problem);

@@ -16,6 +16,8 @@ from relaxations.algebra.program import ConicProgram
 _MOST_STEPS, _MOST_ROUGH_STEPS = 120, 26
 # Residuals under which a point counts as feasible for a bound, for tightening, and for the analytic centre.
 _FEASIBLE, _ROUGHLY_FEASIBLE, _CENTRED = 1e-7, 1e-6, 1e-3
+# A step of under this share of its direction shows that the factorisation has broken down.
+_JAMMED = 1e-3
 # The gap at the start, for each attempt at a program. A larger one takes more steps, and is less likely to jam.
 FIRST_GAPS = 1e3, 1e5
 
@@ -120,7 +122,8 @@ class InteriorPoint:
             if at.mu * len(z) < 0.01 * tolerance and (idle > 2 or at.cost - best <= tolerance):
                 break
             # Once the products of slacks and multipliers are a small part of the gap, rounding is what holds it open.
-            if idle > (3 if feasible and at.mu * len(z) < 0.1 * (at.cost - best) else 15):
+            rounding = feasible and at.mu * len(z) < 0.1 * (at.cost - best)
+            if idle > (3 if rounding or max(at.primal_step, at.dual_step) < _JAMMED else 15):
                 break
         return self._answer(z)
 

@@ -109,13 +109,15 @@ static void aim(Newton *system, double target, double weight, double *ds, double
     on_slices(system, aim_in_slice, &(Aim){system, target, weight, ds, dz});
 }
 
-/* The weight of the penalised equations. Their multipliers change by it times the residual, so it stays low while that
- * is large. It grows with the other equations' multipliers, as the curvature of the barrier does. */
-static double penalty(const Problem *in, const Iterate *at) {
+/* The weights of the penalised equations. A multiplier changes by its weight times the residual, so they stay low while
+ * that is large. Each grows with its own multiplier, and these span seven powers of ten: one weight for all would leave
+ * some equations unmet, or drown the pivots of the others. */
+static void set_penalties(const Problem *in, const Iterate *at, double *penalty) {
     double typical = 0;
     for (int row = in->penalised; row < in->equations; row++)
         typical += fabs(at->z[row]) / (in->equations - in->penalised);
-    return smaller(1e6 / larger(at->infeasibility, 1e-12), 5e9) * larger(3 * typical, 1);
+    const double base = smaller(5e4 / larger(at->infeasibility, 1e-12), 2.5e8), least = larger(typical, 0.4);
+    for (int row = 0; row < in->penalised; row++) penalty[row] = base * larger(fabs(at->z[row]), least);
 }
 
 EXPORT Newton *ipm_new(const Problem *problem) { return newton_new(problem); }
@@ -134,7 +136,7 @@ EXPORT int ipm_step(Newton *system, Iterate *at, double floor) {
     const Problem *in = &system->in;
     double *f = system->vectors, *h = f + in->variables, *dx = h + in->rows, *ds = dx + in->variables;
     double *dz = ds + in->rows;
-    system->penalty = penalty(in, at);
+    set_penalties(in, at, system->penalty);
     if (!newton_factor(system, at->s, at->z)) return 0;
 
     for (int row = 0; row < in->rows; row++) dz[row] = row < in->equations ? 0 : -at->z[row];
