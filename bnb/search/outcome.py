@@ -15,6 +15,7 @@ from bounding.conic.relaxed_point import Relaxed
 from bounding.conic.witness import Contradiction
 from bounding.narrowing.neighbourhood import Hold
 from bounding.narrowing.sensitivity import RowPrices
+from cases.arrays import Array
 from cases.problem.point import Point
 from relaxations.lifting.cut_pool import CutPool
 from relaxations.model import Tally
@@ -59,6 +60,7 @@ class Outcome:
         failed: The task was given up, and proves nothing.
         steps: The records that a proof needs for this outcome.
         step_work: The work of one solver step on the program that gave the bound.
+        star_work: What the bus-current cut at each bus would add to that.
         prices: What the multipliers of a bound say of the ranges and of the buses with the bus-current cut.
         hold: Those multipliers, where tightening in neighbourhoods may pay.
         can_widen: Whether the bound's cliques were held under their full order.
@@ -78,6 +80,7 @@ class Outcome:
     contradiction: Contradiction | None = None
     prices: RowPrices | None = None
     step_work: float = 0.0
+    star_work: Array | None = None
     hold: Hold | None = None
     can_widen: bool = False
     iterations: int = 0

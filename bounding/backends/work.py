@@ -15,10 +15,14 @@ from relaxations.algebra.rows import Cone
 TYPICAL_STEPS = 20
 
 
-def matrix_step_work(orders: Sequence[int] | Array) -> float:
-    """One interior-point step on Hermitian matrices of these orders: their entries, scaling and elimination."""
+def work_of_matrices(orders: Sequence[int] | Array | int) -> Array:
+    """One interior-point step on a Hermitian matrix of each order: its entries, scaling and elimination."""
     n = np.asarray(orders, float)
-    return float((1e-7 * n**2 + 6e-9 * n**4 + 1e-11 * n**6).sum())
+    return 1e-7 * n**2 + 6e-9 * n**4 + 1e-11 * n**6
+
+
+def matrix_step_work(orders: Sequence[int] | Array) -> float:
+    return float(work_of_matrices(orders).sum())
 
 
 def step_work(program: ConicProgram) -> float:

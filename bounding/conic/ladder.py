@@ -7,6 +7,8 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from bounding.backends.work import matrix_step_work
 from bounding.conic.memory import available_bytes, matrix_work, needed_bytes
 from bounding.notices import notify
@@ -19,11 +21,14 @@ from relaxations.registry import RELAXATIONS
 Stars = tuple[int, ...]
 # From this much `matrix_work` for each bus pair, a solve takes over ten times as long as one of `soc`.
 _LARGE_WORK_PER_PAIR = 3e5
-# One clique of a higher order is that much work on a network of 3,000 pairs, so the rest need not be found.
-_HIGHEST_SURVEYED = 31
+# One clique of a higher order is that much work on a network of 14,000 pairs, so the rest need not be found.
+_HIGHEST_SURVEYED = 40
 # The order of the cliques on the first rung, and the lower ones for a run that is short of time or memory.
 _FIRST_ORDERS = 12, 7, 4, 3
 _WIDENING = 1.5
+# Whole cliques show better where the bus-current cut is needed. They come first if they take at most this many times
+# the work of small ones.
+_WORTH_WHOLE = 10
 # A climb may make a step this many times as dear, or bring it up to this much work.
 _MOST_GROWTH, _CHEAP_STEP = 4, 2e-3
 
@@ -96,6 +101,13 @@ def has_large_matrices(network: Network, relaxation: Family, solver: str) -> boo
 
 def first_rung(network: Network, solver: str, most_work: float) -> Rung:
     """The rung after `soc`. A step on it takes at most `most_work`, unless it is the lowest."""
+    if not (whole := chordal_extension(network, (), _HIGHEST_SURVEYED)).core:
+        orders = [len(clique) for clique in whole.cliques]
+        capped = matrix_step_work(np.minimum(orders, _FIRST_ORDERS[0]))
+        if matrix_step_work(orders) <= min(_WORTH_WHOLE * capped, most_work / _MOST_GROWTH) and _fits_memory(
+            orders, solver
+        ):
+            return Rung()
     for widest in _FIRST_ORDERS:
         orders = ChordalSemidefinite(widest=widest).matrix_orders(network)
         if _fits_memory(orders, solver) and (matrix_step_work(orders) <= most_work or widest == _FIRST_ORDERS[-1]):

@@ -2,15 +2,19 @@
 
 import numpy as np
 
+from bounding.backends.work import work_of_matrices
 from bounding.conic.ladder import Stars
 from bounding.conic.relaxed_point import Relaxed
 from cases.arrays import Array, sum_by
 from cases.graph.passive import is_passive
 from cases.problem.network import Network
+from relaxations.algebra.program import ConicProgram
 from relaxations.cuts.bus_current import can_have_cut
 
 # A first choice takes this share of the buses, but no fewer than this count. Each later one adds as many as there are.
-_FIRST_SHARE, _FEWEST = 0.08, 16
+_FIRST_SHARE, _FEWEST = 0.12, 16
+# A bus's error is divided by this power of its work, which is at least that of its rows.
+_WEIGHT_OF_WORK, _LEAST_WORK = 0.7, 2e-5
 # A bus is far from the errors if its own is under this share of the largest.
 _SMALL_ERROR = 2e-3
 # A bus's rows are slack if their price is under this share of the gap.
@@ -29,12 +33,28 @@ def worst_buses(network: Network, relaxed: Relaxed, stars: Stars) -> Array:
     return ranked[can_have_cut(network)[ranked] & ~np.isin(ranked, stars)]
 
 
-def wanted_buses(network: Network, relaxed: Relaxed, stars: Stars, most: int | None) -> Stars:
-    """The buses to add to `stars`, worst first, such that there are no more than `most` in all."""
+def star_work(network: Network, program: ConicProgram) -> Array:
+    """For each bus, a guess at what its star would add to the work of a step: a matrix, and a bus in each clique."""
+    pairs, count = network.pairs, len(network.buses)
+    work = _LEAST_WORK + work_of_matrices(1 + np.bincount(np.append(pairs.i, pairs.j), minlength=count))
+    for block in program.blocks:
+        if "bus" in block.notes:
+            growth = work_of_matrices(block.order + 1) - work_of_matrices(block.order)
+            work += growth * np.bincount(block.notes["bus"].ravel(), minlength=count)
+    return work
+
+
+def wanted_buses(network: Network, relaxed: Relaxed, stars: Stars, most: int | None, work: Array) -> Stars:
+    """The buses to add to `stars`, such that there are no more than `most` in all.
+
+    Those with the largest error for their `work` come first. A few buses in the largest cliques cost as much as
+    hundreds elsewhere.
+    """
     error = bus_errors(network, relaxed) * can_have_cut(network)
     count = max(len(stars), int(_FIRST_SHARE * len(error)), _FEWEST)
-    worst = worst_buses(network, relaxed, stars)[: count if most is None else max(min(count, most - len(stars)), 0)]
-    return tuple(worst[error[worst] > _SMALL_ERROR * error.max(initial=0)].tolist())
+    ranked = np.argsort(-error / work**_WEIGHT_OF_WORK, kind="stable")
+    ranked = ranked[(error[ranked] > _SMALL_ERROR * error.max(initial=0)) & ~np.isin(ranked, stars)]
+    return tuple(ranked[: count if most is None else max(min(count, most - len(stars)), 0)].tolist())
 
 
 def binding_buses(network: Network, relaxed: Relaxed, stars: Stars, prices: Array) -> Stars:

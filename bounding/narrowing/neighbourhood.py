@@ -24,12 +24,12 @@ from relaxations.algebra.rows import Cone
 from relaxations.lifting.box import Box
 from relaxations.lifting.space import Space
 
-_BUSES = 30
+_BUSES = 100
 # The typical work of a solver's step on a neighbourhood.
-NEARBY_STEP_WORK = 2e-3
-_LEAST_SAVING = 10
+NEARBY_STEP_WORK = 4e-3
+_LEAST_SAVING = 4
 # A larger matrix would take longer than all the rest of a neighbourhood, so it stays outside.
-_LARGEST_ORDER = 18
+_LARGEST_ORDER = 13
 # The rows that keep a variable near its range are this much wider, so that they leave an interior.
 _ROOM = 1e-3
 
@@ -65,9 +65,9 @@ class Neighbourhood:
         return Affine(places * _uses(expression), expression.values, expression.sizes)
 
 
-def worth_holding(step_work: float) -> bool:
+def worth_holding(buses: int, step_work: float) -> bool:
     """Whether a program's neighbourhoods are so much cheaper than the whole that their weaker ranges may pay."""
-    return step_work >= _LEAST_SAVING * NEARBY_STEP_WORK
+    return buses >= _LEAST_SAVING * _BUSES and step_work >= _LEAST_SAVING * NEARBY_STEP_WORK
 
 
 def _uses(expression: Affine) -> Array:

@@ -9,9 +9,9 @@ from bnb.search.outcome import Outcome
 from bnb.search.scheduling.rounds import Round, plan_round
 from bnb.search.scheduling.yields import Move, Record, Scheduler, Yield, gain_between
 from bnb.search.settings import Settings
-from bnb.search.tasks.bounds import step_work_in_time
+from bnb.search.tasks.bounds import seconds_of_bound, step_work_in_time
 from bnb.search.tree import Node
-from bounding.conic.ladder import Climb, Rung
+from bounding.conic.ladder import Climb, Rung, Stars
 from bounding.conic.relaxed_point import Relaxed
 from bounding.conic.star_choice import binding_buses, wanted_buses
 from bounding.narrowing.neighbourhood import NEARBY_STEP_WORK
@@ -24,7 +24,9 @@ _BOUNDS_IN_ROUND, _GAIN_OF_ROUND = 8, 0.7
 _LEAST_SAVING = 1.7
 _PROMISE_OF_NEARBY = 3.0
 # What a climb must gain for each factor e by which it slows a step.
-_GAIN_PER_SLOWING = 0.2
+_GAIN_PER_SLOWING, _SHARE_OF_BOUNDS = 0.2, 0.3
+# A climb is worth a bound only if there is time for steps that are this many times as dear.
+_LEAST_GROWTH = 1.3
 _MOST_RUNGS = 32
 # A round ends this many times the seconds of a bound before the time limit.
 _RESERVE = 1.3
@@ -108,7 +110,7 @@ class Planner:
             if planned.due:
                 node.record, planned.reserve = (
                     replace(record, move=move),
-                    _RESERVE * sum(bounded.usage.seconds.values()),
+                    _RESERVE * seconds_of_bound(bounded.usage),
                 )
                 return planned
             del guesses[move]
@@ -118,9 +120,11 @@ class Planner:
         """The next climb, if there may be time for one."""
         cut, most = self._settings.bus_current, step_work_in_time(bounded.step_work, bounded.usage, seconds)
         # Straight after a refusal, much the same buses would be wanted again.
-        if relaxed.rung not in (None, node.rung) or most <= bounded.step_work:
+        if relaxed.rung not in (None, node.rung) or most <= _LEAST_GROWTH * bounded.step_work:
             return None
-        wanted = wanted_buses(self._network, relaxed, node.rung.stars, cut.count) if cut else ()
+        wanted: Stars = ()
+        if cut and bounded.star_work is not None:
+            wanted = wanted_buses(self._network, relaxed, node.rung.stars, cut.count, bounded.star_work)
         return Climb(wanted, most) if wanted or bounded.can_widen else None
 
     def _judged(self, node: Node, bounded: Outcome, upper: float) -> tuple[_Tried, Record]:
@@ -132,10 +136,9 @@ class Planner:
             gain -= gain_between(lower, record.reached, upper, tolerance)
             # The demand eases with each refusal, since the search may have nothing better to do.
             demand = _GAIN_PER_SLOWING / (1 + self._refusals) * math.log(own.step_work / before.step_work)
-            # Nothing is lost by slowing rounds that gain less for their work than this climb did.
-            rounds = [known.rate for move, known in record.yields.items() if move in _TIGHTENING]
-            outdone = bounded.hold and rounds and max(rounds) * bounded.usage.work < gain
-            if node.rung == before.rung or (gain <= demand and not outdone and not bounded.can_widen):
+            # Neighbourhoods cost the same on any rung, so where they serve, only the bounds are slowed.
+            demand *= 0.0 if bounded.can_widen else _SHARE_OF_BOUNDS if bounded.hold else 1.0
+            if gain <= demand or node.rung == before.rung:
                 node.rung, node.pool, own = before.rung, (), before
                 # The next buses would be like these, whatever earlier ones gained.
                 record = replace(record, yields={m: y for m, y in record.yields.items() if m != Move.CLIMB})

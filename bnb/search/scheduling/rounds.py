@@ -26,6 +26,8 @@ from relaxations.model import has_flow_products
 _FEWEST_RANGES, _RANGES, _MOST_RANGES = 4, 16, 64
 # Neighbourhoods are so quick that a task takes this many ranges. A round has this many for each factor that they save.
 _NEARBY_RANGES_IN_BATCH, _NEARBY_RANGES_PER_SAVING = 48, 4
+# A few places may carry most of the gap. So a round in neighbourhoods ends once it has this share of the prices.
+_SHARE_OF_PRICES = 0.8
 # Tightening the same range twice in a row gains little. So a weight drops to this factor, times the share by which
 # the squared width has just shrunk.
 _PAIR_AFTER_TIGHTENING, _ENTRY_AFTER_TIGHTENING = 0.2, 0.5
@@ -90,6 +92,9 @@ def plan_round(
     if prices is not None:
         score = prices * weights.entries**2
         ranked = np.argsort(-score, kind="stable")[: count + spare]
+        if hold:
+            covering = np.searchsorted(np.cumsum(score[ranked]), _SHARE_OF_PRICES * score.sum()) + 1
+            ranked = ranked[: max(covering, _RANGES)]
         groups = [Batch({}, [entry]) for entry in ranked[score[ranked] > 0].tolist()]
     else:
         score = np.sqrt(relaxed.magnitude_error + relaxed.angle_error + 1e-9) * weights.pairs

@@ -19,6 +19,7 @@ from bounding.conic.proof_steps import bound_step
 from bounding.conic.relaxed_point import read_relaxed
 from bounding.conic.safe import box_bound, safe_bound
 from bounding.conic.separation import Loop
+from bounding.conic.star_choice import star_work
 from bounding.narrowing.neighbourhood import Hold, worth_holding
 from bounding.narrowing.propagation import ROUNDS
 from bounding.narrowing.sensitivity import row_prices
@@ -94,7 +95,12 @@ class BoundTask(BoxTask):
             split = choose_split(settings.branching, model, box, relaxed, self.depth)
         narrowing = Narrowing.between(self.box, box)
         work, hold = step_work(program), None
-        if found.z is not None and not pool and settings.tightening != "off" and worth_holding(work):
+        if (
+            found.z is not None
+            and not pool
+            and settings.tightening != "off"
+            and worth_holding(len(workspace.network.buses), work)
+        ):
             hold = Hold(box, self.rung, found.z)
         return Outcome(
             usage,
@@ -106,6 +112,7 @@ class BoundTask(BoxTask):
             steps=steps,
             prices=prices,
             step_work=work,
+            star_work=star_work(workspace.network, program) if settings.bus_current else None,
             hold=hold,
             can_widen=has_wider_rung(workspace.network, self.rung or Rung()),
         )
@@ -166,7 +173,12 @@ class SurveyTask(CheapBoundTask):
 
 def step_work_in_time(work: float, usage: Usage, seconds: float) -> float:
     """The most work of a step with which a bound would end in these seconds, judged by one of this `work` and usage."""
-    return _TIME_SHARE * work * seconds / max(sum(usage.seconds.values()), 1e-6) if work else math.inf
+    return _TIME_SHARE * work * seconds / max(seconds_of_bound(usage), 1e-6) if work else math.inf
+
+
+def seconds_of_bound(usage: Usage) -> float:
+    """A second attempt is left out, since it is rare."""
+    return sum(usage.seconds.values()) / (2 if usage.solves["relaxation"] == 2 else 1)
 
 
 def bound_outcome(
