@@ -26,7 +26,7 @@ from relaxations.model import has_flow_products
 _FEWEST_RANGES, _RANGES, _MOST_RANGES = 4, 16, 64
 # Neighbourhoods are so quick that a task takes this many ranges. A round has this many for each factor that they save.
 _NEARBY_RANGES_IN_BATCH, _NEARBY_RANGES_PER_SAVING = 48, 4
-# A few places may carry most of the gap. So a round in neighbourhoods ends once it has this share of the prices.
+# A few places may carry most of the gap. So a round by price ends once it has this share of the prices.
 _SHARE_OF_PRICES = 0.8
 # Tightening the same range twice in a row gains little. So a weight drops to this factor, times the share by which
 # the squared width has just shrunk.
@@ -91,10 +91,10 @@ def plan_round(
     spare = 0 if hold else 4 * RANGES_IN_BATCH * (workers - 1)
     if prices is not None:
         score = prices * weights.entries**2
-        ranked = np.argsort(-score, kind="stable")[: count + spare]
-        if hold:
-            covering = np.searchsorted(np.cumsum(score[ranked]), _SHARE_OF_PRICES * score.sum()) + 1
-            ranked = ranked[: max(covering, _RANGES)]
+        ranked = np.argsort(-score, kind="stable")
+        covering = int(np.searchsorted(np.cumsum(score[ranked]), _SHARE_OF_PRICES * score.sum())) + 1
+        count = min(count, max(covering, _RANGES if hold else RANGES_IN_BATCH, 2 * min(workers, _RANGES)))
+        ranked = ranked[: count + spare]
         groups = [Batch({}, [entry]) for entry in ranked[score[ranked] > 0].tolist()]
     else:
         score = np.sqrt(relaxed.magnitude_error + relaxed.angle_error + 1e-9) * weights.pairs
