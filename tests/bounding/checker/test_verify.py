@@ -133,5 +133,20 @@ main()
     assert verdict["nodes"] > 1
 
 
+def test_format_2_verifies_with_its_neighbourhoods_and_passive_buses():
+    records = records_of((SAMPLES / "proof-2").read_bytes())
+    kinds = {name.split(":")[0] for record in records for name in record.fields.get("rows", ())}
+    assert {"bus-current high", "passive real"} <= kinds
+    assert "nearby" in {record.step for record in records}
+    assert bnb.verify("pglib_opf_case24_ieee_rts__sad", SAMPLES / "proof-2").status == "optimal"
+
+
+def test_a_search_that_tightens_in_neighbourhoods_is_proven(monkeypatch, tmp_path):
+    monkeypatch.setattr("bounding.narrowing.neighbourhood._BUSES", 5)
+    monkeypatch.setattr("bounding.narrowing.neighbourhood._LEAST_SAVING", 0)
+    assert proven("pglib_opf_case24_ieee_rts__sad", tmp_path / "proof")[1].status == "optimal"
+    assert "nearby" in {record.step for record in records_of((tmp_path / "proof").read_bytes())}
+
+
 def test_a_checkpoint_of_format_1_with_steps_leads_to_a_proof(tmp_path):
     assert proven("five-bus", tmp_path / "proof", resume=SAMPLES / "checkpoint-1-steps" / "run")[1].status == "optimal"
