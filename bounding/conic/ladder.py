@@ -104,9 +104,8 @@ def first_rung(network: Network, solver: str, most_work: float) -> Rung:
     if not (whole := chordal_extension(network, (), _HIGHEST_SURVEYED)).core:
         orders = [len(clique) for clique in whole.cliques]
         capped = matrix_step_work(np.minimum(orders, _FIRST_ORDERS[0]))
-        if matrix_step_work(orders) <= min(_WORTH_WHOLE * capped, most_work / _MOST_GROWTH) and _fits_memory(
-            orders, solver
-        ):
+        allowed = min(_WORTH_WHOLE * capped, most_work / _MOST_GROWTH)
+        if matrix_step_work(orders) <= allowed and _fits_memory(orders, solver):
             return Rung()
     for widest in _FIRST_ORDERS:
         orders = ChordalSemidefinite(widest=widest).matrix_orders(network)
@@ -117,9 +116,7 @@ def first_rung(network: Network, solver: str, most_work: float) -> Rung:
 
 
 def has_wider_rung(network: Network, rung: Rung) -> bool:
-    return (
-        rung.widest is not None and rung.widest > 2 and bool(chordal_extension(network, rung.stars, rung.widest).core)
-    )
+    return rung.widest not in (None, 2) and bool(chordal_extension(network, rung.stars, rung.widest).core)
 
 
 def _orders(network: Network, relaxation: Family, rung: Rung) -> list[int]:

@@ -14,7 +14,7 @@ from bnb.search.tree import Node
 from bounding.conic.ladder import Climb, Rung, Stars
 from bounding.conic.relaxed_point import Relaxed
 from bounding.conic.star_choice import binding_buses, wanted_buses
-from bounding.narrowing.neighbourhood import NEARBY_STEP_WORK
+from bounding.narrowing.neighbourhood import NEARBY_STEP_WORK, Hold
 from cases.problem.network import Network
 from relaxations.lifting.box import Layout
 
@@ -57,6 +57,15 @@ class _Tried(NamedTuple):
     lower: float
 
 
+class _Program(NamedTuple):
+    """One to tighten with. `saving` and `promise` compare its price and its likely gain with the node's own."""
+
+    rung: Rung
+    saving: float
+    promise: float
+    hold: Hold | None = None
+
+
 class Planner:
     def __init__(self, network: Network, settings: Settings, layout: Layout) -> None:
         self._network, self._settings, self._layout = network, settings, layout
@@ -76,21 +85,15 @@ class Planner:
             return Move.BRANCH
         price, climb = max(bounded.usage.work, 1e-6), self._climb(node, bounded, relaxed, seconds)
         guesses = {Move.CLIMB: Yield(math.inf, price, price, record.spent)} if climb else {}
-        cheap, promise = self._cheaper_than(own, upper)
-        # For each scope: its rung, how many times cheaper its steps are, and how its gain should compare.
-        scopes = {_Scope.OWN: (node.rung, 1.0, 1.0)}
-        if cheap is not own:
-            scopes[_Scope.CHEAP] = cheap.rung, own.step_work / cheap.step_work, promise
-        if bounded.hold:
-            scopes[_Scope.NEARBY] = relaxed.rung or node.rung, bounded.step_work / NEARBY_STEP_WORK, _PROMISE_OF_NEARBY
+        programs = self._programs(node, bounded, relaxed, own, upper)
         # While the cliques are held small, most of the gap lies on long cycles, where ranges do little.
         unfinished = climb and bounded.can_widen and Move.CLIMB in record.yields
         if settings.tightening in (("all",) if node.depth else ("all", "root")) and not unfinished:
             work = _BOUNDS_IN_ROUND * price
             for move, (by_price, scope) in _TIGHTENING.items():
-                if (prices or not by_price) and scope in scopes:
+                if (prices or not by_price) and scope in programs:
                     # Prices say most where the bus-current rows bind, and little before any range has been tightened.
-                    gain = _GAIN_OF_ROUND * (1 if by_price == bool(node.rung.stars) else 0.5) * scopes[scope][2]
+                    gain = _GAIN_OF_ROUND * (1 if by_price == bool(node.rung.stars) else 0.5) * programs[scope].promise
                     guesses[move] = Yield(gain, work, work, record.began)
         to_go = gain_between(node.lower, upper, upper, settings.tolerance(upper)) if math.isfinite(upper) else 1.0
         while (move := self._scheduler.choose(record, guesses, to_go, price)) != Move.BRANCH:
@@ -101,20 +104,31 @@ class Planner:
                     node.rung = Rung(node.rung.widest, stars)
                 return move
             by_price, scope = _TIGHTENING[move]
-            ranking, (rung, saving, _) = prices.of_entries if prices and by_price else None, scopes[scope]
-            expected, hold = record.yields.get(move, guesses[move]), bounded.hold if scope == _Scope.NEARBY else None
+            rung, saving, _, hold = programs[scope]
+            ranking = prices.of_entries if prices and by_price else None
+            expected = record.yields.get(move, guesses[move])
             needed = to_go / max(expected.rate * max(expected.last_price, _BOUNDS_IN_ROUND * price), 1e-9)
             planned = plan_round(
                 network, settings, self._layout, node, relaxed, ranking, rung, upper, workers, saving, needed, hold
             )
             if planned.due:
-                node.record, planned.reserve = (
-                    replace(record, move=move),
-                    _RESERVE * seconds_of_bound(bounded.usage),
-                )
+                node.record = replace(record, move=move)
+                planned.reserve = _RESERVE * seconds_of_bound(bounded.usage)
                 return planned
             del guesses[move]
         return move
+
+    def _programs(
+        self, node: Node, bounded: Outcome, relaxed: Relaxed, own: _Tried, upper: float
+    ) -> dict[_Scope, _Program]:
+        programs = {_Scope.OWN: _Program(node.rung, 1.0, 1.0)}
+        cheap, promise = self._cheaper_than(own, upper)
+        if cheap is not own:
+            programs[_Scope.CHEAP] = _Program(cheap.rung, own.step_work / cheap.step_work, promise)
+        if bounded.hold:
+            saving = bounded.step_work / NEARBY_STEP_WORK
+            programs[_Scope.NEARBY] = _Program(relaxed.rung or node.rung, saving, _PROMISE_OF_NEARBY, bounded.hold)
+        return programs
 
     def _climb(self, node: Node, bounded: Outcome, relaxed: Relaxed, seconds: float) -> Climb | None:
         """The next climb, if there may be time for one."""
