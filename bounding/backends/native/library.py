@@ -54,6 +54,7 @@ def library() -> ctypes.CDLL | None:
     loaded.ipm_new.argtypes, loaded.ipm_new.restype = [POINTER(Problem)], c_void_p
     loaded.ipm_free.argtypes, loaded.ipm_free.restype = [c_void_p], None
     loaded.ipm_threads.argtypes, loaded.ipm_threads.restype = [c_void_p], c_int
+    loaded.ipm_factor.argtypes, loaded.ipm_factor.restype = [c_void_p, POINTER(Iterate)], c_double
     loaded.ipm_start.argtypes, loaded.ipm_start.restype = [c_void_p, POINTER(Iterate)], None
     loaded.ipm_step.argtypes, loaded.ipm_step.restype = [c_void_p, POINTER(Iterate), c_double], c_int
     return loaded

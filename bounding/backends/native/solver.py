@@ -66,6 +66,12 @@ class InteriorPoint:
         self._start(q, x, s, z * goal.tolerance * 0.1)
         return self._iterate(goal, _ROUGHLY_FEASIBLE, _MOST_ROUGH_STEPS)
 
+    def factor_at_start(self) -> float:
+        """For benchmarks: one factorisation, and its count of floating-point operations."""
+        if not self._s.any():
+            self._start_cold(self._program.cost.q)
+        return float(self._library.ipm_factor(self._system, self._at))
+
     def _start(self, q: Array, x: Array, s: Array, z: Array) -> None:
         self._q[:], self._x[:], self._s[:], self._z[:] = q, x, s, z
         self._library.ipm_start(self._system, self._at)

@@ -126,6 +126,17 @@ EXPORT void ipm_free(Newton *system) { newton_free(system); }
 
 EXPORT int ipm_threads(const Newton *system) { return team_size(system->factor.team); }
 
+/* For benchmarks: assemble and factor the system at the iterate, and return the operations of the elimination. */
+EXPORT double ipm_factor(Newton *system, const Iterate *at) {
+    double operations = 0;
+    for (int k = 0; k < system->factor.count; k++) {
+        const double width = system->factor.fronts[k].width, below = system->factor.fronts[k].height - width;
+        operations += width * (width * width / 3 + width * below + below * below);
+    }
+    set_penalties(&system->in, at, system->penalty);
+    return newton_factor(system, at->s, at->z) ? operations : 0;
+}
+
 /* Call this after setting the iterate or its objective, and before `ipm_step`. */
 EXPORT void ipm_start(Newton *system, Iterate *at) {
     measure(&system->in, at, system->vectors, system->vectors + system->in.variables);
