@@ -23,7 +23,7 @@ _BOUNDS_IN_ROUND, _GAIN_OF_ROUND = 8, 0.7
 # A program is worth tightening with, in the place of the node's own, if its steps are this many times cheaper.
 _LEAST_SAVING = 1.7
 _PROMISE_OF_NEARBY = 3.0
-# What a climb must gain for each factor e by which it slows a step.
+# What a climb must gain for each factor e by which it slows a step, and the share of that where it slows only bounds.
 _GAIN_PER_SLOWING, _SHARE_OF_BOUNDS = 0.2, 0.3
 # A climb is worth a bound only if there is time for steps that are this many times as dear.
 _LEAST_GROWTH = 1.3

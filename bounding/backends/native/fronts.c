@@ -69,7 +69,7 @@ static int find_supernodes(Tree *tree, int size, int blocks, const int *start, c
 
 /* The rough nanoseconds that a front takes in one step: to eliminate, to pass its update on, and in the solves. */
 static double front_time(double width, double below) {
-    double flops = width * (width * width / 3 + width * below + below * below);
+    double flops = front_operations(width, below);
     return 150 + 0.04 * flops + 0.6 * below * below + 12 * below + 1.6 * width * (below + width / 2);
 }
 

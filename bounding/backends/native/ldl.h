@@ -59,6 +59,11 @@ typedef struct {
 void ldl_factor(const Factor *f, const Matrix *matrix);
 void ldl_solve(const Factor *f, double *x);
 
+/* The floating-point operations that eliminate `width` columns with this many rows `below` them. */
+INLINE double front_operations(double width, double below) {
+    return width * (width * width / 3 + width * below + below * below);
+}
+
 /* The entry (i, column) of a front, for i >= column, is at index i of this. */
 INLINE double *front_column(const Front *front, int column) {
     if (column < front->width) return front->panel + (size_t)column * whole_lanes(front->height);

@@ -130,8 +130,8 @@ EXPORT int ipm_threads(const Newton *system) { return team_size(system->factor.t
 EXPORT double ipm_factor(Newton *system, const Iterate *at) {
     double operations = 0;
     for (int k = 0; k < system->factor.count; k++) {
-        const double width = system->factor.fronts[k].width, below = system->factor.fronts[k].height - width;
-        operations += width * (width * width / 3 + width * below + below * below);
+        const Front *front = system->factor.fronts + k;
+        operations += front_operations(front->width, front->height - front->width);
     }
     set_penalties(&system->in, at, system->penalty);
     return newton_factor(system, at->s, at->z) ? operations : 0;
