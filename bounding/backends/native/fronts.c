@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "ldl.h"
+#include "memory.h"
 
 /* A chain of columns with one pattern. It has eliminated the first `width` of its `height` rows. Once merged `into`
  * another, it is part of that one's front. `pivots` counts its own columns and those merged into it. */
@@ -231,8 +232,8 @@ static int allocate_fronts(Factor *f, int *side) {
     }
     for (int n = -1; n < f->subtree_count; n++) stacked += stack_updates(f, n, side, NULL, 0);
     f->room += 2 * LANES;
-    f->values = calloc(total, sizeof(double)), f->scratch = calloc(f->threads * f->room, sizeof(double));
-    f->stack = calloc(stacked + f->size + 1, sizeof(double));
+    f->values = zeroed(total, sizeof(double)), f->scratch = zeroed(f->threads * f->room, sizeof(double));
+    f->stack = zeroed(stacked + f->size + 1, sizeof(double));
     if (!f->values || !f->scratch || !f->stack) return 0;
     /* `front_column` points before the start of an update. */
     double *memory = f->stack + f->size;

@@ -94,21 +94,31 @@ INLINE void add_cone(int n, Cone *cone, Team *team) {
     }
 }
 
+/* The weights are stored by rows, and the assembly takes those in no order that the processor could foresee. */
+INLINE void fetch_weights(const Newton *system, int row) {
+    if (row < system->in.linear)
+        __builtin_prefetch(system->z + row), __builtin_prefetch(system->s + row);
+    else
+        for (int k = row; k <= row + 3; k += 3)
+            __builtin_prefetch(system->z_full + k), __builtin_prefetch(system->s_inverse + k);
+}
+
 HOT static void add_blocks(void *context, const Front *front, Team *team, int thread) {
     Newton *system = context;
     const Problem *in = &system->in;
     for (int block = front->first_block; block >= 0; block = system->factor.next_block[block]) {
-        int row = block - first_linear_block(in) + in->kept;
-        if (block < in->penalised)
-            add_row(system, front, block, system->penalty[block]);
+        const Source source = system->sources[block];
+        const int row = source.row, first = system->block_start[block];
+        fetch_weights(system, system->sources[block + FETCH_AHEAD].row);
+        if (row < in->penalised)
+            add_row(system, front, block, system->penalty[row]);
         else if (row < in->kept) {
-            const int *place = system->factor.places + system->block_start[block];
-            front_column(front, place[0])[place[1]] += in->value[in->start[in->penalised] + block - in->penalised];
+            const int *place = system->factor.places + first;
+            front_column(front, place[0])[place[1]] += system->entry_value[system->entry_start[first]];
         } else if (row < in->linear)
             add_row(system, front, block, system->z[row] / system->s[row]);
         else {
-            const int k = row - in->linear;
-            Cone cone = {system, front, system->scratch + thread, block, system->cone_row[k], in->orders[k]};
+            Cone cone = {system, front, system->scratch + thread, block, row, source.order};
             WITH_ORDER(cone.order, add_cone(n, &cone, team))
         }
     }

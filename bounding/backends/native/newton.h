@@ -34,14 +34,24 @@ typedef struct {
     double *scaling, *tables, *columns;
 } Scratch;
 
+/* Where a block comes from: its first `row`, and for a kept row the `entry` of A, or for a cone its `order`. */
+typedef struct {
+    int row;
+    union {
+        int entry, order;
+    };
+} Source;
+
 typedef struct {
     Problem in;
     Factor factor;
     /* The place of each variable, and then of each kept row, in the order of elimination. */
     int *position;
-    /* A block is a penalised equation, one entry of a kept row, a condensed inequality or a cone, in that order. Its
-     * `members` are the positions that it couples. Member m of a condensed block has the entries
-     * entry_start[m] .. entry_start[m + 1] - 1 of A, each with a value and its row within the block. */
+    /* A block is a penalised equation, one entry of a kept row, a condensed inequality or a cone. The blocks are stored
+     * in the order in which the factorisation takes them. A block's `members` are the positions that it couples. Member
+     * m has the entries entry_start[m] .. entry_start[m + 1] - 1 of A, each with a value and its row within the block.
+     */
+    Source *sources;
     int *block_start, *members, *entry_start, *entry_row, *cone_row;
     /* What each member has added to the diagonal. The members at one position are chained from `first_member`. */
     double *added;
@@ -64,10 +74,8 @@ int newton_factor(Newton *system, const double *s, const double *z);
 /* Solve P dx + A'dz = f, A dx + ds = h and dz + H ds = g, where g is the dz passed in. */
 void newton_solve(Newton *system, const double *f, const double *h, double *dx, double *ds, double *dz, int passes);
 
-/* The first block of the condensed inequalities. */
-INLINE int first_linear_block(const Problem *in) {
-    return in->penalised + in->start[in->kept] - in->start[in->penalised];
-}
+/* The assembly fetches a block's weights this many blocks ahead, so `sources` has as many spare entries. */
+enum { FETCH_AHEAD = 8 };
 
 /* The unknown of the system that is a kept row's multiplier. */
 INLINE int unknown_of(const Problem *in, int row) { return in->variables + row - in->penalised; }

@@ -16,9 +16,10 @@ typedef struct {
     int64_t seen;
 } Vertex;
 
-/* A clique of the graph. One that a later element has absorbed has no `members`. */
+/* A clique of the graph. One that a later element has absorbed has no `members`, and has that one as its `parent`.
+ * `pivot` is the vertex whose elimination made it. `indices` counts the pivot's, and those of all descendants. */
 typedef struct {
-    int *members, count, weight, outside;
+    int *members, count, weight, outside, parent, pivot, indices;
     int64_t seen;
 } Element;
 
@@ -62,9 +63,12 @@ static int find_neighbours(Graph *g, Vertex *own) {
     return count;
 }
 
-static void absorb(Graph *g, int element) {
-    if (element >= g->blocks) free(g->elements[element].members);
-    g->elements[element].members = NULL;
+static void absorb(Graph *g, int element, int parent) {
+    Element *own = g->elements + element;
+    if (!own->members) return;
+    if (element >= g->blocks) free(own->members);
+    own->members = NULL, own->parent = parent;
+    g->elements[parent].indices += own->indices;
 }
 
 /* Merge those of these vertices that have the same elements, and file the rest. All lists of elements are rising. */
@@ -103,14 +107,18 @@ static void merge_and_file(Graph *g, const int *listed, int count) {
 static int eliminate_vertex(Graph *g, Vertex *pivot, int made) {
     int count = find_neighbours(g, pivot), *members = malloc((count + 1) * sizeof(int));
     if (!members) return 0;
-    g->elements[made] = (Element){memcpy(members, g->found, count * sizeof(int)), count, pivot->degree, 0, 0};
-    for (int e = 0; e < pivot->count; e++) absorb(g, pivot->elements[e]);
+    g->elements[made] = (Element){.members = memcpy(members, g->found, count * sizeof(int)),
+                                  .count = count,
+                                  .weight = pivot->degree,
+                                  .pivot = pivot - g->vertices,
+                                  .indices = pivot->weight};
+    for (int e = 0; e < pivot->count; e++) absorb(g, pivot->elements[e], made);
     for (int k = 0; k < count; k++) {
         const Vertex *own = g->vertices + members[k];
         for (int e = 0; e < own->count; e++) {
             Element *element = g->elements + own->elements[e];
             if (element->seen != g->clock) element->seen = g->clock, element->outside = element->weight;
-            if (!(element->outside -= own->weight)) absorb(g, own->elements[e]);
+            if (!(element->outside -= own->weight)) absorb(g, own->elements[e], made);
         }
     }
     for (int k = 0; k < count; k++) {
@@ -132,7 +140,7 @@ static int eliminate_vertex(Graph *g, Vertex *pivot, int made) {
 static void fill_graph(Graph *g, const int *start, int *lists) {
     for (int b = 0; b < g->blocks; b++) {
         int count = start[b + 1] - start[b] > 1 ? start[b + 1] - start[b] : 0;
-        g->elements[b] = (Element){lists + start[b], count, count, 0, 0};
+        g->elements[b] = (Element){.members = lists + start[b], .count = count, .weight = count};
         for (int m = 0; m < count; m++) g->vertices[lists[start[b] + m]].count++;
     }
     lists += start[g->blocks];
@@ -149,6 +157,19 @@ static void fill_graph(Graph *g, const int *start, int *lists) {
     merge_and_file(g, g->found, g->size);
 }
 
+/* Rank the indices in a postorder of the elements' tree. That has the same fill, and keeps each subtree together in
+ * memory. From the root down, `indices` becomes the end of the ranks that an element has yet to give out. */
+static void rank_in_postorder(Graph *g, int root, int *rank) {
+    for (int e = root - 1; e >= g->blocks; e--) {
+        Element *own = g->elements + e, *parent = g->elements + own->parent;
+        int end = parent->indices, count = 0;
+        parent->indices -= own->indices;
+        for (int v = own->pivot; v >= 0; v = g->vertices[v].next_merged) count++;
+        own->indices = end -= count;
+        for (int v = own->pivot; v >= 0; v = g->vertices[v].next_merged) rank[v] = end++;
+    }
+}
+
 int minimum_degree(int size, int blocks, const int *start, const int *members, int *rank) {
     const size_t n = (size_t)size + 1, entries = start[blocks];
     int *work = malloc((3 * n + 2 * entries) * sizeof(int)), made = blocks;
@@ -159,20 +180,21 @@ int minimum_degree(int size, int blocks, const int *start, const int *members, i
         g.of_degree = work, g.of_hash = work + n, g.found = work + 2 * n;
         fill_graph(&g, start, memcpy(work + 3 * n, members, entries * sizeof(int)));
     }
-    for (int ranked = 0; ok && ranked < size;) {
+    for (int eliminated = 0; ok && eliminated < size;) {
         while (g.of_degree[g.least] < 0) g.least++;
         int v = g.of_degree[g.least];
         Vertex *own = g.vertices + v;
         unfile_vertex(&g, v);
         if (own->exact) {
-            for (; v >= 0; v = g.vertices[v].next_merged) rank[v] = ranked++;
+            eliminated += own->weight;
             ok = eliminate_vertex(&g, own, made++);
         } else {
             find_neighbours(&g, own);
             file_vertex(&g, v);
         }
     }
-    while (made > blocks) absorb(&g, --made);
+    for (int e = blocks; e < made; e++) absorb(&g, e, made);
+    if (ok) rank_in_postorder(&g, made, rank);
     free(work), free(g.vertices), free(g.elements);
     return ok;
 }
