@@ -5,7 +5,6 @@ network's expressions would take longer than solving it.
 """
 
 import math
-from functools import cache
 from typing import Any, NamedTuple
 
 import casadi
@@ -13,6 +12,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 from scipy import sparse
 
+from bounding.local.branch_functions import BATCH, batched_branch_functions, branch_functions
 from bounding.local.ipopt import GiveUp, Nlp, NlpAnswer
 from bounding.local.jumper_drops import JumperDrops
 from bounding.stop import Stop
@@ -24,12 +24,14 @@ from relaxations.algebra.intervals import Interval, joined, symmetric
 # A local optimum that costs less than this share of `price_unit` is solved again to a finer tolerance, since IPOPT's
 # usual one would be most of its cost.
 _TINY_COST = 1e-2
+# A smaller network is solved quickly anyway. It keeps MUMPS, whose pivoting is the safer, and has no batches to make.
+LARGE_BUSES = 1000
 
 
 class _Terms(NamedTuple):
     """Some branches' six terms go to the rows `row` times `factor`, and depend on the four variables in `column`."""
 
-    functions: tuple[Any, Any, Any]
+    functions: tuple[Any, ...]
     data: Array
     column: Array
     row: Array
@@ -45,7 +47,7 @@ class PolarSolver:
 
     def __init__(self, network: Network, stop: Stop) -> None:
         self._network, self._unit = network, price_unit(network)
-        self.last_iterations = 0
+        self.last_iterations, self._large = 0, len(network.buses) >= LARGE_BUSES
         buses, ends, pairs, links, costs = network.buses, network.ends, network.pairs, network.links, network.costs
         injections, n = network.injections, len(buses)
         self._sizes = [n, n, 2 * len(injections), len(costs.piecewise), 2 * len(network.branches.jumpers)]
@@ -73,7 +75,9 @@ class PolarSolver:
             symmetric(np.full(sum(self._sizes[3:]), np.inf)),
         )
         x, cost, rows, derivatives = self._functions()
-        self._nlp = Nlp(x, cost, rows, bounds, joined(*limits), stop, derivatives)
+        self._nlp = Nlp(
+            x, cost, rows, bounds, joined(*limits), stop, derivatives, self._pivot_labels() if self._large else None
+        )
 
     def solve(
         self, start: Point, near: bool = False, give_up: GiveUp | None = None, most_iterations: float = math.inf
@@ -106,6 +110,22 @@ class PolarSolver:
         p, q = -sum_by(self._balanced, balance, 2 * len(vm)).reshape(2, -1)
         flow, angle = sum_by(self._rated, flow, len(network.ends)), sum_by(self._angled, angle, len(network.pairs))
         return Point(vm, va, u, Prices(p + 1j * q, voltage, injection, flow, angle))
+
+    def _pivot_labels(self) -> tuple[Array, Array]:
+        """A pivot for each bus, injection and jumper, for each branch's two limits, and for each other row."""
+        network, n = self._network, len(self._network.buses)
+        counts = (
+            n,
+            len(network.injections),
+            len(network.branches.jumpers),
+            len(network.branches),
+            sum(self._heights[2:6]),
+        )
+        bus, injection, jumper, branch, own = np.split(np.arange(sum(counts)), np.cumsum(counts)[:-1])
+        costed = np.tile(injection, 2)[network.costs.piecewise]
+        of_variables = bus, bus, injection, injection, costed, jumper, jumper
+        of_rows = self._balanced % n, np.tile(branch, 2)[self._rated], own, jumper, jumper
+        return np.concatenate(of_variables), np.concatenate(of_rows)
 
     def _linear(self, row_of: Array) -> sparse.coo_array:
         """The linear terms of the rows. `row_of` places each bus's P and Q."""
@@ -145,13 +165,17 @@ class PolarSolver:
         own_rows = np.pad(sum(self._heights[:5]) + np.arange(4 * len(again)).reshape(-1, 4), ((0, 0), (0, 2)))
         row, factor = np.vstack([row, own_rows]), np.vstack([factor, np.tile([1.0, 1, 1, 1, 0, 0], (len(again), 1))])
         branch = np.append(np.arange(m), again)
-        return [
-            _Terms(
-                _branch(network.flow_limit, jumper), data[branch[mask]], column[branch[mask]], row[mask], factor[mask]
-            )
-            for jumper in (False, True)
-            if (mask := np.isin(branch, k) == jumper).any()
-        ]
+        terms = []
+        for jumper in (False, True):
+            chosen = np.flatnonzero(np.isin(branch, k) == jumper)
+            batched = self._large and len(chosen) >= BATCH
+            # The last batch is filled with repeats that count for nothing.
+            filled = np.resize(chosen, len(chosen) + (-len(chosen) % BATCH if batched else 0))
+            counted = factor[filled] * (np.arange(len(filled)) < len(chosen))[:, None]
+            if len(chosen):
+                functions = (batched_branch_functions if batched else branch_functions)(network.flow_limit, jumper)
+                terms.append(_Terms(functions, data[branch[filled]], column[branch[filled]], row[filled], counted))
+        return terms
 
     def _functions(self) -> tuple[Any, Any, Any, dict[str, Any]]:
         network, n, height, width = self._network, len(self._network.buses), sum(self._heights), sum(self._sizes)
@@ -164,7 +188,7 @@ class PolarSolver:
             local = casadi.reshape(_picked(x, column.ravel()), 4, count), casadi.reshape(_constant(data), 8, count)
             on_terms = casadi.reshape(_picked(weights, row.ravel()) * _constant(factor), 6, count)
             value, slope, bend = (
-                casadi.vec(function.map(count)(*local, *more))
+                casadi.vec(function.map(count // function.size2_in(0))(*local, *more))
                 for function, more in zip(functions, ([], [], [on_terms]), strict=True)
             )
             first, second = np.tile(column, 4), np.repeat(column, 4, axis=1)
@@ -222,39 +246,6 @@ def angled_pairs(network: Network) -> Array:
     """The pairs whose angle needs a row. That between two references is fixed by their own bounds."""
     pairs, reference = network.pairs, network.buses.reference
     return np.flatnonzero(pairs.limited & ~(reference[pairs.i] & reference[pairs.j]) & (pairs.lower <= pairs.upper))
-
-
-def _line_flows(x: Any, data: Any) -> tuple[Any, Any]:
-    """P and Q into both ends. x has their magnitudes and angles, and `data` the parts of y_self and y_mutual."""
-    both, angle, w = x[0] * x[1], x[2] - x[3], x[:2] ** 2
-    real, imaginary = both * casadi.cos(angle), both * casadi.sin(angle) * casadi.DM([1, -1])
-    p = w * data[0:2] + real * data[4:6] + imaginary * data[6:8]
-    return p, imaginary * data[4:6] - real * data[6:8] - w * data[2:4]
-
-
-def _jumper_flows(x: Any, data: Any) -> tuple[Any, Any]:
-    """The same, from both magnitudes and the two drops. `data` has abs(z), z / abs(z), the tap and the ends' shunts."""
-    z, own, sides = data[0], casadi.vertcat(x[0] / data[3], x[1]), casadi.DM([1, -1])
-    both, angle = own[0] * own[1], z * x[3]
-    along = sides * own * x[2] + both * 2 * casadi.sin(angle / 2) ** 2 / z
-    across = -sides * both * casadi.sin(angle) / z
-    p, q = data[1] * along - data[2] * across, data[2] * along + data[1] * across
-    return p + own**2 * data[4:6], q - own**2 * data[6:8]
-
-
-@cache
-def _branch(flow_limit: str, jumper: bool) -> tuple[Any, Any, Any]:
-    """P, Q and the square of what the limit applies to, at both ends; their slopes; and a weighted sum's curvature."""
-    x, data, weights = casadi.SX.sym("x", 4), casadi.SX.sym("y", 8), casadi.SX.sym("weights", 6)
-    (p, q), w = (_jumper_flows if jumper else _line_flows)(x, data), x[:2] ** 2
-    loading = {"active": p**2, "apparent": p**2 + q**2, "current": (p**2 + q**2) / w}[flow_limit]
-    terms = casadi.vertcat(p, q, loading)
-    slopes, bends = casadi.jacobian(terms, x), casadi.hessian(casadi.dot(weights, terms), x)[0]
-    return (
-        casadi.Function("terms", [x, data], [terms]),
-        casadi.Function("slopes", [x, data], [casadi.vec(casadi.densify(slopes))], {"cse": True}),
-        casadi.Function("bends", [x, data, weights], [casadi.vec(casadi.densify(bends))], {"cse": True}),
-    )
 
 
 def _constant(values: Array) -> Any:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -9,6 +10,9 @@ from typing import Any
 import casadi
 import numpy as np
 
+from bounding.backends.native.library import library
+from bounding.local.pivot_groups import PivotGroups
+from bounding.notices import notify
 from bounding.stop import Stop
 from cases.arrays import Array
 from cases.rounding import is_fixed
@@ -42,6 +46,8 @@ _NEAR = {
 _POLISH = {**dict.fromkeys(_NEAR, 1e-8), "tol": 1e-13, "acceptable_tol": 1e-9, "acceptable_iter": 5, "max_iter": 60}
 _MODES = {"far": {}, "near": _NEAR, "polish": _POLISH}
 _FEASIBLE = 1e-4
+_INFEASIBLE = "Infeasible_Problem_Detected"
+_ORDERLY_ENDS = "Solve_Succeeded", "Solved_To_Acceptable_Level", "User_Requested_Stop", _INFEASIBLE
 _DERIVATIVES = {"grad_f": "nlp_grad_f", "jac_g": "nlp_jac_g", "hess_lag": "nlp_hess_l"}
 
 
@@ -71,7 +77,10 @@ def load_ipopt() -> None:
 
 
 class Nlp:
-    """Minimise `cost` over x in `bounds` with `rows` in `limits`. Derivatives are built once, for all starts."""
+    """Minimise `cost` over x in `bounds` with `rows` in `limits`. Derivatives are built once, for all starts.
+
+    With `labels` of the variables and rows, as `PivotGroups` takes them, IPOPT uses our factorisation and not MUMPS.
+    """
 
     def __init__(
         self,
@@ -82,6 +91,7 @@ class Nlp:
         limits: Interval,
         stop: Stop,
         derivatives: dict[str, Any] | None = None,
+        labels: tuple[Array, Array] | None = None,
     ) -> None:
         self._problem = {"x": x, "f": casadi.densify(cost), "g": casadi.densify(rows)}
         bounds, limits = _with_equations(bounds), _with_equations(limits)
@@ -89,14 +99,26 @@ class Nlp:
         self._watch = _Watch(len(bounds.lo), limits, stop)
         self._derivatives = derivatives or {}
         self._solvers: dict[str, Any] = {}
+        self._groups = PivotGroups(*labels, bounds, limits) if labels and library() else None
 
     def solve(
         self, start: Array, mode: str = "far", give_up: GiveUp | None = None, most_iterations: float = math.inf
     ) -> NlpAnswer:
         """`mode` is 'far', 'near' to stay near the start, or 'polish' to take a local optimum to more digits."""
+        answer, status = self._attempt(start, mode, give_up, most_iterations)
+        # A solve with a budget, or one that polishes, only tries to improve on a point that is known.
+        if self._groups and status not in _ORDERLY_ENDS and mode != "polish" and most_iterations == math.inf:
+            notify(f"a local solve ended with {status} on our factorisation, so IPOPT went on with the slower MUMPS")
+            self._groups, self._solvers = None, {}
+            answer, _ = self._attempt(start, mode, give_up, most_iterations)
+        return answer
+
+    def _attempt(
+        self, start: Array, mode: str, give_up: GiveUp | None, most_iterations: float
+    ) -> tuple[NlpAnswer, str]:
         if mode not in self._solvers:
             options = {
-                "ipopt": _OPTIONS | _MODES[mode],
+                "ipopt": _OPTIONS | _MODES[mode] | (self._groups.options if self._groups else {}),
                 "iteration_callback": self._watch,
                 **dict.fromkeys(("print_time", "show_eval_warnings", "calc_lam_p", "inputs_check"), False),
                 "no_nlp_grad": True,
@@ -105,13 +127,14 @@ class Nlp:
             self._derivatives = {name: made.get_function(function) for name, function in _DERIVATIVES.items()}
         solver = self._solvers[mode]
         self._watch.begin(give_up, most_iterations)
-        found = solver(x0=start, **self._ranges)
+        with self._groups.in_use() if self._groups else nullcontext():
+            found = solver(x0=start, **self._ranges)
         if self._watch.error:
             raise self._watch.error
         x, on_bounds, on_rows = (np.array(found[name].nonzeros()) for name in ("x", "lam_x", "lam_g"))
         stats = solver.stats()
-        least_violation = stats["return_status"] == "Infeasible_Problem_Detected"
-        return NlpAnswer(x, on_bounds, on_rows, bool(stats["success"]), least_violation, stats["iter_count"])
+        status, converged = stats["return_status"], bool(stats["success"])
+        return NlpAnswer(x, on_bounds, on_rows, converged, status == _INFEASIBLE, stats["iter_count"]), status
 
 
 def _with_equations(ranges: Interval) -> Interval:
@@ -127,7 +150,8 @@ class _Watch(casadi.Callback):
 
     def __init__(self, variables: int, limits: Interval, stop: Stop) -> None:
         super().__init__()
-        self._stop, self._limits, rows = stop, limits, len(limits.lo)
+        self._stop, rows = stop, len(limits.lo)
+        self._lower, self._upper = casadi.DM(limits.lo.tolist()), casadi.DM(limits.hi.tolist())
         self._sizes = {"f": 1, "x": variables, "lam_x": variables, "g": rows, "lam_g": rows}
         self._place_of_rows = casadi.nlpsol_out().index("g")
         self.begin(None, math.inf)
@@ -147,9 +171,9 @@ class _Watch(casadi.Callback):
         self._iteration += 1
         try:
             if self._give_up and not self._stop():
-                rows = np.array(arguments[self._place_of_rows].nonzeros())
-                violation = np.maximum(self._limits.lo - rows, rows - self._limits.hi).max(initial=0)
-                if not violation < _FEASIBLE and self._give_up(self._iteration):
+                rows = arguments[self._place_of_rows]
+                violation = casadi.norm_inf(rows - casadi.fmin(casadi.fmax(rows, self._lower), self._upper))
+                if not float(violation) < _FEASIBLE and self._give_up(self._iteration):
                     return [1]
         except BaseException as error:
             self.error = error

@@ -52,6 +52,24 @@ def shortest_cycles(graph: nx.Graph) -> list[list[int]]:
     return sorted(found.values(), key=len)
 
 
+def grown_cycles(graph: nx.Graph) -> list[list[int]]:
+    """A basis, the shortest first. The graph grows breadth first, and each pair closes the shortest cycle that it can.
+
+    Each cycle has a pair that no earlier one has, so every cycle is a sum of whole multiples of them. The fundamental
+    cycles of a tree do that too, but on a large grid they have hundreds of buses each.
+    """
+    grown, cycles = nx.Graph(), []
+    for island in nx.connected_components(graph):
+        grown.add_node(root := min(island))
+        for parent, bus in nx.bfs_edges(graph, root):
+            grown.add_edge(parent, bus)
+            for other in graph.neighbors(bus):
+                if other != parent and other in grown:
+                    cycles.append(nx.bidirectional_shortest_path(grown, bus, other))
+                    grown.add_edge(bus, other)
+    return sorted(cycles, key=len)
+
+
 def independent(graph: nx.Graph, cycles: list[list[int]]) -> list[bool]:
     """Which cycles to keep, so that none is a combination of those before it.
 
@@ -75,7 +93,7 @@ def independent(graph: nx.Graph, cycles: list[list[int]]) -> list[bool]:
 
 
 def _signed_pairs(graph: nx.Graph, cycle: list[int]) -> list[tuple[int, int]]:
-    return [(graph[i][j]["pair"], 1 if i < j else -1) for i, j in pairwise([*cycle, cycle[0]])]
+    return [(graph.get_edge_data(i, j)["pair"], 1 if i < j else -1) for i, j in pairwise([*cycle, cycle[0]])]
 
 
 def cycle_basis(network: Network, kind: str = "short") -> list[list[int]]:
@@ -85,19 +103,19 @@ def cycle_basis(network: Network, kind: str = "short") -> list[list[int]]:
     networkx's minimum basis takes cubic time. This one picks among the shortest cycles through each pair.
     """
     graph, limited = pair_graph(network), network.pairs.limited
-    fundamental = nx.cycle_basis(graph)
     if kind == "fundamental":
-        return fundamental
+        return list(nx.cycle_basis(graph))
     cycles = [] if limited.all() else spanning_cycles(pair_graph(network, limited))
-    cycles += shortest_cycles(graph) + sorted(fundamental, key=len)
+    cycles += network_cycles(network)
     basis = list(compress(cycles, independent(graph, cycles)))
-    return basis if len(basis) == len(fundamental) else fundamental
+    needed = len(network.pairs) - len(graph) + nx.number_connected_components(graph)
+    return basis if len(basis) == needed else grown_cycles(graph)
 
 
 def spanning_cycles(graph: nx.Graph) -> list[list[int]]:
     """The shortest cycles, and enough others that every cycle of the graph is a sum of them."""
     short = shortest_cycles(graph)
-    cycles = short + sorted(nx.cycle_basis(graph), key=len)
+    cycles = short + grown_cycles(graph)
     new = independent(graph, cycles)
     return [cycle for n, cycle in enumerate(cycles) if n < len(short) or new[n]]
 

@@ -7,13 +7,15 @@ from dataclasses import dataclass
 from bnb.search.outcome import Outcome, Usage
 from bnb.search.tasks.bounds import BoundTask, CheapBoundTask
 from bnb.search.workspace import Workspace
+from bounding.local.casadi_model import LARGE_BUSES
 from bounding.local.starts import numbered_start
 from cases.problem.feasibility import is_feasible
 from cases.problem.point import Point
 from relaxations.lifting.box import Box
 
 # The iterations at which a first local solve that is still infeasible pauses for `soc`, and for the chosen relaxation.
-_ASK_SOC_AT, _ASK_RELAXATION_AT = 40, 100
+# A large network needs more iterations even if it is feasible, and they cost less beside a relaxation.
+_PAUSES, _PAUSES_IF_LARGE = (40, 100), (160, 250)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +33,13 @@ class LocalTask:
     def run(self, workspace: Workspace) -> Outcome:
         usage, network = Usage(solves=Counter(local=1)), workspace.network
         tries: list[Outcome] = []
-        due = [_ASK_SOC_AT, _ASK_RELAXATION_AT]
+        due = list(_PAUSES_IF_LARGE if len(network.buses) >= LARGE_BUSES else _PAUSES)
 
         def proven_infeasible(iteration: int) -> bool:
             if self.root is None or not due or iteration < due[0]:
                 return False
-            if due.pop(0) == _ASK_SOC_AT:
+            due.pop(0)
+            if not tries:
                 tries.append(CheapBoundTask(self.root, math.inf).attempt(workspace))
             elif not workspace.large_matrices and not workspace.settings.users_families:
                 tries.append(BoundTask(self.root, math.inf, 0).attempt(workspace))

@@ -5,10 +5,9 @@
 #include "memory.h"
 #include "newton.h"
 #include "ordering.h"
+#include "sorting.h"
 
 enum { SLICES_PER_THREAD = 4 };
-
-static int rising(const void *a, const void *b) { return *(const int *)a - *(const int *)b; }
 
 static int block_count(const Problem *in) {
     return in->penalised + in->start[in->kept] - in->start[in->penalised] + in->linear - in->kept + in->cones;
@@ -64,15 +63,6 @@ static void list_sources(Newton *system) {
             for (int k = in->start[row]; k < in->start[row + 1]; k++) *next++ = (Source){.row = row, .entry = k};
     for (int cone = 0; cone < in->cones; cone++)
         *next++ = (Source){.row = system->cone_row[cone], .order = in->orders[cone]};
-}
-
-/* A stable counting sort, which replaces each key by its rank. The keys are under `range`. `tally` is zero before and
- * after. */
-static void rank_keys(int *keys, int count, int range, int *tally) {
-    for (int k = 0; k < count; k++) tally[keys[k] + 1]++;
-    for (int k = 0; k < range; k++) tally[k + 1] += tally[k];
-    for (int k = 0; k < count; k++) keys[k] = tally[keys[k]]++;
-    memset(tally, 0, (range + 1) * sizeof(int));
 }
 
 /* Find the order of elimination. Each kept row comes after its variables, so that its pivot is not tiny. */

@@ -1,4 +1,4 @@
-/* What the hot loops ask of the compiler. */
+/* What the code asks of the compiler. */
 #ifndef COMPILER_H
 #define COMPILER_H
 
@@ -11,12 +11,18 @@
 #else
 #define HOT
 #endif
+#ifdef _WIN32
+#define EXPORT __declspec(dllexport)
+#else
+#define EXPORT __attribute__((visibility("default")))
+#endif
 #define INLINE static inline __attribute__((always_inline))
 
 /* Four doubles at any address. */
 enum { LANES = 4 };
 typedef double Lanes __attribute__((vector_size(LANES * sizeof(double)), aligned(sizeof(double)), may_alias));
 
+INLINE int least(int a, int b) { return a < b ? a : b; }
 INLINE int whole_lanes(int count) { return (count + LANES - 1) / LANES * LANES; }
 
 #endif

@@ -4,6 +4,7 @@
 
 #include "ldl.h"
 #include "memory.h"
+#include "sorting.h"
 
 /* A chain of columns with one pattern. It has eliminated the first `width` of its `height` rows. Once merged `into`
  * another, it is part of that one's front. `pivots` counts its own columns and those merged into it. */
@@ -17,8 +18,6 @@ typedef struct {
     int64_t used, capacity;
     Supernode *nodes;
 } Tree;
-
-static int rising(const void *a, const void *b) { return *(const int *)a - *(const int *)b; }
 
 static int add_supernode(Tree *tree, int *rows, int height) {
     if (tree->used + height > tree->capacity) {

@@ -18,7 +18,6 @@ typedef struct {
     int span, first, end;
 } Work;
 
-INLINE int least(int a, int b) { return a < b ? a : b; }
 INLINE int parts(int count, int span) { return (count + span - 1) / span; }
 
 /* out -= a b', on `tall` lanes of rows and four columns, for a and b with `depth` columns that are `stride` apart. */

@@ -57,6 +57,8 @@ def library() -> ctypes.CDLL | None:
     loaded.ipm_factor.argtypes, loaded.ipm_factor.restype = [c_void_p, POINTER(Iterate)], c_double
     loaded.ipm_start.argtypes, loaded.ipm_start.restype = [c_void_p, POINTER(Iterate)], None
     loaded.ipm_step.argtypes, loaded.ipm_step.restype = [c_void_p, POINTER(Iterate), c_double], c_int
+    loaded.kkt_begin.argtypes, loaded.kkt_begin.restype = [c_int, c_int, c_void_p, c_void_p], None
+    loaded.kkt_end.argtypes, loaded.kkt_end.restype = [], None
     return loaded
 
 

@@ -3,12 +3,6 @@
 
 #include "newton.h"
 
-#ifdef _WIN32
-#define EXPORT __declspec(dllexport)
-#else
-#define EXPORT __attribute__((visibility("default")))
-#endif
-
 /* bounding/backends/native/library.py mirrors this. `bound` and `ray` estimate the safe bounds on the cost and on zero.
  */
 typedef struct {
