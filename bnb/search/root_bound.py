@@ -19,8 +19,10 @@ from bounding.conic.relaxed_point import Relaxed, read_relaxed
 from bounding.conic.safe import box_bound
 from bounding.conic.separation import Loop
 from bounding.conic.witness import Witness
+from bounding.narrowing.propagation import Propagator
 from bounding.narrowing.selection import ranked_batches
 from bounding.narrowing.tightening import Guide
+from cases.graph.cycles import cycle_terms
 from cases.problem.point import Point
 from relaxations.lifting.box import Box, initial_box
 from relaxations.lifting.cut_pool import CutPool
@@ -127,7 +129,10 @@ class RootBound:
 
 @dataclass(frozen=True, eq=False)
 class TextbookTask(BoxTask):
-    """Bound the root by rows from the case's own ranges. Propagated ranges serve only to make the multipliers safe."""
+    """Bound the root by rows from the case's own ranges. Propagated ranges serve only to make the multipliers safe.
+
+    Cycles add nothing to that, and take long to find.
+    """
 
     report: BoundListener = ignore_bound
 
@@ -143,7 +148,7 @@ class TextbookTask(BoxTask):
             model, box, stop = workspace.model, self.box, workspace.stop
             if box.empty:
                 return Outcome(usage, math.inf)
-            known = workspace.propagator.narrow(box, rounds=3)
+            known = Propagator(workspace.network, box.layout, cycle_terms(workspace.network, [])).narrow(box, rounds=3)
             # The safe bound minimises a quadratic cost over the injection's range. A propagated range there would give
             # more than the published relaxation does.
             plain = np.isin(np.arange(len(box.lo)) - box.layout.u.start, np.flatnonzero(costs.coefficients[2] > 0))

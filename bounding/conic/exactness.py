@@ -7,7 +7,7 @@ import numpy as np
 
 from bounding.conic.relaxed_point import Relaxed
 from cases.arrays import Array, sum_by
-from cases.graph.cycles import cycle_basis, cycle_terms
+from cases.graph.cycles import cycle_terms, grown_cycles, pair_graph
 from cases.problem.feasibility import largest_violation, residuals
 from relaxations.algebra.intervals import TURN
 from relaxations.model import Model
@@ -49,7 +49,7 @@ def measure_exactness(model: Model, relaxed: Relaxed) -> Exactness:
         eigenvalues = abs(np.linalg.eigvalsh(space.product(i, j).at(x).reshape(-1, order, order)))
         rank = max(rank, int((eigenvalues > _RANK * eigenvalues.max(axis=1, keepdims=True)).sum(axis=1).max()))
     w, product = space.w.at(x), space.W.at(x)
-    cycles = space.once("basis terms", lambda: cycle_terms(network, cycle_basis(network)))
+    cycles = space.once("basis terms", lambda: cycle_terms(network, grown_cycles(pair_graph(network))))
     turn = sum_by(cycles.cycle, cycles.sign * np.angle(product)[cycles.pair], len(cycles))
     return Exactness(
         rank,

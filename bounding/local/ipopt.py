@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
@@ -66,8 +66,11 @@ class NlpAnswer:
     iterations: int
 
 
-# Called with the number of each iteration whose point is still far from feasible. True ends the solve.
-GiveUp = Callable[[int], bool]
+class GiveUp(NamedTuple):
+    """From each of these `iterations` on, a solve that is far from feasible asks once whether it is `hopeless`."""
+
+    iterations: tuple[int, ...]
+    hopeless: Callable[[], bool]
 
 
 @cache
@@ -150,8 +153,7 @@ class _Watch(casadi.Callback):
 
     def __init__(self, variables: int, limits: Interval, stop: Stop) -> None:
         super().__init__()
-        self._stop, rows = stop, len(limits.lo)
-        self._lower, self._upper = casadi.DM(limits.lo.tolist()), casadi.DM(limits.hi.tolist())
+        self._stop, self._limits, rows = stop, limits, len(limits.lo)
         self._sizes = {"f": 1, "x": variables, "lam_x": variables, "g": rows, "lam_g": rows}
         self._place_of_rows = casadi.nlpsol_out().index("g")
         self.begin(None, math.inf)
@@ -159,6 +161,7 @@ class _Watch(casadi.Callback):
 
     def begin(self, give_up: GiveUp | None, most_iterations: float) -> None:
         self._give_up, self._most_iterations, self._iteration = give_up, most_iterations, 0
+        self._pauses = list(give_up.iterations if give_up else ())
         self.error: BaseException | None = None
 
     def get_n_in(self) -> int:
@@ -170,11 +173,12 @@ class _Watch(casadi.Callback):
     def eval(self, arguments: Any) -> list[int]:
         self._iteration += 1
         try:
-            if self._give_up and not self._stop():
-                rows = arguments[self._place_of_rows]
-                violation = casadi.norm_inf(rows - casadi.fmin(casadi.fmax(rows, self._lower), self._upper))
-                if not float(violation) < _FEASIBLE and self._give_up(self._iteration):
-                    return [1]
+            if self._give_up and self._pauses and self._iteration >= self._pauses[0] and not self._stop():
+                rows = np.array(arguments[self._place_of_rows].nonzeros())
+                if not np.maximum(self._limits.lo - rows, rows - self._limits.hi).max(initial=0) < _FEASIBLE:
+                    del self._pauses[0]
+                    if self._give_up.hopeless():
+                        return [1]
         except BaseException as error:
             self.error = error
         return [int(self._stop() or self.error is not None or self._iteration > self._most_iterations)]

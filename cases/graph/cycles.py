@@ -136,7 +136,7 @@ def angle_cycles(network: Network) -> Cycles:
 
 
 def cycle_terms(network: Network, cycles: list[list[int]]) -> Cycles:
-    graph = pair_graph(network)
+    graph = pair_graph(network) if cycles else nx.Graph()
     terms = [(n, *term) for n, cycle in enumerate(cycles) for term in _signed_pairs(graph, cycle)]
     cycle, pair, sign = np.array(terms, int).reshape(-1, 3).T
     return Cycles(cycle, pair, sign, sum_by(cycle, ~network.pairs.limited[pair], len(cycles)) == 0)

@@ -8,6 +8,7 @@ from bnb.search.outcome import Outcome, Usage
 from bnb.search.tasks.bounds import BoundTask, CheapBoundTask
 from bnb.search.workspace import Workspace
 from bounding.local.casadi_model import LARGE_BUSES
+from bounding.local.ipopt import GiveUp
 from bounding.local.starts import numbered_start
 from cases.problem.feasibility import is_feasible
 from cases.problem.point import Point
@@ -33,24 +34,21 @@ class LocalTask:
     def run(self, workspace: Workspace) -> Outcome:
         usage, network = Usage(solves=Counter(local=1)), workspace.network
         tries: list[Outcome] = []
-        due = list(_PAUSES_IF_LARGE if len(network.buses) >= LARGE_BUSES else _PAUSES)
+        pauses = _PAUSES_IF_LARGE if len(network.buses) >= LARGE_BUSES else _PAUSES
 
-        def proven_infeasible(iteration: int) -> bool:
-            if self.root is None or not due or iteration < due[0]:
-                return False
-            due.pop(0)
+        def proven_infeasible() -> bool:
+            assert self.root is not None
             if not tries:
                 tries.append(CheapBoundTask(self.root, math.inf).attempt(workspace))
             elif not workspace.large_matrices and not workspace.settings.users_families:
                 tries.append(BoundTask(self.root, math.inf, 0).attempt(workspace))
             return tries[-1].lower == math.inf
 
+        give_up = GiveUp(pauses, proven_infeasible) if self.root else None
         with usage.phase("local"):
             start = self.start if isinstance(self.start, Point) else numbered_start(network, workspace.fit, self.start)
             candidates = (
-                workspace.polar.solve(
-                    start, start is self.start, proven_infeasible if self.root else None, self.most_iterations
-                ),
+                workspace.polar.solve(start, start is self.start, give_up, self.most_iterations),
                 start,
             )
             point = next((point for point in candidates if is_feasible(network, point)), None)
