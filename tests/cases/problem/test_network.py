@@ -8,7 +8,7 @@ import pytest
 from cases.errors import CaseError
 from cases.formats.load import load_case
 from cases.graph.cliques import chordal_cliques
-from cases.graph.cycles import angle_cycles
+from cases.graph.cycles import angle_cycles, grown_cycles
 from cases.problem.build import build_network
 from cases.problem.feasibility import is_feasible, residuals
 from cases.problem.point import Point, flows, pair_angles
@@ -102,6 +102,14 @@ def test_angles_sum_to_whole_turns_around_cycles(seed):
     incidence = np.zeros((len(cycles), len(network.pairs)))
     incidence[cycles.cycle, cycles.pair] = cycles.sign
     assert np.linalg.matrix_rank(incidence) == len(network.pairs) - len(network.buses) + 1
+
+
+def test_a_grown_basis_of_a_mesh_is_its_faces():
+    """The fundamental cycles of this mesh would have hundreds of buses."""
+    mesh = nx.convert_node_labels_to_integers(nx.disjoint_union(nx.grid_2d_graph(20, 20), nx.cycle_graph(4)))
+    cycles = grown_cycles(mesh)
+    assert len({frozenset(cycle) for cycle in cycles}) == len(cycles) == 19 * 19 + 1
+    assert all(len(cycle) == 4 and nx.is_path(mesh, [*cycle, cycle[0]]) for cycle in cycles)
 
 
 def test_cliques_are_those_of_a_chordal_graph_that_holds_every_pair():
