@@ -18,6 +18,10 @@ class Stop:
         """A signal to stop this long before the deadline."""
         return _Sooner(self, seconds) if seconds else self
 
+    def expire(self) -> None:
+        """End the time now, since what is left of it is too short for any work."""
+        self.deadline = min(self.deadline, time.monotonic())
+
     @property
     def remaining(self) -> float:
         return 0.0 if self.interrupted else max(self.deadline - time.monotonic(), 0.0)

@@ -246,6 +246,8 @@ class Search:
         node, current = running.node, running.needed_by
         self.usage.add(outcome.usage)
         self.failed_tasks += outcome.failed
+        if outcome.out_of_time:
+            self._stop.expire()
         if isinstance(running.task, LocalTask):
             self._local_solves.ended(outcome.iterations, outcome.point is not None)
         if outcome.point is not None:

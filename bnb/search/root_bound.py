@@ -96,6 +96,8 @@ class RootBound:
     def _absorb(self, task: Task, outcome: Outcome) -> None:
         network = self.workspace.network
         self.usage.add(outcome.usage)
+        if outcome.out_of_time:
+            self.workspace.stop.expire()
         found = outcome.contradiction
         if not isinstance(task, LocalTask):
             self.lower = max(self.lower, outcome.lower)

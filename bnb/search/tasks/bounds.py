@@ -87,6 +87,8 @@ class BoundTask(BoxTask):
                 steps.append(bound_step(model, box, program, found.z, found.lower))
             if found.lower >= self.cutoff:
                 return Outcome(usage, found.lower, steps=steps)
+            if workspace.stop():
+                return Outcome(usage, found.lower, Narrowing.between(self.box, box), pool=pool, steps=steps)
             relaxed = prices = None
             if found.x is not None:
                 relaxed = replace(read_relaxed(model, workspace.fit, box, found.x), rung=self.rung)

@@ -40,7 +40,7 @@ class BoxTask(ABC):
                 self._examine(workspace, self.witness, outcome)
         except Contradiction as contradiction:
             return Outcome(Usage(), contradiction=contradiction)
-        return outcome
+        return replace(outcome, out_of_time=True) if workspace.stop.remaining <= 0 else outcome
 
     @abstractmethod
     def attempt(self, workspace: Workspace) -> Outcome:

@@ -1,6 +1,7 @@
 """The iterations, and when to stop them."""
 
 import ctypes
+import time
 import weakref
 
 import numpy as np
@@ -20,6 +21,9 @@ _FEASIBLE, _ROUGHLY_FEASIBLE, _CENTRED = 1e-7, 1e-6, 1e-3
 _JAMMED = 1e-3
 # The gap at the start, for each attempt at a program. A larger one takes more steps, and is less likely to jam.
 FIRST_GAPS = 1e3, 1e5
+# A further step, and making its bound safe, take the time of this many steps. If that would overrun the time limit by
+# more than these seconds, the work would be ended and lost. So the solve stops, with its best bound so far.
+_STEPS_TO_FINISH, _OVERRUN_SECONDS = 3, 0.5
 
 
 class InteriorPoint:
@@ -91,7 +95,13 @@ class InteriorPoint:
 
     def _step(self, floor: float = 0.0) -> bool:
         self._steps += 1
-        return not self._stop() and bool(self._library.ipm_step(self._system, self._at, floor))
+        if self._stop():
+            return False
+        began = time.monotonic()
+        stepped = bool(self._library.ipm_step(self._system, self._at, floor))
+        if _STEPS_TO_FINISH * (time.monotonic() - began) > self._stop.remaining + _OVERRUN_SECONDS:
+            self._stop.expire()
+        return stepped
 
     def _proven_empty(self) -> bool:
         return self._at.ray > 0 and self._at.ray > 1e-10 * abs(self._z).sum()

@@ -1,6 +1,5 @@
 """Our interior-point method, against Clarabel."""
 
-import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -48,6 +47,14 @@ def test_bounds_agree_where_cliques_are_large_enough_for_blas():
     assert_agrees(program_of("pglib_opf_case89_pegase", "sdp"))
 
 
+class AfterTwoSteps(Stop):
+    asked = 0
+
+    def __call__(self):
+        self.asked += 1
+        return self.asked > 2
+
+
 @pytest.mark.parametrize("threads", [2, 5])
 @pytest.mark.parametrize(
     ("case", "cuts"),
@@ -65,14 +72,29 @@ def test_threads_take_the_steps_that_one_takes(case, cuts, threads):
     program = replace(program, cost=Objective(program.cost.p / scale, program.cost.q / scale))
 
     def direction(count):
-        asked = itertools.count()
-        solver = InteriorPoint(library.library(), program, lambda: next(asked) >= 2, threads=count)
+        solver = InteriorPoint(library.library(), program, AfterTwoSteps(), threads=count)
         return solver.solve(program.cost.q, Goal()).x
 
     alone, shared = direction(1), direction(threads)
     assert np.array_equal(shared, direction(threads))
     # The length of a step is found to about 1%, slice by slice.
     assert np.linalg.norm(shared - alone) <= 0.03 * np.linalg.norm(alone)
+
+
+def test_a_solve_of_slow_steps_ends_before_the_time_limit_with_its_bound_so_far(monkeypatch):
+    program = program_of("pglib_opf_case14_ieee", "sdp")
+    whole, loaded, now = lower_bound(program, Native(), Stop()).lower, library.library(), [0.0]
+    step = loaded.ipm_step
+
+    def slow_step(*arguments):
+        now[0] += 10
+        return step(*arguments)
+
+    monkeypatch.setattr(loaded, "ipm_step", slow_step)
+    monkeypatch.setattr("time.monotonic", lambda: now[0])
+    found = lower_bound(program, Native(), stop := Stop(125))
+    assert (now[0], stop()) == (100, True)
+    assert 0.9 * whole < found.lower < whole - 1e-3
 
 
 def test_threads_give_the_bound_of_one():
