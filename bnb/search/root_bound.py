@@ -133,7 +133,7 @@ class RootBound:
 class TextbookTask(BoxTask):
     """Bound the root by rows from the case's own ranges. Propagated ranges serve only to make the multipliers safe.
 
-    Cycles add nothing to that, and take long to find.
+    The cycles are left out of that, since they take long to find.
     """
 
     report: BoundListener = ignore_bound

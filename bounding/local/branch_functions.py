@@ -44,7 +44,7 @@ def branch_functions(flow_limit: str, jumper: bool) -> tuple[Any, Any, Any]:
 
 @cache
 def batched_branch_functions(flow_limit: str, jumper: bool) -> tuple[Any, ...]:
-    """The same, with a column for each of `BATCH` branches. These take longer to make, and a quarter as long to run."""
+    """The same, with a column for each of `BATCH` branches. These take longer to make, and are quicker to run."""
     return tuple(map(_on_columns, branch_functions(flow_limit, jumper)))
 
 
@@ -55,11 +55,8 @@ def _on_columns(function: Any) -> Any:
     values: dict[int, Any] = {}
     outputs: dict[int, Any] = {}
     for k in range(function.n_instructions()):
-        operation, read, written = (
-            function.instruction_id(k),
-            function.instruction_input(k),
-            function.instruction_output(k),
-        )
+        operation = function.instruction_id(k)
+        read, written = function.instruction_input(k), function.instruction_output(k)
         if operation == casadi.OP_OUTPUT:
             outputs[written[1]] = values[read[0]] + casadi.MX.zeros(BATCH)
         elif operation == casadi.OP_INPUT:

@@ -113,14 +113,8 @@ class PolarSolver:
 
     def _pivot_labels(self) -> tuple[Array, Array]:
         """A pivot for each bus, injection and jumper, for each branch's two limits, and for each other row."""
-        network, n = self._network, len(self._network.buses)
-        counts = (
-            n,
-            len(network.injections),
-            len(network.branches.jumpers),
-            len(network.branches),
-            sum(self._heights[2:6]),
-        )
+        network, n, branches = self._network, len(self._network.buses), self._network.branches
+        counts = n, len(network.injections), len(branches.jumpers), len(branches), sum(self._heights[2:6])
         bus, injection, jumper, branch, own = np.split(np.arange(sum(counts)), np.cumsum(counts)[:-1])
         costed = np.tile(injection, 2)[network.costs.piecewise]
         of_variables = bus, bus, injection, injection, costed, jumper, jumper

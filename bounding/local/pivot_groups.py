@@ -36,7 +36,7 @@ class PivotGroups:
 
     @property
     def options(self) -> dict[str, Any]:
-        """IPOPT takes the library for HSL's. It has no tolerance to raise, and needs no scaling and no workspace."""
+        """IPOPT takes the library for HSL's. It has no pivot tolerance to raise, and none of HSL's scaling."""
         return {
             "linear_solver": "ma27",
             "hsllib": str(library_path()),

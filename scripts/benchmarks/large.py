@@ -59,7 +59,7 @@ def growth(run: Runner, known: list[dict[str, str]]) -> bool:
         small, large = (median(map(figure, rows)) for rows in zip(*runs, strict=True))
         ratios[name] = large / small
         print_row(name, f"{small:.2f}", f"{large:.2f}", f"{ratios[name]:.1f}")
-    return max(ratios["Seconds of the command"], ratios["MB"]) <= 15
+    return max(ratios["Seconds of the command"], ratios["MB"]) <= 15 and ratios["Seconds of the relaxation"] <= 14
 
 
 def limits(run: Runner, known: list[dict[str, str]]) -> bool:

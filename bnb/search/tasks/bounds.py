@@ -88,7 +88,7 @@ class BoundTask(BoxTask):
             if found.lower >= self.cutoff:
                 return Outcome(usage, found.lower, steps=steps)
             if workspace.stop():
-                return Outcome(usage, found.lower, Narrowing.between(self.box, box), pool=pool, steps=steps)
+                return Outcome(usage, found.lower, Narrowing.between(self.box, box), steps=steps)
             relaxed = prices = None
             if found.x is not None:
                 relaxed = replace(read_relaxed(model, workspace.fit, box, found.x), rung=self.rung)

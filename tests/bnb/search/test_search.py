@@ -1,16 +1,19 @@
 import math
 import pickle
 import random
+import time
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import bnb
+from bnb.search.executor import InProcess
 from bnb.search.loop import Search
 from bnb.search.outcome import Outcome, Usage
+from bnb.search.runner import Runner
 from bnb.search.settings import make_settings
-from bnb.search.tasks import LocalTask
+from bnb.search.tasks import BoundTask, LocalTask
 from bnb.search.workspace import Workspace
 from bounding.stop import Stop
 from cases.problem.build import build_network
@@ -67,6 +70,20 @@ def test_no_bound_passes_a_planted_point(seed):
     result = bnb.solve(case, flow_limit=reading.flow_limit, tightening="off", node_limit=15)
     assert result.status != "infeasible"
     assert result.lower_bound <= network.costs.total(point.u)
+
+
+def test_a_bound_that_stops_short_of_the_time_limit_elsewhere_ends_the_search_and_counts():
+    network, settings = build_network(bnb.read_case("five-bus")), make_settings().with_stars(())
+
+    class SlowHost(Runner):
+        def run(self, task):
+            if isinstance(task, BoundTask):
+                return Outcome(Usage(), 0.9 * FIVE_BUS_COST, out_of_time=True)
+            return super().run(task)
+
+    executor = InProcess(SlowHost(Workspace(network, settings, Stop())))
+    search = Search(network, settings, executor, Stop(time.monotonic() + 1000))
+    assert (search.run(), search.lower) == ("time_limit", 0.9 * FIVE_BUS_COST)
 
 
 def test_an_overload_is_proven_infeasible():
