@@ -67,7 +67,9 @@ def by_pardiso(lower: sparse.csc_array) -> Factorisation:
     solver, upper, nothing = PyPardisoSolver(mtype=2), sparse.csr_matrix(lower.T), np.zeros((lower.shape[0], 1))
     upper.sort_indices()
     solver.set_phase(11)
-    solver._call_pardiso(upper, nothing)
+    # It crashes if it factors with fewer threads than it planned for.
+    with threadpool_limits(1):
+        solver._call_pardiso(upper, nothing)
     solver.set_phase(22)
     return lambda: solver._call_pardiso(upper, nothing)
 

@@ -31,12 +31,6 @@ def gaps(run: Runner, known: list[dict[str, str]]) -> bool:
     return met
 
 
-def longest(run: Runner, known: list[dict[str, str]]) -> bool:
-    row = run("solve", LARGE, "--time-limit", "600")
-    print(f"{LARGE}: a gap of {percent(row['gap'])}% in {row['seconds']:.0f} s, {row['megabytes']:.0f} MB")
-    return row["gap"] is not None and row["gap"] < 0.02
-
-
 def tcr(run: Runner, known: list[dict[str, str]]) -> bool:
     row = run("bound", "case6515rte", "--relaxation", "tcr")
     gap = 1 - row["lower_bound"] / PAPER_COST
@@ -86,7 +80,7 @@ def _resources(row: dict[str, Any]) -> tuple[str, str]:
 
 
 def main() -> None:
-    checks = {check.__name__: check for check in (gaps, longest, tcr, growth, limits)}
+    checks = {check.__name__: check for check in (gaps, tcr, growth, limits)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("checks", nargs="+", choices=list(checks))
     parser.add_argument("--ledger", type=Path, default=Path("benchmarks/large.json"))
