@@ -69,10 +69,10 @@ class Run:
     def stopped_status(self) -> str | None:
         return "interrupted" if self.stop.interrupted else "time_limit" if self.stop() else None
 
-    def report(self, lower: float, upper: float, nodes: int, open_nodes: int) -> None:
+    def report(self, lower: float, upper: float, nodes: int, open_nodes: int, workers: int = 1) -> None:
         if self.listener:
             gap = relative_gap(lower, upper)
-            self.listener(Progress(self.seconds, nodes, open_nodes, finite(lower), finite(upper), gap))
+            self.listener(Progress(self.seconds, nodes, open_nodes, finite(lower), finite(upper), gap, workers))
 
     def result(
         self,

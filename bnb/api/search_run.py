@@ -15,9 +15,10 @@ from bnb.results.history import History
 from bnb.results.infeasibility import diagnose
 from bnb.results.result import Result, finite, relative_gap
 from bnb.runtime.cluster.executor import RayExecutor, machine_cores
+from bnb.search.agenda import Observer
 from bnb.search.contradictions import warn_of_untested_families, without_culprit
 from bnb.search.executor import InProcess
-from bnb.search.loop import Observer, Search, State
+from bnb.search.loop import Search, State
 from bnb.search.merit_order import merit_order_bound
 from bnb.search.outcome import Outcome, Usage
 from bnb.search.preparation import prepared_for_search
@@ -68,8 +69,8 @@ def run_search(run: Run, settings: Settings, start: Point | None, files: Files) 
             settings = run.runner(settings).call(prepared_for_search) or settings
             runner = run.runner(settings)
             executor = resources.enter_context(closing(_executor(runner)))
-            search = Search(run.network, settings, executor, run.stop, state)
-            search.observers, search.usage = observers, usage
+            search = Search(run.network, settings, executor, run.stop, state, observers)
+            search.usage = usage
             if start:
                 search.start_from(start)
             status = _searched(run, search, saver, history) if trusted else "stalled"
@@ -100,6 +101,7 @@ def run_search(run: Run, settings: Settings, start: Point | None, files: Files) 
         infeasibility=hint,
         start=_judged(start, search) if start else None,
         workers={"most": executor.most_workers, "lost": executor.lost_workers},
+        worker_seconds=search.time_sheet.seconds(),
     )
     if files.report is None:
         return result
@@ -121,7 +123,7 @@ def _searched(run: Run, search: Search, saver: Autosave, history: History) -> st
     def report(search: Search) -> None:
         saver.save(search, when_due=True)
         history.note(run.seconds, search.lower, search.upper)
-        run.report(search.lower, search.upper, search.nodes, search.open_nodes)
+        run.report(search.lower, search.upper, search.nodes, search.open_nodes, search.workers)
 
     saver.save(search)
     try:

@@ -9,18 +9,18 @@ from contextlib import contextmanager
 from bnb.results.formatting import cost_text, gap_text
 from bnb.results.progress import Progress
 
-_COLUMNS = "{:>9} {:>8} {:>7} {:>16} {:>16} {:>10}"
-_HEADER = _COLUMNS.format("seconds", "nodes", "open", "lower bound", "upper bound", "gap")
+_COLUMNS = "{:>9} {:>8} {:>7} {:>16} {:>16} {:>10} {:>8}"
+_HEADER = _COLUMNS.format("seconds", "nodes", "open", "lower bound", "upper bound", "gap", "workers")
 _HEARTBEAT = 10.0
 
 
 def _line(now: Progress, seconds: float) -> str:
     bounds = cost_text(now.lower_bound, upper=False), cost_text(now.upper_bound, upper=True)
-    return _COLUMNS.format(f"{seconds:.1f}", now.nodes, now.open_nodes, *bounds, gap_text(now.gap))
+    return _COLUMNS.format(f"{seconds:.1f}", now.nodes, now.open_nodes, *bounds, gap_text(now.gap), now.workers)
 
 
 class _Log:
-    """Keeps a line when the gap has shrunk by a fifth, the incumbent has changed, or time has passed."""
+    """Keeps a line when the gap has shrunk by a fifth, the incumbent or the workers change, or time has passed."""
 
     def __init__(self, write: Callable[[str], None]) -> None:
         self._write = write
@@ -33,6 +33,7 @@ class _Log:
         if (
             last is None
             or now.seconds - last.seconds >= _HEARTBEAT
+            or (now.workers != last.workers and now.seconds - last.seconds >= 1)
             or not math.isclose(now.upper_bound or 0, last.upper_bound or 0, rel_tol=1e-6)
             or (now.gap is not None and (last.gap is None or now.gap < 0.8 * last.gap))
         ):

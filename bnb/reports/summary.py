@@ -105,6 +105,9 @@ def _result(result: Any) -> dict[str, Any]:
         lines["workers"] = "{most} at most, {lost} lost; the times of phases are summed over them".format(
             **result.workers
         )
+        if total := sum((result.worker_seconds or {}).values()):
+            shares = (f"{seconds / total:.0%} {name}" for name, seconds in result.worker_seconds.items())
+            lines["their time"] = ", ".join(shares)
     lines["time"] = f"{result.seconds:.2f} s"
     used = [(name, phase) for name, phase in result.phases.items() if phase["seconds"]]
     for name, phase in sorted(used, key=lambda item: -item[1]["seconds"]):

@@ -13,3 +13,4 @@ class Progress:
     lower_bound: float | None
     upper_bound: float | None
     gap: float | None
+    workers: int = 1

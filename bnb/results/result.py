@@ -53,6 +53,7 @@ class Result(Record):
     warnings: list[str] = field(repr=False)
     solution: dict[str, list[dict[str, Any]]] | None = field(repr=False)
     workers: dict[str, int] | None = field(default=None, repr=False)
+    worker_seconds: dict[str, float] | None = field(default=None, repr=False)
     start: dict[str, Any] | None = field(default=None, repr=False)
     families: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)
     exactness: dict[str, Any] | None = field(default=None, repr=False)

@@ -10,8 +10,13 @@ from bnb.search.tasks import Task
 
 class Executor(Protocol):
     @property
+    def workers(self) -> int:
+        """How many tasks can run at once. This may change at any time."""
+        ...
+
+    @property
     def capacity(self) -> int:
-        """How many tasks it should hold now. This may change at any time."""
+        """How many tasks it should hold now: one for each worker, or more."""
         ...
 
     def submit(self, ticket: int, task: Task) -> None: ...
@@ -24,7 +29,7 @@ class Executor(Protocol):
 class InProcess:
     """Runs one task at a time, in the search's own process."""
 
-    capacity = most_workers = 1
+    workers = capacity = most_workers = 1
     lost_workers = 0
 
     def __init__(self, runner: Runner) -> None:

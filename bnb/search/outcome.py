@@ -59,6 +59,7 @@ class Outcome:
         iterations: Those of a local solve.
         failed: The task was given up, and proves nothing.
         out_of_time: The task stopped for the time limit, perhaps a little before it.
+        seconds: How long the task took.
         steps: The records that a proof needs for this outcome.
         step_work: The work of one solver step on the program that gave the bound.
         star_work: What the bus-current cut at each bus would add to that.
@@ -87,3 +88,4 @@ class Outcome:
     iterations: int = 0
     first_rung: Rung | None = None
     out_of_time: bool = False
+    seconds: float = 0.0

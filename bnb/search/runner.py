@@ -5,7 +5,7 @@ from functools import partial
 from typing import TypeVar
 
 from bnb.search.outcome import Outcome, Usage
-from bnb.search.tasks import Task
+from bnb.search.tasks import Task, run_timed
 from bnb.search.workspace import Workspace
 
 T = TypeVar("T")
@@ -26,7 +26,7 @@ class Runner:
         return self.call_reporting(partial(_without_reports, function), ignore_bound)
 
     def run(self, task: Task) -> Outcome:
-        return self.call(task.run) or self.lost_outcome()
+        return self.call(partial(run_timed, task)) or self.lost_outcome()
 
     def lost_outcome(self) -> Outcome:
         """What stands for work that was cut short. It has failed, unless the run was stopping anyway."""

@@ -41,6 +41,10 @@ class Narrowing:
         np.minimum.at(hi, place, np.concatenate([self.hi, other.hi]))
         return Narrowing(index, lo, hi, self.earlier)
 
+    def narrows(self, box: Box) -> bool:
+        """Whether its own ranges cut anything from this box."""
+        return bool(((self.lo > box.lo[self.index]) | (self.hi < box.hi[self.index])).any())
+
     def apply(self, box: Box) -> Box:
         steps: list[Narrowing] = [self]
         while (earlier := steps[-1].earlier) is not None:
@@ -84,6 +88,14 @@ class Node:
     def narrow(self, step: Narrowing) -> None:
         if len(step.index):
             self.narrowing = self.narrowing.merged(step) if self.narrowing else step
+
+    def charge(self, work: float) -> None:
+        self.record = (self.record or Record()).charged(work)
+
+    def take_on(self, copy: "Node", narrowing: Narrowing) -> None:
+        """Become what a worker has made of a copy of this node."""
+        self.narrowing, self.lower, self.visited = narrowing, max(self.lower, copy.lower), copy.visited
+        self.pool, self.rung, self.weights, self.record = copy.pool, copy.rung, copy.weights, copy.record
 
     def children(self, entry: int, value: float) -> list["Node"]:
         """Two nodes that cover this one."""

@@ -51,6 +51,19 @@ class Branch:
     split: Split | None = None
     children: list["Branch"] = field(default_factory=list)
 
+    def add(self, entry: Entry, held_by: int | None) -> None:
+        """A neighbourhood rests on the last bound before it. So one that arrives after later bounds goes before them.
+
+        Its task was sent before they came back, so it needs none of the steps that then follow it.
+        """
+        place = len(self.entries)
+        for n in reversed(range(place if held_by is not None else 0)):
+            if not self.entries[n].narrows:
+                if self.entries[n].checksum == held_by:
+                    break
+                place = n
+        self.entries.insert(place, entry)
+
 
 class Journal:
     """`name` is that of its file, beside the checkpoint, if it has one. After an `error`, it records no more."""
@@ -60,7 +73,7 @@ class Journal:
         self._file, self._name, self._open = file, name, open_nodes
 
     def absorbed(self, node: Node, outcome: Outcome) -> None:
-        """Record a task's steps. Those that arrive after their node was split belong to neither child."""
+        """Record a task's steps. A node that has been split takes no more."""
         if node not in self._open or self.error:
             return
         try:
@@ -69,8 +82,8 @@ class Journal:
                 self._file.seek(0, os.SEEK_END)
                 self._file.write(step.record)
                 self._file.flush()
-                place = self._file.tell() - len(step.record), len(step.record), zlib.crc32(step.record)
-                self._open[node].entries.append(Entry(*place, step.lower, step.narrows))
+                place = self._file.tell() - len(step.record), len(step.record), step.checksum
+                self._open[node].add(Entry(*place, step.lower, step.narrows), step.held_by)
         except OSError as error:
             self.error = f"the proof's steps could not be stored: {error.strerror}"
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -22,11 +23,19 @@ from relaxations.model import Model
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """A record, the bound that it gives its node, and whether it narrows the node's box."""
+    """A record, the bound that it gives its node, and whether it narrows the node's box.
+
+    A neighbourhood's step is `held_by` a bound, which is known by its record's checksum.
+    """
 
     record: bytes
     lower: float
     narrows: bool
+    held_by: int | None = None
+
+    @property
+    def checksum(self) -> int:
+        return zlib.crc32(self.record)
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,11 +36,12 @@ _ROOM = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Hold:
-    """The multipliers `z` of a bound on this box and rung."""
+    """The multipliers `z` of a bound on this box and rung. `checksum` is that of the bound's step in a proof."""
 
     box: Box
     rung: Rung | None
     z: Array
+    checksum: int | None = None
 
     @cached_property
     def key(self) -> bytes:

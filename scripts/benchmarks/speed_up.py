@@ -1,34 +1,41 @@
-"""One worker against two, on cases that take a minute or more."""
+"""One worker against two, side by side, on runs that take a minute or more."""
 
 import argparse
 from functools import partial
 from pathlib import Path
+from statistics import median
 
 from scripts.benchmarks.ledger import Ledger
-from scripts.benchmarks.measure import measure, percent, print_header, print_row
+from scripts.benchmarks.measure import measure, print_header, print_row
 
 RUNS = (
-    "pglib_opf_case162_ieee_dtc",
-    "pglib_opf_case89_pegase__api --gap 5e-4",
+    "pglib_opf_case89_pegase__api",
     "pglib_opf_case5_pjm --relaxation soc --cuts current,lifted,flow-rlt --tightening off --gap 0.08",
+    "pglib_opf_case2853_sdet__api --gap 5e-4",
 )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("runs", nargs="*", default=RUNS, help="each a case and its options, in quotes")
+    parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--ledger", type=Path, default=Path("benchmarks/speed-up.json"))
     given = parser.parse_args()
     ledger = Ledger(given.ledger)
-    print_header("Run", "Status", "Gap %", "Nodes", "Seconds", "Speed-up", "Bounds agree")
+    print_header("Run", "One worker, s", "Two, s", "Speed-up", "Useful share of two")
     for run in given.runs:
-        commands = (f"solve {run} --quiet --time-limit 300 --workers {workers}" for workers in (1, 2))
-        one, two = both = [ledger.get(command, partial(measure, *command.split())) for command in commands]
-        agree = max(row["lower_bound"] for row in both) <= min(row["upper_bound"] for row in both)
-        cells = [(row["status"], percent(row["gap"]), row["nodes"], f"{row['seconds']:.0f}") for row in both]
-        print_row(
-            run, *(f"{a}, {b}" for a, b in zip(*cells, strict=True)), f"{one['seconds'] / two['seconds']:.2f}", agree
-        )
+        commands = [f"solve {run} --quiet --workers {workers}" for workers in (1, 2)]
+        pairs = [
+            [ledger.get(f"{command} {n}", partial(measure, *command.split())) for command in commands]
+            for n in range(given.repeats)
+        ]
+        rows = [row for pair in pairs for row in pair]
+        assert all(row["status"] == "optimal" for row in rows), "a run did not reach its gap"
+        assert max(row["lower_bound"] for row in rows) <= min(row["upper_bound"] for row in rows), "bounds disagree"
+        seconds = (f"{median(row['seconds'] for row in side):.0f}" for side in zip(*pairs, strict=True))
+        ratio = median(one["seconds"] / two["seconds"] for one, two in pairs)
+        useful = median(two["worker_seconds"]["useful"] / sum(two["worker_seconds"].values()) for _, two in pairs)
+        print_row(run, *seconds, f"{ratio:.2f}", f"{useful:.0%}")
 
 
 if __name__ == "__main__":

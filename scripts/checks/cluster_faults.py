@@ -14,7 +14,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from scripts.benchmarks.measure import percent, print_header, print_row
-from scripts.checks.namespaces import descendants, ip, run_isolated
+from scripts.checks.namespaces import address_of, connect_hosts, descendants, ip, run_isolated
 
 _PACKAGES = ("bnb", "bounding", "cases", "relaxations")
 
@@ -30,7 +30,7 @@ def wait_for(condition: Callable[[], object], seconds: float = 120) -> None:
 class Cluster:
     """Host 1 is the head. The hosts share a bridge, and have no route to anywhere else."""
 
-    address = "10.77.0.1:6379"
+    address = f"{address_of(1)}:6379"
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -41,14 +41,7 @@ class Cluster:
             "RAY_USAGE_STATS_ENABLED": "0",
             "RAY_AUTH_TOKEN": secrets.token_hex(32),
         }
-        Path("/run/netns").mkdir(exist_ok=True)
-        subprocess.run(["mount", "-t", "tmpfs", "none", "/run/netns"], check=True)
-        ip("link add hub up type bridge")
-        for n in (1, 2, 3):
-            ip(f"netns add host{n}")
-            ip(f"link add port{n} up master hub type veth peer name eth0 netns host{n}")
-            for step in (f"address add 10.77.0.{n}/24 dev eth0", "link set eth0 up", "link set lo up"):
-                ip(f"-n host{n} {step}")
+        connect_hosts((1, 2, 3))
 
     def start(self, n: int, **environment: str) -> None:
         role = (
@@ -58,7 +51,7 @@ class Cluster:
         )
         # Ending a host's first process ends all the others, as a loss of power would.
         own = ["unshare", "--pid", "--fork", "--kill-child", "--mount-proc"] * (n != 1)
-        ray = [str(Path(sys.executable).with_name("ray")), "start", "--block", f"--node-ip-address=10.77.0.{n}"]
+        ray = [str(Path(sys.executable).with_name("ray")), "start", "--block", f"--node-ip-address={address_of(n)}"]
         command = [
             "ip",
             "netns",
@@ -160,7 +153,7 @@ def refuses_unfit_hosts(cluster: Cluster) -> list[bool]:
         shutil.copytree(root / package, copy / package)
     cluster.kill(3)
     cluster.start(3, PYTHONPATH=str(copy))
-    with open(copy / "bnb" / "search.py", "a") as file:
+    with open(copy / "bnb" / "defaults.py", "a") as file:
         file.write("# Another version.\n")
     other = refuses(cluster, "another version", "version")
     (copy / "bnb" / "__init__.py").write_text("raise ModuleNotFoundError(\"No module named 'bnb'\")\n")
@@ -182,7 +175,10 @@ def main() -> None:
             survives(cluster, fault, given.case, given.cost)
             for fault in (kill_worker, kill_host, cut_briefly, cut_until_given_up)
         ]
-        right += [refuses(cluster, "no such host", "cannot reach", "10.77.0.9:6379"), *refuses_unfit_hosts(cluster)]
+        right += [
+            refuses(cluster, "no such host", "cannot reach", f"{address_of(9)}:6379"),
+            *refuses_unfit_hosts(cluster),
+        ]
     sys.exit(not all(right))
 
 

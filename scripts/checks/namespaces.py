@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 
 ISOLATED = ["unshare", "--net", "--pid", "--fork", "--kill-child", "--mount-proc"]
@@ -35,6 +36,22 @@ def run_isolated(module: str) -> None:
 
 def ip(arguments: str) -> None:
     subprocess.run(["ip", *arguments.split()], check=True)
+
+
+def address_of(host: int) -> str:
+    return f"10.77.0.{host}"
+
+
+def connect_hosts(numbers: Iterable[int]) -> None:
+    """Make a namespace hostN for each, on the port portN of a bridge named hub. There is no route to anywhere else."""
+    Path("/run/netns").mkdir(exist_ok=True)
+    subprocess.run(["mount", "-t", "tmpfs", "none", "/run/netns"], check=True)
+    ip("link add hub up type bridge")
+    for n in numbers:
+        ip(f"netns add host{n}")
+        ip(f"link add port{n} up master hub type veth peer name eth0 netns host{n}")
+        for step in (f"address add {address_of(n)}/24 dev eth0", "link set eth0 up", "link set lo up"):
+            ip(f"-n host{n} {step}")
 
 
 def processes() -> dict[int, tuple[int, str]]:

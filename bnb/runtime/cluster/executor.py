@@ -72,6 +72,10 @@ class RayExecutor:
                 raise
 
     @property
+    def workers(self) -> int:
+        return max(self._pool.ready, 1) if self._pool else 1
+
+    @property
     def capacity(self) -> int:
         return max(self._pool.ready * self._pool.depth, 1) if self._pool else 1
 

@@ -1,6 +1,5 @@
 """Ray actors that come and go, and the tasks that each holds."""
 
-import math
 import pickle
 import time
 from collections import deque
@@ -11,9 +10,11 @@ import ray
 from ray.exceptions import RayError, RayTaskError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
+from bnb.runtime.cluster.memory import Host, MemoryBudget
+from bnb.runtime.cluster.messages import Packer
 from bnb.runtime.cluster.worker import fingerprint, remote_class
 from bnb.search.outcome import Outcome, Usage
-from bnb.search.tasks import Task, TightenTask
+from bnb.search.tasks import Task
 from bnb.search.workspace import Workspace
 from bounding.notices import notify
 from cases.errors import InputError
@@ -23,50 +24,44 @@ _POLL_SECONDS = 0.1
 _CENSUS_SECONDS = 2.0
 _PROBE_SECONDS = 12
 # With tasks shorter than this, a worker holds a second one, so that it does not wait for the search.
-_SHORT_TASK = 0.04
-# A call costs a millisecond or two, so quick nodes travel in bundles that take about this long.
-_BUNDLE_SECONDS = 0.1
-_LARGEST_BUNDLE = 16
+SHORT_TASK = 0.04
 
 
 @dataclass(eq=False)
 class _Order:
-    """A task on its way to a worker. `attempts` counts the workers that died while running it.
-
-    It is `suspect` if its worker died while running a bundle. It is then sent alone, to find which task was at fault.
-    """
+    """A task on its way to a worker. `attempts` counts the workers that died while running it."""
 
     ticket: int
     task: Task
     attempts: int = 0
-    suspect: bool = False
 
 
 @dataclass(eq=False)
 class _Actor:
+    """Ray has `reserved` this many bytes for it. It `holds` the shared parts of messages that have these keys."""
+
     handle: Any
-    calls: deque[tuple[Any, list[_Order]]] = field(default_factory=deque)
-    starting: Any = None
+    reserved: int
+    starting: Any
+    calls: deque[tuple[Any, _Order]] = field(default_factory=deque)
+    holds: frozenset[int] = frozenset()
+    retiring: bool = False
 
 
 class Pool:
-    """Keeps `size` workers, or one for each core of the cluster."""
+    """Keeps `size` workers, or one for each core of the cluster, as far as memory allows. `ready` counts them."""
 
     def __init__(self, workspace: Workspace, job: bytes, size: int | None) -> None:
         self._queue: deque[_Order] = deque()
-        self.lost = 0
+        self.ready = self.lost = 0
         self._stop, self._size = workspace.stop, size
-        self._job = ray.put(job)
+        self._job, self._packer = ray.put(job), Packer(ray.put)
+        self._budget = MemoryBudget(len(workspace.network.buses))
         self._class = ray.remote(remote_class())
         self._actors: list[_Actor] = []
         # These keep their cores, so that no other actor is placed there.
         self._unfit: list[_Actor] = []
         self._next_census = self._typical_seconds = 0.0
-        self._nodes_in_a_row = 0
-
-    @property
-    def ready(self) -> int:
-        return sum(actor.starting is None for actor in self._actors)
 
     @property
     def idle(self) -> bool:
@@ -75,17 +70,7 @@ class Pool:
     @property
     def depth(self) -> int:
         """The tasks that a worker should hold."""
-        return self._calls * self._bundle
-
-    @property
-    def _calls(self) -> int:
-        return 2 if self._typical_seconds < _SHORT_TASK else 1
-
-    @property
-    def _bundle(self) -> int:
-        """Tightening is never bundled: each batch gains from the ranges of the last."""
-        fitting = int(_BUNDLE_SECONDS / max(self._typical_seconds, 1e-6))
-        return max(min(fitting, self._nodes_in_a_row // 16, _LARGEST_BUNDLE), 1)
+        return 2 if self._typical_seconds < SHORT_TASK else 1
 
     def add(self, ticket: int, task: Task) -> None:
         self._queue.append(_Order(ticket, task))
@@ -120,19 +105,21 @@ class Pool:
         if time.monotonic() >= self._next_census:
             self._next_census = time.monotonic() + _CENSUS_SECONDS
             self._recruit()
-        for held in range(self._calls):
-            free = [actor for actor in self._actors if actor.starting is None and len(actor.calls) <= held]
-            size = min(self._bundle, math.ceil(len(self._queue) / max(len(free), 1)))
-            for actor in free:
+        for actor in [actor for actor in self._actors if actor.retiring and not actor.calls]:
+            self._drop(actor)
+            ray.kill(actor.handle)
+            self._next_census = 0.0
+        for held in range(self.depth):
+            for actor in self._actors:
                 if not self._queue:
                     return
-                orders = [self._queue.popleft()]
-                while self._queue and len(orders) < size and not (orders[0].suspect or self._queue[0].suspect):
-                    orders.append(self._queue.popleft())
-                tasks = pickle.dumps([order.task for order in orders])
-                actor.calls.append((actor.handle.run.remote(tasks, self._stop.remaining), orders))
+                if actor.starting is None and len(actor.calls) <= held and not actor.retiring:
+                    order = self._queue.popleft()
+                    body, parts, actor.holds = self._packer.pack(order.task, actor.holds)
+                    actor.calls.append((actor.handle.run.remote(self._stop.remaining, body, *parts), order))
 
     def collect(self, block: bool) -> list[tuple[int, Outcome]]:
+        self._budget.report()
         watched = {
             actor.starting or actor.calls[0][0]: actor for actor in self._actors if actor.starting or actor.calls
         }
@@ -156,10 +143,21 @@ class Pool:
             notify(f"a worker was lost, and its tasks ran again: {type(error).__name__}: {cause}")
 
     def _recruit(self) -> None:
-        wanted = self._size or max(int(ray.cluster_resources().get("CPU", 0)) - len(self._unfit), 1)
+        """Ray places workers by their reservations. So where memory is tight, those with outgrown ones are replaced."""
+        resources = [node["Resources"] for node in ray.nodes() if node["Alive"] and node["Resources"].get("CPU")]
+        hosts = [Host(int(own["CPU"]), own.get("memory", 0.0)) for own in resources]
+        wanted = self._size or max(sum(host.cores for host in hosts) - len(self._unfit), 1)
+        wanted, reserved = self._budget.workers(hosts, wanted), self._budget.reservation(hosts)
+        if self._budget.is_tight(hosts):
+            for actor in self._actors:
+                actor.retiring |= actor.reserved < reserved
         for _ in range(wanted - len(self._actors)):
-            handle = self._class.options(num_cpus=1).remote()
-            self._actors.append(_Actor(handle, starting=handle.start.remote(fingerprint(), self._job)))
+            handle = self._class.options(num_cpus=1, memory=reserved).remote()
+            self._actors.append(_Actor(handle, reserved, handle.start.remote(fingerprint(), self._job)))
+
+    def _drop(self, actor: _Actor) -> None:
+        self._actors.remove(actor)
+        self.ready -= actor.starting is None
 
     def _receive(self, actor: _Actor, answer: Any) -> list[tuple[int, Outcome]]:
         try:
@@ -171,29 +169,27 @@ class Pool:
         except RayError as error:
             return self._reassign_tasks_of(actor, error)
         if actor.starting is not None:
-            actor.starting = None
+            actor.starting, self.ready = None, self.ready + 1
             if value:
-                self._actors.remove(actor)
+                self._drop(actor)
                 self._unfit.append(actor)
                 notify(value)
             return []
-        outcomes, notices = pickle.loads(value)
+        outcome, notices, peak = pickle.loads(value)
         for notice in notices:
             notify(notice)
-        done = list(zip(actor.calls.popleft()[1], outcomes, strict=True))
-        for order, outcome in done:
-            self._typical_seconds += 0.1 * (sum(outcome.usage.seconds.values()) - self._typical_seconds)
-            self._nodes_in_a_row = 0 if isinstance(order.task, TightenTask) else self._nodes_in_a_row + 1
-        return [(order.ticket, outcome) for order, outcome in done]
+        if peak > self._budget.needs:
+            self._budget.measured(peak)
+            self._next_census = 0.0
+        self._typical_seconds += 0.1 * (outcome.seconds - self._typical_seconds)
+        return [(actor.calls.popleft()[1].ticket, outcome)]
 
     def _reassign_tasks_of(self, actor: _Actor, error: BaseException) -> list[tuple[int, Outcome]]:
-        """Drop a dead worker, and queue its tasks again. Only those that it had started count as possible causes."""
+        """Drop a dead worker, and queue its tasks again. Only the one that it had started may be the cause."""
         self._count_loss(error)
-        self._actors.remove(actor)
+        self._drop(actor)
         ray.kill(actor.handle)
-        for order in (running := actor.calls[0][1] if actor.calls else []):
-            order.suspect, self._next_census = True, 0.0
-            order.attempts += len(running) == 1
-        orders = [order for _, bundle in actor.calls for order in bundle]
+        if orders := [order for _, order in actor.calls]:
+            orders[0].attempts, self._next_census = orders[0].attempts + 1, 0.0
         self._queue.extendleft(order for order in reversed(orders) if order.attempts < MOST_ATTEMPTS)
         return [(order.ticket, Outcome(Usage(), failed=True)) for order in orders if order.attempts >= MOST_ATTEMPTS]

@@ -138,6 +138,12 @@ def _without_notices() -> AbstractContextManager[object]:
     return mock.patch("ray._private.worker.print_to_stdstream", lambda *_, **__: None)
 
 
+def _without_monitors() -> AbstractContextManager[object]:
+    """A private Ray has no use for its autoscaler, API server or relay of logs, which would take workers' time."""
+    starts = dict.fromkeys(("start_monitor", "start_api_server", "start_log_monitor"), mock.DEFAULT)
+    return mock.patch.multiple("ray._private.node.Node", **starts)
+
+
 @contextmanager
 def _private_ray(cores: int) -> Iterator[None]:
     """A Ray that listens and connects on loopback alone.
@@ -187,7 +193,7 @@ def _private_ray(cores: int) -> Iterator[None]:
             "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
             "OPENBLAS_NUM_THREADS": "1",
         }
-        with _environment(_QUIET | inherited), _keeping_signal_handlers():
+        with _environment(_QUIET | inherited), _keeping_signal_handlers(), _without_monitors():
             ray.init(
                 address="local",
                 include_dashboard=False,

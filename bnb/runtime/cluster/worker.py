@@ -8,6 +8,9 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from bnb.runtime.cluster.memory import peak_bytes
+from bnb.runtime.cluster.messages import Unpacker
+from bnb.search.tasks import run_timed
 from bnb.search.workspace import Workspace, prepare_worker_process
 from bounding.notices import collecting_notices
 from bounding.stop import Stop
@@ -31,16 +34,17 @@ class Worker:
     """Keeps the network, and what is built from it, between tasks."""
 
     def __init__(self, job: bytes) -> None:
-        self._stop = Stop()
+        self._stop, self._unpacker = Stop(), Unpacker()
         network, settings = pickle.loads(job)
         self._workspace = Workspace(network, settings, self._stop)
         prepare_worker_process()
 
-    def run(self, tasks: bytes, seconds: float) -> bytes:
+    def run(self, seconds: float, body: bytes, *parts: bytes) -> bytes:
+        """A message's outcome, its notices, and this process's memory at its peak."""
         self._stop.deadline = time.monotonic() + seconds
         with collecting_notices() as notices:
-            outcomes = [task.run(self._workspace) for task in pickle.loads(tasks)]
-        return pickle.dumps((outcomes, notices))
+            outcome = run_timed(self._unpacker.unpack(body, parts), self._workspace)
+        return pickle.dumps((outcome, notices, peak_bytes()))
 
 
 def remote_class() -> Any:
@@ -64,8 +68,8 @@ def remote_class() -> Any:
                 return f"{host} cannot load a plug-in ({error}); install its module on every host"
             return None
 
-        def run(self, tasks: bytes, seconds: float) -> bytes:
+        def run(self, seconds: float, body: bytes, *parts: bytes) -> bytes:
             assert self.worker
-            return self.worker.run(tasks, seconds)
+            return self.worker.run(seconds, body, *parts)
 
     return Host

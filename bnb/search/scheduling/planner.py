@@ -1,12 +1,12 @@
 """The moves that are open to a node that has just been bounded, and the plan for the one that the scheduler takes."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import NamedTuple
 
 from bnb.search.outcome import Outcome
-from bnb.search.scheduling.rounds import Round, plan_round
+from bnb.search.scheduling.rounds import MOST_IN_FLIGHT, Crew, Pipeline, Plan, Round, plan_round
 from bnb.search.scheduling.yields import Move, Record, Scheduler, Yield, gain_between
 from bnb.search.settings import Settings
 from bnb.search.tasks.bounds import seconds_of_bound, step_work_in_time
@@ -66,23 +66,31 @@ class _Program(NamedTuple):
     hold: Hold | None = None
 
 
+@dataclass
+class Experience:
+    """What the whole tree has shown: the yield of branching, the rungs tried, and how many climbs were taken back."""
+
+    scheduler: Scheduler = field(default_factory=Scheduler)
+    ladder: dict[Rung, _Tried] = field(default_factory=dict)
+    refusals: int = 0
+
+
 class Planner:
-    def __init__(self, network: Network, settings: Settings, layout: Layout) -> None:
-        self._network, self._settings, self._layout = network, settings, layout
-        self._scheduler = Scheduler()
-        self._ladder: dict[Rung, _Tried] = {}
-        self._refusals = 0
+    def __init__(self, network: Network, settings: Settings, layout: Layout, experience: Experience) -> None:
+        self._network, self._settings, self._layout, self.experience = network, settings, layout, experience
 
-    def next_move(self, node: Node, bounded: Outcome, upper: float, workers: int, seconds: float) -> Round | Move:
-        """A round of tightening, a split, or a bound after the `climb` of the node's new record.
+    def next_move(
+        self, node: Node, bounded: Outcome, upper: float, crew: Crew, pipeline: Pipeline, seconds: float
+    ) -> tuple[Move, Round | None]:
+        """A split, a round of tightening, or a bound after the `climb` of the node's new record.
 
-        `seconds` are left of the time limit.
+        A climb may come with a round for the other workers. `seconds` are left of the time limit.
         """
         network, settings, relaxed, prices = self._network, self._settings, bounded.relaxed, bounded.prices
         own, record = self._judged(node, bounded, upper)
         node.record = replace(record, move=Move.BRANCH)
         if relaxed is None:
-            return Move.BRANCH
+            return Move.BRANCH, None
         price, climb = max(bounded.usage.work, 1e-6), self._climb(node, bounded, relaxed, seconds)
         guesses = {Move.CLIMB: Yield(math.inf, price, price, record.spent)} if climb else {}
         programs = self._programs(node, bounded, relaxed, own, upper)
@@ -96,27 +104,36 @@ class Planner:
                     gain = _GAIN_OF_ROUND * (1 if by_price == bool(node.rung.stars) else 0.5) * programs[scope].promise
                     guesses[move] = Yield(gain, work, work, record.began)
         to_go = gain_between(node.lower, upper, upper, settings.tolerance(upper)) if math.isfinite(upper) else 1.0
-        while (move := self._scheduler.choose(record, guesses, to_go, price)) != Move.BRANCH:
+
+        def round_of(move: Move) -> Round:
+            by_price, scope = _TIGHTENING[move]
+            rung, saving, _, hold = programs[scope]
+            expected = record.yields.get(move, guesses[move])
+            needed = to_go / max(expected.rate * max(expected.last_price, _BOUNDS_IN_ROUND * price), 1e-9)
+            plan = Plan(move, prices.of_entries if prices and by_price else None, rung, hold, saving, needed)
+            running = [batch for _, batch in pipeline.running]
+            planned = plan_round(network, settings, self._layout, node, relaxed, upper, plan, crew.workers, running)
+            planned.reserve = _RESERVE * seconds_of_bound(bounded.usage)
+            return planned
+
+        # Both children could then have as many workers as this node can use.
+        free_split = crew.idle >= min(MOST_IN_FLIGHT, len(relaxed.values)) + 1 and Move.BRANCH not in record.yields
+        while (move := self.experience.scheduler.choose(record, guesses, to_go, price, free_split)) != Move.BRANCH:
             if move == Move.CLIMB:
-                node.record = replace(record, move=move, climb=climb, rung_before=node.rung)
+                tried = guesses.keys() & record.yields.keys() - {Move.CLIMB} if crew.workers > 1 else set()
+                best = max(tried, key=lambda move: record.yields[move].rate, default=None)
+                beside = round_of(best) if best else None
+                windfall = pipeline.work * record.yields[best].rate if best else 0.0
+                node.record = replace(record, move=move, climb=climb, rung_before=node.rung, windfall=windfall)
                 if prices and math.isfinite(upper):
                     stars = binding_buses(network, relaxed, node.rung.stars, prices.of_buses / (upper - node.lower))
                     node.rung = Rung(node.rung.widest, stars)
-                return move
-            by_price, scope = _TIGHTENING[move]
-            rung, saving, _, hold = programs[scope]
-            ranking = prices.of_entries if prices and by_price else None
-            expected = record.yields.get(move, guesses[move])
-            needed = to_go / max(expected.rate * max(expected.last_price, _BOUNDS_IN_ROUND * price), 1e-9)
-            planned = plan_round(
-                network, settings, self._layout, node, relaxed, ranking, rung, upper, workers, saving, needed, hold
-            )
-            if planned.due:
+                return move, beside and replace(beside, due=0)
+            if (planned := round_of(move)).due:
                 node.record = replace(record, move=move)
-                planned.reserve = _RESERVE * seconds_of_bound(bounded.usage)
-                return planned
+                return move, planned
             del guesses[move]
-        return move
+        return move, None
 
     def _programs(
         self, node: Node, bounded: Outcome, relaxed: Relaxed, own: _Tried, upper: float
@@ -144,22 +161,23 @@ class Planner:
     def _judged(self, node: Node, bounded: Outcome, upper: float) -> tuple[_Tried, Record]:
         """Credit the node's last move. A climb slows every later solve, so it is taken back if it gained too little."""
         record, lower, tolerance = node.record or Record(), bounded.lower, self._settings.tolerance(upper)
-        own = self._ladder.setdefault(node.rung, _Tried(node.rung, max(bounded.step_work, 1e-9), lower))
-        if record.rung_before and (before := self._ladder.get(record.rung_before)):
+        ladder = self.experience.ladder
+        own = ladder.setdefault(node.rung, _Tried(node.rung, max(bounded.step_work, 1e-9), lower))
+        if record.rung_before and (before := ladder.get(record.rung_before)):
             gain = gain_between(record.reached, lower, upper, tolerance)
             gain -= gain_between(lower, record.reached, upper, tolerance)
             # The demand eases with each refusal, since the search may have nothing better to do.
-            demand = _GAIN_PER_SLOWING / (1 + self._refusals) * math.log(own.step_work / before.step_work)
+            demand = _GAIN_PER_SLOWING / (1 + self.experience.refusals) * math.log(own.step_work / before.step_work)
             # Neighbourhoods cost the same on any rung, so where they serve, only the bounds are slowed.
             demand *= 0.0 if bounded.can_widen else _SHARE_OF_BOUNDS if bounded.hold else 1.0
-            if gain <= demand or node.rung == before.rung:
+            if gain - record.windfall <= demand or node.rung == before.rung:
                 node.rung, node.pool, own = before.rung, (), before
                 # The next buses would be like these, whatever earlier ones gained.
                 record = replace(record, yields={m: y for m, y in record.yields.items() if m != Move.CLIMB})
-                lower, self._refusals = record.reached, self._refusals + 1
-        if len(self._ladder) > _MOST_RUNGS:
-            del self._ladder[list(self._ladder)[_MOST_RUNGS // 2]]
-        return own, self._scheduler.judged(record, lower, upper, tolerance)
+                lower, self.experience.refusals = record.reached, self.experience.refusals + 1
+        if len(ladder) > _MOST_RUNGS:
+            del ladder[list(ladder)[_MOST_RUNGS // 2]]
+        return own, self.experience.scheduler.judged(record, lower, upper, tolerance)
 
     def _cheaper_than(self, own: _Tried, upper: float) -> tuple[_Tried, float]:
         """The best cheaper program for tightening, or else `own`, and how it promises to compare with `own`.
@@ -170,6 +188,7 @@ class Planner:
         def burden(tried: _Tried) -> float:
             return tried.step_work * (max(upper - tried.lower, 0.0) if math.isfinite(upper) else 1.0)
 
-        cheaper = [tried for tried in self._ladder.values() if _LEAST_SAVING * tried.step_work <= own.step_work]
+        rungs = self.experience.ladder.values()
+        cheaper = [tried for tried in rungs if _LEAST_SAVING * tried.step_work <= own.step_work]
         best = min(cheaper, key=burden, default=own)
         return best, min(burden(own) / burden(best), 2) if 0 < burden(best) < math.inf else 1.0

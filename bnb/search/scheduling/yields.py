@@ -35,6 +35,7 @@ _MEMORY, _MEMORY_OF_CLIMBS = 0.6, 0.1
 _PATIENCE = 6
 # Children are taken to gain at least this much for the work of one bound, so a node that has stalled is always split.
 _LEAST_GAIN_OF_CHILDREN = 1e-4
+_GAIN_OF_FIRST_SPLIT = 0.05
 
 
 @dataclass(frozen=True)
@@ -56,8 +57,9 @@ class Yield:
 class Record:
     """A node's history: the best bound that its own solves `reached`, and the `move` under way.
 
-    If a `climb` gains too little, the node goes back to the `rung_before`. The other figures are readings of one meter
-    of work, which runs on from parent to child.
+    If a `climb` gains too little, the node goes back to the `rung_before`. The `windfall` is what it should gain
+    anyway, from ranges that other workers have tightened meanwhile. The other figures are readings of one meter of
+    work, which runs on from parent to child.
     """
 
     reached: float = -math.inf
@@ -68,6 +70,7 @@ class Record:
     yields: Mapping[Move, Yield] = field(default_factory=dict)
     climb: Climb | None = None
     rung_before: Rung | None = None
+    windfall: float = 0.0
 
     def charged(self, work: float) -> "Record":
         return replace(self, spent=self.spent + work)
@@ -85,7 +88,7 @@ class Scheduler:
     """Holds what concerns the whole tree: the yield of branching."""
 
     def __init__(self) -> None:
-        self._split_gain = 0.0
+        self._split_gain, self._has_split = 0.0, False
         self._in_children: Yield | None = None
 
     def judged(self, record: Record, lower: float, upper: float, tolerance: float) -> Record:
@@ -94,6 +97,7 @@ class Scheduler:
         yields, move = dict(record.yields), record.move
         if move == Move.BRANCH:
             self._split_gain += (1 - _MEMORY) * (gain - self._split_gain)
+            self._has_split = True
             # A split makes room for tightening again, so only the yields of climbs carry over.
             yields = {kept: yields[kept] for kept in yields.keys() & {Move.CLIMB}}
             yields[move] = Yield(gain, price, price, record.spent)
@@ -107,15 +111,22 @@ class Scheduler:
         began = record.spent if move == Move.BRANCH else record.began
         return Record(max(record.reached, lower), record.spent, began, None, record.spent, yields)
 
-    def choose(self, record: Record, guesses: Mapping[Move, Yield], to_go: float, bound_price: float) -> Move:
+    def choose(
+        self, record: Record, guesses: Mapping[Move, Yield], to_go: float, bound_price: float, free_split: bool = False
+    ) -> Move:
         """A split, or one of the moves in `guesses`, which stand for the yields of those not yet tried at this node.
 
-        `to_go` is the gain that would close the node.
+        `to_go` is the gain that would close the node. A `free_split` has idle workers for the second child, so it
+        need only gain as much as the one move that it delays. Its gain is unknown until one has been tried.
         """
         yields = {move: record.yields.get(move, guess) for move, guess in guesses.items()}
         best = max(yields, key=lambda move: yields[move].rate, default=None)
         if best is None or yields[best].rate <= self._branching_rate(to_go, bound_price):
             return Move.BRANCH
+        if free_split and best in record.yields and best != Move.CLIMB:
+            delayed = yields[best].rate * yields[best].last_price
+            if delayed < (self._split_gain if self._has_split else _GAIN_OF_FIRST_SPLIT):
+                return Move.BRANCH
         for move, own in yields.items():
             if record.spent - own.tried_at > _PATIENCE * own.last_price * (1 + own.losses):
                 return move

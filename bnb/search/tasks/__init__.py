@@ -1,10 +1,33 @@
 """The work of a search, as data. A task's outcome depends on its fields, the network and the settings alone."""
 
+import time
+from dataclasses import replace
+from typing import Protocol
+
+from bnb.search.outcome import Outcome
 from bnb.search.tasks.bounds import BoundTask, CheapBoundTask, SurveyTask
 from bnb.search.tasks.box_task import AuditTask, BoxTask
 from bnb.search.tasks.local import LocalTask
 from bnb.search.tasks.tightening import TightenTask
+from bnb.search.workspace import Workspace
 
-__all__ = ["AuditTask", "BoundTask", "BoxTask", "CheapBoundTask", "LocalTask", "SurveyTask", "Task", "TightenTask"]
+__all__ = [
+    "AuditTask",
+    "BoundTask",
+    "BoxTask",
+    "CheapBoundTask",
+    "LocalTask",
+    "SurveyTask",
+    "Task",
+    "TightenTask",
+    "run_timed",
+]
 
-Task = BoxTask | LocalTask
+
+class Task(Protocol):
+    def run(self, workspace: Workspace) -> Outcome: ...
+
+
+def run_timed(task: Task, workspace: Workspace) -> Outcome:
+    started = time.monotonic()
+    return replace(task.run(workspace), seconds=time.monotonic() - started)

@@ -103,7 +103,7 @@ class BoundTask(BoxTask):
             and settings.tightening != "off"
             and worth_holding(len(workspace.network.buses), work)
         ):
-            hold = Hold(box, self.rung, found.z)
+            hold = Hold(box, self.rung, found.z, steps[-1].checksum if settings.proof else None)
         return Outcome(
             usage,
             found.lower,

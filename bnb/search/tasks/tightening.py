@@ -52,6 +52,8 @@ class TightenTask(BoxTask):
                     usage.solves["tightening"] += solves
                     usage.work += work
                 usage.families = model.take_tally()
+        if self.hold:
+            steps = [replace(step, held_by=self.hold.checksum) for step in steps]
         # The rows of a hold are fixed, so nothing would gain from propagation before the next bound.
         if (usage.solves["tightening"] and not self.hold) or box.empty:
             with usage.phase("propagation"):

@@ -172,7 +172,7 @@ def test_a_killed_search_leaves_no_process(tmp_path):
 def test_a_task_that_ended_workers_is_not_taken_back_into_the_search(monkeypatch):
     pool = pytest.importorskip("bnb.runtime.cluster.pool")
     monkeypatch.setattr(pool, "ray", mock.Mock())
-    waiting = pool.Pool(mock.Mock(), b"", 2)
+    waiting = pool.Pool(mock.MagicMock(), b"", 2)
     waiting.add(0, "harmless")
     waiting.add(1, "fatal")
     waiting._queue[1].attempts = pool.MOST_ATTEMPTS - 1

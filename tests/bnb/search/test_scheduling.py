@@ -8,7 +8,7 @@ import pytest
 
 import bnb
 from bnb.search.scheduling.local_solves import LocalSolves
-from bnb.search.scheduling.rounds import Round
+from bnb.search.scheduling.rounds import Pipeline, Round
 from bnb.search.scheduling.yields import Move, Record, Scheduler, Yield, gain_between
 from bounding.narrowing.selection import Batch
 
@@ -79,12 +79,39 @@ def test_a_run_on_one_worker_does_not_depend_on_the_clock(monkeypatch):
     assert run() == first
 
 
+def round_of(move, *batches, due):
+    return Round(move, deque(Batch({}, list(entries)) for entries in batches), None, (), due)
+
+
 def test_a_batch_is_halved_only_for_workers_that_would_idle():
     def entries(idle):
-        planned = Round(deque([Batch({}, list(range(8)))]), None, (), due=1)
-        planned.share_among(idle)
-        assert planned.due == len(planned.batches)
-        return [batch.entries for batch in planned.batches]
+        pipeline = Pipeline(round_of(Move.BY_PRICE, range(8), due=8))
+        pipeline.share_among(idle)
+        return [batch.entries for batch in pipeline.round.batches]
 
     assert entries(1) == [list(range(8))]
     assert entries(2) == [[0, 1, 2, 3], [4, 5, 6, 7]]
+
+
+@pytest.mark.parametrize(("later", "ready"), [(Move.BY_PRICE, True), (Move.BY_VIOLATION, False)])
+def test_a_bound_waits_for_no_straggler_and_counts_earlier_ranges_of_the_same_move(later, ready):
+    pipeline = Pipeline(round_of(Move.BY_PRICE, [0], [1], [2], due=1), awaited=True)
+    straggler = pipeline.start()
+    assert not pipeline.is_short
+    assert not pipeline.is_ready
+    pipeline.finish(*pipeline.start(), 1.0)
+    assert pipeline.is_ready
+    pipeline.arrived.clear()
+    pipeline.finish(*straggler, 1.0)
+    pipeline.round = round_of(later, [3], due=1)
+    assert (pipeline.is_ready, pipeline.is_short) == (ready, not ready)
+
+
+def test_idle_workers_split_early_only_while_that_pays():
+    scheduler = Scheduler()
+    record = replace(scheduler.judged(Record(), 0.0, 1.0, 0.0), move=Move.BY_PRICE).charged(1.0)
+    record, guesses = scheduler.judged(record, 0.02, 1.0, 0.0), {Move.BY_PRICE: GUESSES[Move.BY_PRICE]}
+    assert scheduler.choose(record, guesses, 10.0, 0.1) == Move.BY_PRICE
+    assert scheduler.choose(record, guesses, 10.0, 0.1, free_split=True) == Move.BRANCH
+    scheduler.judged(replace(record, move=Move.BRANCH).charged(0.1), 0.021, 1.0, 0.0)
+    assert scheduler.choose(record, guesses, 10.0, 0.1, free_split=True) == Move.BY_PRICE

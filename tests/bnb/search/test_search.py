@@ -1,6 +1,3 @@
-import math
-import pickle
-import random
 import time
 from dataclasses import replace
 
@@ -13,7 +10,7 @@ from bnb.search.loop import Search
 from bnb.search.outcome import Outcome, Usage
 from bnb.search.runner import Runner
 from bnb.search.settings import make_settings
-from bnb.search.tasks import BoundTask, LocalTask
+from bnb.search.tasks import BoundTask
 from bnb.search.workspace import Workspace
 from bounding.stop import Stop
 from cases.problem.build import build_network
@@ -113,33 +110,3 @@ def test_the_bounds_only_improve():
     lower = [now.lower_bound for now in seen if now.lower_bound is not None]
     assert len(set(lower)) > 3
     assert lower == sorted(lower)
-
-
-class Shuffled:
-    """Several tasks at once, which travel as pickles and finish in any order. Early local solves find nothing."""
-
-    def __init__(self, workspace, failures, capacity):
-        self.capacity = capacity
-        self.workspace, self.failures, self.held, self.random = workspace, failures, [], random.Random(0)
-
-    def submit(self, ticket, task):
-        self.held.append((ticket, pickle.dumps(task)))
-
-    def wait(self):
-        ticket, task = self.held.pop(self.random.randrange(len(self.held)))
-        task = pickle.loads(task)
-        self.failures -= isinstance(task, LocalTask)
-        outcome = Outcome(Usage()) if isinstance(task, LocalTask) and self.failures >= 0 else task.run(self.workspace)
-        return [(ticket, pickle.loads(pickle.dumps(outcome)))]
-
-
-@pytest.mark.parametrize("failures", [0, 12])
-@pytest.mark.parametrize(("tightening", "capacity"), [("off", 5), ("all", 5), ("all", 40)])
-def test_the_loop_takes_outcomes_in_any_order_and_needs_no_early_incumbent(failures, tightening, capacity):
-    network, stop = build_network(bnb.read_case("three-bus")), Stop()
-    settings = make_settings(relaxation="tcr", tightening=tightening)
-    search = Search(network, settings, Shuffled(Workspace(network, settings, stop), failures, capacity), stop)
-    bounds = []
-    assert search.run(lambda now: bounds.append(now.lower)) == "optimal"
-    assert search.upper == pytest.approx(THREE_BUS_COST, rel=1e-4)
-    assert -math.inf < max(bounds) <= THREE_BUS_COST * (1 + 1e-8)

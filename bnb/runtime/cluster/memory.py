@@ -1,0 +1,61 @@
+"""How many workers the hosts' memory holds."""
+
+import sys
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from bounding.notices import notify
+
+# A worker's size until one has been measured, from runs on 1,354 to 78,484 buses.
+_BASE_BYTES, _BYTES_PER_BUS = 300e6, 70e3
+# When a worker outgrows its share, the next share is this much larger than it, so that it seldom happens again.
+_HEADROOM = 1.25
+
+
+class Host(NamedTuple):
+    cores: int
+    memory: float
+
+
+def peak_bytes() -> float:
+    """The most memory that this process has had, or 0 where the system does not say."""
+    if sys.platform == "win32":
+        return 0.0
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
+class MemoryBudget:
+    """The bytes that each worker `needs`."""
+
+    def __init__(self, buses: int) -> None:
+        self.needs = _BASE_BYTES + _BYTES_PER_BUS * buses
+        self._shortfall = ""
+
+    def measured(self, peak: float) -> None:
+        if peak > self.needs:
+            self.needs = _HEADROOM * peak
+
+    def reservation(self, hosts: Sequence[Host]) -> int:
+        """What a worker asks Ray for. The largest host always takes one, since the search itself would need no less."""
+        return int(min(self.needs, max((host.memory for host in hosts), default=self.needs)))
+
+    def is_tight(self, hosts: Sequence[Host]) -> bool:
+        return any(host.cores * self.needs > host.memory for host in hosts)
+
+    def workers(self, hosts: Sequence[Host], wanted: int) -> int:
+        """As many of the wanted workers as fit."""
+        fitting = sum(min(host.cores, int(host.memory // max(self.reservation(hosts), 1))) for host in hosts)
+        possible = min(wanted, sum(host.cores for host in hosts))
+        if fitting >= possible:
+            return wanted
+        cause = f"each needs about {self.needs / 1e9:.1f} GB on this network"
+        self._shortfall = f"memory holds only {fitting} of {possible} workers: {cause}"
+        return fitting
+
+    def report(self) -> None:
+        """Warn if memory has left cores unused. Workers are first counted in a thread whose notices would be lost."""
+        if self._shortfall:
+            notify(self._shortfall)
+        self._shortfall = ""

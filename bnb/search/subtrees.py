@@ -1,0 +1,137 @@
+"""Nodes that take milliseconds are lent to a worker, which searches below them for a while by itself."""
+
+import math
+from collections.abc import Sequence
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from bnb.search.agenda import Agenda, Assignment
+from bnb.search.branching import Split
+from bnb.search.outcome import Outcome, Usage
+from bnb.search.scheduling.planner import Experience
+from bnb.search.scheduling.rounds import Crew
+from bnb.search.tree import Narrowing, Node
+from bnb.search.workspace import Workspace
+from bounding.conic.proof_steps import Step
+from bounding.conic.witness import Witness
+
+
+class Event(NamedTuple):
+    """A node's new bound and a proof's steps, or its split. The roots are numbered first, then each child in turn."""
+
+    node: int
+    lower: float = -math.inf
+    steps: Sequence[Step] = ()
+    split: Split | None = None
+
+
+class Leaf(NamedTuple):
+    """A node that is still open. The narrowing of its `state` goes on top of that of its `root`."""
+
+    node: int
+    root: int
+    state: Node
+
+
+@dataclass(frozen=True, eq=False)
+class SubtreeOutcome(Outcome):
+    """The `leaves` cover all that the `events` have not closed. `visited` counts the nodes that got a first bound."""
+
+    events: Sequence[Event] = ()
+    leaves: Sequence[Leaf] = ()
+    visited: int = 0
+    tasks: int = 0
+    experience: Experience = field(default_factory=Experience)
+
+
+class _Recorder:
+    def __init__(self, roots: Sequence[Node]) -> None:
+        self.events: list[Event] = []
+        # Each node's number, and that of its root.
+        self.places = {root: (n, n) for n, root in enumerate(roots)}
+
+    def absorbed(self, node: Node, outcome: Outcome) -> None:
+        self.events.append(Event(self.places[node][0], outcome.lower, outcome.steps))
+
+    def branched(self, node: Node, split: Split, children: list[Node]) -> None:
+        number, root = self.places[node]
+        self.events.append(Event(number, split=split))
+        for child in children:
+            self.places[child] = len(self.places), root
+
+
+@dataclass(frozen=True, eq=False)
+class SubtreeTask:
+    """Search below these nodes for about `most_tasks` tasks. A round of tightening that has begun is finished."""
+
+    roots: Sequence[Node]
+    cutoff: float
+    witness: Witness | None
+    experience: Experience
+    most_tasks: int
+
+    def run(self, workspace: Workspace) -> Outcome:
+        roots, usage, stop = [replace(root) for root in self.roots], Usage(), workspace.stop
+        agenda = Agenda(workspace.network, workspace.settings, stop, deepcopy(self.experience))
+        agenda.upper, agenda.witness, agenda.observers = self.cutoff, self.witness, [recorder := _Recorder(roots)]
+        agenda.keep(roots)
+        tasks, relaxed = 0, None
+        while not stop() and (next_ := agenda.due_tightening() or (tasks < self.most_tasks and agenda.next_bound())):
+            outcome = next_.task.run(workspace)
+            if outcome.contradiction:
+                return outcome
+            agenda.absorb(next_, outcome, Crew())
+            usage.add(outcome.usage)
+            tasks, relaxed = tasks + 1, outcome.relaxed or relaxed
+        boxes, leaves = [root.box(agenda.initial) for root in self.roots], []
+        for node in agenda:
+            number, root = recorder.places[node]
+            narrowing = Narrowing.between(boxes[root], node.box(agenda.initial))
+            # Only its box and bound matter, for a later run with a smaller gap.
+            state = Node(None, node.lower, node.depth, node.visited) if agenda.settled(node.lower) else node
+            leaves.append(Leaf(number, root, replace(state, narrowing=narrowing)))
+        return SubtreeOutcome(
+            usage,
+            relaxed=relaxed,
+            events=recorder.events,
+            leaves=leaves,
+            visited=agenda.visited,
+            tasks=tasks,
+            experience=agenda.planner.experience,
+        )
+
+
+def lend(agenda: Agenda, count: int, most_tasks: int) -> Assignment | None:
+    """Up to `count` nodes of the frontier. One that other workers are tightening is not lent."""
+    roots: list[Node] = []
+    while len(roots) < count and agenda.frontier and not agenda.is_tightened(agenda.frontier.first()):
+        if (node := agenda.take()) and agenda.is_tightened(node):
+            agenda.release([node], [node])
+        elif node:
+            roots.append(node)
+    if not roots:
+        return None
+    sent = [replace(root, narrowing=Narrowing.between(agenda.initial, root.box(agenda.initial))) for root in roots]
+    return Assignment(SubtreeTask(sent, agenda.upper, agenda.witness, agenda.planner.experience, most_tasks), roots)
+
+
+def graft(agenda: Agenda, roots: Sequence[Node], outcome: SubtreeOutcome) -> None:
+    """Tell the observers what the worker did, and put its leaves in the place of the roots."""
+    nodes, usage = list(roots), Usage()
+    for event in outcome.events:
+        node = nodes[event.node]
+        if event.split:
+            nodes += (children := [Node(depth=node.depth + 1), Node(depth=node.depth + 1)])
+            for observer in agenda.observers:
+                observer.branched(node, event.split, children)
+        else:
+            for observer in agenda.observers:
+                observer.absorbed(node, Outcome(usage, event.lower, steps=event.steps))
+    for number, root, state in outcome.leaves:
+        assert state.narrowing
+        own = state.narrowing
+        nodes[number].take_on(state, Narrowing(own.index, own.lo, own.hi, roots[root].narrowing))
+    agenda.visited += outcome.visited
+    agenda.planner.experience = outcome.experience
+    agenda.release(roots, [nodes[leaf.node] for leaf in outcome.leaves])
