@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from bnb.runtime.cluster.session import Session, cluster_session, local_session, ray_is_running
 from bnb.search.outcome import Outcome
 from bnb.search.runner import Runner
-from bnb.search.tasks import BoundTask, BoxTask, Task
+from bnb.search.tasks import BoundTask, BoxTask, Task, TightenTask
 from bounding.backends.native.backend import fills_cores
 from bounding.notices import notify
 from cases.errors import InputError
@@ -24,7 +24,8 @@ if TYPE_CHECKING:
 _HARD_SECONDS = 5.0
 # Even where workers were asked for, a search that ends this soon would only have to wait for Ray to shut down.
 _ASKED_SECONDS = 1.0
-# Where the solver's threads keep the cores busy, workers gain about a fifth, which repays their start only after this.
+# Where the solver's threads keep the cores busy, workers gain only on tasks that can run side by side. So Ray waits
+# this long, or until a batch of tightening is due after the search has lasted `_HARD_SECONDS`.
 _THREADED_SECONDS = 60.0
 # After this long with no worker left, new tasks run here again.
 _ALONE_SECONDS = 20.0
@@ -59,6 +60,7 @@ class RayExecutor:
         self._asked = settings.workers is not None or settings.ray_address is not None
         self._start_at = time.monotonic() + (_ASKED_SECONDS if self._asked else _HARD_SECONDS)
         self._root_bounded = self._threads_suffice = False
+        self._hard_at = time.monotonic() + _HARD_SECONDS
         # Only then are the idle workers' cores known to be beside those of a busy one.
         self._on_this_host = settings.ray_address is None and not ray_is_running()
         self._last_worker = -_ALONE_SECONDS
@@ -135,7 +137,9 @@ class RayExecutor:
         if time.monotonic() < self._start_at or not self._root_bounded:
             return None
         if self._session is None:
-            if self._threads_suffice and time.monotonic() < self._start_at + _THREADED_SECONDS:
+            tightens = time.monotonic() >= self._hard_at and any(isinstance(t, TightenTask) for _, t in self._queue)
+            threaded = self._threads_suffice and not tightens
+            if threaded and time.monotonic() < self._start_at + _THREADED_SECONDS:
                 return None
             if self._asked or self._workspace.stop.remaining > 2 * _HARD_SECONDS:
                 # A copy, since this thread adds to the network's caches while the other would be pickling them.
