@@ -4,6 +4,7 @@ import argparse
 import json
 import math
 import random
+import re
 import subprocess
 import sys
 import tempfile
@@ -58,7 +59,7 @@ def main() -> None:
                 alive = driver.poll() is None
                 driver.kill()
                 age, log = time.time() - path.stat().st_mtime, log + driver.stderr.read()
-            bounds = [line.split()[3] for line in log.splitlines() if line.endswith(("%", "none"))]
+            bounds = re.findall(r"^ *[\d.]+ +\d+ +\d+ +(\S+)", log, re.MULTILINE)
             least, now = min(-math.inf if bound == "none" else float(bound) for bound in bounds), saved_bound(path)
             # The log rounds down at the tenth digit. A task in flight may add up to a second to the age.
             right = (

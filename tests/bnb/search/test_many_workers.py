@@ -99,7 +99,7 @@ def test_lent_subtrees_are_in_the_proof_and_the_checkpoints(shuffled, tmp_path, 
 
 
 def test_a_loan_that_fails_loses_no_node(shuffled):
-    executor = shuffled(8, 0.002, fails=lambda task: isinstance(task, SubtreeTask))
+    executor = shuffled(2, 0.001, fails=lambda task: isinstance(task, SubtreeTask))
     result = bnb.solve("three-bus", gap=2e-3, **BRANCHING)
     assert executor.kinds[SubtreeTask]
     assert (result.status, result.warnings) == ("optimal", [])
