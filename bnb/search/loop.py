@@ -13,7 +13,7 @@ from bnb.search.contradictions import contradiction_on_arrival
 from bnb.search.executor import Executor
 from bnb.search.outcome import Outcome, Usage
 from bnb.search.scheduling.local_solves import LocalSolves
-from bnb.search.scheduling.pace import MOST_IN_LOAN, Pace
+from bnb.search.scheduling.pace import MOST_IN_LOAN, Loan, Pace
 from bnb.search.scheduling.planner import Experience
 from bnb.search.scheduling.rounds import Crew
 from bnb.search.settings import Settings
@@ -164,7 +164,8 @@ class Search:
     def _loan(self) -> Assignment | None:
         """Near a node limit nothing is lent, so that the count is exact."""
         room = self._agenda.most_visited - self.nodes > MOST_IN_LOAN * self._executor.capacity
-        loan = self._pace.loan(self.workers, len(self._agenda.frontier)) if self._lending and room else None
+        waiting, running = len(self._agenda.frontier), len(self._running)
+        loan = self._pace.loan(self.workers, waiting, running) if self._lending and room else None
         return loan and lend(self._agenda, *loan)
 
     def _submit(self, assignment: Assignment | None, audits: bool = False) -> bool:
@@ -225,6 +226,7 @@ class Search:
             return False
         useful = not all(self._agenda.settled(root.lower) for root in loan.nodes)
         graft(self._agenda, loan.nodes, outcome)
+        self._pace.returned(Loan(len(loan.nodes), outcome.tasks))
         self._pace.note(outcome.seconds, outcome.tasks, bool(outcome.usage.solves["tightening"]))
         self._plan_local_solves(outcome)
         return useful

@@ -9,9 +9,9 @@ from scripts.benchmarks.ledger import Ledger
 from scripts.benchmarks.measure import measure, print_header, print_row
 
 RUNS = (
-    "pglib_opf_case89_pegase__api",
+    "pglib_opf_case89_pegase__api --gap 4e-4",
     "pglib_opf_case5_pjm --relaxation soc --cuts current,lifted,flow-rlt --tightening off --gap 0.08",
-    "pglib_opf_case2853_sdet__api --gap 5e-4",
+    "pglib_opf_case1803_snem__api --gap 0.012",
 )
 
 

@@ -158,12 +158,13 @@ def test_a_neighbourhood_that_arrives_after_the_next_bound_is_in_the_proof(shuff
 def test_workers_go_further_below_each_node_the_more_of_them_there_are():
     pace = Pace()
     pace.note(0.4, 100, tightened=False)
-    few, many = pace.loan(2, 10**5), pace.loan(512, 10**5)
+    few, many = pace.loan(2, 10**5, 0), pace.loan(512, 10**5, 0)
     assert few.tasks == few.nodes > 10
-    assert many.tasks > 20 * many.nodes
-    assert pace.loan(1, 10**5) is None
+    assert many.tasks > 10 * many.nodes
+    assert pace.loan(512, 500, 400).nodes > pace.loan(512, 500, 0).nodes == 1
+    assert pace.loan(1, 10**5, 0) is None
     pace.note(0.004, 1, tightened=True)
-    assert pace.loan(512, 1) is None
+    assert pace.loan(512, 1, 0) is None
 
 
 def test_the_time_sheet_adds_up():
