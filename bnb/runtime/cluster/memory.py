@@ -33,9 +33,8 @@ class MemoryBudget:
         self.needs = _BASE_BYTES + _BYTES_PER_BUS * buses
         self._shortfall = ""
 
-    def measured(self, peak: float) -> None:
-        if peak > self.needs:
-            self.needs = _HEADROOM * peak
+    def grow_to(self, peak: float) -> None:
+        self.needs = _HEADROOM * peak
 
     def reservation(self, hosts: Sequence[Host]) -> int:
         """What a worker asks Ray for. The largest host always takes one, since the search itself would need no less."""

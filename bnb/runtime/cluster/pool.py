@@ -179,7 +179,7 @@ class Pool:
         for notice in notices:
             notify(notice)
         if peak > self._budget.needs:
-            self._budget.measured(peak)
+            self._budget.grow_to(peak)
             self._next_census = 0.0
         self._typical_seconds += 0.1 * (outcome.seconds - self._typical_seconds)
         return [(actor.calls.popleft()[1].ticket, outcome)]
