@@ -7,6 +7,7 @@ from typing import Protocol
 
 from bnb.search.branching import Split
 from bnb.search.outcome import Outcome
+from bnb.search.scheduling.contests import Contest
 from bnb.search.scheduling.planner import Experience, Planner
 from bnb.search.scheduling.rounds import Crew, Pipeline, Round, reweigh
 from bnb.search.scheduling.yields import Move
@@ -56,6 +57,7 @@ class Agenda:
         self._settings, self._stop = settings, stop
         self._busy: set[Node] = set()
         self._pipelines: dict[Node, Pipeline] = {}
+        self._contests: dict[Node, Contest] = {}
 
     def __iter__(self) -> Iterator[Node]:
         return iter([*self._busy, *self.frontier])
@@ -123,7 +125,14 @@ class Agenda:
             pipeline.arrived.clear()
         climb, witness = node.record.climb if node.record else None, self.witness_in(box)
         task = BoundTask(box, self.upper, node.depth, optimum, node.pool, climb=climb, witness=witness, rung=node.rung)
+        if node.record and node.record.rivals:
+            self._contests[node] = Contest(task, list(node.record.rivals))
         return Assignment(task, [node])
+
+    def rival_climb(self) -> Assignment | None:
+        """A bound with another set of buses, for a worker that would idle."""
+        node = next((node for node, contest in self._contests.items() if contest.is_open), None)
+        return None if node is None else Assignment(self._contests[node].start_rival(), [node])
 
     def due_tightening(self, idle: int = 1) -> Assignment | None:
         """A batch that some node's next bound waits for."""
@@ -137,7 +146,10 @@ class Agenda:
         """A batch for a worker that would idle, from the node with the lowest bound that has one."""
         nodes = (node for node, pipeline in self._pipelines.items() if pipeline.has_spare(self._stop.remaining))
         node = min(nodes, key=lambda node: node.lower, default=None)
-        return None if node is None else self._tightening(node)
+        if node is None:
+            return None
+        self._pipelines[node].fit_spare()
+        return self._tightening(node)
 
     def _tightening(self, node: Node) -> Assignment:
         pipeline, box = self._pipelines[node], node.box(self.initial)
@@ -161,6 +173,11 @@ class Agenda:
             assert assignment.source
             return self._tightened(node, task, outcome, *assignment.source)
         useful = self._apply(node, outcome)
+        if isinstance(task, BoundTask) and (contest := self._contests.get(node)):
+            contest.outcomes[task] = outcome
+            if not contest.is_over:
+                return useful
+            outcome = self._decided(node, outcome)
         node.charge(outcome.usage.work)
         if isinstance(task, BoundTask):
             node.pool = outcome.pool
@@ -171,6 +188,14 @@ class Agenda:
                 each.rung = self.last_rung
             self.release([node], [node])
         return useful
+
+    def _decided(self, node: Node, last: Outcome) -> Outcome:
+        tolerance, score = self._settings.tolerance(self.upper), self.planner.experience.contests
+        winner = self._contests.pop(node).winner(self.upper, tolerance, score)
+        if winner is not last and winner.hold:
+            # In a proof, neighbourhoods rest on the last bound before them.
+            self._apply(node, winner)
+        return winner
 
     def _apply(self, node: Node, outcome: Outcome) -> bool:
         """Returns whether the node still needed work."""

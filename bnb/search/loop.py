@@ -155,7 +155,9 @@ class Search:
         if found := agenda.next_bound(self.incumbent):
             assert isinstance(found.task, BoundTask)
             return self._submit(found, audits=self._audit is None and found.task.witness is not None)
-        return idle > 0 and self._submit(agenda.spare_tightening())
+        if idle <= 0 or self._executor.threads_suffice:
+            return False
+        return self._submit(agenda.rival_climb() or agenda.spare_tightening())
 
     def _crew(self) -> Crew:
         workers = self._pace.fed(self.workers)

@@ -15,6 +15,8 @@ from relaxations.cuts.bus_current import can_have_cut
 _FIRST_SHARE, _FEWEST = 0.12, 16
 # A bus's error is divided by this power of its work, which is at least that of its rows.
 _WEIGHT_OF_WORK, _LEAST_WORK = 0.7, 2e-5
+# The powers that give other sets to try: one that heeds the work less, and one that heeds it more.
+OTHER_WEIGHTS_OF_WORK = 0.1, 1.5
 # A bus is far from the errors if its own is under this share of the largest.
 _SMALL_ERROR = 2e-3
 # A bus's rows are slack if their price is under this share of the gap.
@@ -44,7 +46,9 @@ def star_work(network: Network, program: ConicProgram) -> Array:
     return work
 
 
-def wanted_buses(network: Network, relaxed: Relaxed, stars: Stars, most: int | None, work: Array) -> Stars:
+def wanted_buses(
+    network: Network, relaxed: Relaxed, stars: Stars, most: int | None, work: Array, weight: float = _WEIGHT_OF_WORK
+) -> Stars:
     """The buses to add to `stars`, such that there are no more than `most` in all.
 
     Those with the largest error for their `work` come first. A few buses in the largest cliques cost as much as
@@ -52,7 +56,7 @@ def wanted_buses(network: Network, relaxed: Relaxed, stars: Stars, most: int | N
     """
     error = bus_errors(network, relaxed) * can_have_cut(network)
     count = max(len(stars), int(_FIRST_SHARE * len(error)), _FEWEST)
-    ranked = np.argsort(-error / work**_WEIGHT_OF_WORK, kind="stable")
+    ranked = np.argsort(-error / work**weight, kind="stable")
     ranked = ranked[(error[ranked] > _SMALL_ERROR * error.max(initial=0)) & ~np.isin(ranked, stars)]
     return tuple(ranked[: count if most is None else max(min(count, most - len(stars)), 0)].tolist())
 

@@ -24,19 +24,32 @@ from scripts.benchmarks.ledger import Ledger
 from scripts.benchmarks.measure import print_header, print_row
 from scripts.benchmarks.simulated_cluster import SimulatedCluster
 
-_BRANCHING_ALONE = {"relaxation": "soc", "cuts": "current,lifted,flow-rlt", "tightening": "off"}
+BRANCHING_ALONE = {"relaxation": "soc", "cuts": "current,lifted,flow-rlt", "tightening": "off"}
 
 
-def simulate(case: str, options: dict[str, Any], workers: int) -> dict[str, Any]:
+def simulate(
+    case: str, options: dict[str, Any], workers: int, on_one_host: bool = False, seconds: float = math.inf
+) -> dict[str, Any]:
+    """The search runs to its gap, or until its bound rises after these `seconds`."""
     prepare_worker_process()
     network, stop = build_network(bnb.read_case(case)), Stop()
-    settings = prepared_for_search(Workspace(network, make_settings(**options).with_stars(()), stop))
-    cluster = SimulatedCluster(Runner(Workspace(network, settings, stop)), workers if workers > 1 else 0)
-    search = Search(network, settings, cluster, stop, clock=lambda: cluster.clock)
-    status, traffic = search.run(), cluster.traffic
-    assert status == "optimal", status
+    asked = make_settings(**options, workers=workers if on_one_host else None)
+    settings = prepared_for_search(Workspace(network, asked.with_stars(()), stop))
+    cluster = SimulatedCluster(Runner(Workspace(network, settings, stop)), workers if workers > 1 else 0, on_one_host)
+    search, lower_in_time = Search(network, settings, cluster, stop, clock=lambda: cluster.clock), -math.inf
+
+    def watch(search: Search) -> None:
+        nonlocal lower_in_time
+        if cluster.clock <= seconds:
+            lower_in_time = search.lower
+        stop.interrupted = search.lower > lower_in_time
+
+    status = search.run(watch) if math.isfinite(seconds) else search.run()
+    assert status in ("optimal", "interrupted"), status
+    traffic = cluster.traffic
     return search.time_sheet.seconds() | {
         "seconds": cluster.clock,
+        "gap": 1 - search.lower / search.upper,
         "driver": traffic.seconds,
         "nodes": search.nodes,
         "messages": len(traffic.sent),
@@ -45,13 +58,17 @@ def simulate(case: str, options: dict[str, Any], workers: int) -> dict[str, Any]
     }
 
 
-def speed_up(case: str, options: dict[str, Any], counts: list[int], ledger: Ledger) -> None:
-    serial, kinds = math.nan, ("useful", "overtaken", "idle")
+def speed_up(case: str, options: dict[str, Any], seconds: float, counts: list[int], ledger: Ledger) -> None:
+    """The other runs must reach the gap that one worker has after these seconds."""
+    one = ledger.get(f"{case} {options} {seconds} s", partial(simulate, case, options, 1, seconds=seconds))
+    options, serial, kinds = options | {"gap": one["gap"]}, one["seconds"], ("useful", "overtaken", "idle")
+    print(f"{case}, to a gap of {one['gap']:.3%}\n")
     shares = map(str.capitalize, kinds)
     print_header("Workers", "Seconds", "Speed-up", *shares, "Search's seconds", "Messages", "kB out, in", "Nodes")
-    for workers in counts:
-        row = ledger.get(f"{case} {options} {workers}", partial(simulate, case, options, workers))
-        serial, total = row["seconds"] if workers == 1 else serial, sum(row[kind] for kind in kinds)
+    for workers in (1, *counts):
+        run = partial(simulate, case, options, workers)
+        row = ledger.get(f"{case} {options} {workers}", run) if workers > 1 else one
+        total = sum(row[kind] for kind in kinds)
         times = f"{row['seconds']:.1f}", f"{serial / row['seconds']:.1f}", *(f"{row[k] / total:.0%}" for k in kinds)
         sizes = f"{row['sent'] / 1e3:.1f}, {row['received'] / 1e3:.1f}"
         print_row(workers, *times, f"{row['driver']:.1f}", row["messages"], sizes, row["nodes"])
@@ -61,6 +78,7 @@ class Idle:
     """Tasks that do nothing: each node gets a slightly higher bound, and is split."""
 
     workers = capacity = 8
+    threads_suffice = False
 
     def __init__(self) -> None:
         self.tasks = 0
@@ -93,16 +111,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=["speed-up", "overhead"])
     parser.add_argument("--case", default="pglib_opf_case118_ieee__api")
-    parser.add_argument("--gap", type=float, default=1e-2)
+    parser.add_argument("--seconds", type=float, default=600, help="the length of the run on one worker")
     parser.add_argument("--branching-alone", action="store_true", help="by soc, with no tightening")
-    parser.add_argument("--workers", type=int, nargs="+", default=[1, 8, 64, 512])
+    parser.add_argument("--workers", type=int, nargs="+", default=[64, 512])
     parser.add_argument("--ledger", type=Path, default=Path("benchmarks/simulate.json"))
     given = parser.parse_args()
     if given.what == "overhead":
         overhead(given.case, 100_000)
     else:
-        options = {"gap": given.gap} | (_BRANCHING_ALONE if given.branching_alone else {})
-        speed_up(given.case, options, given.workers, Ledger(given.ledger))
+        options = {"gap": 1e-6} | (BRANCHING_ALONE if given.branching_alone else {})
+        speed_up(given.case, options, given.seconds, given.workers, Ledger(given.ledger))
 
 
 if __name__ == "__main__":

@@ -164,6 +164,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--case", default="pglib_opf_case179_goc__sad")
     parser.add_argument("--cost", type=float, default=762532.545, help="the case's best known cost")
+    parser.add_argument("--long-case", default="pglib_opf_case793_goc", help="one that outlasts Ray's wait for a host")
+    parser.add_argument("--long-cost", type=float, default=260197.855)
     given = parser.parse_args()
     run_isolated("scripts.checks.cluster_faults")
     with tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as folder:
@@ -171,11 +173,9 @@ def main() -> None:
         for n in (1, 2, 3):
             cluster.start(n)
         print_header("Fault", "Outcome", "Seconds", "Right")
-        right = [
-            survives(cluster, fault, given.case, given.cost)
-            for fault in (kill_worker, kill_host, cut_briefly, cut_until_given_up)
-        ]
+        right = [survives(cluster, fault, given.case, given.cost) for fault in (kill_worker, kill_host, cut_briefly)]
         right += [
+            survives(cluster, cut_until_given_up, given.long_case, given.long_cost),
             refuses(cluster, "no such host", "cannot reach", f"{address_of(9)}:6379"),
             *refuses_unfit_hosts(cluster),
         ]

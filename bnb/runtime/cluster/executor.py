@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bnb.runtime.cluster.session import Session, cluster_session, local_session, ray_is_running
+from bnb.runtime.cluster.timing import Timing
 from bnb.search.outcome import Outcome
 from bnb.search.runner import Runner
-from bnb.search.tasks import BoundTask, BoxTask, Task, TightenTask
-from bounding.backends.native.backend import fills_cores
+from bnb.search.tasks import BoxTask, Task
 from bounding.notices import notify
 from cases.errors import InputError
 from cases.problem.network import Network
@@ -20,13 +20,6 @@ from cases.problem.network import Network
 if TYPE_CHECKING:
     from bnb.runtime.cluster.pool import Pool
 
-# Starting Ray takes several seconds of processor time, so by default it waits until a search has lasted this long.
-_HARD_SECONDS = 5.0
-# Even where workers were asked for, a search that ends this soon would only have to wait for Ray to shut down.
-_ASKED_SECONDS = 1.0
-# Where the solver's threads keep the cores busy, workers gain only on tasks that can run side by side. So Ray waits
-# this long, or until a batch of tightening is due after the search has lasted `_HARD_SECONDS`.
-_THREADED_SECONDS = 60.0
 # After this long with no worker left, new tasks run here again.
 _ALONE_SECONDS = 20.0
 
@@ -51,16 +44,14 @@ class RayExecutor:
     def __init__(self, runner: Runner) -> None:
         self.most_workers = 1
         self._runner, self._workspace, settings = runner, runner.workspace, runner.workspace.settings
-        self._cores = usable_cores(settings.workers)
         self._queue: deque[tuple[int, Task]] = deque()
         self._session: Session | None = None
         self._pool: Pool | None = None
         # What the session's thread leaves for this one: a pool whose workers are starting, or why there is none.
         self._opened: Pool | InputError | None = None
-        self._asked = settings.workers is not None or settings.ray_address is not None
-        self._start_at = time.monotonic() + (_ASKED_SECONDS if self._asked else _HARD_SECONDS)
-        self._root_bounded = self._threads_suffice = False
-        self._hard_at = time.monotonic() + _HARD_SECONDS
+        self._timing, self._began = Timing(settings, usable_cores(settings.workers)), time.monotonic()
+        self._tasks: dict[int, Task] = {}
+        self._ray_failed = False
         # Only then are the idle workers' cores known to be beside those of a busy one.
         self._on_this_host = settings.ray_address is None and not ray_is_running()
         self._last_worker = -_ALONE_SECONDS
@@ -79,7 +70,11 @@ class RayExecutor:
 
     @property
     def capacity(self) -> int:
-        return max(self._pool.ready * self._pool.depth, 1) if self._pool else 1
+        return max(self._pool.ready * self._pool.depth.tasks, 1) if self._pool else 1
+
+    @property
+    def threads_suffice(self) -> bool:
+        return self._on_this_host and self._timing.threads_suffice
 
     @property
     def lost_workers(self) -> int:
@@ -87,6 +82,7 @@ class RayExecutor:
 
     def submit(self, ticket: int, task: Task) -> None:
         self._queue.append((ticket, task))
+        self._tasks[ticket] = task
 
     def wait(self) -> list[tuple[int, Outcome]]:
         pool = self._pool or self._start()
@@ -111,11 +107,8 @@ class RayExecutor:
         if here:
             ticket, task = self._queue.popleft()
             outcomes.append((ticket, self._runner.run(self._with_all_cores(task))))
-            if isinstance(task, BoundTask):
-                self._root_bounded = True
-                self._threads_suffice = self._workspace.settings.solver.name == "native" and fills_cores(
-                    outcomes[-1][1].step_work, self._cores
-                )
+        for ticket, outcome in outcomes:
+            self._timing.note(self._tasks.pop(ticket), outcome)
         return outcomes
 
     def close(self) -> None:
@@ -130,26 +123,21 @@ class RayExecutor:
                 self._opened.close()
 
     def _with_all_cores(self, task: Task) -> Task:
-        return replace(task, cores=self._cores) if isinstance(task, BoxTask) else task
+        return replace(task, cores=self._timing.cores) if isinstance(task, BoxTask) else task
 
     def _start(self) -> "Pool | None":
-        """Starts Ray once the root has failed to close the gap. Its workers start while tasks still run here."""
-        if time.monotonic() < self._start_at or not self._root_bounded:
-            return None
+        """Ray's workers start while tasks still run here."""
         if self._session is None:
-            tightens = time.monotonic() >= self._hard_at and any(isinstance(t, TightenTask) for _, t in self._queue)
-            threaded = self._threads_suffice and not tightens
-            if threaded and time.monotonic() < self._start_at + _THREADED_SECONDS:
-                return None
-            if self._asked or self._workspace.stop.remaining > 2 * _HARD_SECONDS:
+            elapsed, remaining = time.monotonic() - self._began, self._workspace.stop.remaining
+            if self._timing.ray_is_due(elapsed, remaining, (task for _, task in self._queue)):
                 # A copy, since this thread adds to the network's caches while the other would be pickling them.
                 network = pickle.loads(pickle.dumps(self._workspace.network))
                 workers = self._workspace.settings.workers or machine_cores()
                 self._session = local_session(workers, lambda: self._recruit(network))
-        elif self._session.settled.is_set():
+        elif self._session.settled.is_set() and not self._ray_failed:
             opened, self._opened = self._opened or InputError(f"Ray did not start: {self._session.error}"), None
             if isinstance(opened, InputError):
-                self._start_at = float("inf")
+                self._ray_failed = True
                 notify(f"{opened}; the search went on with one worker")
             else:
                 self._pool = opened

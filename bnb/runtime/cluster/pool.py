@@ -12,6 +12,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from bnb.runtime.cluster.memory import Host, MemoryBudget
 from bnb.runtime.cluster.messages import Packer
+from bnb.runtime.cluster.timing import Depth
 from bnb.runtime.cluster.worker import fingerprint, remote_class
 from bnb.search.outcome import Outcome, Usage
 from bnb.search.tasks import Task
@@ -23,8 +24,6 @@ MOST_ATTEMPTS = 3
 _POLL_SECONDS = 0.1
 _CENSUS_SECONDS = 2.0
 _PROBE_SECONDS = 12
-# With tasks shorter than this, a worker holds a second one, so that it does not wait for the search.
-SHORT_TASK = 0.04
 
 
 @dataclass(eq=False)
@@ -61,16 +60,11 @@ class Pool:
         self._actors: list[_Actor] = []
         # These keep their cores, so that no other actor is placed there.
         self._unfit: list[_Actor] = []
-        self._next_census = self._typical_seconds = 0.0
+        self._next_census, self.depth = 0.0, Depth()
 
     @property
     def idle(self) -> bool:
         return not self._queue and not any(actor.calls for actor in self._actors)
-
-    @property
-    def depth(self) -> int:
-        """The tasks that a worker should hold."""
-        return 2 if self._typical_seconds < SHORT_TASK else 1
 
     def add(self, ticket: int, task: Task) -> None:
         self._queue.append(_Order(ticket, task))
@@ -109,7 +103,7 @@ class Pool:
             self._drop(actor)
             ray.kill(actor.handle)
             self._next_census = 0.0
-        for held in range(self.depth):
+        for held in range(self.depth.tasks):
             for actor in self._actors:
                 if not self._queue:
                     return
@@ -181,7 +175,7 @@ class Pool:
         if peak > self._budget.needs:
             self._budget.grow_to(peak)
             self._next_census = 0.0
-        self._typical_seconds += 0.1 * (outcome.seconds - self._typical_seconds)
+        self.depth.note(outcome)
         return [(actor.calls.popleft()[1].ticket, outcome)]
 
     def _reassign_tasks_of(self, actor: _Actor, error: BaseException) -> list[tuple[int, Outcome]]:

@@ -6,14 +6,15 @@ from enum import Enum
 from typing import NamedTuple
 
 from bnb.search.outcome import Outcome
+from bnb.search.scheduling.contests import Score
 from bnb.search.scheduling.rounds import MOST_IN_FLIGHT, Crew, Pipeline, Plan, Round, plan_round
-from bnb.search.scheduling.yields import Move, Record, Scheduler, Yield, gain_between
+from bnb.search.scheduling.yields import GAIN_PER_SLOWING, Move, Record, Scheduler, Yield, gain_between
 from bnb.search.settings import Settings
 from bnb.search.tasks.bounds import seconds_of_bound, step_work_in_time
 from bnb.search.tree import Node
 from bounding.conic.ladder import Climb, Rung, Stars
 from bounding.conic.relaxed_point import Relaxed
-from bounding.conic.star_choice import binding_buses, wanted_buses
+from bounding.conic.star_choice import OTHER_WEIGHTS_OF_WORK, binding_buses, wanted_buses
 from bounding.narrowing.neighbourhood import NEARBY_STEP_WORK, Hold
 from cases.problem.network import Network
 from relaxations.lifting.box import Layout
@@ -23,8 +24,10 @@ _BOUNDS_IN_ROUND, _GAIN_OF_ROUND = 8, 0.7
 # A program is worth tightening with, in the place of the node's own, if its steps are this many times cheaper.
 _LEAST_SAVING = 1.7
 _PROMISE_OF_NEARBY = 3.0
-# What a climb must gain for each factor e by which it slows a step, and the share of that where it slows only bounds.
-_GAIN_PER_SLOWING, _SHARE_OF_BOUNDS = 0.2, 0.3
+# The share of `GAIN_PER_SLOWING` that a climb must gain where it slows only bounds.
+_SHARE_OF_BOUNDS = 0.3
+# Another set of buses is worth a bound if this share of them is new.
+_LEAST_NOVELTY = 0.2
 # A climb is worth a bound only if there is time for steps that are this many times as dear.
 _LEAST_GROWTH = 1.3
 _MOST_RUNGS = 32
@@ -68,11 +71,12 @@ class _Program(NamedTuple):
 
 @dataclass
 class Experience:
-    """What the whole tree has shown: the yield of branching, the rungs tried, and how many climbs were taken back."""
+    """What the whole tree has shown: the yield of branching, the rungs tried, the climbs taken back, and contests."""
 
     scheduler: Scheduler = field(default_factory=Scheduler)
     ladder: dict[Rung, _Tried] = field(default_factory=dict)
     refusals: int = 0
+    contests: Score = field(default_factory=Score)
 
 
 class Planner:
@@ -113,7 +117,7 @@ class Planner:
             plan = Plan(move, prices.of_entries if prices and by_price else None, rung, hold, saving, needed)
             running = [batch for _, batch in pipeline.running]
             planned = plan_round(network, settings, self._layout, node, relaxed, upper, plan, crew.workers, running)
-            planned.reserve = _RESERVE * seconds_of_bound(bounded.usage)
+            planned.reserve, planned.bound_work = _RESERVE * seconds_of_bound(bounded.usage), price
             return planned
 
         # Both children could then have as many workers as this node can use.
@@ -124,7 +128,10 @@ class Planner:
                 best = max(tried, key=lambda move: record.yields[move].rate, default=None)
                 beside = round_of(best) if best else None
                 windfall = pipeline.work * record.yields[best].rate if best else 0.0
-                node.record = replace(record, move=move, climb=climb, rung_before=node.rung, windfall=windfall)
+                rivals = self._rivals(node, bounded, relaxed, climb) if climb and crew.workers > 1 else ()
+                node.record = replace(
+                    record, move=move, climb=climb, rung_before=node.rung, windfall=windfall, rivals=rivals
+                )
                 if prices and math.isfinite(upper):
                     stars = binding_buses(network, relaxed, node.rung.stars, prices.of_buses / (upper - node.lower))
                     node.rung = Rung(node.rung.widest, stars)
@@ -158,6 +165,17 @@ class Planner:
             wanted = wanted_buses(self._network, relaxed, node.rung.stars, cut.count, bounded.star_work)
         return Climb(wanted, most) if wanted or bounded.can_widen else None
 
+    def _rivals(self, node: Node, bounded: Outcome, relaxed: Relaxed, climb: Climb) -> tuple[Climb, ...]:
+        cut, work = self._settings.bus_current, bounded.star_work
+        if not cut or work is None or not self.experience.contests.pays:
+            return ()
+        sets = (
+            wanted_buses(self._network, relaxed, node.rung.stars, cut.count, work, weight)
+            for weight in OTHER_WEIGHTS_OF_WORK
+        )
+        novel = (buses for buses in sets if len(set(buses) - set(climb.buses)) > _LEAST_NOVELTY * len(buses))
+        return tuple(climb._replace(buses=buses) for buses in novel)
+
     def _judged(self, node: Node, bounded: Outcome, upper: float) -> tuple[_Tried, Record]:
         """Credit the node's last move. A climb slows every later solve, so it is taken back if it gained too little."""
         record, lower, tolerance = node.record or Record(), bounded.lower, self._settings.tolerance(upper)
@@ -167,7 +185,7 @@ class Planner:
             gain = gain_between(record.reached, lower, upper, tolerance)
             gain -= gain_between(lower, record.reached, upper, tolerance)
             # The demand eases with each refusal, since the search may have nothing better to do.
-            demand = _GAIN_PER_SLOWING / (1 + self.experience.refusals) * math.log(own.step_work / before.step_work)
+            demand = GAIN_PER_SLOWING / (1 + self.experience.refusals) * math.log(own.step_work / before.step_work)
             # Neighbourhoods cost the same on any rung, so where they serve, only the bounds are slowed.
             demand *= 0.0 if bounded.can_widen else _SHARE_OF_BOUNDS if bounded.hold else 1.0
             if gain - record.windfall <= demand or node.rung == before.rung:

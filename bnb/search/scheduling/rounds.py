@@ -42,7 +42,7 @@ _RECOVERY_PER_HALVING = 0.6
 # Tasks that run together miss each other's ranges, so only about this many ranges of a node are in flight.
 MOST_IN_FLIGHT = 128
 # A round has this many spare batches for each worker, which last until the next bound has ranked the ranges anew.
-_SPARE_BATCHES = 4
+_SPARE_BATCHES, _FEWEST_SPARE = 4, 2
 
 
 class Crew(NamedTuple):
@@ -57,7 +57,8 @@ class Round:
     """The batches of one node that have not started, in order of rank, and the `rung` of their program.
 
     The node is bounded again once `due` ranges have come back. The other batches are for workers that would idle.
-    `hold` and `reserve` are as in `TightenTask`.
+    `hold` and `reserve` are as in `TightenTask`. `bound_work` is that of the node's last bound, and `range_work` that
+    of a range in the round's last batch.
     """
 
     move: Move
@@ -67,6 +68,14 @@ class Round:
     due: int
     hold: Hold | None = None
     reserve: float = 0.0
+    bound_work: float = 0.0
+    range_work: float = 0.0
+
+    def shorten_next(self, size: int) -> None:
+        pairs, entries = self.batches[0]
+        if size < len(entries):
+            self.batches[0] = Batch(pairs, entries[size:])
+            self.batches.appendleft(Batch(pairs, entries[:size]))
 
 
 @dataclass(eq=False)
@@ -111,11 +120,15 @@ class Pipeline:
     def share_among(self, idle: int) -> None:
         """Halve the next batch if it is all that is due and several workers are idle, as when they have just joined."""
         assert self.round
-        batches = self.round.batches
-        pairs, entries = batches[0]
-        if idle > 1 and not self.running and self._missing() <= len(entries) and (half := len(entries) // 2) > 1:
-            batches[0] = Batch(pairs, entries[half:])
-            batches.appendleft(Batch(pairs, entries[:half]))
+        size = len(self.round.batches[0].entries)
+        if idle > 1 and not self.running and self._missing() <= size and size >= _FEWEST_RANGES:
+            self.round.shorten_next(size // 2)
+
+    def fit_spare(self) -> None:
+        """A spare batch that outlasts the bound would keep its worker from the better ranges that the bound finds."""
+        assert self.round
+        fitting = round(self.round.bound_work / self.round.range_work) if self.round.range_work else _FEWEST_RANGES
+        self.round.shorten_next(max(fitting, _FEWEST_SPARE))
 
     def start(self) -> tuple[Round, Batch]:
         assert self.round
@@ -126,6 +139,7 @@ class Pipeline:
         self.running.remove((source.move, batch))
         self.arrived[source.move] += len(batch.entries)
         self.work += work
+        source.range_work = work / len(batch.entries)
 
     def take_work(self) -> float:
         work, self.work = self.work, 0.0

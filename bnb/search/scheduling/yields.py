@@ -36,6 +36,8 @@ _PATIENCE = 6
 # Children are taken to gain at least this much for the work of one bound, so a node that has stalled is always split.
 _LEAST_GAIN_OF_CHILDREN = 1e-4
 _GAIN_OF_FIRST_SPLIT = 0.05
+# What a climb must gain for each factor e by which it slows a step.
+GAIN_PER_SLOWING = 0.2
 
 
 @dataclass(frozen=True)
@@ -57,9 +59,9 @@ class Yield:
 class Record:
     """A node's history: the best bound that its own solves `reached`, and the `move` under way.
 
-    If a `climb` gains too little, the node goes back to the `rung_before`. The `windfall` is what it should gain
-    anyway, from ranges that other workers have tightened meanwhile. The other figures are readings of one meter of
-    work, which runs on from parent to child.
+    If a `climb` gains too little, the node goes back to the `rung_before`. Idle workers may try its `rivals`. The
+    `windfall` is what it should gain anyway, from ranges that other workers have tightened meanwhile. The other figures
+    are readings of one meter of work, which runs on from parent to child.
     """
 
     reached: float = -math.inf
@@ -71,6 +73,7 @@ class Record:
     climb: Climb | None = None
     rung_before: Rung | None = None
     windfall: float = 0.0
+    rivals: tuple[Climb, ...] = ()
 
     def charged(self, work: float) -> "Record":
         return replace(self, spent=self.spent + work)

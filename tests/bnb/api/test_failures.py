@@ -85,7 +85,7 @@ def test_the_fall_back_to_clarabel_is_said(monkeypatch):
 
 def test_without_ray_one_worker_is_used_and_that_is_said(monkeypatch):
     monkeypatch.setattr("bnb.runtime.cluster.session.find_spec", lambda name: None)
-    monkeypatch.setattr("bnb.runtime.cluster.executor._ASKED_SECONDS", 0)
+    monkeypatch.setattr("bnb.runtime.cluster.timing._ASKED_SECONDS", 0)
     result = bnb.solve("five-bus", cuts=BRANCH_CUTS, workers=2)
     assert result.status == "optimal"
     assert warned(result, "Ray is not installed", "one worker")
