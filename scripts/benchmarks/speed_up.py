@@ -11,7 +11,7 @@ from scripts.benchmarks.measure import measure, print_header, print_row
 from scripts.benchmarks.simulate import BRANCHING_ALONE, simulate
 
 RUNS: dict[str, dict[str, Any]] = {
-    "pglib_opf_case118_ieee__api": {"gap": 8e-4},
+    "pglib_opf_case89_pegase__api": {"gap": 4e-4},
     "pglib_opf_case5_pjm": {"gap": 0.085, **BRANCHING_ALONE},
     "pglib_opf_case1803_snem__api": {"gap": 0.012},
 }

@@ -14,6 +14,8 @@ _ASKED_SECONDS = 1.0
 # Where the solver's threads keep the cores busy, workers gain only on tasks that can run side by side. So Ray waits
 # this long, or until a batch of tightening is due after the search has lasted `_HARD_SECONDS`.
 _THREADED_SECONDS = 60.0
+# Much of a quicker bound goes into building its program, which has no threads.
+_SHORTEST_THREADED = 0.5
 # With tasks shorter than this, a worker holds a second one, so that it does not wait for the search.
 _SHORT_TASK = 0.04
 
@@ -30,7 +32,8 @@ class Timing:
     def note(self, task: Task, outcome: Outcome) -> None:
         if isinstance(task, BoundTask):
             self._root_bounded = True
-            self.threads_suffice = self._has_threads and fills_cores(outcome.step_work, self.cores)
+            threaded = self._has_threads and outcome.seconds >= _SHORTEST_THREADED
+            self.threads_suffice = threaded and fills_cores(outcome.step_work, self.cores)
 
     def ray_is_due(self, elapsed: float, remaining: float, waiting: Iterable[Task]) -> bool:
         """Not before the root has failed to close the gap."""
