@@ -21,7 +21,7 @@ class Executor(Protocol):
 
     @property
     def threads_suffice(self) -> bool:
-        """Whether a bound that runs alone fills all the cores with its threads. Spare tasks would then only slow it."""
+        """Whether a bound that runs alone gains more from the other cores as threads than spare tasks would."""
         ...
 
     def submit(self, ticket: int, task: Task) -> None: ...
