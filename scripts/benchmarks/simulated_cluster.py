@@ -18,7 +18,7 @@ from bnb.search.tasks import BoxTask, Task
 
 # In seconds, from `ray_costs`: what keeps the search's process busy, a call's round trip, and a worker's start.
 _CALL, _STORING, _PER_BYTE, _PER_UNFINISHED_CALL, _ROUND_TRIP, _START = 6.6e-4, 6e-4, 1.9e-9, 6.5e-7, 1.5e-3, 3.1
-# Also from `ray_costs`: the start of a private Ray.
+# The start of a private Ray, rounded up from the 2.1 s that `ray_costs` gives on an idle machine.
 _RAY_START = 3.0
 # From the conic solver's benchmark: how much faster a solve is with the threads of two cores.
 _TWO_THREADS = 1.4
