@@ -1,6 +1,7 @@
 """One run of the search, from its checkpoint and its executor to its result."""
 
 import math
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
@@ -29,11 +30,16 @@ from bnb.storage.autosave import Autosave
 from bnb.storage.checkpoint import load_checkpoint
 from bnb.storage.journal import open_journal, unprovable
 from bnb.storage.proof_file import write_proof
+from bounding.local.inner_box import InnerBox, inner_box
 from bounding.notices import notify
+from bounding.stop import Stop
 from cases.errors import InputError
 from cases.files import StrPath, require_writable
 from cases.problem.feasibility import is_feasible, largest_violation
 from cases.problem.point import Point
+
+# The search for a box around the dispatch gives up this long after the time limit.
+_SECONDS_FOR_BOX = 3.0
 
 
 @dataclass(frozen=True)
@@ -82,8 +88,9 @@ def run_search(run: Run, settings: Settings, start: Point | None, files: Files) 
                 continue
             saver.save(search)
             if proving and files.proof is not None:
+                box = _box_around(run, search.incumbent) if search.incumbent else None
                 with _warning_on_failure("no proof is written"):
-                    write_proof(files.proof, run.case, run.reading, journal, search.lower, search.incumbent)
+                    write_proof(files.proof, run.case, run.reading, journal, search.lower, search.incumbent, box)
             # Ray can take seconds to shut down, which are not the search's.
             seconds = run.seconds
             break
@@ -142,6 +149,14 @@ def _give_first_bound(state: State, workspace: Workspace, observers: list[Observ
             observer.absorbed(node, outcome)
         node.lower = outcome.lower
     return outcome.usage
+
+
+def _box_around(run: Run, incumbent: Point) -> InnerBox | None:
+    found = inner_box(run.network, incumbent, Stop(max(run.stop.deadline, time.monotonic()) + _SECONDS_FOR_BOX))
+    if isinstance(found, InnerBox):
+        return found
+    notify(f"the proof does not cover the upper bound: {found}")
+    return None
 
 
 def _needs_journal(settings: Settings, state: State, files: Files) -> bool:

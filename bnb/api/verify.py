@@ -11,6 +11,9 @@ from bnb import defaults
 from bnb.api.read_case import CaseLike, ReadingOptions, open_case, read_case
 from bnb.results.result import Record, finite, identify, relative_gap
 from bounding.checker import records
+from bounding.checker.enclosure import proved_cost
+from bounding.checker.grid import Grid
+from bounding.checker.power_flow import PowerFlow
 from bounding.checker.records import Reader, Rejected, number, require
 from bounding.checker.replay import MOST_SOLVES, Replay, most_rows
 from cases.errors import InputError
@@ -26,7 +29,11 @@ from cases.tables.reading import Reading
 
 @dataclass(frozen=True, kw_only=True)
 class Verification(Record):
-    """The bounds are those that the checker established. A proof that is not `verified` has none, and a `reason`."""
+    """The bounds are those that the checker established. A proof that is not `verified` has none, and a `reason`.
+
+    `upper_bound` is the cost of a dispatch that is feasible to the tolerance. Some exactly feasible point costs at most
+    `proved_upper_bound`. Where that is not shown, `unproved_reason` says why.
+    """
 
     command: str = "verify"
     verified: bool
@@ -34,7 +41,10 @@ class Verification(Record):
     reason: str | None = None
     lower_bound: float | None = None
     upper_bound: float | None = None
+    proved_upper_bound: float | None = None
+    unproved_reason: str | None = None
     gap: float | None = None
+    proved_gap: float | None = None
     violation: float | None = None
     nodes: int = 0
     seconds: float
@@ -65,7 +75,9 @@ def verify(
         with open(proof, "rb") as file, np.errstate(all="ignore"):
             if not records.MAGIC.startswith(file.read(len(records.MAGIC))):
                 raise InputError(f"{proof}: not a proof of opf-bnb")
-            reader = Reader(file, 4 * (len(tables.bus) + len(tables.gen) + len(tables.dcline)) + 10**7)
+            reader = Reader(
+                file, 8 * (len(tables.bus) + len(tables.gen) + len(tables.branch) + len(tables.dcline)) + 10**7
+            )
             try:
                 facts |= _checked(reader, tables, reading, ignore_hash, facts)
             except Rejected as error:
@@ -107,16 +119,32 @@ def _checked(
     replay, reader.most = Replay(network), (MOST_SOLVES + 8) * most_rows(network)
     lower = min(replay.run(reader), upper)
     require(lower >= claimed, f"the steps establish a lower bound of {lower!r}, and the proof claims {claimed!r}")
+    proved, why_not = _proved_upper_bound(claim, replay.grid)
+    require(lower <= proved, f"its lower bound of {lower!r} contradicts its upper bound of {proved!r}")
     closed = math.isfinite(upper) and upper - lower <= max(defaults.GAP * abs(upper), defaults.ABS_GAP)
     return {
         "verified": True,
         "status": "infeasible" if lower == math.inf else "optimal" if closed else "bounded",
         "lower_bound": finite(lower),
         "upper_bound": finite(upper),
+        "proved_upper_bound": finite(proved),
+        "unproved_reason": why_not,
         "gap": relative_gap(lower, upper),
+        "proved_gap": relative_gap(lower, proved),
         "violation": violation,
         "nodes": 2 * replay.leaves - 1,
     }
+
+
+def _proved_upper_bound(claim: records.Record, grid: Grid) -> tuple[float, str | None]:
+    """A box that fails takes nothing from the lower bound, so it is no reason to reject the proof."""
+    if "centre" not in claim.arrays:
+        return math.inf, "the proof has no box around its dispatch" if "u" in claim.arrays else "there is no dispatch"
+    flow = PowerFlow(grid)
+    try:
+        return proved_cost(flow, claim.numbers("centre", flow.size), claim.numbers("radius", flow.size)), None
+    except Rejected as error:
+        return math.inf, str(error)
 
 
 def _incumbent(claim: records.Record, network: Network) -> tuple[float, float | None]:

@@ -56,7 +56,21 @@ def _verdict(verdict: Any) -> dict[str, Any]:
         lines |= {"lower bound": cost_text(verdict.lower_bound, upper=False), "gap": full_gap_text(verdict)}
     if verdict.violation is not None:
         lines["violation"] = f"{verdict.violation:.1e} per unit"
-    return lines | {"nodes": str(verdict.nodes), "time": f"{verdict.seconds:.2f} s"}
+    if verdict.upper_bound is not None:
+        lines["proved upper"] = cost_text(verdict.proved_upper_bound, upper=True)
+        lines["proved upper"] += f": {verdict.unproved_reason}" if verdict.unproved_reason else ""
+    return lines | {"nodes": str(verdict.nodes), "time": f"{verdict.seconds:.2f} s", "proved": _what_is_proved(verdict)}
+
+
+def _what_is_proved(verdict: Any) -> str:
+    lower, upper = cost_text(verdict.lower_bound, upper=False), cost_text(verdict.proved_upper_bound, upper=True)
+    if verdict.status == "infeasible":
+        return "No operating point meets every constraint."
+    if verdict.proved_upper_bound is None:
+        least = "No bound is proved" if verdict.lower_bound is None else f"No feasible point costs less than {lower}"
+        return f"{least}, and it is not proved that any point is exactly feasible."
+    between = f"at most {upper}" if verdict.lower_bound is None else f"between {lower} and {upper}"
+    return f"The case is feasible, and its least cost is {between}."
 
 
 def _hint(hint: dict[str, list[Any]]) -> dict[str, list[str]]:

@@ -9,6 +9,7 @@ from bnb.results.result import finite, identify
 from bnb.storage.journal import Entry, Journal
 from bounding.checker.records import FORMAT, MAGIC, Reader, Record
 from bounding.conic.proof_steps import encoded
+from bounding.local.inner_box import InnerBox
 from cases.arrays import Array
 from cases.errors import InputError
 from cases.files import StrPath, atomic_write
@@ -18,7 +19,13 @@ from cases.tables.reading import Reading
 
 
 def write_proof(
-    path: StrPath, case: Case, reading: Reading, journal: Journal, lower: float, point: Point | None
+    path: StrPath,
+    case: Case,
+    reading: Reading,
+    journal: Journal,
+    lower: float,
+    point: Point | None,
+    box: InnerBox | None,
 ) -> None:
     if journal.error:
         raise InputError(journal.error)
@@ -29,8 +36,10 @@ def write_proof(
         "reading": asdict(reading),
         "lower_bound": "infeasible" if lower == math.inf else finite(lower),
     }
+    arrays = {"vm": point.vm, "va": point.va, "u": point.u} if point else {}
+    arrays |= {"centre": box.centre, "radius": box.radius} if box else {}
     with atomic_write(path) as file:
-        file.write(MAGIC + encoded(claim, {"vm": point.vm, "va": point.va, "u": point.u} if point else {}))
+        file.write(MAGIC + encoded(claim, arrays))
         earlier: dict[str, dict[str, Array]] = {}
         for record in _needed(journal, lower):
             file.write(encoded(record.fields, record.arrays, earlier.get(record.step)))

@@ -46,8 +46,11 @@ class Grid:
         return (Range(ends.limit) * np.maximum(box.hi[ends.bus], 1e-12)).hi if kind == "current" else ends.limit
 
     def link_limits(self, box: Range) -> Range:
-        """The right-hand side of each link, widened by what the rounding of its coefficients can amount to."""
-        links, u = self.network.links, box[self.u].largest
+        return self.link_limits_at(box[self.u].largest)
+
+    def link_limits_at(self, u: Array) -> Range:
+        """Each link's right-hand side, widened by what rounding its coefficients can amount to, up to these sizes."""
+        links = self.network.links
         size = abs(links.a) * u[links.first] + abs(links.b) * u[links.second] + abs(links.limit)
         return within(8 * EPS * size) + links.limit
 

@@ -1,0 +1,48 @@
+"""Showing that a sparse symmetric matrix is positive definite. The factorisation is a guess, and is not trusted."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import SuperLU, splu
+
+from bounding.checker.ranges import EPS
+from cases.arrays import Array
+
+# These are taken off the diagonal before it is factored, to leave room for the factor's errors.
+_SHIFTS = 1e-12, 1e-13
+
+
+def symmetric_factors(matrix: sparse.sparray) -> SuperLU | None:
+    """L D L', with no pivoting, as SuperLU's L and U = D L'. There are none if a pivot is zero."""
+    try:
+        return splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+    except RuntimeError:
+        return None
+
+
+def outweighs(rows: sparse.csr_array, diagonal: Array) -> bool:
+    """Whether B B' - diag(diagonal) is positive definite, for `rows` B whose norms are about 1.
+
+    It is if, for any matrix C, B B' - diag(diagonal) - C C' has a dominant positive diagonal.
+    """
+    gram, (own_error, count) = rows @ rows.T, (_product_error(rows), rows.shape[0])
+    for shift in _SHIFTS:
+        factors = symmetric_factors(gram - sparse.diags_array(diagonal * (1 + 1e-5) + shift))
+        if factors is None or not ((pivots := factors.U.diagonal()) > 0).all():
+            continue
+        root = sparse.csr_array(factors.L @ sparse.diags_array(np.sqrt(pivots)))[factors.perm_c]
+        rest = sparse.csr_array(gram - root @ root.T)
+        on_diagonal = rest.diagonal()
+        beside = abs(rest - sparse.diags_array(on_diagonal)) @ np.ones(count)
+        # The last factor covers the rounding of the difference, and of these sums of positive numbers.
+        if (on_diagonal > (diagonal + beside + own_error + _product_error(root)) * (1 + 1e-6)).all():
+            return True
+    return False
+
+
+def _product_error(rows: sparse.csr_array) -> Array:
+    """For each row of M M' as it is computed, the most that the errors of its entries sum to.
+
+    An entry is a sum of no more products than either of its two rows has entries.
+    """
+    sizes = abs(rows)
+    return (np.diff(rows.indptr) + 1) * (EPS / 2) * (sizes @ (sizes.T @ np.ones(rows.shape[0]))) + 1e-290

@@ -1,0 +1,108 @@
+"""The case's own equations and limits, exactly, on a box of operating points."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bounding.checker.grid import Grid
+from bounding.checker.ranges import Range, converted, joined
+from bounding.checker.slopes import Sloped, stacked
+from cases.arrays import Array
+from cases.rounding import CONVERSION, is_fixed
+
+
+class Constraints(NamedTuple):
+    """At a feasible point the `equations` are zero, and no `excess` over a limit is positive."""
+
+    equations: Sloped
+    excess: Sloped
+
+
+class PowerFlow:
+    """The variables are `vm`, `va`, the injections `u`, and the `real` and `imaginary` parts of each series current.
+
+    Those attributes list their places. A current flows towards its branch's to bus, and its angle is taken from that
+    bus's. With the currents as variables no row holds an admittance, so jumpers need no rows of their own.
+
+    The case gives a `fixed` variable a value that lies in its range of `limits`. The range of any other lies within
+    the case's.
+    """
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid, network = grid, grid.network
+        buses, injections, currents = network.buses, network.injections, len(network.branches)
+        sizes = [len(buses), len(buses), 2 * len(injections), currents, currents]
+        self.size = sum(sizes)
+        self.vm, self.va, self.u, self.real, self.imaginary = np.split(np.arange(self.size), np.cumsum(sizes[:-1]))
+        angle, free = converted(buses.angle), np.full(2 * currents, np.inf)
+        held = is_fixed(injections.lower, injections.upper)
+        self.fixed = np.concatenate([buses.vmin == buses.vmax, buses.reference, held, np.zeros(len(free), bool)])
+        self.limits = joined(
+            Range(buses.vmin, buses.vmax),
+            Range(np.where(buses.reference, angle.lo, -np.inf), np.where(buses.reference, angle.hi, np.inf)),
+            Range(
+                np.where(held, injections.lower, -_inward(-injections.lower)),
+                np.where(held, injections.upper, _inward(injections.upper)),
+            ),
+            Range(-free, free),
+        )
+        # Outward rounding could never show that the balance of a bus with nothing at it is exactly zero.
+        at = np.append(injections.bus, injections.bus + len(buses))
+        self._balanced = np.tile(np.isin(np.arange(len(buses)), network.ends.bus), 2)
+        self._balanced[at[(injections.lower != 0) | (injections.upper != 0)]] = True
+        for given in (buses.load, buses.shunt):
+            self._balanced |= np.append(given.real, given.imag) != 0
+
+    def on(self, box: Range, with_slopes: bool = True) -> Constraints:
+        grid, network = self.grid, self.grid.network
+        branches, links, at, count = network.branches, network.links, network.injections.bus, len(self.vm)
+
+        def own(columns: Array) -> Sloped:
+            return Sloped.variables(box, columns, with_slopes)
+
+        tap = Range(branches.tap).inverse()
+        near, far = own(self.vm[branches.source]) * tap, own(self.vm[branches.target])
+        across = own(self.va[branches.source]) - own(self.va[branches.target])
+        angle, real, imaginary = across - converted(branches.shift), own(self.real), own(self.imaginary)
+        r, x, squared = branches.impedance.real, branches.impedance.imag, real.squared() + imaginary.squared()
+        ohm = near * angle.cos() - far - real * r + imaginary * x, near * angle.sin() - real * x - imaginary * r
+
+        # The to end gives its bus V conj(I). The from end takes that, and the loss z |I|^2.
+        active, reactive, w = far * real, -(far * imaginary), stacked(near, far).squared()
+        p = stacked(active + squared * r, -active) + w * branches.shunt.real
+        q = stacked(reactive + squared * x, -reactive) - w * branches.shunt.imag
+        ends, square = network.ends, own(self.vm).squared()
+        made_p, made_q = (own(half).sums(at, count) for half in np.split(self.u, 2))
+        balance = stacked(
+            made_p - p.sums(ends.bus, count) - square * grid.bus_shunt.re - grid.load.re,
+            made_q - q.sums(ends.bus, count) + square * grid.bus_shunt.im - grid.load.im,
+        )
+        linked = own(self.u[links.first]) * links.a + own(self.u[links.second]) * links.b
+        linked -= grid.link_limits_at(box[self.u].largest)
+
+        limit = _inward(ends.limit)
+        if network.flow_limit == "active":
+            flows = [_over(p, limit), _over(-p, limit)]
+        else:
+            rated = np.isfinite(limit)
+            most = Range(limit[rated]).squared()
+            # The limit on a current is |S| <= Imax |V|, where |V| is positive.
+            allowed = own(self.vm[ends.bus[rated]]).squared() * most if network.flow_limit == "current" else most
+            flows = [p.where(rated).squared() + q.where(rated).squared() - allowed]
+            if network.flow_limit == "current":
+                flows.append(-own(self.vm[ends.bus[rated]]) + 1e-100)
+        flows += [_over(part, _inward(ends.pq_limit)) for part in (p, -p, q, -q)]
+        angles = _over(across, _inward(branches.angle_max)), _over(-across, _inward(-branches.angle_min))
+        return Constraints(
+            stacked(balance.where(self._balanced), *ohm, linked.where(links.equal)),
+            stacked(*flows, *angles, linked.where(~links.equal)),
+        )
+
+
+def _over(quantity: Sloped, limit: Array) -> Sloped:
+    return quantity.where(np.isfinite(limit)) - limit[np.isfinite(limit)]
+
+
+def _inward(limit: Array) -> Array:
+    """The reader has raised each upper limit to cover its conversion. This one is no higher than the file's."""
+    return limit * (1 - 3 * CONVERSION * np.sign(limit))
