@@ -14,7 +14,8 @@ _SHIFTS = 1e-12, 1e-13
 def symmetric_factors(matrix: sparse.sparray) -> SuperLU | None:
     """L D L', with no pivoting, as SuperLU's L and U = D L'. There are none if a pivot is zero."""
     try:
-        return splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+        options = {"SymmetricMode": True, "Equil": False}
+        return splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, relax=1, options=options)
     except RuntimeError:
         return None
 

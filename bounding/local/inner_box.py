@@ -30,6 +30,8 @@ _SAFETY, _AIM = 1.5, 2.0
 _NEWTON_STEPS, _ACTIVE_SETS, _POWER_STEPS = 6, 25, 6
 # After a longer move than this, the equations are linearised again.
 _LONG_MOVE = 1e-5
+# A variable this near a limit moves this many times as easily as the others.
+_NEAR_LIMIT, _EASE = 1e-6, 0.01
 # A limit may give way by this much for each unit of its multiplier, so that dependent limits can be active together.
 _GIVE = 1e-11
 
@@ -82,7 +84,9 @@ def _box_near(flow: PowerFlow, x: Array, shape: Array, stop: Stop) -> InnerBox:
         margins = np.concatenate([_spread(excess, radius) + 4 * excess.value.radius, *[radius + _digit(x)] * 2])
         room = np.concatenate([-excess.value.middle, flow.limits.hi - x, x - flow.limits.lo])
         room[len(excess) :][np.tile(flow.fixed, 2)] = np.inf
-        move = _shortest_move(jacobian, -equations.value.middle, rows, room, margins, stop)
+        # Variables on their limits are the last to move, so that few of them pass one.
+        ease = sparse.diags_array(np.where(room[len(excess) :].reshape(2, -1).min(axis=0) < _NEAR_LIMIT, _EASE, 1.0))
+        move = ease @ _shortest_move(jacobian @ ease, -equations.value.middle, rows @ ease, room, margins, stop)
         x = x + move
         if not abs(move).max() < _LONG_MOVE:
             continue
