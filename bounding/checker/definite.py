@@ -7,15 +7,17 @@ from scipy.sparse.linalg import SuperLU, splu
 from bounding.checker.ranges import EPS
 from cases.arrays import Array
 
-# These are taken off the diagonal before it is factored, to leave room for the factor's errors.
-_SHIFTS = 1e-12, 1e-13
+# This is taken off the diagonal before it is factored, to leave room for the factor's errors. A second try takes off
+# twice what those turned out to be.
+_FIRST_SHIFT = 1e-12
 
 
 def symmetric_factors(matrix: sparse.sparray) -> SuperLU | None:
     """L D L', with no pivoting, as SuperLU's L and U = D L'. There are none if a pivot is zero."""
     try:
         options = {"SymmetricMode": True, "Equil": False}
-        return splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, relax=1, options=options)
+        own = sparse.csc_array(matrix)
+        return splu(own, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, relax=1, panel_size=4, options=options)
     except RuntimeError:
         return None
 
@@ -25,18 +27,20 @@ def outweighs(rows: sparse.csr_array, diagonal: Array) -> bool:
 
     It is if, for any matrix C, B B' - diag(diagonal) - C C' has a dominant positive diagonal.
     """
-    gram, (own_error, count) = rows @ rows.T, (_product_error(rows), rows.shape[0])
-    for shift in _SHIFTS:
+    gram, own_error, count = rows @ rows.T, _product_error(rows), rows.shape[0]
+    shift = np.full(count, _FIRST_SHIFT)
+    for _ in range(2):
         factors = symmetric_factors(gram - sparse.diags_array(diagonal * (1 + 1e-5) + shift))
         if factors is None or not ((pivots := factors.U.diagonal()) > 0).all():
-            continue
+            return False
         root = sparse.csr_array(factors.L @ sparse.diags_array(np.sqrt(pivots)))[factors.perm_c]
         rest = sparse.csr_array(gram - root @ root.T)
         on_diagonal = rest.diagonal()
-        beside = abs(rest - sparse.diags_array(on_diagonal)) @ np.ones(count)
+        errors = abs(rest - sparse.diags_array(on_diagonal)) @ np.ones(count) + own_error + _product_error(root)
         # The last factor covers the rounding of the difference, and of these sums of positive numbers.
-        if (on_diagonal > (diagonal + beside + own_error + _product_error(root)) * (1 + 1e-6)).all():
+        if (on_diagonal > (diagonal + errors) * (1 + 1e-6)).all():
             return True
+        shift = 2 * errors + 100 * EPS
     return False
 
 

@@ -52,8 +52,10 @@ def inner_box(network: Network, point: Point, stop: Stop) -> InnerBox | str:
             with np.errstate(all="ignore"):
                 found.append(_box_near(flow, start, np.where(on_limit, share, 1.0) * ~flow.fixed, stop))
         except Rejected as error:
-            reason = reason or str(error)
-        if found and found[-1].cost - cost <= _GOOD_ENOUGH * abs(cost):
+            # With less freedom to move, the test would only be harder to pass.
+            reason = str(error)
+            break
+        if found[-1].cost - cost <= _GOOD_ENOUGH * abs(cost):
             break
     return min(found, key=lambda box: box.cost) if found else reason
 
@@ -95,7 +97,9 @@ def _box_near(flow: PowerFlow, x: Array, shape: Array, stop: Stop) -> InnerBox:
         try:
             return InnerBox(x, radius, proved_cost(flow, x, radius))
         except Rejected as error:
-            safety, reason = safety * _SAFETY, str(error)
+            if reason:
+                raise
+            safety, reason = safety * 2 * _SAFETY, str(error)
     raise Rejected(reason or "no point near the dispatch was found that is strictly within its limits")
 
 
