@@ -12,11 +12,12 @@ from scripts.checks.tight_cases import faults, tight_case
 from tests.support import FIVE_BUS_COST, SHARED, case_of, five_bus_fields, needs_shared, network_of, shared_rows
 
 
-def closed(fields, tmp_path, **options):
+def closed(fields, tmp_path, boxed=True, **options):
     """The cost, once the search has closed the gap and its proof has been checked."""
     result = bnb.solve(fields, proof=tmp_path / "proof", node_limit=50, **options)
     verdict = bnb.verify(fields, tmp_path / "proof")
-    assert (result.status, verdict.status, result.warnings) == ("optimal", "optimal", [])
+    assert (result.status, verdict.status, verdict.proved_upper_bound is not None) == ("optimal", "optimal", boxed)
+    assert [text.partition(":")[0] for text in result.warnings] == ["the proof does not cover the upper bound"][boxed:]
     assert verdict.lower_bound >= result.lower_bound
     return result.upper_bound
 
@@ -68,7 +69,9 @@ def with_jumpers(reactance, buses=1, rating=0):
 
 @pytest.mark.parametrize(("reactance", "buses"), [(1e-8, 1), (1e-10, 1), (1e-14, 1), (1e-10, 3)])
 def test_jumpers_close_at_the_cost_of_joined_buses(reactance, buses, tmp_path):
-    assert closed(with_jumpers(reactance, buses), tmp_path) == pytest.approx(FIVE_BUS_COST, rel=1e-6)
+    # Rounding leaves the current that circles in a ring of such jumpers unknown.
+    boxed = (reactance, buses) != (1e-10, 3)
+    assert closed(with_jumpers(reactance, buses), tmp_path, boxed) == pytest.approx(FIVE_BUS_COST, rel=1e-6)
 
 
 def test_a_jumpers_rating_holds_and_its_solved_case_checks(tmp_path):
