@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field, replace
 
 from bnb.search.outcome import Outcome
-from bnb.search.scheduling.yields import GAIN_PER_SLOWING, gain_between
+from bnb.search.scheduling.yields import GAIN_PER_SLOWING, net_gain
 from bnb.search.tasks import BoundTask
 from bounding.conic.ladder import Climb
 
@@ -52,8 +52,7 @@ class Contest:
         def merit(outcome: Outcome) -> float:
             if not (outcome.step_work and planned.step_work):
                 return 0.0
-            gain = gain_between(planned.lower, outcome.lower, upper, tolerance)
-            gain -= gain_between(outcome.lower, planned.lower, upper, tolerance)
+            gain = net_gain(planned.lower, outcome.lower, upper, tolerance)
             return gain - GAIN_PER_SLOWING * math.log(outcome.step_work / planned.step_work)
 
         best = max([planned, *self.outcomes.values()], key=merit)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from bnb.search.outcome import Outcome
 from bnb.search.scheduling.contests import Score
 from bnb.search.scheduling.rounds import MOST_IN_FLIGHT, Crew, Pipeline, Plan, Round, plan_round
-from bnb.search.scheduling.yields import GAIN_PER_SLOWING, Move, Record, Scheduler, Yield, gain_between
+from bnb.search.scheduling.yields import GAIN_PER_SLOWING, Move, Record, Scheduler, Yield, gain_between, net_gain
 from bnb.search.settings import Settings
 from bnb.search.tasks.bounds import seconds_of_bound, step_work_in_time
 from bnb.search.tree import Node
@@ -182,8 +182,7 @@ class Planner:
         ladder = self.experience.ladder
         own = ladder.setdefault(node.rung, _Tried(node.rung, max(bounded.step_work, 1e-9), lower))
         if record.rung_before and (before := ladder.get(record.rung_before)):
-            gain = gain_between(record.reached, lower, upper, tolerance)
-            gain -= gain_between(lower, record.reached, upper, tolerance)
+            gain = net_gain(record.reached, lower, upper, tolerance)
             # The demand eases with each refusal, since the search may have nothing better to do.
             demand = GAIN_PER_SLOWING / (1 + self.experience.refusals) * math.log(own.step_work / before.step_work)
             # Neighbourhoods cost the same on any rung, so where they serve, only the bounds are slowed.

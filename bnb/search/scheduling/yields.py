@@ -87,6 +87,11 @@ def gain_between(before: float, after: float, upper: float, tolerance: float) ->
     return math.log(gap / max(gap - (after - before), min(tolerance, gap), 1e-3 * gap)) if 0 < gap < math.inf else 0.0
 
 
+def net_gain(before: float, after: float, upper: float, tolerance: float) -> float:
+    """It is negative where the bound fell."""
+    return gain_between(before, after, upper, tolerance) - gain_between(after, before, upper, tolerance)
+
+
 class Scheduler:
     """Holds what concerns the whole tree: the yield of branching."""
 
