@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from bnb.search.branching import Split
 from bnb.search.tree import Narrowing
 from bounding.conic.ladder import Rung
-from bounding.conic.proof_steps import Step
+from bounding.conic.recording.steps import Step
 from bounding.conic.relaxed_point import Relaxed
 from bounding.conic.witness import Contradiction
 from bounding.narrowing.neighbourhood import Hold

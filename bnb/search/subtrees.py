@@ -13,7 +13,7 @@ from bnb.search.scheduling.planner import Experience
 from bnb.search.scheduling.rounds import Crew
 from bnb.search.tree import Narrowing, Node
 from bnb.search.workspace import Workspace
-from bounding.conic.proof_steps import Step
+from bounding.conic.recording.steps import Step
 from bounding.conic.witness import Witness
 
 

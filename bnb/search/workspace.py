@@ -6,7 +6,7 @@ from threadpoolctl import threadpool_limits
 
 from bnb.search.settings import Settings
 from bounding.conic.ladder import Rung, has_ladder, has_large_matrices
-from bounding.conic.proof_steps import Step, propagation_steps
+from bounding.conic.recording.steps import Step, propagation_steps
 from bounding.conic.relaxed_point import AngleFit
 from bounding.local.casadi_model import PolarSolver
 from bounding.local.ipopt import load_ipopt

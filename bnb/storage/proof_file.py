@@ -1,16 +1,14 @@
 """The proof file: the claim, then the steps that it depends on."""
 
-import io
 import math
 from collections.abc import Iterator
 from dataclasses import asdict
 
 from bnb.results.result import finite, identify
-from bnb.storage.journal import Entry, Journal
-from bounding.checker.records import FORMAT, MAGIC, Reader, Record
-from bounding.conic.proof_steps import encoded
+from bnb.storage.journal import Journal
+from bounding.checker.records import FORMAT, MAGIC
+from bounding.conic.recording.records import Packer, encoded, fields_of
 from bounding.local.inner_box import InnerBox
-from cases.arrays import Array
 from cases.errors import InputError
 from cases.files import StrPath, atomic_write
 from cases.problem.point import Point
@@ -40,13 +38,12 @@ def write_proof(
     arrays |= {"centre": box.centre, "radius": box.radius} if box else {}
     with atomic_write(path) as file:
         file.write(MAGIC + encoded(claim, arrays))
-        earlier: dict[str, dict[str, Array]] = {}
+        packer = Packer()
         for record in _needed(journal, lower):
-            file.write(encoded(record.fields, record.arrays, earlier.get(record.step)))
-            earlier[record.step] = record.arrays
+            file.write(packer.packed(record))
 
 
-def _needed(journal: Journal, lower: float) -> Iterator[Record]:
+def _needed(journal: Journal, lower: float) -> Iterator[bytes]:
     """The steps that the claim depends on.
 
     A node becomes a leaf at its first step whose bound reaches the claim. Of its earlier steps, only those that narrow
@@ -60,17 +57,13 @@ def _needed(journal: Journal, lower: float) -> Iterator[Record]:
             if n != last and not entry.narrows:
                 bound = entry
                 continue
-            record = _read(journal, entry)
-            if record.step == "nearby" and bound:
-                yield _read(journal, bound)
+            record = journal.read(entry)
+            if bound and fields_of(record)["step"] == "nearby":
+                yield journal.read(bound)
                 bound = None
             yield record
         if last is None and branch.split and lower > -math.inf:
-            yield Record("branch", {"step": "branch", "entry": branch.split[0], "value": branch.split[1]}, {})
+            yield encoded({"step": "branch", "entry": branch.split[0], "value": branch.split[1]}, {})
             waiting += reversed(branch.children)
         else:
-            yield Record("leaf", {"step": "leaf"}, {})
-
-
-def _read(journal: Journal, entry: Entry) -> Record:
-    return Reader(io.BytesIO(journal.read(entry)), entry.length).next()
+            yield encoded({"step": "leaf"}, {})

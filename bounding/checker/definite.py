@@ -1,4 +1,4 @@
-"""Showing that a sparse symmetric matrix is positive definite. The factorisation is a guess, and is not trusted."""
+"""Showing that a sparse symmetric matrix is definite, or nearly. The factorisation is a guess, and is not trusted."""
 
 import numpy as np
 from scipy import sparse
@@ -30,10 +30,8 @@ def outweighs(rows: sparse.csr_array, diagonal: Array) -> bool:
     gram, own_error, count = rows @ rows.T, _product_error(rows), rows.shape[0]
     shift = np.full(count, _FIRST_SHIFT)
     for _ in range(2):
-        factors = symmetric_factors(gram - sparse.diags_array(diagonal * (1 + 1e-5) + shift))
-        if factors is None or not ((pivots := factors.U.diagonal()) > 0).all():
+        if (root := _root(gram - sparse.diags_array(diagonal * (1 + 1e-5) + shift))) is None:
             return False
-        root = sparse.csr_array(factors.L @ sparse.diags_array(np.sqrt(pivots)))[factors.perm_c]
         rest = sparse.csr_array(gram - root @ root.T)
         on_diagonal = rest.diagonal()
         errors = abs(rest - sparse.diags_array(on_diagonal)) @ np.ones(count) + own_error + _product_error(root)
@@ -42,6 +40,26 @@ def outweighs(rows: sparse.csr_array, diagonal: Array) -> bool:
             return True
         shift = 2 * errors + 100 * EPS
     return False
+
+
+def shortfall(matrix: sparse.csr_array) -> Array | None:
+    """Small numbers that make a symmetric matrix semidefinite when they are added to its diagonal, if any are found.
+
+    For any matrix C, they are what makes the diagonal of the matrix less C C' dominant.
+    """
+    if (root := _root(matrix)) is None:
+        return None
+    return (abs(matrix - root @ root.T) @ np.ones(matrix.shape[0]) + _product_error(root)) * (1 + 1e-6)
+
+
+def _root(matrix: sparse.sparray) -> sparse.csr_array | None:
+    """A matrix C for which C C' is about this one."""
+    factors = symmetric_factors(matrix)
+    if factors is None or not ((pivots := factors.U.diagonal()) > 0).all():
+        return None
+    lower = factors.L
+    lower.data *= np.repeat(np.sqrt(pivots), np.diff(lower.indptr))
+    return sparse.csr_array(lower)[factors.perm_c]
 
 
 def _product_error(rows: sparse.csr_array) -> Array:

@@ -52,11 +52,15 @@ class Linear:
 
 @dataclass(frozen=True)
 class Aim:
-    """An objective: these terms, plus `price` times the cost less `cutoff`."""
+    """An objective: these terms, plus `price` times the cost less `cutoff`.
+
+    With a `shift`, what its multipliers leave on the cliques is bounded as a form: see `Form.floor`.
+    """
 
     terms: list[Term]
     price: float
     cutoff: float = 0.0
+    shift: float | None = None
 
 
 @dataclass(frozen=True)
@@ -87,6 +91,7 @@ class Lagrangian:
         require(
             sum(max(bus.size, 1) * bus.shape[1] for bus in cliques) <= most, "its cliques are too large for this case"
         )
+        self._cliques = cliques
         keys = [(bus[:, :, None] * n + bus[:, None])[bus[:, :, None] < bus[:, None]] for bus in cliques]
         self._currents = currents = cache(lambda: NetCurrents(grid, 8 * most))
         passive = [name for name in record.fields["rows"] if name.partition(":")[0] in PASSIVE]
@@ -151,6 +156,7 @@ class Lagrangian:
         middle, error = self._definitions.summed(sums[0][0] + sums[1][0] + sums[2][0], np.asarray(error))
         price, cutoff = np.array([[aim.price, aim.cutoff] for aim in aims]).T[:, :, None]
         slope, ranges = outward(middle.T - error.T, middle.T + error.T) + Range(price) * self._cost, x.ranges(box)
+        slope = x.without_products(slope, np.arange(x.count), self._cliques, [aim.shift for aim in aims])
         linear, curved = least_terms(slope, ranges, x.u, Range(price) * self.curvature)
         constants = joined(Range(np.zeros(0)), *(rows.constant for rows in first + later))
         terms = np.hstack([linear, curved, (constants * -z).lo, ((self._constant - cutoff) * price).lo])

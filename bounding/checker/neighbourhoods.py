@@ -46,6 +46,7 @@ class HeldBound:
     def __init__(self, lagrangian: Lagrangian, record: Record, bound: Priced) -> None:
         self.lagrangian, self._bound = lagrangian, bound
         self._numbers = {name: n for n, name in enumerate(record.fields["rows"])}
+        self._cliques = {name: record.arrays[name] for name in self._numbers if name.partition(":")[0] == "clique"}
         self._starts = np.cumsum([0, *(len(rows.constant.lo) for rows in bound.blocks)])
 
     @cached_property
@@ -64,6 +65,8 @@ class HeldBound:
         of_rows, on_rows = table.summed(rows, Range(change.lo.T, change.hi.T))
         touched, slope = definitions.summed(np.append(of_aims, of_rows), joined(on_aims, on_rows))
         slope = Range(slope.lo.T, slope.hi.T) + Range(price) * bound.slopes[0, touched]
+        cliques = [self._cliques[name][record.arrays[name]] for name in record.fields["rows"] if name in self._cliques]
+        slope = x.without_products(slope, touched, cliques, [aim.shift for aim in aims])
         curved = np.flatnonzero(np.isin(touched, x.u))
         units = np.searchsorted(x.u, touched[curved])
         own = least_terms(slope, bound.ranges[touched], curved, Range(price) * self.lagrangian.curvature[units])

@@ -2,6 +2,7 @@
 
 import json
 import math
+import zlib
 from dataclasses import dataclass
 from typing import Any, BinaryIO
 
@@ -70,14 +71,16 @@ class Reader:
         self.count += 1
         length = int.from_bytes(self._take(4), "little")
         require(length <= LONGEST_HEADER, "its header is too long")
+        header = self._take(length)
         try:
-            fields = json.loads(self._take(length))
+            fields = json.loads(_unpacked(header, LONGEST_HEADER) if header.startswith(b"x") else header)
         except (ValueError, RecursionError):
             raise Rejected("its header is not JSON, or is nested too deeply") from None
         step, arrays, room = fields["step"], {}, self.most
         require(step in _STEPS, "its kind of step is unknown")
         for name, form in fields.get("arrays", {}).items():
-            arrays[name] = self._last[step][name] if form == "same" else self._array(room, *form)
+            last = self._last.get(step, {})
+            arrays[name] = last[name] if form == "same" else self._array(room, last.get(name), *form)
             room -= arrays[name].size
         self._last[step] = arrays
         return Record(step, fields, arrays)
@@ -85,14 +88,36 @@ class Reader:
     def require_end(self) -> None:
         require(not self._file.read(1), "something follows the last leaf")
 
-    def _array(self, room: int, kind: str, shape: list[int]) -> Array:
-        require(kind in ("i4", "f8") and len(shape) <= 2, "an array is of an unknown kind")
-        size = math.prod(whole(length, 2**31) for length in shape)
+    def _array(
+        self, room: int, last: Array | None, kind: str, shape: list[int], packed: int | None = None, change: str = ""
+    ) -> Array:
+        require(kind in ("i4", "f8") and len(shape) <= 2 and change in ("", "xor"), "an array is of an unknown kind")
+        size, width = math.prod(whole(length, 2**31) for length in shape), int(kind[1])
         require(max(size, *shape) <= room, "it is too large for this case")
-        array = np.frombuffer(self._take(size * int(kind[1])), f"<{kind}").reshape(shape)
+        if packed is None:
+            words = np.frombuffer(self._take(size * width), f"<u{width}")
+        else:
+            planes = _unpacked(self._take(whole(packed, 2 * size * width + 1000)), size * width)
+            words = np.frombuffer(planes, np.uint8).reshape(width, size).T.copy().view(f"<u{width}").ravel()
+            words = (np.cumsum(words, dtype=words.dtype) if kind == "i4" else words).reshape(shape[::-1]).T.copy()
+            if change:
+                words ^= np.asarray(last, f"<{kind}").reshape(shape).view(words.dtype)
+        array = words.view(f"<{kind}").reshape(shape)
         require(array >= 0 if kind == "i4" else abs(array) <= _LARGEST, "it holds NaN, or a number out of range")
         return array.astype(np.int64) if kind == "i4" else array
 
     def _take(self, size: int) -> bytes:
         require(len(data := self._file.read(size)) == size, "the proof is cut short, before every leaf is closed")
         return data
+
+
+def _unpacked(data: bytes, limit: int) -> bytes:
+    """No more than one byte past the limit is ever unpacked."""
+    stream = zlib.decompressobj()
+    try:
+        data = stream.decompress(data, limit + 1)
+    except zlib.error:
+        raise Rejected("its compressed data are damaged") from None
+    require(len(data) <= limit, f"it unpacks past its limit of {limit:,} bytes")
+    require(stream.eof and not stream.unused_data, "its compressed data are damaged")
+    return data

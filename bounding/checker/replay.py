@@ -119,16 +119,17 @@ class Replay:
         grid, x, price = self.grid, lagrangian.x, number(solve["price"])
         require(price >= 0, "the price of a cutoff is negative")
         cutoff = number(solve["cutoff"]) if price else 0.0
+        shift = number(solve["shift"]) if "shift" in solve else None
         if solve["entry"] is None:
-            return Aim([], price, cutoff)
+            return Aim([], price, cutoff, shift)
         entry = whole(solve["entry"], grid.size)
         quantity = np.concatenate([x.w, x.real[: len(grid.angle)], x.p, x.q, x.u])[entry : entry + 1]
         if 0 <= (pair := entry - len(grid.vm)) < len(grid.angle):
             require(abs(number(solve["centre"])) < 50, "a centre is out of range")
             c = Complex.turn(float(solve["centre"]))
-            return Aim([(quantity, c.re), (x.imaginary[pair : pair + 1], c.im)], price, cutoff)
+            return Aim([(quantity, c.re), (x.imaginary[pair : pair + 1], c.im)], price, cutoff, shift)
         require(solve["side"] in (1, -1), "a side is not 1 or -1")
-        return Aim([(quantity, -float(solve["side"]))], price, cutoff)
+        return Aim([(quantity, -float(solve["side"]))], price, cutoff, shift)
 
     def _implied(self, solve: dict[str, Any], index: Array, least: float) -> Range:
         """The range of the entry, given the least value of its aim."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bounding.checker.forms import Form
 from bounding.checker.grid import Grid
 from bounding.checker.ranges import Complex, Range, exact, joined, within
 from bounding.checker.records import require
@@ -51,6 +52,32 @@ class Variables:
         require((i == j) | (np.append(self._keys, -1)[k] == key), "a row needs a product that the record lacks")
         real, imaginary = (np.where(i == j, self.w[i], np.append(part, 0)[k]) for part in (self.real, self.imaginary))
         return [(real, c.re), (imaginary, c.im * np.sign(i - j))]
+
+    def without_products(self, slopes: Range, of: Array, cliques: list[Array], shifts: list[float | None]) -> Range:
+        """Slopes of functions that are nowhere above these, which are in the rising variables `of`.
+
+        In each row that has a shift, the products within the cliques are taken as one form. Only errors stay on them.
+        """
+        if all(shift is None for shift in shifts):
+            return slopes
+        keys = np.concatenate([(bus[:, :, None] * len(self.w) + bus[:, None]).ravel() for bus in cliques])
+        bus, k = np.unique(keys // len(self.w)), np.flatnonzero(np.isin(self._keys, keys))
+        turns, wanted = self._r[k], np.concatenate([self.w[bus], self._d[k], self._s[k]])
+        require(np.isin(wanted, of), "a form has a variable that its rows lack")
+        r, own = turns.re.middle + 1j * turns.im.middle, np.searchsorted(of, wanted)
+        form = Form(np.searchsorted(bus, self._i[k]), np.searchsorted(bus, self._j[k]), r, len(bus))
+        slopes = Range(slopes.lo.copy(), slopes.hi.copy())
+        for row, shift in enumerate(shifts):
+            if shift is not None:
+                taken = slopes[row, own].middle
+                on_w, on_d, on_s = np.split(taken, [len(bus), len(bus) + len(k)])
+                left = (
+                    slopes[row, own]
+                    - taken
+                    + joined(form.floor(on_w, on_d, on_s, shift, turns), Range(0 * taken[len(bus) :]))
+                )
+                slopes.lo[row, own], slopes.hi[row, own] = left.lo, left.hi
+        return slopes
 
     def definitions(self) -> list[Term]:
         """Each quantity, as a row in the variables."""

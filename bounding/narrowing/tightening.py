@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from bounding.backends.protocol import Backend, Effort, Goal
 from bounding.backends.work import solving_work
 from bounding.conic.lower_bound import guarded
-from bounding.conic.proof_steps import Push, Step, nearby_step, tightening_step
+from bounding.conic.recording.short_multipliers import Shortener
+from bounding.conic.recording.steps import Push, Step, nearby_step, tightening_step
 from bounding.conic.safe import safe_bound
 from bounding.narrowing.cutoff import with_cutoff
 from bounding.narrowing.neighbourhood import HeldProgram
@@ -78,12 +80,27 @@ def tighten(
             if x is not None:
                 reached = pusher.entries_at(x, box)
                 seen = Interval(np.minimum(seen.lo, reached), np.maximum(seen.hi, reached))
-    if steps is not None and pusher and pusher.pushes:
+    if steps is not None and pusher and (pushes := pusher.pushes()):
         if held and pusher.near:
-            steps.append(nearby_step(held.program, pusher.program, pusher.near.cones, pusher.pushes, box.empty))
+            steps.append(nearby_step(held.program, pusher.program, pusher.near.cones, pushes, box.empty))
         else:
-            steps.append(tightening_step(model, first, pusher.program, pusher.pushes, box.empty))
+            steps.append(tightening_step(model, first, pusher.program, pushes, box.empty))
     return box, solves, solving_work(pusher.program, solves, pusher.solver_steps) if pusher else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class _Solve:
+    """A solve's fields in a proof, and its multipliers. Unless they show the box empty, they bound `aim` by `least`.
+
+    That aim is `scale` times the proof's, and had a range of this `width`.
+    """
+
+    fields: dict[str, Any]
+    z: Array
+    aim: Objective | None = None
+    least: float = 0.0
+    width: float = 0.0
+    scale: float = 1.0
 
 
 class _RangeSolver:
@@ -101,9 +118,9 @@ class _RangeSolver:
         held: HeldProgram | None,
     ) -> None:
         self._model, self._entries, self._cutoff = model, entries, cutoff
-        self.pushes: list[Push] = []
+        self._claims: list[_Solve] = []
         self.solver_steps = 0
-        self._last = Push({}, np.zeros(0))
+        self._last = _Solve({}, np.zeros(0))
         self._quantities = _quantities(model.space, box.layout, entries)
         self.near = near = held and held.around(buses_of(model.network, box.layout, entries), self._quantities)
         program = near.program if near else model.assembled(needed_rows(model, box), box, pool=guide.pool)
@@ -123,6 +140,19 @@ class _RangeSolver:
         others = np.where(entries < layout.angle.stop, angles, values.real)
         return np.where(entries < layout.vm.stop, np.sqrt(np.maximum(values.real, 0)), others)
 
+    def pushes(self) -> list[Push]:
+        """The solves that narrowed the box, as a proof keeps them."""
+        if not self._claims:
+            return []
+        columns = self.near.columns if self.near else np.arange(len(self.program.lo))
+        shortener = Shortener(self._model.space, self.program, columns)
+        return [
+            shortener.push(solve.fields, solve.aim, solve.z, solve.least, solve.width, solve.scale)
+            if solve.aim
+            else Push.in_full(solve.fields, self.program, solve.z)
+            for solve in self._claims
+        ]
+
     def _own(self, expression: Affine) -> Affine:
         return self.near.translated(expression) if self.near else expression
 
@@ -131,7 +161,7 @@ class _RangeSolver:
         new, x = self._pushed(box, entry, side, inside)
         if new.empty or (new.lo[entry], new.hi[entry]) != (box.lo[entry], box.hi[entry]):
             claim = {"entry": entry, "side": side, "lo": float(new.lo[entry]), "hi": float(new.hi[entry])}
-            self.pushes.append(replace(self._last, fields=claim | self._last.fields))
+            self._claims.append(replace(self._last, fields=claim | self._last.fields))
         return new, x
 
     def _pushed(self, box: Box, entry: int, side: int, inside: float) -> tuple[Box, Array | None]:
@@ -173,7 +203,7 @@ class _RangeSolver:
         if abs(least) == np.inf:
             return _emptied(box) if least > 0 else box, None
         fields = {**self._last.fields, "centre": float(centre[0]), "price": self._last.fields["price"] / scale}
-        self._last, found = Push(fields, self._last.z, scale), np.array([least / scale])
+        self._last, found = replace(self._last, fields=fields, scale=scale), np.array([least / scale])
         kept = angle.where_cos_above(centre, Interval(found, found).over(both).lo).padded(_PAD)
         return box.narrowed(np.array([box.layout.angle.start + k]), kept.lo, kept.hi), x
 
@@ -189,11 +219,13 @@ class _RangeSolver:
             return -np.inf, None
         z, x = answer.z[: len(program.b)], answer.x[: len(q)]
         price = max(float(answer.z[len(z)]) / self._unit, 0.0) if np.isfinite(self._cutoff) else 0.0
-        priced, self._last = self._priced(price), Push({"price": price, "cutoff": self._cutoff if price else None}, z)
+        priced, self._last = self._priced(price), _Solve({"price": price, "cutoff": self._cutoff if price else None}, z)
         if answer.infeasible and safe_bound(program, priced, z) > 0:
             self._last.fields["entry"] = None
             return np.inf, None
-        least = safe_bound(program, Objective(priced.p, priced.q + q, priced.constant + constant), z)
+        aim = Objective(priced.p, priced.q + q, priced.constant + constant)
+        least = safe_bound(program, aim, z)
+        self._last = replace(self._last, aim=aim, least=least, width=hi - lo)
         return least, x if not answer.infeasible and np.isfinite(x).all() else None
 
     def _priced(self, price: float) -> Objective:

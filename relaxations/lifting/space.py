@@ -114,6 +114,14 @@ class Space:
         """The columns of every d and s so far."""
         return np.concatenate(self._products[3:])
 
+    def products_within(self, cliques: list[Array]) -> list[Array]:
+        """The buses of these cliques. Then for each two that share one: i, j, r, k, and the columns of d and s."""
+        count, nothing = len(self.network.buses), np.zeros(0, int)
+        keys = np.concatenate([nothing, *((bus[:, :, None] * count + bus[:, None]).ravel() for bus in cliques)])
+        within = np.isin(self._products[0], keys)
+        key, *others = (column[within] for column in self._products)
+        return [np.unique(keys // count), *np.divmod(key, count), *others]
+
     @cached_property
     def flow(self) -> Affine:
         """The complex power into each branch end."""

@@ -70,6 +70,13 @@ def summarise(rows: list[Row]) -> None:
     print(f"and {sum(row['gap'] < 1 for row in rows)} are under 1%.")
     print(f"Of the {len(compared)} with a published gap, {sum(row['gap'] <= CLOSED for row in compared)} close.")
     print(f"The largest process took {max((row['megabytes'] for row in rows), default=0):.0f} MB.")
+    proofs = [row for row in rows if "bytes" in row]
+    for title, closed in (("closed", True), ("open", False)):
+        if own := [row for row in proofs if (row["gap"] <= CLOSED) == closed]:
+            largest = max(own, key=lambda row: row["bytes"])
+            print(f"The largest proof among the {title} cases has {largest['bytes'] / 1e6:.1f} MB: {largest['name']}.")
+    if proofs:
+        print(f"The longest check took {max(row['check_seconds'] for row in proofs):.0f} s.")
     for title, chosen in {
         f"Closed, of the {len(left_open)} published as open": [row for row in left_open if row["gap"] <= CLOSED],
         "Over the published gap": [row for row in compared if round(row["gap"], 2) > float(row["best"]["gap"])],

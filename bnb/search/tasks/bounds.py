@@ -15,7 +15,7 @@ from bounding.backends.work import step_work
 from bounding.conic.ladder import Climb, Rung, first_rung, has_wider_rung
 from bounding.conic.local_certificate import local_multipliers
 from bounding.conic.lower_bound import ConicBound, lower_bound
-from bounding.conic.proof_steps import bound_step
+from bounding.conic.recording.steps import bound_step
 from bounding.conic.relaxed_point import read_relaxed
 from bounding.conic.safe import box_bound, safe_bound
 from bounding.conic.separation import Loop

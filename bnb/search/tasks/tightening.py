@@ -11,7 +11,7 @@ from bnb.search.tasks.box_task import BoxTask
 from bnb.search.tree import Narrowing
 from bnb.search.workspace import Workspace
 from bounding.conic.lower_bound import lower_bound
-from bounding.conic.proof_steps import Step
+from bounding.conic.recording.steps import Step
 from bounding.conic.witness import TIGHTENING
 from bounding.narrowing.neighbourhood import HeldProgram, Hold
 from bounding.narrowing.selection import RANGES_IN_BATCH, Batch, by_place

@@ -15,7 +15,7 @@ def records_of(data):
 
 
 def bytes_of(records):
-    from bounding.conic.proof_steps import encoded
+    from bounding.conic.recording.records import encoded
 
     return MAGIC + b"".join(encoded(record.fields, record.arrays) for record in records)
 

@@ -14,7 +14,7 @@ from bounding.checker.net_currents import NetCurrents
 from bounding.checker.propagation import Propagation
 from bounding.checker.ranges import Range
 from bounding.checker.rows import Deriver
-from bounding.conic.proof_steps import bound_step, propagation_steps
+from bounding.conic.recording.steps import bound_step, propagation_steps
 from cases.graph.cycles import angle_cycles
 from relaxations.lifting.box import coordinates
 from relaxations.model import Model
@@ -226,6 +226,8 @@ def test_the_bound_is_under_its_value_in_200_digits(case, tmp_path, monkeypatch)
         return found
 
     monkeypatch.setattr(Lagrangian, "priced", spy)
+    # Forms have a test of their own.
+    monkeypatch.setattr("bounding.conic.recording.short_multipliers._COARSENESS", ())
     bnb.solve(case, proof=tmp_path / "proof")
     assert bnb.verify(case, tmp_path / "proof").verified
     assert ("passive real:0" in seen[-1][1].arrays) == isinstance(case, dict)

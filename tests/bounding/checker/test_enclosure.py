@@ -135,6 +135,24 @@ def test_a_lossless_network_that_is_just_short_gets_no_box(load, feasible):
     assert isinstance(inner_box(network, point, Stop()), InnerBox) == feasible
 
 
+def test_a_run_on_a_network_that_is_just_short_proves_no_upper_bound(tmp_path):
+    case = two_buses(100 + 5e-5)
+    angle = np.arcsin(0.2) / 2
+    case["bus"][1, [Bus.VM, Bus.VA]] = np.cos(angle), -np.degrees(angle)
+    case["gen"][0, [Gen.PG, Gen.QG]] = 100, 100 * np.tan(angle)
+    bnb.solve(case, proof=tmp_path / "proof", start=case)
+    verdict = bnb.verify(case, tmp_path / "proof")
+    assert (verdict.verified, verdict.proved_upper_bound) == (True, None)
+    assert verdict.upper_bound == pytest.approx(700)
+
+
+def two_references():
+    """The second is held at about the angle that it has at the optimum."""
+    fields = five_bus_fields()
+    fields["bus"][0, [Bus.BUS_TYPE, Bus.VA]] = 3, 2.8
+    return fields
+
+
 def awkward_cases():
     def five(**changes):
         fields = five_bus_fields()
@@ -157,6 +175,7 @@ def awkward_cases():
             {},
         ),
         "islands": (islands, {}),
+        "several references": (two_references(), {}),
         "piecewise costs": ("case30pwl", {}),
         "dispatchable loads": (MATPOWER_TESTS / "t_case9_opfv2.m", {}),
         "DC lines": (MATPOWER_TESTS / "t_case9_dcline.m", {"dclines": True}),

@@ -4,13 +4,14 @@ import json
 import resource
 import subprocess
 import sys
+import zlib
 
 import numpy as np
 import pytest
 
 import bnb
 from bounding.checker.records import MAGIC, Record
-from bounding.conic.proof_steps import encoded
+from bounding.conic.recording.records import encoded
 from tests.bounding.checker.forging import bytes_of, multipliers_of, records_of
 from tests.support import FIVE_BUS_COST, ROOT, SAMPLES, five_bus_fields
 
@@ -154,6 +155,16 @@ def header(text):
 
 CLAIM = bytes_of(records_of(HONEST)[:1])
 BRANCH = encoded({"step": "branch", "entry": 0, "value": 1.05}, {})
+
+
+def zeros_packed(megabytes):
+    """After a full flush, each megabyte packs to the same bytes."""
+    packer = zlib.compressobj()
+    start, each = (packer.compress(bytes(1 << 20)) + packer.flush(zlib.Z_FULL_FLUSH) for _ in range(2))
+    return start + each * (megabytes - 1)
+
+
+BOMB = zeros_packed(2000)
 DAMAGED = {
     "cut short": (HONEST[:-2000], "cut short"),
     "empty": (b"", "cut short"),
@@ -162,6 +173,16 @@ DAMAGED = {
     "huge array": (CLAIM + header('{"step":"bound","arrays":{"z":["f8",[2000000000,2000000000]]}}'), "too large"),
     "nested header": (CLAIM + header("[" * 60_000), "nested too deeply"),
     "nested tree": (CLAIM + BRANCH * 100_000, "nested too deeply"),
+    "header that unpacks too far": (CLAIM + len(BOMB[:60_000]).to_bytes(4, "little") + BOMB, "unpacks past its limit"),
+    "array that unpacks too far": (
+        CLAIM + header(f'{{"step":"bound","arrays":{{"z":["f8",[1,999999],{len(BOMB)}]}}}}') + BOMB,
+        "unpacks past its limit of 7,999,992 bytes",
+    ),
+    "damaged packing": (CLAIM + header('{"step":"bound","arrays":{"z":["f8",[9],4]}}') + b"abcd", "are damaged"),
+    "changes from nothing": (
+        CLAIM + header('{"step":"bound","arrays":{"lo":["f8",[9],12,"xor"]}}') + zlib.compress(bytes(72)),
+        "malformed",
+    ),
     "malformed": (CLAIM + header('{"step":"bound","rows":7}'), "malformed"),
 }
 

@@ -138,7 +138,9 @@ def test_format_2_verifies_with_its_neighbourhoods_and_passive_buses():
     kinds = {name.split(":")[0] for record in records for name in record.fields.get("rows", ())}
     assert {"bus-current high", "passive real"} <= kinds
     assert "nearby" in {record.step for record in records}
-    assert bnb.verify("pglib_opf_case24_ieee_rts__sad", SAMPLES / "proof-2").status == "optimal"
+    verdict = bnb.verify("pglib_opf_case24_ieee_rts__sad", SAMPLES / "proof-2")
+    assert verdict.status == "optimal"
+    assert verdict.proved_upper_bound == pytest.approx(76917.969, abs=0.01)
 
 
 def test_a_search_that_tightens_in_neighbourhoods_is_proven(monkeypatch, tmp_path):

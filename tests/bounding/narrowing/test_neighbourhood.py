@@ -11,7 +11,8 @@ from bounding.backends.native.backend import Native
 from bounding.checker.records import MAGIC, Reader, Rejected
 from bounding.checker.replay import Replay
 from bounding.conic.lower_bound import lower_bound
-from bounding.conic.proof_steps import bound_step, encoded
+from bounding.conic.recording.records import encoded
+from bounding.conic.recording.steps import bound_step
 from bounding.narrowing.neighbourhood import HeldProgram
 from bounding.narrowing.tightening import Guide, tighten
 from bounding.stop import Stop

@@ -1,18 +1,18 @@
 """The solver's steps, as records of a proof. docs/proofs.md has the format."""
 
-import json
 import math
 import zlib
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from bounding.backends.cones import into_dual
 from bounding.checker.rows import depends_on_box
+from bounding.conic.recording.records import encoded
 from cases.arrays import Array
 from cases.graph.cycles import Cycles
 from relaxations.algebra.program import Block, ConicProgram
@@ -40,28 +40,26 @@ class Step:
 
 @dataclass(frozen=True, eq=False)
 class Push:
-    """One tightening solve: its fields in the record, and multipliers that were found for `scale` times its aim."""
+    """One solve: its fields in the record, and its multipliers `z`, which lie in the dual cone.
+
+    They are those of the rows as the checker has them, without their `row_factors`.
+    """
 
     fields: dict[str, Any]
     z: Array
-    scale: float = 1.0
+
+    @classmethod
+    def in_full(cls, fields: dict[str, Any], program: ConicProgram, z: Array, scale: float = 1.0) -> Self:
+        """From the multipliers that a solver found for `scale` times the aim."""
+        return cls(fields, into_dual(program.blocks, z) / scale * row_factors(program))
 
 
-def encoded(
-    fields: Mapping[str, Any], arrays: Mapping[str, Array], earlier: Mapping[str, Array] | None = None
-) -> bytes:
-    """An array that equals its namesake in the `earlier` record of this kind is not repeated."""
-    forms: dict[str, Any] = {}
-    data = []
-    for name, array in arrays.items():
-        kind, old = "f8" if array.dtype.kind == "f" else "i4", (earlier or {}).get(name)
-        if old is not None and old.dtype.kind == array.dtype.kind and np.array_equal(old, array):
-            forms[name] = "same"
-        else:
-            forms[name] = [kind, list(array.shape)]
-            data.append(array.astype(f"<{kind}").tobytes())
-    header = json.dumps({**fields, "arrays": forms}, allow_nan=False, separators=(",", ":")).encode()
-    return b"".join([len(header).to_bytes(4, "little"), header, *data])
+def row_factors(program: ConicProgram) -> Array:
+    """What each row has been multiplied by, for the solver's sake."""
+    factors = np.ones(len(program.b))
+    for block in program.blocks:
+        factors[block.rows].reshape(len(block.index), -1)[:] = np.reshape(block.notes.get("factor", 1.0), (-1, 1))
+    return factors
 
 
 def propagation_steps(before: Box, after: Box, cycles: Cycles, rounds: int) -> list[Step]:
@@ -85,8 +83,9 @@ def propagation_steps(before: Box, after: Box, cycles: Cycles, rounds: int) -> l
 def bound_step(model: Model, box: Box, program: ConicProgram, z: Array, lower: float) -> Step:
     """With an infinite `lower`, z shows that the box is empty."""
     if lower == math.inf:
-        return tightening_step(model, box, program, [Push({"entry": None, "price": 0.0}, z)], True)
-    return Step(_with_multipliers({"step": "bound"}, model, box, program, [Push({}, z)]), lower, False)
+        return tightening_step(model, box, program, [Push.in_full({"entry": None, "price": 0.0}, program, z)], True)
+    record = _with_multipliers({"step": "bound"}, model, box, program, [Push.in_full({}, program, z)])
+    return Step(record, lower, False)
 
 
 def tightening_step(model: Model, box: Box, program: ConicProgram, pushes: Sequence[Push], emptied: bool) -> Step:
@@ -97,7 +96,7 @@ def tightening_step(model: Model, box: Box, program: ConicProgram, pushes: Seque
 def _with_multipliers(
     fields: dict[str, Any], model: Model, box: Box, program: ConicProgram, pushes: Sequence[Push]
 ) -> bytes:
-    z = np.array([into_dual(program.blocks, push.z) / push.scale for push in pushes])
+    z = np.array([push.z for push in pushes])
     pairs, wide = model.network.pairs, model.widened(box)
     arrays, names, parts = {"lo": wide.lo, "hi": wide.hi, "ratio": pairs.ratio, "shift": pairs.shift}, [], []
     if len(model.network.branches.jumpers):
@@ -110,20 +109,21 @@ def _with_multipliers(
         arrays |= {name: block.notes.get("bus", block.index), **notes}
         names.append(name)
         parts.append(_natural(block, z[:, block.rows], side))
-    return encoded(fields | {"rows": names}, arrays | {"z": np.hstack(parts)})
+    # Most bounds never reach the file, so they are packed only when it is written.
+    return encoded(fields | {"rows": names}, arrays | {"z": np.hstack(parts)}, ["z"] if "solves" in fields else [])
 
 
 def nearby_step(
     whole: ConicProgram, part: ConicProgram, cones: Sequence[Array], pushes: Sequence[Push], emptied: bool
 ) -> Step:
     """Solves of a `part` that has these `cones` of each block of a bound's `whole` program."""
-    z = np.array([into_dual(part.blocks, push.z) / push.scale for push in pushes])
+    z = np.array([push.z for push in pushes])
     blocks = dict(zip((n for n, chosen in enumerate(cones) if len(chosen)), part.blocks, strict=False))
     named = [(name, n, side) for name, n, side in _named(whole.blocks) if n in blocks]
     arrays = {name: cones[n] for name, n, _ in named}
     fields = {"step": "nearby", "solves": [push.fields for push in pushes], "rows": list(arrays)}
     arrays["z"] = np.hstack([_natural(blocks[n], z[:, blocks[n].rows], side) for _, n, side in named])
-    return Step(encoded(fields, arrays), math.inf if emptied else -math.inf, True)
+    return Step(encoded(fields, arrays, ["z"]), math.inf if emptied else -math.inf, True)
 
 
 def _named(blocks: Sequence[Block]) -> list[tuple[str, int, int]]:
@@ -140,8 +140,8 @@ def _named(blocks: Sequence[Block]) -> list[tuple[str, int, int]]:
 
 
 def _natural(block: Block, z: Array, side: int) -> Array:
-    """Multipliers as the checker takes them: of unscaled rows, and with each cone a Hermitian matrix."""
-    z = z.reshape(len(z), len(block.index), -1) * np.reshape(block.notes.get("factor", 1.0), (-1, 1))
+    """Multipliers as the checker takes them, with each cone a Hermitian matrix."""
+    z = z.reshape(len(z), len(block.index), -1)
     if side:
         z = np.maximum(side * z, 0)
     elif block.cone == Cone.SECOND_ORDER:

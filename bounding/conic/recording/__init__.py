@@ -1,0 +1,1 @@
+"""What the solver records for a proof."""

@@ -1,0 +1,102 @@
+"""Few and short multipliers, that prove what a tightening solve's own multipliers prove.
+
+The cliques have most of the multipliers, and all the digits of each are needed. But all that they show is that what the
+other rows leave of the voltages is a semidefinite form, V* M V. The checker can see that for itself, by factoring M.
+The other multipliers are then rounded as far as that form allows.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from bounding.checker.definite import shortfall
+from bounding.checker.forms import Form
+from bounding.conic.recording.steps import Push, row_factors
+from bounding.conic.safe import least_terms, rounding_error
+from cases.arrays import Array
+from relaxations.algebra.affine import ROUNDING
+from relaxations.algebra.program import ConicProgram, Objective
+from relaxations.algebra.rows import Cone
+from relaxations.lifting.space import Space
+
+# Rounding one multiplier moves its row's terms by at most this share of the range. The first that serves is taken.
+_COARSENESS = (1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6, 1e-7, 1e-9)
+# The checker's form differs from ours in its last digits. So ours must hold with this share of the range to spare,
+# beside its rounding errors.
+_SPARE = 1e-5
+
+
+class Shortener:
+    """For the solves of one program, which has these `columns` of the space."""
+
+    def __init__(self, space: Space, program: ConicProgram, columns: Array) -> None:
+        self._program, self._factors, self._level = program, row_factors(program), 0
+        cliques = [block for block in program.blocks if "bus" in block.notes]
+        self._kept = np.ones(len(program.b), bool)
+        for block in cliques:
+            self._kept[block.rows] = False
+        self._bus, i, j, r, self._strength, d, s = space.products_within([block.notes["bus"] for block in cliques])
+        self._w, self._d, self._s = (np.searchsorted(columns, own) for own in (self._bus, d - 1, s - 1))
+        self._form = Form(np.searchsorted(self._bus, i), np.searchsorted(self._bus, j), r, len(self._bus))
+        self._sizes = np.maximum(program.transposed[1].T @ np.ones(len(columns)) / self._factors, 1e-12)
+        self._cones = [
+            block for block in program.blocks if block.cone == Cone.SECOND_ORDER and "bus" not in block.notes
+        ]
+        for block in self._cones:
+            sizes = self._sizes[block.rows].reshape(len(block.index), -1)
+            sizes[:] = sizes.max(axis=1, keepdims=True)
+
+    def push(self, fields: dict[str, Any], aim: Objective, z: Array, least: float, width: float, scale: float) -> Push:
+        """Multipliers that bound the `aim` by `least`, as z does. They are z itself if no shorter ones are found.
+
+        The solver's aim is `scale` times the record's, and has a range of this `width`.
+        """
+        if len(self._bus) and 0 < width < np.inf:
+            wanted = self._with_voltage_limits(aim, z.copy()) * self._factors / scale
+            for level in range(max(self._level - 1, 0), len(_COARSENESS)):
+                short = self._rounded(wanted * self._kept, _COARSENESS[level] * width / scale)
+                shift = self._shift(aim, short * scale / self._factors, least, _SPARE * width)
+                if shift is not None:
+                    self._level = level
+                    return Push(fields | {"shift": shift / scale}, short)
+        return Push.in_full(fields, self._program, z, scale)
+
+    def _with_voltage_limits(self, aim: Objective, z: Array) -> Array:
+        """What z leaves of each w goes to the rows of its limits, since the form knows nothing of those."""
+        slopes = np.zeros(self._bus.max() + 1)
+        slopes[self._bus] = (aim.q + self._program.transposed[0] @ z)[self._w]
+        for block in self._program.blocks:
+            if block.kind.startswith("voltage "):
+                left = np.append(slopes, 0)[np.minimum(block.index, len(slopes))] / self._factors[block.rows]
+                sides = {"voltage min": np.maximum(left, 0), "voltage max": np.maximum(-left, 0)}
+                z[block.rows] += sides.get(block.kind, left)
+        return z
+
+    def _rounded(self, z: Array, allowed: float) -> Array:
+        """Each multiplier as a multiple of a power of two, and still in its cone."""
+        steps = np.exp2(np.floor(np.log2(allowed / self._sizes)))
+        counts = np.round(z / steps) + 0.0  # A negative zero would take room.
+        for block in self._program.blocks:
+            if block.cone == Cone.NONNEGATIVE:
+                counts[block.rows] = np.maximum(counts[block.rows], 0)
+        for block in self._cones:
+            cones = counts[block.rows].reshape(len(block.index), -1)
+            cones[:, 0] = np.maximum(cones[:, 0], np.ceil(np.linalg.norm(cones[:, 1:], axis=1) * (1 + 1e-12)))
+        return counts * steps
+
+    def _shift(self, aim: Objective, z: Array, least: float, spare: float) -> float | None:
+        """A number such that M less it on the diagonal is semidefinite, and which then gives the bound, if any."""
+        program, form, k, w, d, s = self._program, self._form, self._strength, self._w, self._d, self._s
+        slopes, sizes = aim.q + program.transposed[0] @ z, abs(aim.q) + program.transposed[1] @ abs(z)
+        terms = least_terms(program, aim.p, slopes)
+        terms[w] = terms[d] = terms[s] = 0
+        rest = terms.sum() - program.b @ z + aim.constant - rounding_error(program, aim, z)
+        margins = ROUNDING * form.row_sizes(sizes[w], k * sizes[d], k * sizes[s])
+        budget = margins @ program.hi[w] + spare
+        needed = least - rest + budget
+        total = (program.lo if needed > 0 else program.hi)[w].sum()
+        if not total > 0:
+            return None
+        diagonal = slopes[w] - (needed + spare) / total - margins
+        errors = shortfall(form.matrix(diagonal, k * slopes[d], k * slopes[s]))
+        return None if errors is None or not 3 * form.per_bus(errors) @ program.hi[w] <= budget else needed / total
