@@ -33,6 +33,11 @@ class Form:
         terms = (abs(on_d) + abs(on_s)) * (1 + abs(self._r)) ** 2
         return abs(on_w) + self._at_buses(terms, terms)
 
+    def roundings(self, sizes: Array) -> Array:
+        """The errors of rows of these sizes. An entry sums one rounded term for each product at its bus."""
+        ones = np.ones(len(self._i))
+        return (self._at_buses(ones, ones) + 16) * EPS * sizes
+
     def per_bus(self, of_rows: Array) -> Array:
         return of_rows.reshape(2, -1).max(axis=0)
 
@@ -44,9 +49,7 @@ class Form:
         errors = shortfall(self.matrix(on_w - shift, on_d, on_s))
         require(errors is not None, "its multipliers leave a form that is not semidefinite")
         assert errors is not None
-        # An entry is a sum of one term for each product at its bus, and each has a few roundings and the error of r.
-        ones = np.ones(len(self._i))
-        roundings = (self._at_buses(ones, ones) + 16) * EPS * self.row_sizes(abs(on_w) + abs(shift), on_d, on_s)
+        roundings = self.roundings(self.row_sizes(abs(on_w) + abs(shift), on_d, on_s))
         far = (turns.re - self._r.real).largest + (turns.im - self._r.imag).largest
         blur = (abs(on_d) + abs(on_s)) * far * (2 + 2 * abs(self._r) + far)
         return Range(shift) - (self.per_bus(errors) + roundings + self._at_buses(blur, blur)) * (1 + 1e-6)

@@ -53,12 +53,14 @@ class Hold:
 class Neighbourhood:
     """`program` has these `columns` of the whole one, and for each of the whole one's blocks, these `cones`.
 
-    Its last block only keeps the solver's variables finite. The safe bound has their ranges anyway.
+    Its last block only keeps the solver's variables finite. The safe bound has their ranges anyway. `sizes` are
+    those of the terms that were summed to give its cost.
     """
 
     program: ConicProgram
     columns: Array
     cones: list[Array]
+    sizes: Array
 
     def translated(self, expression: Affine) -> Affine:
         """The expression in the neighbourhood's own variables. It must have no others."""
@@ -99,6 +101,10 @@ class HeldProgram:
         self._is_product[space.product_columns - 1] = self._is_own[space.product_columns - 1] = True
         self._is_own[space.w.columns[:, 0] - 1] = self._is_own[space.u.columns[:, 0] - 1] = True
 
+    @cached_property
+    def _sizes(self) -> Array:
+        return self.program.transposed[1] @ abs(self._z)
+
     def around(self, centres: Array, aims: Affine) -> Neighbourhood:
         """The buses nearest to the centres, with the cliques of their pairs, and with the variables of the `aims`."""
         columns = np.union1d(self._columns_of(self._nearest(centres)), aims.columns[_uses(aims)] - 1)
@@ -115,7 +121,7 @@ class HeldProgram:
         parts = np.split(chosen, np.searchsorted(chosen, self._first_cones[1:-1]))
         cones = [part - first for part, first in zip(parts, self._first_cones, strict=False)]
         loose = np.flatnonzero(~np.isin(columns, in_cliques))
-        return Neighbourhood(_within_ranges(self._part(columns, cones), loose), columns, cones)
+        return Neighbourhood(_within_ranges(self._part(columns, cones), loose), columns, cones, self._sizes[columns])
 
     def _nearest(self, centres: Array) -> Array:
         """Each centre's neighbours are among them, so that it has its power balance."""

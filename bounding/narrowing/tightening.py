@@ -144,8 +144,8 @@ class _RangeSolver:
         """The solves that narrowed the box, as a proof keeps them."""
         if not self._claims:
             return []
-        columns = self.near.columns if self.near else np.arange(len(self.program.lo))
-        shortener = Shortener(self._model.space, self.program, columns)
+        columns, held = (self.near.columns, self.near.sizes) if self.near else (np.arange(len(self.program.lo)), 0.0)
+        shortener = Shortener(self._model.space, self.program, columns, held)
         return [
             shortener.push(solve.fields, solve.aim, solve.z, solve.least, solve.width, solve.scale)
             if solve.aim

@@ -14,22 +14,26 @@ from bounding.checker.forms import Form
 from bounding.conic.recording.steps import Push, row_factors
 from bounding.conic.safe import least_terms, rounding_error
 from cases.arrays import Array
-from relaxations.algebra.affine import ROUNDING
 from relaxations.algebra.program import ConicProgram, Objective
 from relaxations.algebra.rows import Cone
 from relaxations.lifting.space import Space
 
 # Rounding one multiplier moves its row's terms by at most this share of the range. The first that serves is taken.
 _COARSENESS = (1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6, 1e-7, 1e-9)
-# The checker's form differs from ours in its last digits. So ours must hold with this share of the range to spare,
-# beside its rounding errors.
+# The checker's form differs from ours in its last digits. So ours must hold with this share of each row's terms to
+# spare, and with this share of the range. On four PGLib cases, the differences took at most a fifth of that.
+_MARGIN = 8e-15
 _SPARE = 1e-5
 
 
 class Shortener:
-    """For the solves of one program, which has these `columns` of the space."""
+    """For the solves of one program, which has these `columns` of the space.
 
-    def __init__(self, space: Space, program: ConicProgram, columns: Array) -> None:
+    In a neighbourhood, the cost is what is left of terms of the sizes `held`.
+    """
+
+    def __init__(self, space: Space, program: ConicProgram, columns: Array, held: Array | float) -> None:
+        self._held = held
         self._program, self._factors, self._level = program, row_factors(program), 0
         cliques = [block for block in program.blocks if "bus" in block.notes]
         self._kept = np.ones(len(program.b), bool)
@@ -53,9 +57,13 @@ class Shortener:
         """
         if len(self._bus) and 0 < width < np.inf:
             wanted = self._with_voltage_limits(aim, z.copy()) * self._factors / scale
+            held = fields["price"] * scale * self._held
+            sizes = abs(aim.q) + held + self._program.transposed[1] @ abs(z * self._kept)
+            k = self._strength
+            sizes = self._form.row_sizes(sizes[self._w], k * sizes[self._d], k * sizes[self._s])
             for level in range(max(self._level - 1, 0), len(_COARSENESS)):
                 short = self._rounded(wanted * self._kept, _COARSENESS[level] * width / scale)
-                shift = self._shift(aim, short * scale / self._factors, least, _SPARE * width)
+                shift = self._shift(aim, short * scale / self._factors, least, sizes, _SPARE * width)
                 if shift is not None:
                     self._level = level
                     return Push(fields | {"shift": shift / scale}, short)
@@ -84,19 +92,24 @@ class Shortener:
             cones[:, 0] = np.maximum(cones[:, 0], np.ceil(np.linalg.norm(cones[:, 1:], axis=1) * (1 + 1e-12)))
         return counts * steps
 
-    def _shift(self, aim: Objective, z: Array, least: float, spare: float) -> float | None:
+    def _shift(self, aim: Objective, z: Array, least: float, sizes: Array, spare: float) -> float | None:
         """A number such that M less it on the diagonal is semidefinite, and which then gives the bound, if any."""
         program, form, k, w, d, s = self._program, self._form, self._strength, self._w, self._d, self._s
-        slopes, sizes = aim.q + program.transposed[0] @ z, abs(aim.q) + program.transposed[1] @ abs(z)
+        slopes = aim.q + program.transposed[0] @ z
         terms = least_terms(program, aim.p, slopes)
         terms[w] = terms[d] = terms[s] = 0
         rest = terms.sum() - program.b @ z + aim.constant - rounding_error(program, aim, z)
-        margins = ROUNDING * form.row_sizes(sizes[w], k * sizes[d], k * sizes[s])
-        budget = margins @ program.hi[w] + spare
-        needed = least - rest + budget
-        total = (program.lo if needed > 0 else program.hi)[w].sum()
-        if not total > 0:
-            return None
-        diagonal = slopes[w] - (needed + spare) / total - margins
-        errors = shortfall(form.matrix(diagonal, k * slopes[d], k * slopes[s]))
-        return None if errors is None or not 3 * form.per_bus(errors) @ program.hi[w] <= budget else needed / total
+        # The checker's factor will have other errors than ours. A second try allows for more of them.
+        for_errors = spare
+        for _ in range(2):
+            needed = least - rest + 2 * form.roundings(sizes) @ program.hi[w] + for_errors
+            total = (program.lo if needed > 0 else program.hi)[w].sum()
+            if not total > 0:
+                break
+            diagonal = slopes[w] - (needed + spare) / total - _MARGIN * sizes
+            if (errors := shortfall(form.matrix(diagonal, k * slopes[d], k * slopes[s]))) is None:
+                break
+            if (loss := form.per_bus(errors) @ program.hi[w]) <= for_errors / 3:
+                return needed / total
+            for_errors = 4 * loss
+        return None
