@@ -14,18 +14,22 @@ if TYPE_CHECKING:
     from bnb.api.cvxpy_problem import cvxpy_problem
     from bnb.api.export import export
     from bnb.api.info import Info, info
-    from bnb.api.list_models import list_models
+    from bnb.api.list_models import list_cases, list_models
     from bnb.api.local import local
     from bnb.api.pyomo_model import pyomo_model
     from bnb.api.read_case import read_case
+    from bnb.api.show import show
     from bnb.api.solve import solve
     from bnb.api.verify import Verification, verify
     from bnb.api.write_case import write_case
+    from bnb.batches.batch import batch
+    from bnb.batches.folder import Batch, load_batch
     from bnb.results.progress import Progress
     from bnb.results.result import Result, load_result
     from bnb.studies.folder import Study, load_study
     from bnb.studies.grid import study
     from cases.errors import CaseError, InputError
+    from cases.tables.case import Case
 
 # Each module is imported on first use, so that `bnb --help` answers at once.
 _MODULES = {
@@ -34,21 +38,27 @@ _MODULES = {
     "bnb.api.cvxpy_problem": ("cvxpy_problem",),
     "bnb.api.export": ("export",),
     "bnb.api.info": ("Info", "info"),
-    "bnb.api.list_models": ("list_models",),
+    "bnb.api.list_models": ("list_cases", "list_models"),
     "bnb.api.local": ("local",),
     "bnb.api.pyomo_model": ("pyomo_model",),
     "bnb.api.read_case": ("read_case",),
+    "bnb.api.show": ("show",),
     "bnb.api.solve": ("solve",),
     "bnb.api.verify": ("Verification", "verify"),
     "bnb.api.write_case": ("write_case",),
+    "bnb.batches.batch": ("batch",),
+    "bnb.batches.folder": ("Batch", "load_batch"),
     "bnb.results.progress": ("Progress",),
     "bnb.results.result": ("Result", "load_result"),
     "bnb.studies.folder": ("Study", "load_study"),
     "bnb.studies.grid": ("study",),
     "cases.errors": ("CaseError", "InputError"),
+    "cases.tables.case": ("Case",),
 }
 
 __all__ = [
+    "Batch",
+    "Case",
     "CaseError",
     "Check",
     "Info",
@@ -57,17 +67,21 @@ __all__ = [
     "Result",
     "Study",
     "Verification",
+    "batch",
     "bound",
     "check",
     "cvxpy_problem",
     "export",
     "info",
+    "list_cases",
     "list_models",
+    "load_batch",
     "load_result",
     "load_study",
     "local",
     "pyomo_model",
     "read_case",
+    "show",
     "solve",
     "study",
     "verify",

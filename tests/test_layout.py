@@ -18,7 +18,7 @@ LAYERS = {
         "results runtime",
         "reports storage",
         "api",
-        "studies",
+        "studies batches",
         "__init__ plugins",
         "cli",
         "__main__",

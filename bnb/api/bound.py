@@ -27,6 +27,8 @@ from bounding.backends.protocol import Backend
 from bounding.conic.witness import Contradiction
 from relaxations.lifting.family import Family
 
+_SHOWN = ("relaxation", "cuts", "tightening", "solver", "time_limit")
+
 
 def bound(
     case: CaseLike,
@@ -36,7 +38,7 @@ def bound(
     tightening: str = defaults.PLAIN_TIGHTENING,
     solver: str | Backend = defaults.SOLVER,
     time_limit: float | None = None,
-    progress: Callable[[Progress], None] | None = None,
+    progress: bool | Callable[[Progress], None] | None = None,
     workers: int | None = None,
     **reading: Unpack[ReadingOptions],
 ) -> Result:
@@ -51,7 +53,7 @@ def bound(
         tightening: "off", or "root" for three fixed rounds of bound tightening.
         solver: The conic solver, as for `solve`.
         time_limit: Stop after this many seconds, with the best bound so far.
-        progress: A function that is called with a `Progress` after each step.
+        progress: True for a log, or a function, as for `solve`.
         workers: The number of cores for the conic solver's threads. By default, all.
         **reading: How to read the case: see `ReadingOptions`.
 
@@ -62,7 +64,7 @@ def bound(
     settings = make_settings(
         relaxation=relaxation, cuts=cuts, tightening=tightening, solver=solver, time_limit=time_limit, workers=workers
     )
-    with running(*open_case(case, reading), settings.time_limit, progress) as run:
+    with running(*open_case(case, reading), settings.time_limit, progress, settings.describe(_SHOWN)) as run:
         root = _bound_root(run, settings)
         settings = root.workspace.settings
         if root.incumbent and root.upper - root.lower <= settings.tolerance(root.upper):
@@ -72,7 +74,7 @@ def bound(
         status = run.stopped_status() or status
         if status == "infeasible":
             warn_of_untested_families(settings)
-        shown = settings.describe(("relaxation", "cuts", "tightening", "solver", "time_limit"))
+        shown = settings.describe(_SHOWN)
         hint = root.runner.call(diagnose) if status == "infeasible" else None
         exactness = describe_exactness(root.runner, root.relaxed)
         result = run.result("bound", status, root.lower, root.incumbent, 1, root.usage, shown)
@@ -85,7 +87,7 @@ def _bound_root(run: Run, settings: Settings) -> RootBound:
     while True:
         root = RootBound(run.runner(run.runner(settings).call(prepared) or settings), usage, incumbent, cores)
         try:
-            root.run(lambda now: run.report(min(now.lower, now.upper), now.upper, 1, 1))
+            root.run(lambda now: run.report(min(now.lower, now.upper), now.upper, 1, 1), run.announce)
         except Contradiction as found:
             run.contradictions.append(found)
             remedy, incumbent = without_culprit(settings, found, root.upper), root.incumbent

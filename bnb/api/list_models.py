@@ -1,6 +1,9 @@
-"""The names of the models, with a line on each."""
+"""The names that the commands take: of models, and of installed cases."""
 
 import inspect
+import re
+
+from cases.formats.named_cases import named_cases
 
 
 def list_models() -> dict[str, dict[str, str]]:
@@ -21,3 +24,12 @@ def list_models() -> dict[str, dict[str, str]]:
         kind: {name: (inspect.getdoc(model) or "").partition("\n")[0] for name, model in models.items()}
         for kind, models in kinds.items()
     }
+
+
+def list_cases() -> list[str]:
+    """The names of the installed cases: the built-in ones, and with the extra `cases`, PGLib-OPF's and MATPOWER's."""
+
+    def by_size(name: str) -> list[str]:
+        return [part.zfill(9) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
+
+    return sorted(named_cases(), key=lambda name: (name.startswith("pglib"), name.startswith("case"), by_size(name)))

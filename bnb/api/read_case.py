@@ -6,6 +6,7 @@ from typing import Any, TypedDict
 
 from cases.errors import CaseError, InputError
 from cases.files import StrPath
+from cases.formats.cost_file import with_costs
 from cases.formats.load import load_case
 from cases.tables.case import Case
 from cases.tables.reading import Reading
@@ -23,6 +24,7 @@ class ReadingOptions(TypedDict, total=False):
         flow_limit: What `rateA` limits: "apparent" power (MATPOWER's default), "current" or "active" power.
         dclines: Whether to model the DC lines. By default those of a MATPOWER case are ignored, with a warning.
         ignore: Unsupported tables to leave out, as a list or joined by commas. Any other such table is refused.
+        costs: A file with the generators' costs, to use in the place of the case's own: a table, or another case.
     """
 
     objective: str
@@ -30,35 +32,34 @@ class ReadingOptions(TypedDict, total=False):
     flow_limit: str | None
     dclines: bool | None
     ignore: str | Iterable[str]
+    costs: StrPath | None
 
 
 def open_case(case: CaseLike, options: ReadingOptions) -> tuple[Case, Reading]:
     choices = dict(options)
     if unknown := sorted(choices.keys() - ReadingOptions.__annotations__.keys()):
         raise InputError(f"unknown option {unknown[0]!r}")
-    ignore = options.get("ignore") or ()
-    choices.pop("ignore", None)
-    reading = Reading(**choices)  # type: ignore[arg-type]
-    tables = read_case(case, ignore=ignore)
+    reading = Reading(**{name: choices[name] for name in choices.keys() - {"ignore", "costs"}})  # type: ignore[arg-type]
+    tables = read_case(case, ignore=options.get("ignore") or (), costs=options.get("costs"))
     try:
         return tables, reading.completed(tables)
     except InputError as error:
         raise CaseError(f"{tables.source}: {error}") from None
 
 
-def read_case(case: CaseLike, *, ignore: str | Iterable[str] = ()) -> Case:
+def read_case(case: CaseLike, *, ignore: str | Iterable[str] = (), costs: StrPath | None = None) -> Case:
     """Read a case once, to pass it to several functions.
 
     Args:
         case: A path, a case's name, a dictionary of tables, or a pandapower network.
         ignore: Unsupported tables to leave out. Any other such table is refused.
+        costs: A file with the generators' costs: see `ReadingOptions`.
 
     Raises:
         CaseError: The case cannot be read, or is not supported.
     """
     names = [name.strip() for name in ignore.split(",")] if isinstance(ignore, str) else list(ignore)
-    if isinstance(case, Case):
-        return case
-    if not isinstance(case, str | os.PathLike | Mapping):
+    if not isinstance(case, str | os.PathLike | Mapping | Case):
         raise InputError(f"a case is a path, a name, a dictionary or a pandapower network, not {type(case).__name__}")
-    return load_case(case, names)
+    tables = case if isinstance(case, Case) else load_case(case, names)
+    return tables if costs is None else with_costs(tables, costs)

@@ -4,7 +4,7 @@ import math
 import platform
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import asdict, dataclass, field
 from functools import cache
 from importlib import metadata
@@ -12,6 +12,8 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from bnb.reports.log import Log, live_log, opening_lines
+from bnb.results.binding import binding_limits
 from bnb.results.dispatch import describe_point
 from bnb.results.progress import Progress
 from bnb.results.result import Result, finite, identify, relative_gap
@@ -26,6 +28,7 @@ from bounding.conic.witness import Contradiction
 from bounding.local.ipopt import load_ipopt
 from bounding.notices import collecting_notices
 from bounding.stop import Stop
+from cases.errors import InputError
 from cases.problem.build import build_network
 from cases.problem.feasibility import largest_violation
 from cases.problem.network import Network
@@ -47,6 +50,7 @@ class Run:
     child: Child
     notices: list[str]
     contradictions: list[Contradiction] = field(default_factory=list)
+    phase: str = ""
 
     @property
     def warnings(self) -> list[str]:
@@ -69,10 +73,18 @@ class Run:
     def stopped_status(self) -> str | None:
         return "interrupted" if self.stop.interrupted else "time_limit" if self.stop() else None
 
+    def announce(self, phase: str) -> None:
+        """Name the work that starts now."""
+        self.phase = phase
+        if isinstance(self.listener, Log):
+            self.listener.enter(phase, self.seconds)
+
     def report(self, lower: float, upper: float, nodes: int, open_nodes: int, workers: int = 1) -> None:
         if self.listener:
             gap = relative_gap(lower, upper)
-            self.listener(Progress(self.seconds, nodes, open_nodes, finite(lower), finite(upper), gap, workers))
+            self.listener(
+                Progress(self.seconds, nodes, open_nodes, finite(lower), finite(upper), gap, workers, self.phase)
+            )
 
     def result(
         self,
@@ -101,31 +113,45 @@ class Run:
             settings=settings | asdict(self.reading),
             phases={name: {"seconds": spent, "solves": usage.solves[name]} for name, spent in usage.seconds.items()},
             families={name: asdict(tally) for name, tally in usage.families.items()},
-            versions=dict(_versions()),
+            versions=dict(package_versions()),
             warnings=self.warnings,
             contradictions=[{"kind": found.kind, "name": found.name} for found in self.contradictions],
-            solution=describe_point(network, point, self.case.labels) if point else None,
+            solution=describe_point(self.case, network, point) if point else None,
+            binding=binding_limits(network, point) if point else None,
             seconds=self.seconds,
         )
 
 
 @contextmanager
 def running(
-    case: Case, reading: Reading, time_limit: float | None, listener: Callable[[Progress], None] | None = None
+    case: Case,
+    reading: Reading,
+    time_limit: float | None,
+    progress: bool | Callable[[Progress], None] | None = None,
+    logged_settings: dict[str, Any] | None = None,
 ) -> Iterator[Run]:
+    require_progress(progress)
     network = build_network(case, reading)
     load_ipopt()
-    _versions()
+    opening = opening_lines(
+        package_versions()["opf-bnb"], network, (logged_settings or {}) | {"objective": reading.objective}
+    )
+    listening: Any = live_log(opening) if progress is True else nullcontext(progress or None)
     # The matrices are tiny, so more threads only spin.
-    with threadpool_limits(1):
+    with listening as listener, threadpool_limits(1):
         started = time.monotonic()
         stop = Stop(math.inf if time_limit is None else started + time_limit)
         with stopping_on_signals(stop), closing(Child(network, stop)) as child, collecting_notices() as notices:
             yield Run(case, reading, network, stop, started, listener, child, notices)
 
 
+def require_progress(progress: object) -> None:
+    if not (progress is None or isinstance(progress, bool) or callable(progress)):
+        raise InputError(f"progress is {progress!r:.40}, and must be True, False or a function")
+
+
 @cache
-def _versions() -> dict[str, str]:
+def package_versions() -> dict[str, str]:
     found = {"python": platform.python_version()}
     for package in ("opf-bnb", "clarabel", "casadi", "numpy", "scipy"):
         try:

@@ -51,7 +51,7 @@ class Files:
     report: StrPath | None
 
 
-def run_search(run: Run, settings: Settings, start: Point | None, files: Files) -> Result:
+def run_search(run: Run, settings: Settings, start: Point | None, files: Files, hint: Point | None = None) -> Result:
     """After a contradiction the search starts again from the root, with its incumbent and without the culprit."""
     for path in (files.proof, files.report):
         if path is not None:
@@ -79,6 +79,8 @@ def run_search(run: Run, settings: Settings, start: Point | None, files: Files) 
             search.usage = usage
             if start:
                 search.start_from(start)
+            if hint:
+                search.look_first_near(hint)
             status = _searched(run, search, saver, history) if trusted else "stalled"
             if search.contradiction and trusted:
                 run.contradictions.append(search.contradiction)
@@ -88,6 +90,7 @@ def run_search(run: Run, settings: Settings, start: Point | None, files: Files) 
                 continue
             saver.save(search)
             if proving and files.proof is not None:
+                run.announce("proof")
                 box = _box_around(run, search.incumbent) if search.incumbent else None
                 with _warning_on_failure("no proof is written"):
                     write_proof(files.proof, run.case, run.reading, journal, search.lower, search.incumbent, box)
@@ -116,7 +119,7 @@ def run_search(run: Run, settings: Settings, start: Point | None, files: Files) 
 
     history.bounds.append((result.seconds, search.lower, search.upper))
     with _warning_on_failure("no report is written"):
-        write_report(files.report, result, history, run.network, search.incumbent)
+        write_report(files.report, result, history, run.network)
     return replace(result, warnings=run.warnings)
 
 
@@ -134,7 +137,7 @@ def _searched(run: Run, search: Search, saver: Autosave, history: History) -> st
 
     saver.save(search)
     try:
-        return search.run(report)
+        return search.run(report, run.announce)
     except BaseException:
         saver.save(search)
         raise

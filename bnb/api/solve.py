@@ -1,17 +1,18 @@
 """`solve`: a dispatch, and a lower bound within a given gap of its cost."""
 
 from collections.abc import Callable
-from typing import Unpack
+from typing import Unpack, cast
 
 from bnb import defaults
 from bnb.api.read_case import CaseLike, ReadingOptions, open_case, read_case
 from bnb.api.run import running
 from bnb.api.search_run import Files, run_search
 from bnb.results.progress import Progress
-from bnb.results.result import Result
+from bnb.results.result import Result, given_result, require_dispatch
 from bnb.search.branching import BranchingRule
 from bnb.search.settings import (
     CutChoice,
+    Settings,
     make_settings,
     require_amount,
 )
@@ -19,8 +20,20 @@ from bnb.search.tree import NodeOrder
 from bounding.backends.protocol import Backend
 from cases.errors import InputError
 from cases.files import StrPath
-from cases.problem.stored_point import stored_point
+from cases.problem.stored_point import solution_point, stored_point
 from relaxations.lifting.family import Family, MayNotConverge
+
+LOGGED_SETTINGS = (
+    "gap",
+    "time_limit",
+    "node_limit",
+    "relaxation",
+    "cuts",
+    "tightening",
+    "solver",
+    "workers",
+    "ray_address",
+)
 
 
 def solve(
@@ -41,10 +54,10 @@ def solve(
     checkpoint: StrPath | None = None,
     checkpoint_interval: float = defaults.CHECKPOINT_INTERVAL,
     resume: StrPath | None = None,
-    start: CaseLike | None = None,
+    start: CaseLike | Result | None = None,
     proof: StrPath | None = None,
     report: StrPath | None = None,
-    progress: Callable[[Progress], None] | None = None,
+    progress: bool | Callable[[Progress], None] | None = None,
     **reading: Unpack[ReadingOptions],
 ) -> Result:
     """Find a dispatch, and prove a lower bound within `gap` of its cost, by spatial branch-and-bound.
@@ -69,10 +82,12 @@ def solve(
         checkpoint: A file in which to save the search, at intervals and whenever it stops.
         checkpoint_interval: The seconds between checkpoints.
         resume: A checkpoint from which to go on.
-        start: A solved case whose dispatch the search begins from. The result's `start` says how good that is.
+        start: A solved case, a result or a result's file, whose dispatch the search begins from. It may be of a changed
+            copy of the case. The new result's `start` says how good it is.
         proof: A file in which to write a proof of the bounds, for `verify`.
-        report: An HTML file in which to draw the bounds, the tree and the network.
-        progress: A function that is called with a `Progress` after each step.
+        report: An HTML file in which to show the verdict, the dispatch, the network and the search.
+        progress: True for the command's log, on standard error, or a function that is called with a `Progress` after
+            each step.
         **reading: How to read the case: see `ReadingOptions`.
 
     Returns:
@@ -95,10 +110,17 @@ def solve(
         workers=workers,
         ray_address=ray_address,
     )
+    require_convergent(settings)
+    interval = require_amount("the checkpoint interval", checkpoint_interval)
+    earlier = given_result(start)
+    solved = None if earlier or start is None else read_case(cast(CaseLike, start), ignore=reading.get("ignore") or ())
+    with running(*open_case(case, reading), settings.time_limit, progress, settings.describe(LOGGED_SETTINGS)) as run:
+        given = stored_point(run.network, run.case, solved) if solved else None
+        if earlier:
+            given = solution_point(run.network, run.case, require_dispatch(earlier))
+        return run_search(run, settings, given, Files(resume, checkpoint, interval, proof, report))
+
+
+def require_convergent(settings: Settings) -> None:
     if isinstance(settings.relaxation, MayNotConverge) and not settings.relaxation.converges:
         raise InputError(f"no branching closes the gap of the relaxation {settings.relaxation.name}; use it in `bound`")
-    interval = require_amount("the checkpoint interval", checkpoint_interval)
-    solved = None if start is None else read_case(start, ignore=reading.get("ignore") or ())
-    with running(*open_case(case, reading), settings.time_limit, progress) as run:
-        given = stored_point(run.network, run.case, solved) if solved else None
-        return run_search(run, settings, given, Files(resume, checkpoint, interval, proof, report))

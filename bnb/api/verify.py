@@ -8,7 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from bnb import defaults
-from bnb.api.read_case import CaseLike, ReadingOptions, open_case, read_case
+from bnb.api.read_case import CaseLike, ReadingOptions, open_case
 from bnb.results.result import Record, finite, identify, relative_gap
 from bounding.checker import records
 from bounding.checker.enclosure import proved_cost
@@ -68,8 +68,7 @@ def verify(
     Returns:
         The bounds that the checker has established itself, or the reason why it rejects the proof.
     """
-    tables, started = read_case(case, ignore=reading.get("ignore") or ()), time.monotonic()
-    open_case(tables, reading)
+    tables, started = open_case(case, reading)[0], time.monotonic()
     facts: dict[str, Any] = {"case": identify(tables), "settings": {}, "warnings": []}
     try:
         with open(proof, "rb") as file, np.errstate(all="ignore"):

@@ -8,10 +8,9 @@ from typer import Option
 
 import bnb
 from bnb import defaults
+from bnb.cli import batch, research
 from bnb.cli import options as o
-from bnb.cli import research
-from bnb.cli.log import live_log
-from bnb.cli.output import Output
+from bnb.cli.output import Output, warn
 from bnb.results.formatting import printable
 from cases.tables.defaults import OBJECTIVE, TOLERANCE
 
@@ -33,26 +32,19 @@ def _main(
     """AC optimal power flow, with a proven bound on the best possible cost."""
 
 
-_SEARCH_CUTS = ",".join(defaults.SEARCH_CUTS)
-
-
 @app.command()
 def solve(
     case: o.Case,
     gap: o.Gap = defaults.GAP,
-    abs_gap: Annotated[float, Option(help="Stop at this upper - lower.")] = defaults.ABS_GAP,
+    abs_gap: o.AbsGap = defaults.ABS_GAP,
     time_limit: o.TimeLimit = None,
     node_limit: o.NodeLimit = None,
     relaxation: o.Relaxation = defaults.RELAXATION,
-    cuts: o.Cuts = _SEARCH_CUTS,
-    tightening: Annotated[
-        str, Option(metavar="off|root|all", help="The nodes at which to tighten.")
-    ] = defaults.SEARCH_TIGHTENING,
+    cuts: o.Cuts = o.SEARCH_CUTS,
+    tightening: o.SearchTightening = defaults.SEARCH_TIGHTENING,
     solver: o.Solver = defaults.SOLVER,
-    branching: Annotated[str, Option(metavar="violation|widest", help="The branching rule.")] = defaults.BRANCHING,
-    node_order: Annotated[
-        str, Option(metavar="best-first|depth-first", help="Which node is next.")
-    ] = defaults.NODE_ORDER,
+    branching: o.Branching = defaults.BRANCHING,
+    node_order: o.NodeOrder = defaults.NODE_ORDER,
     workers: o.Cores = None,
     ray_address: o.RayAddress = None,
     checkpoint: Annotated[str | None, Option(metavar="FILE", help="Save the search here, and at every stop.")] = None,
@@ -60,12 +52,14 @@ def solve(
         float, Option(metavar="S", help="Seconds between checkpoints.")
     ] = defaults.CHECKPOINT_INTERVAL,
     resume: Annotated[str | None, Option(metavar="FILE", help="Go on from this checkpoint.")] = None,
-    start: Annotated[str | None, Option(metavar="SOLVED_CASE", help="Begin from this dispatch, and judge it.")] = None,
+    start: Annotated[
+        str | None, Option(metavar="FILE", help="Begin from the dispatch of this solved case or result.")
+    ] = None,
     json: o.Json = None,
     out: o.Out = None,
     proof: Annotated[str | None, Option(metavar="FILE", help="Write a proof for `bnb verify`.")] = None,
     report: Annotated[
-        str | None, Option(metavar="FILE.html", help="Draw the bounds, the tree and the network.")
+        str | None, Option(metavar="FILE.html", help="Write a page with the dispatch and the search.")
     ] = None,
     quiet: o.Quiet = False,
     objective: o.Objective = OBJECTIVE,
@@ -73,33 +67,34 @@ def solve(
     flow_limit: o.FlowLimit = None,
     dclines: o.DcLines = None,
     ignore: o.Ignore = "",
+    costs: o.Costs = None,
 ) -> None:
     """Find a dispatch, and prove how far from the best it can be."""
-    output = Output(case, ignore, json, out, checkpoint, resume, outputs=[proof, report])
-    with live_log(quiet) as progress:
-        result = bnb.solve(
-            output.case,
-            gap=gap,
-            abs_gap=abs_gap,
-            time_limit=time_limit,
-            node_limit=node_limit,
-            relaxation=relaxation,
-            cuts=cuts,
-            tightening=tightening,
-            solver=solver,
-            branching=branching,
-            node_order=node_order,
-            workers=workers,
-            ray_address=ray_address,
-            checkpoint=checkpoint,
-            checkpoint_interval=checkpoint_interval,
-            resume=resume,
-            start=start,
-            proof=proof,
-            report=report,
-            progress=progress,
-            **o.reading(objective, convention, flow_limit, dclines, ignore),
-        )
+    output = Output(case, ignore, costs, json, out, checkpoint, resume, outputs=[proof, report])
+    output.watch(checkpoint, proof, report)
+    result = bnb.solve(
+        output.case,
+        gap=gap,
+        abs_gap=abs_gap,
+        time_limit=time_limit,
+        node_limit=node_limit,
+        relaxation=relaxation,
+        cuts=cuts,
+        tightening=tightening,
+        solver=solver,
+        branching=branching,
+        node_order=node_order,
+        workers=workers,
+        ray_address=ray_address,
+        checkpoint=checkpoint,
+        checkpoint_interval=checkpoint_interval,
+        resume=resume,
+        start=start,
+        proof=proof,
+        report=report,
+        progress=not quiet,
+        **o.reading(objective, convention, flow_limit, dclines, ignore),
+    )
     output.finish(result)
 
 
@@ -119,21 +114,21 @@ def bound(
     flow_limit: o.FlowLimit = None,
     dclines: o.DcLines = None,
     ignore: o.Ignore = "",
+    costs: o.Costs = None,
 ) -> None:
     """One relaxation's safe bound, with no branching."""
-    output = Output(case, ignore, json)
-    with live_log(quiet) as progress:
-        result = bnb.bound(
-            output.case,
-            relaxation,
-            cuts=cuts,
-            tightening=tightening,
-            solver=solver,
-            time_limit=time_limit,
-            progress=progress,
-            workers=workers,
-            **o.reading(objective, convention, flow_limit, dclines, ignore),
-        )
+    output = Output(case, ignore, costs, json)
+    result = bnb.bound(
+        output.case,
+        relaxation,
+        cuts=cuts,
+        tightening=tightening,
+        solver=solver,
+        time_limit=time_limit,
+        progress=not quiet,
+        workers=workers,
+        **o.reading(objective, convention, flow_limit, dclines, ignore),
+    )
     output.finish(result)
 
 
@@ -151,9 +146,10 @@ def local(
     flow_limit: o.FlowLimit = None,
     dclines: o.DcLines = None,
     ignore: o.Ignore = "",
+    costs: o.Costs = None,
 ) -> None:
     """A locally optimal dispatch from IPOPT."""
-    output = Output(case, ignore, json, out)
+    output = Output(case, ignore, costs, json, out)
     result = bnb.local(
         output.case,
         formulation,
@@ -172,32 +168,35 @@ def info(
     convention: o.Convention = None,
     dclines: o.DcLines = None,
     ignore: o.Ignore = "",
+    costs: o.Costs = None,
 ) -> None:
     """A case's size, load and features."""
-    output = Output(case, ignore, json)
+    output = Output(case, ignore, costs, json)
     output.finish(bnb.info(output.case, convention=convention, dclines=dclines))
 
 
 @app.command()
 def check(
     case: o.Case,
+    result: Annotated[
+        str | None, typer.Argument(metavar="[RESULT.json]", help="Test this result's dispatch on the case.")
+    ] = None,
     tolerance: Annotated[float, Option(help="The violation to allow, in per unit or radians.")] = TOLERANCE,
     json: o.Json = None,
-    objective: o.Objective = OBJECTIVE,
+    objective: Annotated[
+        str | None, Option(metavar="cost|loss", help="By default cost, or as the result says.")
+    ] = None,
     convention: o.Convention = None,
     flow_limit: o.FlowLimit = None,
     dclines: o.DcLines = None,
     ignore: o.Ignore = "",
+    costs: o.Costs = None,
 ) -> None:
-    """Test the operating point that a solved case holds."""
-    output = Output(case, ignore, json)
-    output.finish(
-        bnb.check(
-            output.case,
-            tolerance=tolerance,
-            **o.reading(objective, convention, flow_limit, dclines, ignore),
-        )
-    )
+    """Test the operating point that a solved case or a result holds."""
+    output = Output(case, ignore, costs, json, None, result)
+    given = o.reading(objective, convention, flow_limit, dclines, ignore) | {"costs": costs}
+    given = {name: value for name, value in given.items() if value is not None}
+    output.finish(bnb.check(case, result, tolerance=tolerance, **given))
 
 
 @app.command()
@@ -211,9 +210,10 @@ def verify(
     flow_limit: o.FlowLimit = None,
     dclines: o.DcLines = None,
     ignore: o.Ignore = "",
+    costs: o.Costs = None,
 ) -> None:
     """Check a proof, with no solver."""
-    output = Output(case, ignore, json, None, proof)
+    output = Output(case, ignore, costs, json, None, proof)
     given = o.reading(objective, convention, flow_limit, dclines, ignore)
     given = {name: value for name, value in given.items() if value is not None}
     output.finish(verdict := bnb.verify(output.case, proof, ignore_hash=ignore_hash, **given))
@@ -222,6 +222,15 @@ def verify(
         raise typer.Exit(1)
 
 
+@app.command()
+def show(result: Annotated[str, typer.Argument(metavar="RESULT.json", help="A file from --json.")]) -> None:
+    """Print a result's generators, buses, branches and binding limits."""
+    bnb.show(result)
+    for warning in bnb.load_result(result).warnings:
+        warn(warning)
+
+
+app.command()(batch.batch)
 app.command()(research.study)
 app.command()(research.export)
 app.command("list")(research.list_models)

@@ -4,16 +4,25 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from bnb import defaults
+
 _READING = "Reading the case"
+SEARCH_CUTS = ",".join(defaults.SEARCH_CUTS)
 
 Case = Annotated[
     str, Argument(metavar="CASE", help="A case file, or a name: five-bus, pglib_opf_case118_ieee, case300.")
 ]
 Json = Annotated[str | None, Option(metavar="FILE|-", help="Write the result as JSON; - is standard output.")]
-Out = Annotated[str | None, Option(metavar="SOLVED_CASE", help="Write the solved case, as .m or .mat.")]
+Out = Annotated[
+    str | None, Option(metavar="SOLVED_CASE", help="Write the solved case: .m, .mat, .xlsx, or a folder for CSV files.")
+]
 Cores = Annotated[int | None, Option(metavar="N", help="The number of cores to use. By default, all.")]
 TimeLimit = Annotated[float | None, Option(metavar="S", help="Stop after this many seconds.")]
 Gap = Annotated[float, Option(help="Stop at this (upper - lower) / |upper|.")]
+AbsGap = Annotated[float, Option(help="Stop at this upper - lower.")]
+SearchTightening = Annotated[str, Option(metavar="off|root|all", help="The nodes at which to tighten.")]
+Branching = Annotated[str, Option(metavar="violation|widest", help="The branching rule.")]
+NodeOrder = Annotated[str, Option(metavar="best-first|depth-first", help="Which node is next.")]
 NodeLimit = Annotated[int | None, Option(metavar="N", help="Stop after this many nodes.")]
 RayAddress = Annotated[str | None, Option(metavar="ADDRESS", help="Join this Ray cluster: HOST:PORT, or auto.")]
 Relaxation = Annotated[str, Option(metavar="NAME", help="sdp, tcr, soc or another; see `bnb list`.")]
@@ -41,8 +50,12 @@ DcLines = Annotated[
     bool | None, Option("--dclines/--no-dclines", help="Model the dcline table.", rich_help_panel=_READING)
 ]
 Ignore = Annotated[str, Option(metavar="A,B", help="Unsupported tables to leave out.", rich_help_panel=_READING)]
+Costs = Annotated[
+    str | None,
+    Option(metavar="FILE", help="Take the generators' costs from this table or case.", rich_help_panel=_READING),
+]
 
 
 def reading(*values: Any) -> Any:
-    """The keywords for the five options above, given in that order."""
+    """The keywords for the five options from `Objective` to `Ignore`, given in that order."""
     return dict(zip(("objective", "convention", "flow_limit", "dclines", "ignore"), values, strict=True))

@@ -1,6 +1,7 @@
 """The commands for research: models, their files, and studies of them."""
 
 import sys
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -10,6 +11,7 @@ import bnb
 from bnb import defaults
 from bnb.cli import options as o
 from bnb.cli.output import Output
+from bnb.results.display.summary import labelled
 from bnb.results.formatting import gap_text, printable
 from cases.tables.defaults import OBJECTIVE
 
@@ -41,6 +43,7 @@ def study(
     flow_limit: o.FlowLimit = None,
     dclines: o.DcLines = None,
     ignore: o.Ignore = "",
+    costs: o.Costs = None,
 ) -> None:
     """Compare relaxations and cut families on several cases."""
 
@@ -65,12 +68,15 @@ def study(
         workers=workers,
         ray_address=ray_address,
         progress=None if quiet else log,
+        costs=costs,
         **o.reading(objective, convention, flow_limit, dclines, ignore),
     )
     for text in dict.fromkeys(f"{row['case']}: {text}" for row in done.rows for text in row.get("warnings", [])):
         print(printable(f"warning: {text}"), file=sys.stderr)
     failed = sum(bool(row["error"]) for row in done.rows)
     print(printable(f"{len(done.rows)} runs, {failed} failed: see {out}/report.html"))
+    written = ("report.html", "results.csv", "results.tex", "plots", "study.json", "runs")
+    print(labelled({"wrote": [str(Path(out, name)) for name in written]}), end="")
     if not done.complete:
         print("The study is unfinished. The same command resumes it.", file=sys.stderr)
         raise typer.Exit(130)
@@ -91,19 +97,24 @@ def export(
     flow_limit: o.FlowLimit = None,
     dclines: o.DcLines = None,
     ignore: o.Ignore = "",
+    costs: o.Costs = None,
 ) -> None:
     """Write a model for another solver."""
     bnb.export(
-        Output(case, ignore, None, None, out).case,
+        Output(case, ignore, costs, None, None, out).case,
         out,
         formulation=formulation,
         relaxation=relaxation,
         cuts=cuts,
         **o.reading(objective, convention, flow_limit, dclines, ignore),
     )
+    print(labelled({"wrote": out}), end="")
 
 
-def list_models() -> None:
-    """Every relaxation, formulation and cut family."""
+def list_models(cases: Annotated[bool, Option("--cases", help="List the installed cases instead.")] = False) -> None:
+    """Every relaxation, formulation and cut family, or every installed case."""
+    if cases:
+        print(*bnb.list_cases(), sep="\n")
+        return
     for kind, models in bnb.list_models().items():
         print(kind, *(f"  {name:<13}{line}" for name, line in models.items()), sep="\n")

@@ -1,35 +1,24 @@
 """The parts of a page, and its file."""
 
 import base64
-import io
-import warnings
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+import hashlib
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from importlib import resources
+from typing import Any, Protocol
 
 import jinja2
-import matplotlib
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from cases.files import StrPath, atomic_write
-
-_STYLE: Any = {
-    # Users' names stay text: a dollar sign starts no formula.
-    "text.parse_math": False,
-    "text.usetex": False,
-    "font.size": 9,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "svg.hashsalt": "opf-bnb",
-}
 
 
 @dataclass(frozen=True)
 class Table:
+    """The columns at the places `numeric` are aligned, and sorted, as numbers."""
+
     head: Sequence[str]
     rows: Sequence[Sequence[str]]
+    numeric: Sequence[int] = ()
 
     @staticmethod
     def of(items: Iterable[tuple[str, Any]]) -> "Table":
@@ -39,53 +28,28 @@ class Table:
         return Table([], [[name, text(value)] for name, value in items])
 
 
-@dataclass(frozen=True)
-class Plot:
-    name: str
-    figure: Figure
-
-    def __post_init__(self) -> None:
-        for axis in (axis for axes in self.figure.axes for axis in (axes.xaxis, axes.yaxis)):
-            if axis.get_scale() == "log":
-                axis.set_major_formatter("{x:g}")
-                low, high = axis.get_view_interval()
-                axis.set_minor_formatter("{x:g}" if high < 10 * low else "")
+class Image(Protocol):
+    @property
+    def name(self) -> str: ...
 
     @property
-    def source(self) -> str:
-        """As an image, a drawing can run no script and fetch nothing."""
-        drawing = io.BytesIO()
-        self.figure.savefig(drawing, format="svg", metadata={"Date": None})
-        return f"data:image/svg+xml;base64,{base64.b64encode(drawing.getvalue()).decode()}"
+    def source(self) -> str: ...
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A figure in the JSON form of Plotly. Plotly reads tags in its texts, so users' text must be escaped."""
+
+    name: str
+    traces: list[dict[str, Any]]
+    layout: dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Section:
     title: str
     text: str
-    parts: Sequence[Table | Plot]
-
-
-@contextmanager
-def plotting() -> Iterator[None]:
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        # Of a glyph that the font lacks, or a plot with nothing in it.
-        warnings.simplefilter("ignore", UserWarning)
-        yield
-
-
-def new_axes(x: str, y: str, height: float = 3.8, columns: int = 1) -> tuple[Figure, Axes]:
-    figure = Figure((9, height), layout="constrained")
-    figure.subplots(1, columns, sharey=True)
-    for axes in figure.axes:
-        axes.grid(alpha=0.25)
-        axes.set_axisbelow(True)
-    figure.axes[0].set(xlabel=x, ylabel=y)
-    return figure, figure.axes[0]
-
-
-def line_style(n: int) -> dict[str, Any]:
-    return {"color": f"C{n % 10}", "linestyle": ("-", "--", ":", "-.")[n // 10 % 4], "linewidth": 1.3}
+    parts: Sequence[Table | Image | Chart]
 
 
 def number(value: float | None, style: str, factor: int = 1) -> str:
@@ -93,7 +57,17 @@ def number(value: float | None, style: str, factor: int = 1) -> str:
 
 
 def write_page(path: StrPath, title: str, sections: Sequence[Section]) -> None:
+    """A page with charts holds Plotly itself, and may run no other script. One without them has no script."""
+    scripts = []
+    if any(isinstance(part, Chart) for section in sections for part in section.parts):
+        from plotly.offline import get_plotlyjs
+
+        scripts = [get_plotlyjs(), (resources.files("bnb.reports") / "templates/page.js").read_text()]
+    digests = [base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts]
     environment = jinja2.Environment(loader=jinja2.PackageLoader("bnb.reports"), autoescape=True, trim_blocks=True)
-    text = environment.get_template("page.html").render(title=title, sections=sections)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    text = environment.get_template("page.html").render(
+        title=title, sections=sections, scripts=scripts, digests=digests
+    )
     with atomic_write(path) as file:
         file.write(text.encode(errors="backslashreplace"))

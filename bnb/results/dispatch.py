@@ -12,13 +12,16 @@ from bnb.search.workspace import Workspace
 from bounding.conic.exactness import measure_exactness
 from bounding.conic.relaxed_point import Relaxed
 from cases.arrays import Array
+from cases.problem.feasibility import limited_flows
 from cases.problem.network import Network
 from cases.problem.point import Point, flows
+from cases.tables.case import NAMED_TABLES, Case
+from cases.tables.columns import Branch, Bus, Gen
 
 Table = list[dict[str, Any]]
 
 
-def describe_point(network: Network, point: Point, labels: Mapping[str, Table]) -> dict[str, Table]:
+def describe_point(case: Case, network: Network, point: Point) -> dict[str, Table]:
     """One entry for each bus, generator, branch and DC line in service. Prices are null if there are none."""
     buses, branches, injections, base = network.buses, network.branches, network.injections, network.base_mva
     count, prices = len(injections.gen_row), point.prices
@@ -51,12 +54,42 @@ def describe_point(network: Network, point: Point, labels: Mapping[str, Table]) 
     rating = (prices.flow / base if prices else np.zeros(len(network.ends))).reshape(2, -1)
     bus |= priced({"lam_p": balance.real, "lam_q": balance.imag} | _sides("mu_v", voltage))
     gen |= priced(_sides("mu_p", active) | _sides("mu_q", reactive))
-    branch |= priced({"mu_sf": rating[0], "mu_st": rating[1]} | _sides("mu_ang", _angle_prices(network, point)))
+    branch |= priced({"mu_sf": rating[0], "mu_st": rating[1]} | _sides("mu_ang", angle_prices(network, point)))
+    bus |= _given(case.bus[buses.row], Bus.PD, Bus.QD, Bus.VMIN, Bus.VMAX)
+    gen |= _given(case.gen[injections.gen_row], Gen.PMIN, Gen.PMAX, Gen.QMIN, Gen.QMAX)
+    branch |= _losses_and_loading(case, network, point, sent + received)
     tables = {"bus": _rows(bus), "gen": _rows(gen), "branch": _rows(branch), "dcline": _rows(dcline)}
     rows = {"bus": buses.row, "gen": injections.gen_row, "branch": branches.row, "dcline": injections.dcline_row}
-    for name, named in labels.items():
+    for name, named in (*case.labels.items(), *_names(case).items()):
         tables[name] = [entry | named[row] for entry, row in zip(tables[name], rows[name], strict=True)]
     return tables
+
+
+def _given(table: Array, *columns: Bus | Gen) -> dict[str, Array]:
+    """Columns of the case. An infinite limit is null."""
+    return {column.name.lower(): _or_null(table[:, column], np.isfinite(table[:, column])) for column in columns}
+
+
+def _or_null(values: Array, known: Array) -> Array:
+    return np.where(known, values.astype(object), np.array(None))
+
+
+def _losses_and_loading(case: Case, network: Network, point: Point, absorbed: Array) -> dict[str, Array]:
+    """As in MATPOWER's `printpf`, the reactive loss is that of the series reactance, without the line's charging."""
+    branches, rated = network.branches, np.isfinite(network.branches.limit)
+    near, far = branches.shunt.reshape(2, -1).imag
+    charging = near * (point.vm[branches.source] / branches.tap) ** 2 + far * point.vm[branches.target] ** 2
+    heavier_end = limited_flows(network, point)[0].reshape(2, -1).max(axis=0)
+    return {
+        "loss_mw": absorbed.real,
+        "loss_mvar": absorbed.imag + charging * network.base_mva,
+        "rating": _or_null(case.branch[branches.row, Branch.RATE_A], rated),
+        "loading_percent": _or_null(100 * heavier_end / branches.limit, rated),
+    }
+
+
+def _names(case: Case) -> dict[str, Table]:
+    return {table: [{"name": name} for name in names] for table in NAMED_TABLES if (names := case.names(table))}
 
 
 def describe_exactness(runner: Runner, relaxed: Relaxed | None) -> dict[str, Any] | None:
@@ -77,7 +110,7 @@ def _exactness(relaxed: Relaxed, workspace: Workspace) -> dict[str, Any]:
     }
 
 
-def _angle_prices(network: Network, point: Point) -> Array:
+def angle_prices(network: Network, point: Point) -> Array:
     """The prices of the angle limits, per degree. Of parallel branches, one with the tightest limit gets the price."""
     branches, pairs, found = network.branches, network.pairs, np.zeros(len(network.branches))
     if point.prices is not None:

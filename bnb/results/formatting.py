@@ -1,5 +1,6 @@
 """Bounds, gaps and users' text, as they are shown to people."""
 
+from collections.abc import Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any
 
@@ -29,7 +30,31 @@ def full_gap_text(result: Any) -> str:
     absolute = result.upper_bound - result.lower_bound
     closed_by_absolute = result.status == "optimal" and (result.gap or 0) > result.settings.get("gap", defaults.GAP)
     if result.gap is None or closed_by_absolute or result.gap >= 1:
-        return f"{absolute:.3g} in cost" + (
+        return f"{absolute:.3g} {cost_unit(result.settings)}" + (
             "" if result.gap is None else f" ({gap_text(result.gap)} of the upper bound)"
         )
     return gap_text(result.gap)
+
+
+def cost_unit(settings: Mapping[str, Any]) -> str:
+    """Money is in whatever currency the case's costs are. Like MATPOWER, we write it as $."""
+    return "MW" if settings.get("objective") == "loss" else "$/h"
+
+
+def bound_text(value: float | None, upper: bool, settings: Mapping[str, Any]) -> str:
+    return "none" if value is None else f"{cost_text(value, upper)} {cost_unit(settings)}"
+
+
+def price_unit(settings: Mapping[str, Any], amount: str) -> str:
+    """The unit of the objective's change for one more of the unit `amount`."""
+    if cost_unit(settings) == "MW":
+        return f"MW/{amount}"
+    return f"$/{amount}h" if amount in ("MW", "MVAr", "MVA") else f"$/h per {amount}"
+
+
+def place(item: Mapping[str, Any]) -> str:
+    """The element that a limit or a violation belongs to."""
+    if "branch" in item:
+        return f"branch {item['branch']} (bus {item['from']} to {item['to']})"
+    owner = next((f"{name} {item[name]} at " for name in ("gen", "dcline") if name in item), "")
+    return f"{owner}bus {item['bus']}"

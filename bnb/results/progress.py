@@ -5,7 +5,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Progress:
-    """The state of a run. Its bounds are valid at each moment, and None while there are none."""
+    """The state of a run. Its bounds are valid at each moment, and None while there are none.
+
+    `phase` is "local", "relaxation", "tightening" or "branching".
+    """
 
     seconds: float
     nodes: int
@@ -14,3 +17,4 @@ class Progress:
     upper_bound: float | None
     gap: float | None
     workers: int = 1
+    phase: str = ""

@@ -2,13 +2,20 @@
 
 import json
 import math
+import os
+import re
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from bnb.results.display.notebook import result_html
+from bnb.results.display.tables import data_frames
 from cases.errors import InputError
 from cases.files import StrPath, atomic_write
 from cases.tables.case import Case
+
+if TYPE_CHECKING:
+    import pandas
 
 FORMAT = 1
 
@@ -60,10 +67,53 @@ class Result(Record):
     approximation: dict[str, Any] | None = field(default=None, repr=False)
     infeasibility: dict[str, list[Any]] | None = field(default=None, repr=False)
     contradictions: list[dict[str, str]] = field(default_factory=list, repr=False)
+    binding: list[dict[str, Any]] | None = field(default=None, repr=False)
+
+    def tables(self) -> "dict[str, pandas.DataFrame]":
+        """The dispatch as pandas DataFrames.
+
+        Returns:
+            `bus`, indexed by bus id, and `gen` and `branch`, indexed by their 1-based rows in the case. Where DC lines
+            are modelled, `dcline` too. The columns are the fields of `solution`, and `bus` adds its `pg` and `qg`.
+
+        Raises:
+            InputError: The result has no dispatch.
+        """
+        return data_frames(require_dispatch(self))
+
+    def fill_pandapower(self, net: Any) -> None:
+        """Fill a pandapower network's `res_*` tables and `res_cost` with this dispatch, as `runopp` would.
+
+        Args:
+            net: The network that was solved. Its other tables stay as they are.
+
+        Raises:
+            InputError: The result has no dispatch, or is not of this network.
+        """
+        from cases.formats.pandapower.results import fill_results
+
+        fill_results(net, require_dispatch(self), self.upper_bound)
+
+    def _repr_html_(self) -> str:
+        return result_html(self)
 
 
-def identify(case: Case) -> dict[str, str]:
-    return {"name": case.name, "source": case.source, "sha256": case.digest()}
+def require_dispatch(result: Result) -> dict[str, list[dict[str, Any]]]:
+    if result.solution is None:
+        raise InputError(f"the result has no dispatch: its status is {result.status}")
+    return result.solution
+
+
+class CaseIdentity(dict[str, Any]):
+    """A result's `case`. Until it is saved it also holds the `tables`, so that a result alone can be checked."""
+
+    tables: Case | None = None
+
+
+def identify(case: Case) -> CaseIdentity:
+    identity = CaseIdentity(name=case.name, source=case.source, sha256=case.digest())
+    identity.tables = case
+    return identity
 
 
 def finite(value: float) -> float | None:
@@ -75,6 +125,14 @@ def relative_gap(lower: float, upper: float) -> float | None:
     if not (math.isfinite(lower) and math.isfinite(upper)):
         return None
     return finite((upper - lower) / abs(upper)) if upper else 0.0 if lower == 0 else None
+
+
+def given_result(given: object) -> Result | None:
+    """The result that an argument is, or names the file of. None if it may be a case."""
+    if isinstance(given, str | os.PathLike) and os.path.isfile(given) and os.access(given, os.R_OK):
+        with open(given, "rb") as file:
+            return load_result(given) if re.match(rb'\s*{\s*"format":\s*\d+,\s*"command"', file.read(200)) else None
+    return given if isinstance(given, Result) else None
 
 
 def load_result(path: StrPath) -> Result:

@@ -43,6 +43,15 @@ class State:
     journal: dict[str, Any] | None = None
 
 
+def _phase(assignment: Assignment) -> str:
+    if isinstance(assignment.task, LocalTask):
+        return "local"
+    if isinstance(assignment.task, TightenTask):
+        return "tightening"
+    branched = isinstance(assignment.task, SubtreeTask) or any(node.depth for node in assignment.nodes)
+    return "branching" if branched else "relaxation"
+
+
 class Search:
     """Keeps the executor busy with the agenda's work, and with local solves.
 
@@ -75,6 +84,7 @@ class Search:
         agenda.keep(state.open)
         self._running: dict[int, Assignment] = {}
         self._starts: deque[Point | int] = deque([] if self.incumbent else [0])
+        self._hint: Point | None = None
         # The ticket of the task that tests the root's rows against the witness, once there is one.
         self._audit: int | None = None
         self._local_solves, self._pace = LocalSolves(len(network.pairs)), Pace()
@@ -111,8 +121,21 @@ class Search:
             self._offer(point)
         self._starts.appendleft(point)
 
-    def run(self, report: Callable[["Search"], None] = lambda search: None) -> str:
-        """Search until the gap closes or a limit is met, and return the status."""
+    def look_first_near(self, hint: Point) -> None:
+        """Put a similar network's dispatch before the flat start, which is then tried only if that finds nothing."""
+        if not self.incumbent:
+            self._hint = hint
+            self._starts.appendleft(hint)
+
+    def run(
+        self,
+        report: Callable[["Search"], None] = lambda search: None,
+        announce: Callable[[str], None] = lambda phase: None,
+    ) -> str:
+        """Search until the gap closes or a limit is met, and return the status.
+
+        `report` is called after each step. Before it, `announce` is told the phase of the oldest task in flight.
+        """
         while not self.contradiction and (not self._agenda.settled(self.lower) or self._awaits_audit()):
             while not self._stop() and len(self._running) < self._executor.capacity and self._dispatch():
                 pass
@@ -124,6 +147,7 @@ class Search:
                 break
             if not self._running:
                 return "node_limit" if self._agenda.at_node_limit else "stalled"
+            announce(_phase(next(iter(self._running.values()))))
             for ticket, outcome in self._executor.wait():
                 self.time_sheet.ended(ticket, outcome.seconds, self._absorb(self._running[ticket], outcome))
                 del self._running[ticket]
@@ -145,7 +169,10 @@ class Search:
             return self._submit(Assignment(audit), audits=True)
         if self._starts:
             start = self._starts.popleft()
-            nodes = [agenda.frontier.first()] if start == 0 and agenda.frontier and not self.nodes else []
+            if start == 0 and self._hint and self.incumbent:
+                return True
+            first = start == 0 or start is self._hint
+            nodes = [agenda.frontier.first()] if first and agenda.frontier and not self.nodes else []
             local = LocalTask(start, nodes[0].box(root) if nodes else None, self._local_solves.most_iterations)
             return self._submit(Assignment(local, nodes))
         if not self._surveyed:

@@ -51,7 +51,7 @@ class RootBound:
     def upper(self) -> float:
         return self._witness.cost if self._witness else math.inf
 
-    def run(self, report: Callable[["RootBound"], None]) -> None:
+    def run(self, report: Callable[["RootBound"], None], announce: Callable[[str], None] = lambda phase: None) -> None:
         def improve(lower: float) -> None:
             self.lower = max(self.lower, lower)
             report(self)
@@ -59,9 +59,11 @@ class RootBound:
         box, timed = self._initial, self.workspace.stop.deadline < math.inf
         # After the time limit there would be no time left for this bound, so a timed run takes it first.
         least = merit_order_bound(self.workspace).lower if timed else None
+        announce("local")
         # Another relaxation's proof of infeasibility ends the local solves, but is not this relaxation's bound.
         hopeless = not self.incumbent and self._do(LocalTask(0, box)).lower == math.inf
         report(self)
+        announce("relaxation")
         audited = self._witness
         textbook = TextbookTask(box, self.upper, witness=self._witness_in(box), cores=self._cores)
         outcome = self.runner.call_reporting(textbook.run_reporting, improve) or self.runner.lost_outcome()
@@ -79,6 +81,7 @@ class RootBound:
             self._do(AuditTask(box, self.upper, self._pool, witness=self._witness_in(box)))
         report(self)
         if self.workspace.settings.tightening != "off":
+            announce("tightening")
             self._tighten(relaxed, report)
 
     def _open(self) -> bool:

@@ -1,12 +1,13 @@
 """`study`: every combination of the choices, run once each, and the files that report them."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from itertools import product
 from typing import Any, Unpack
 
 from bnb import defaults
 from bnb.api.read_case import CaseLike, ReadingOptions, read_case
+from bnb.runtime.cluster.jobs import run_jobs
 from bnb.runtime.signals import stopping_on_signals
 from bnb.search.settings import make_settings, require_choice, require_count
 from bnb.studies.folder import Folder, Study
@@ -65,7 +66,7 @@ def study(
     make_settings(
         gap=gap, time_limit=time_limit, node_limit=node_limit, solver=solver, workers=workers, ray_address=ray_address
     )
-    ignore = reading.pop("ignore", ())
+    ignore, costs = reading.pop("ignore", ()), reading.pop("costs", None)
     if unknown := sorted(reading.keys() - ReadingOptions.__annotations__.keys()):
         raise InputError(f"unknown option {unknown[0]!r}")
     Reading(**reading)  # type: ignore[misc]
@@ -78,7 +79,7 @@ def study(
         "tightening": {require_choice("tightening", mode, modes): mode for mode in _listed(tightening)},
         "repeat": dict.fromkeys(range(1, require_count("the number of repeats", repeats, 1) + 1)),
     }
-    axes = {"case": _cases(_listed(cases), ignore), **axes}
+    axes = {"case": _cases(_listed(cases), ignore, costs), **axes}
     if empty := [name for name, choices in axes.items() if not choices]:
         raise InputError(f"a study needs at least one choice of {empty[0]}")
     trials = []
@@ -89,12 +90,14 @@ def study(
 
     folder, stop = Folder(out), Stop()
     settings = (
-        {name: list(choices) for name, choices in axes.items()} | {"search": search, "workers": workers} | options
+        {name: list(choices) for name, choices in axes.items()}
+        | {"search": search, "ablate": ablate, "workers": workers}
+        | options
     )
     folder.begin(settings, [trial.key for trial in trials])
     due = [trial for trial in trials if (folder.row(trial.key) or {"error": True})["error"]]
     with stopping_on_signals(stop):
-        for trial, row in _run(due, stop, workers, ray_address):
+        for trial, row in run_jobs(due, stop, workers, ray_address):
             stop.interrupted |= row["status"] == "interrupted"
             if row["status"] != "interrupted":
                 folder.save(trial.key, row)
@@ -104,23 +107,15 @@ def study(
     return done
 
 
-def _run(trials: list[Trial], stop: Stop, workers: int | None, address: str | None) -> Iterator[tuple[Trial, Row]]:
-    if trials and (address is not None or (workers or 1) > 1):
-        from bnb.studies.ray_trials import run_on_ray
-
-        return run_on_ray(trials, stop, workers, address)
-    return ((trial, trial.run()) for trial in trials if not stop())
-
-
 def _listed(choices: Any) -> list[Any]:
     return list(choices) if isinstance(choices, Iterable) and not isinstance(choices, str | Mapping) else [choices]
 
 
-def _cases(given: list[Any], ignore: str | Iterable[str]) -> dict[str, Case | str]:
+def _cases(given: list[Any], ignore: str | Iterable[str], costs: StrPath | None) -> dict[str, Case | str]:
     cases: dict[str, Case | str] = {}
     for number, one in enumerate(given, 1):
         try:
-            case: Case | str = read_case(one, ignore=ignore)
+            case: Case | str = read_case(one, ignore=ignore, costs=costs)
         except InputError as error:
             case = str(error)
         if isinstance(one, str | os.PathLike):

@@ -1,18 +1,17 @@
 """The files that report a study: a CSV table, a LaTeX one, plots, and a page."""
 
-import csv
-import io
 from collections import defaultdict
 from pathlib import Path
-from typing import Any
 
-from bnb.reports.page import Plot, Section, Table, number, plotting, write_page
+from bnb.reports.page import Section, Table, number, write_page
 from bnb.results.formatting import cost_text, printable
 from bnb.studies import plots
 from bnb.studies.analysis import Analysis
+from bnb.studies.drawing import Plot, plotting
 from bnb.studies.folder import Study
 from bnb.studies.trial import COLUMNS, Row
 from cases.files import atomic_write
+from cases.formats.sheets.writer import csv_bytes
 
 _LATEX = str.maketrans(
     {character: f"\\{character}" for character in "#$%&_{}"}
@@ -37,9 +36,12 @@ def write_outputs(study: Study, folder: Path) -> None:
         ],
         [_cells(row) for row in study.rows],
     )
-    for name, text in (("results.csv", _csv(study.rows)), ("results.tex", _latex(runs))):
+    table = csv_bytes([COLUMNS, *([row[name] for name in COLUMNS] for row in study.rows)])
+    for name, content in (("results.csv", table), ("results.tex", _latex(runs).encode(errors="backslashreplace"))):
         with atomic_write(folder / name) as file:
-            file.write(text.encode(errors="backslashreplace"))
+            file.write(content)
+    # An earlier study in this folder may have drawn it.
+    (folder / "plots" / "gains.pdf").unlink(missing_ok=True)
     with plotting():
         sections = _sections(study, runs)
         for plot in (part for section in sections for part in section.parts if isinstance(part, Plot)):
@@ -58,17 +60,6 @@ def _cells(row: Row) -> list[str]:
         number(row["nodes"], "d"),
         row["status"],
     ]
-
-
-def _csv(rows: list[Row]) -> str:
-    def inert(cell: Any) -> Any:
-        """A spreadsheet would run text that starts as a formula does."""
-        risky = isinstance(cell, str) and (cell.lstrip().startswith(tuple("=+-@")) or cell.startswith(("\t", "\r")))
-        return f"'{cell}" if risky else cell
-
-    text = io.StringIO()
-    csv.writer(text).writerows([COLUMNS, *([inert(row[name]) for name in COLUMNS] for row in rows)])
-    return text.getvalue()
 
 
 def _latex(table: Table) -> str:
@@ -100,10 +91,6 @@ def _sections(study: Study, runs: Table) -> list[Section]:
         ]
         for setting in analysis.runs
     ]
-    gains = [
-        [name, s.relaxation, s.tightening, number(alone, ".2f", 100), number(left_out, ".2f", 100)]
-        for name, s, alone, left_out in analysis.gains()
-    ]
     work: dict[str, list[float]] = defaultdict(lambda: [0, 0, 0])
     for name, tally in (entry for row in study.rows for entry in row["families"].items()):
         work[name] = [
@@ -122,6 +109,13 @@ def _sections(study: Study, runs: Table) -> list[Section]:
     warned = [
         [row["case"], row["relaxation"], row["cuts"], text] for row in study.rows for text in row.get("warnings", [])
     ]
+    own_work = Table(
+        ["Family", "Most fixed rows", "Cuts separated", "Own seconds"],
+        [[name, str(rows), str(cuts), f"{seconds:.2f}"] for name, (rows, cuts, seconds) in work.items()],
+    )
+    own_seconds = (
+        "A family's own seconds are those spent on building and separating its cuts, and leave out the solves."
+    )
     return [
         Section("Summary", overview, [Table(head, summary)]),
         Section("Gap closed against time", "", [Plot("gap-closed", plots.share_over_time(analysis))]),
@@ -133,21 +127,8 @@ def _sections(study: Study, runs: Table) -> list[Section]:
                 Plot("time-profile", plots.profile(analysis, analysis.time_ratios(), "Time")),
             ],
         ),
-        Section(
-            "Each family's gain",
-            "A family's gain alone compares a run that has only that family with a run that has no cuts. Its loss "
-            "when left out compares the largest set of cuts with and without it. If the study lacks one of these "
-            "runs, --ablate adds it. A family's own seconds are those spent on building and separating its cuts, "
-            "and leave out the solves.",
-            [
-                Plot("gains", plots.gains(analysis)),
-                Table(["Family", "Relaxation", "Tightening", "Gained alone", "Lost when left out"], gains),
-                Table(
-                    ["Family", "Most fixed rows", "Cuts separated", "Own seconds"],
-                    [[name, str(rows), str(cuts), f"{seconds:.2f}"] for name, (rows, cuts, seconds) in work.items()],
-                ),
-            ],
-        ),
+        *(_gains(analysis) if study.settings.get("ablate") else []),
+        *[Section("Each family's work", own_seconds, [own_work])] * bool(work),
         Section(
             "Remaining violation",
             "The worst of Jabr's equality and of the loop constraints at the root's last relaxed point, a dot a case.",
@@ -158,3 +139,16 @@ def _sections(study: Study, runs: Table) -> list[Section]:
         Section("Runs", "", [runs]),
         Section("Settings and versions", "", [Table.of(study.settings.items()), Table.of(versions)]),
     ]
+
+
+def _gains(analysis: Analysis) -> list[Section]:
+    rows = [
+        [name, s.relaxation, s.tightening, number(alone, ".2f", 100), number(left_out, ".2f", 100)]
+        for name, s, alone, left_out in analysis.gains()
+    ]
+    meaning = (
+        "A family's gain alone compares a run that has only that family with a run that has no cuts. Its loss when "
+        "left out compares the largest set of cuts with and without it."
+    )
+    table = Table(["Family", "Relaxation", "Tightening", "Gained alone", "Lost when left out"], rows)
+    return [Section("Each family's gain", meaning, [Plot("gains", plots.gains(analysis)), table])] if rows else []

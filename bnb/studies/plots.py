@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bnb.reports.page import line_style, new_axes
 from bnb.studies.analysis import Analysis, Setting
+from bnb.studies.drawing import line_style, new_axes
 from cases.arrays import Array
 
 

@@ -9,8 +9,8 @@ from typing import Any
 from bnb.api.bound import bound
 from bnb.api.solve import solve
 from bnb.results.progress import Progress
+from bnb.runtime.cluster.jobs import failure_cause
 from bounding.conic.witness import EARLIER_STEP
-from cases.errors import InputError
 from cases.tables.case import Case
 
 Row = dict[str, Any]
@@ -66,7 +66,7 @@ class Trial:
             else:
                 result = bound(self.case, workers=1, progress=follow, **options, **self.options)
         except Exception as error:
-            return self.failed(str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}")
+            return self.failed(failure_cause(error))
         if culprits := [found["name"] for found in result.contradictions if found["name"] != EARLIER_STEP]:
             # The run went on without them, so its bound is not that of the setting in its labels.
             return self.failed(f"{', '.join(culprits)} excluded a feasible point") | {"warnings": result.warnings}

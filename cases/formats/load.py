@@ -8,12 +8,17 @@ from typing import Any
 
 from cases.errors import CaseError
 from cases.files import StrPath
+from cases.formats.foreign import refuse_foreign
 from cases.formats.m_file import MatlabReader
 from cases.formats.mat import is_mat, read_mat
 from cases.formats.named_cases import locate
 from cases.formats.pandapower.reader import is_pandapower, parse_pandapower, read_pandapower
 from cases.formats.powermodels import is_powermodels, read_powermodels
+from cases.formats.psse.reader import read_raw
+from cases.formats.psse.records import is_raw
 from cases.formats.pypower import is_pypower_module, read_pypower_module
+from cases.formats.sheets.books import Workbook, is_workbook, open_book
+from cases.formats.sheets.reader import read_sheets
 from cases.formats.text import decode, read_limited
 from cases.tables.case import USED, Case, case_from_fields
 
@@ -39,7 +44,22 @@ def _named(source: str, read: Any, *arguments: Any) -> Case:
 
 
 def _from_file(path: Path, source: str, ignore: Collection[str]) -> Case:
+    if path.is_dir():
+        return read_sheets(open_book(path), path.resolve().name, source, ignore)
+    try:
+        return _from_content(path, source, ignore)
+    except CaseError:
+        with open(path, "rb") as file:
+            refuse_foreign(path, file.read(2000))
+        if path.suffix.lower() == ".csv":
+            raise CaseError("a CSV file is one table; pass the folder that has bus.csv, gen.csv and the rest") from None
+        raise
+
+
+def _from_content(path: Path, source: str, ignore: Collection[str]) -> Case:
     content = read_limited(path)
+    if is_workbook(content) or (content and path.suffix.lower() == ".xlsx" and content.startswith(b"PK")):
+        return read_sheets(Workbook(content), path.stem, source, ignore)
     if is_mat(content):
         return case_from_fields(read_mat(content), path.stem, source, ignore)
     if content and path.suffix.lower() == ".mat":
@@ -48,6 +68,8 @@ def _from_file(path: Path, source: str, ignore: Collection[str]) -> Case:
     del content
     if path.suffix.lower() == ".json" or text[:1000].lstrip().startswith("{"):
         return _from_mapping(_parse_json(text), path.stem, source, ignore)
+    if is_raw(text, path.suffix):
+        return read_raw(text, path.stem, source, ignore)
     if path.suffix.lower() == ".py" or is_pypower_module(text):
         name, fields = read_pypower_module(text, path.stem)
         return case_from_fields(fields, name, source, ignore)

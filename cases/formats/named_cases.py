@@ -21,14 +21,17 @@ def named_cases() -> dict[str, Path]:
 
 
 def locate(case: str) -> Path:
-    """The file at a path, or else the file of a name."""
+    """The file at a path, or else the file of a name, or else a folder of CSV files."""
     path = Path(case)
     if path.is_file():
         return path
     if case in named_cases():
         return named_cases()[case]
+    if case and path.is_dir() and any(path.glob("*.[cC][sS][vV]")):
+        return path
     if case and path.exists():
-        raise CaseError(f"{case}: {'a folder' if path.is_dir() else 'not a regular file'}, not a case file")
+        kind = "a folder with no CSV files" if path.is_dir() else "not a regular file"
+        raise CaseError(f"{case}: {kind}, so not a case")
     if path.name != case or path.suffix:
         raise CaseError(f"{case}: no such file")
     message = f"{case!r} is neither a file nor the name of a case"

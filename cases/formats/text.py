@@ -37,7 +37,7 @@ def decode(content: bytes) -> str:
         text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
     text = text.rstrip("\x1a")
     if "\0" in text:
-        raise CaseError("the file is binary, not the text of a MATPOWER case")
+        raise CaseError("the file is binary, not the text of a case or a table")
     if not text.strip():
         raise CaseError("the file is empty")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -7,6 +7,7 @@ from functools import lru_cache
 from itertools import combinations
 
 from cases.graph.core import Cover
+from cases.graph.topology import Topology
 from cases.problem.network import Network
 
 
@@ -54,12 +55,12 @@ def chordal_extension(network: Network, stars: tuple[int, ...], widest: int | No
 
     No clique but a star has more than `widest` buses.
     """
-    return _extension(network, stars, widest or len(network.buses))
+    return _extension(Topology.of(network), stars, widest or len(network.buses))
 
 
 @lru_cache(maxsize=4)
-def _extension(network: Network, stars: tuple[int, ...], widest: int) -> Extension:
-    around = neighbours(network)
+def _extension(topology: Topology, stars: tuple[int, ...], widest: int) -> Extension:
+    around = neighbours(topology.network)
     whole_stars = {bus: around[bus] | {bus} for bus in stars}
     for star in [list(around[bus]) for bus in stars]:
         for i, j in combinations(star, 2):

@@ -8,6 +8,7 @@ import networkx as nx
 import numpy as np
 
 from cases.arrays import Array, Frozen, sum_by
+from cases.graph.topology import Topology
 from cases.problem.network import Network
 
 
@@ -120,10 +121,14 @@ def spanning_cycles(graph: nx.Graph) -> list[list[int]]:
     return [cycle for n, cycle in enumerate(cycles) if n < len(short) or new[n]]
 
 
-@lru_cache(maxsize=1)
 def network_cycles(network: Network) -> tuple[list[int], ...]:
     """The spanning cycles of all pairs."""
-    return tuple(spanning_cycles(pair_graph(network)))
+    return _cycles_of(Topology.of(network))
+
+
+@lru_cache(maxsize=1)
+def _cycles_of(topology: Topology) -> tuple[list[int], ...]:
+    return tuple(spanning_cycles(pair_graph(topology.network)))
 
 
 def angle_cycles(network: Network) -> Cycles:

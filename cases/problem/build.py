@@ -139,7 +139,7 @@ def _injection_limits(gen: Table, dcline: Table, base: float) -> tuple[Array, Ar
 def _costs(case: Case, gen: Table, dcline: Table) -> Costs:
     rows, count = len(case.gencost), len(case.gen)
     if not rows and count:
-        raise CaseError("the case has no costs (gencost); add them, or pass --objective loss")
+        raise CaseError("the case has no costs (gencost); pass them with --costs FILE, or pass --objective loss")
     if rows not in (count, 2 * count):
         raise CaseError(f"gencost has {rows} rows, and {count} generators need {count} or {2 * count}")
     size, entries = len(gen) + 2 * len(dcline), np.arange(len(gen))

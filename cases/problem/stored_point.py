@@ -1,4 +1,8 @@
-"""The operating point that a solved case holds in its tables."""
+"""The operating point that a solved case holds in its tables, or a result in its solution."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -32,3 +36,20 @@ def stored_point(network: Network, case: Case, solved: Case) -> Point:
     # Turning an island changes nothing in it.
     va += (buses.angle - va)[buses.roots[buses.island]]
     return Point(bus[:, Bus.VM].copy(), va, u / network.base_mva)
+
+
+def solution_point(network: Network, case: Case, solution: Mapping[str, list[dict[str, Any]]]) -> Point:
+    """A result's dispatch, on its own case or a changed copy. What was out of service in it is idle, at 1 per unit."""
+    bus, gen, dcline = case.bus.copy(), case.gen.copy(), case.dcline.copy()
+    rows = {number: row for row, number in enumerate(bus[:, Bus.BUS_I].tolist())}
+    bus[:, [Bus.VM, Bus.VA]], gen[:, [Gen.PG, Gen.QG]], dcline[:, DcLine.PF : DcLine.VF] = (1, 0), 0, 0
+    try:
+        for entry in solution["bus"]:
+            bus[rows[entry["id"]], [Bus.VM, Bus.VA]] = entry["vm"], entry["va"]
+        for entry in solution["gen"]:
+            gen[entry["row"] - 1, [Gen.GEN_BUS, Gen.PG, Gen.QG]] = entry["bus"], entry["pg"], entry["qg"]
+        for entry in solution["dcline"]:
+            dcline[entry["row"] - 1, DcLine.PF : DcLine.VF] = [entry[name] for name in ("pf", "pt", "qf", "qt")]
+    except (LookupError, TypeError, ValueError):
+        raise CaseError(f"the result: its buses or generators are not those of {case.source}") from None
+    return stored_point(network, case, replace(case, source="the result", bus=bus, gen=gen, dcline=dcline))

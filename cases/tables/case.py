@@ -1,15 +1,19 @@
 """A case as its file gives it: MATPOWER's tables, in the file's units and order."""
 
 import hashlib
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from html import escape
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from cases.arrays import Array, Frozen
-from cases.errors import CaseError
-from cases.tables.columns import Branch, Gen
+from cases.errors import CaseError, InputError
+from cases.tables.changes import KINDS, Change
+from cases.tables.columns import INPUT_COLUMNS, Branch, Gen
+from cases.tables.html import html_table
 
 # The fewest columns that a table may have, and the input columns that it is padded to with zeros.
 _WIDTHS = {
@@ -25,6 +29,7 @@ _WIDTHS = {
     "branch_pq_limit": (1, 1),
 }
 TABLES = tuple(_WIDTHS)
+NAMED_TABLES = ("bus", "gen", "branch")
 _BRANCH_EXTENSIONS = ("branch_shunt", "branch_pq_limit")
 # What pandapower's `to_ppc` and `to_mpc` add: a branch's conductance, and what its to end has beyond its from end.
 _PANDAPOWER_SHUNTS = ("branch_g", "branch_g_asym", "branch_b_asym")
@@ -42,15 +47,12 @@ SETTINGS = "opf_bnb"
 USED = UNSUPPORTED | {"baseMVA", "version", SETTINGS, *TABLES, *_PANDAPOWER_SHUNTS}
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Case(Frozen):
-    """MATPOWER's tables. `source` names the case in messages, and `extras` holds the fields we do not use.
-
-    `labels` says, for a table, what each of its rows is called in the format that the case came from.
-    `earlier_digests` are those that earlier releases gave to the same problem, in other tables.
-    """
+    """What `read_case` returns. `bus`, `gen`, `branch` and `gencost` are MATPOWER's tables, as read-only arrays."""
 
     name: str
+    # Names the case in messages.
     source: str
     base_mva: float
     bus: Array
@@ -61,11 +63,58 @@ class Case(Frozen):
     dclinecost: Array
     branch_shunt: Array
     settings: Mapping[str, Any] = field(default_factory=dict)
+    # For a table, what each of its rows is called in the format that the case came from.
     labels: Mapping[str, list[dict[str, Any]]] = field(default_factory=dict)
+    # The fields that we do not use.
     extras: Mapping[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     branch_pq_limit: Array = field(default_factory=lambda: np.zeros((0, 1)))
+    # The digests that earlier releases gave to the same problem, in other tables.
     earlier_digests: tuple[str, ...] = ()
+
+    def changed(
+        self,
+        table: str,
+        column: str,
+        id: int | None = None,
+        *,
+        set: float | None = None,
+        scale: float | None = None,
+        add: float | None = None,
+    ) -> "Case":
+        """A copy with one column changed. Give one of `set`, `scale` and `add`.
+
+        Args:
+            table: "bus", "gen" or "branch".
+            column: MATPOWER's name for it, such as "PD" or "BR_STATUS".
+            id: A bus id, or the 1-based row of a generator or branch. By default, every row changes.
+            set: The new value.
+            scale: A factor on the old value.
+            add: An amount to add to the old value.
+        """
+        given = [(kind, value) for kind, value in zip(KINDS, (set, scale, add), strict=True) if value is not None]
+        if len(given) != 1 or not isinstance(given[0][1], Real):
+            raise InputError("a change needs one number, as set=, scale= or add=")
+        if id is not None and not isinstance(id, Real):
+            raise InputError(f"id is {id!r:.40}, and must be a bus id or a 1-based row")
+        return with_changes(self, [Change.named(table, column, id, given[0][0], float(given[0][1]))])
+
+    def names(self, table: str) -> list[str]:
+        """The name of each row, if the case has a field such as `bus_name`."""
+        given = np.asarray(self.extras.get(f"{table}_name", ()), object).ravel().tolist()
+        usable = len(given) == len(getattr(self, table)) and all(isinstance(name, str) for name in given)
+        return [name.strip() for name in given] if usable else []
+
+    def __repr__(self) -> str:
+        return f"<Case {self.name}: {len(self.bus)} buses, {len(self.gen)} generators, {len(self.branch)} branches>"
+
+    def _repr_html_(self) -> str:
+        parts = [f"<p>{escape(repr(self)[1:-1])}, on a base of {self.base_mva:g} MVA</p>"]
+        for name, columns in INPUT_COLUMNS.items():
+            cells = getattr(self, name)[:, : len(columns)].tolist()
+            rows = [[str(n), *(f"{cell:.10g}" for cell in row)] for n, row in enumerate(cells, 1)]
+            parts.append(html_table(name, ["row", *(column.name for column in columns)], rows))
+        return "".join(parts)
 
     def digest(self) -> str:
         """SHA-256 of the numbers in the tables, whatever their spelling or file format."""
@@ -82,6 +131,15 @@ class Case(Frozen):
     def has_digest(self, digest: object) -> bool:
         """Whether a stored result, checkpoint or proof with this digest is of this case."""
         return digest == self.digest() or digest in self.earlier_digests
+
+
+def with_changes(case: Case, changes: Sequence[Change]) -> Case:
+    """A copy with the changes made in turn."""
+    tables: dict[str, Any] = {name: getattr(case, name).copy() for name in {change.table for change in changes}}
+    for change in changes:
+        change.apply(tables[change.table])
+    warnings = dict.fromkeys([*case.warnings, *(change.warning for change in changes if change.warning)])
+    return replace(case, **tables, warnings=tuple(warnings), earlier_digests=())
 
 
 def case_from_fields(

@@ -34,3 +34,11 @@ class CostModel(IntEnum):
 class DcLine(IntEnum):
     F_BUS, T_BUS, BR_STATUS, PF, PT, QF, QT, VF, VT, PMIN, PMAX = range(11)
     QMINF, QMAXF, QMINT, QMAXT, LOSS0, LOSS1 = range(11, 17)
+
+
+# The columns that state the problem. Those after them hold a solver's results.
+INPUT_COLUMNS: dict[str, list[IntEnum]] = {
+    "bus": [*Bus][: Bus.LAM_P],
+    "gen": [*Gen][: Gen.MU_PMAX],
+    "branch": [*Branch][: Branch.PF],
+}

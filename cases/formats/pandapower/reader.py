@@ -18,7 +18,7 @@ from cases.tables.case import SETTINGS, Case, case_from_fields, pandapower_shunt
 from cases.tables.columns import Branch, Bus, BusType, Gen
 
 # Elements that the converter drops, or puts in tables of its own.
-_UNSUPPORTED = (
+UNSUPPORTED_ELEMENTS = (
     "svc",
     "tcsc",
     "ssc",
@@ -51,7 +51,7 @@ def parse_pandapower(text: str) -> Any:
 def read_pandapower(net: Any, name: str, source: str, ignore: Collection[str]) -> Case:
     """Each row is labelled by the element and index that it stands for. `net` is left as it is."""
     net = copy.deepcopy(net)
-    optional = [*_UNSUPPORTED, *(["dcline"] if "dcline" in ignore else [])]
+    optional = [*UNSUPPORTED_ELEMENTS, *(["dcline"] if "dcline" in ignore else [])]
     present = [table for table in optional if table in net and net[table]["in_service"].any()]
     warnings = refuse_unsupported(present, ignore)
     for table in present:
@@ -119,7 +119,7 @@ def _converted(tables: Any) -> tuple[Any, dict[str, Any]]:
     from pandapower.converter.pypower.to_ppc import to_ppc
 
     net = copy.copy(tables)
-    for table in ("poly_cost", "pwl_cost", "dcline", *_UNSUPPORTED):
+    for table in ("poly_cost", "pwl_cost", "dcline", *UNSUPPORTED_ELEMENTS):
         if table in net:
             net[table] = net[table].iloc[:0]
     # The converter takes an external grid's index for its position.

@@ -9,7 +9,7 @@ import pytest
 
 import bnb
 from bnb.plugins import Answer
-from bnb.reports.summary import summarise
+from bnb.results.display.summary import summarise
 from bnb.search import tasks
 from bounding.backends.clarabel import Clarabel
 from bounding.backends.native import build, library

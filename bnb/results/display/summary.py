@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from bnb.results.formatting import cost_text, full_gap_text, gap_text, printable
+from bnb.results.display.overview import binding_overview, dispatch_overview
+from bnb.results.display.tables import dispatch_tables
+from bnb.results.formatting import bound_text, cost_unit, full_gap_text, gap_text, place, printable
 
 _LISTED = 50
 _STATUS = {
@@ -21,27 +23,34 @@ _STATUS = {
 
 def summarise(record: Any) -> str:
     describe = {"Result": _result, "Info": _info, "Check": _check, "Verification": _verdict}[type(record).__name__]
-    lines = {"case": record.case["name"]} | describe(record)
-    return "".join(
-        f"{'' if n else name:<15}{printable(line)}\n"
+    return labelled({"case": record.case["name"]} | describe(record))
+
+
+def full_text(result: Any) -> str:
+    """The verdict, and then every table of the dispatch."""
+    head = labelled({"case": result.case["name"]} | verdict_lines(result) | dispatch_overview(result))
+    return "\n".join([head, *("\n".join([*table.lines(), ""]) for table in dispatch_tables(result))])
+
+
+def labelled_rows(lines: dict[str, Any]) -> list[list[str]]:
+    """Each name, beside its text or the first of its list of texts."""
+    return [
+        ["" if n else name, printable(line)]
         for name, text in lines.items()
         for n, line in enumerate(text if isinstance(text, list) else [text])
-    )
+    ]
 
 
-def _place(item: dict[str, Any]) -> str:
-    if "branch" in item:
-        return f"branch {item['branch']} (bus {item['from']} to {item['to']})"
-    owner = next((f"{name} {item[name]} at " for name in ("gen", "dcline") if name in item), "")
-    return f"{owner}bus {item['bus']}"
+def labelled(lines: dict[str, Any]) -> str:
+    return "".join(f"{name:<15}{line}\n" for name, line in labelled_rows(lines))
 
 
 def _check(check: Any) -> dict[str, Any]:
-    listed = [f"{_place(item)}: {item['kind']}, by {item['amount']:.3g}" for item in check.violations]
+    listed = [f"{place(item)}: {item['kind']}, by {item['amount']:.3g}" for item in check.violations]
     return {
         "status": f"{check.status} (to {check.tolerance:g} per unit or radians)",
-        "cost": "none" if check.cost is None else f"{check.cost:.10g}",
-        "violation": f"{check.violation:.1e} at most",
+        "cost": "none" if check.cost is None else f"{check.cost:.10g} {cost_unit(check.settings)}",
+        "violation": f"{check.violation:.1e} per unit at most",
         "violations": listed[:_LISTED]
         + [f"and {len(listed) - _LISTED} more; --json lists all"] * (len(listed) > _LISTED),
     }
@@ -52,18 +61,22 @@ def _verdict(verdict: Any) -> dict[str, Any]:
         return {"status": "rejected"}
     lines = {"status": f"verified: {_STATUS[verdict.status].partition(';')[0]}"}
     if verdict.status != "infeasible":
-        lines["upper bound"] = cost_text(verdict.upper_bound, upper=True)
-        lines |= {"lower bound": cost_text(verdict.lower_bound, upper=False), "gap": full_gap_text(verdict)}
+        lines["upper bound"] = bound_text(verdict.upper_bound, True, verdict.settings)
+        lines |= {
+            "lower bound": bound_text(verdict.lower_bound, False, verdict.settings),
+            "gap": full_gap_text(verdict),
+        }
     if verdict.violation is not None:
         lines["violation"] = f"{verdict.violation:.1e} per unit"
     if verdict.upper_bound is not None:
-        lines["proved upper"] = cost_text(verdict.proved_upper_bound, upper=True)
+        lines["proved upper"] = bound_text(verdict.proved_upper_bound, True, verdict.settings)
         lines["proved upper"] += f": {verdict.unproved_reason}" if verdict.unproved_reason else ""
     return lines | {"nodes": str(verdict.nodes), "time": f"{verdict.seconds:.2f} s", "proved": _what_is_proved(verdict)}
 
 
 def _what_is_proved(verdict: Any) -> str:
-    lower, upper = cost_text(verdict.lower_bound, upper=False), cost_text(verdict.proved_upper_bound, upper=True)
+    lower = bound_text(verdict.lower_bound, False, verdict.settings)
+    upper = bound_text(verdict.proved_upper_bound, True, verdict.settings)
     if verdict.status == "infeasible":
         return "No operating point meets every constraint."
     if verdict.proved_upper_bound is None:
@@ -83,36 +96,56 @@ def _hint(hint: dict[str, list[Any]]) -> dict[str, list[str]]:
             f"bus {item['id']}: {', '.join(lack(item['short_mw'], 'MW') + lack(item['short_mvar'], 'MVAr'))}"
             for item in hint["buses"]
         ],
-        "in the way": [f"{_place(item)}: {item['kind']}" for item in hint["limits"]],
+        "in the way": [f"{place(item)}: {item['kind']}" for item in hint["limits"]],
     }
 
 
-def _start(start: dict[str, Any]) -> str:
-    cost = f"costs {cost_text(start['cost'], upper=True)}"
+def _start(start: dict[str, Any], settings: dict[str, Any]) -> str:
+    cost = f"costs {bound_text(start['cost'], True, settings)}"
     if not start["feasible"]:
         cost += f" but is not feasible (by {start['violation'] or float('inf'):.1e} per unit)"
     if start["gap"] is None or start["excess"] is None:
         return cost
-    return f"{cost}: {start['excess']:.6g} above the best found, with a gap of {gap_text(start['gap'])}"
+    excess = f"{start['excess']:.6g} {cost_unit(settings)}"
+    return f"{cost}: {excess} above the best found, with a gap of {gap_text(start['gap'])}"
+
+
+def verdict_lines(result: Any) -> dict[str, Any]:
+    lines: dict[str, Any] = {"status": f"{result.status} ({_STATUS[result.status]})"}
+    if result.approximation:
+        lines["cost"] = f"{result.approximation['cost']:.10g} {cost_unit(result.settings)}"
+    elif result.status != "infeasible":
+        lines["upper bound"] = bound_text(result.upper_bound, True, result.settings)
+    if result.lower_bound is not None or (result.command != "local" and result.status != "infeasible"):
+        lines |= {"lower bound": bound_text(result.lower_bound, False, result.settings), "gap": full_gap_text(result)}
+    if result.violation is not None:
+        lines["violation"] = f"{result.violation:.1e} per unit"
+    if result.start:
+        lines["your start"] = _start(result.start, result.settings)
+    return lines | (_hint(result.infeasibility) if result.infeasibility else {})
+
+
+def result_lines(result: Any) -> dict[str, Any]:
+    return verdict_lines(result) | dispatch_overview(result) | {"binding": binding_overview(result)}
 
 
 def _result(result: Any) -> dict[str, Any]:
-    lines: dict[str, Any] = {"status": f"{result.status} ({_STATUS[result.status]})"}
-    if result.approximation:
-        lines["cost"] = f"{result.approximation['cost']:.10g}"
-    elif result.status != "infeasible":
-        lines["upper bound"] = cost_text(result.upper_bound, upper=True)
-    if result.lower_bound is not None or (result.command != "local" and result.status != "infeasible"):
-        lines |= {"lower bound": cost_text(result.lower_bound, upper=False), "gap": full_gap_text(result)}
-    if result.violation is not None:
-        lines["violation"] = f"{result.violation:.1e} per unit"
-    if found := result.exactness:
-        verdict = "exact" if found["exact"] else "not exact"
-        lines["relaxed point"] = f"{verdict}: rank {found['rank']}, cycles off by {found['cycle_mismatch']:.2g} degrees"
-    if result.start:
-        lines["your start"] = _start(result.start)
-    if result.infeasibility:
-        lines |= _hint(result.infeasibility)
+    return result_lines(result) | work_lines(result)
+
+
+def _relaxed_point(result: Any) -> list[str]:
+    """The rank explains a gap. Where none is left, a rank over 1 is no fault."""
+    found, closed = result.exactness, result.status == "optimal"
+    if not found or (closed and result.command == "solve"):
+        return []
+    if closed and not found["exact"]:
+        return [f"rank {found['rank']}, and tight enough to close the gap"]
+    verdict = "exact" if found["exact"] else "not exact"
+    return [f"{verdict}: rank {found['rank']}, cycles off by {found['cycle_mismatch']:.2g} degrees"]
+
+
+def work_lines(result: Any) -> dict[str, Any]:
+    lines: dict[str, Any] = {"relaxed point": _relaxed_point(result)}
     if result.command == "solve":
         lines["nodes"] = str(result.nodes)
     if result.workers and result.workers != {"most": 1, "lost": 0}:
@@ -128,7 +161,7 @@ def _result(result: Any) -> dict[str, Any]:
         solves = f" in {phase['solves']} solve{'s' * (phase['solves'] != 1)}" if phase["solves"] else ""
         lines[f"  {name}"] = f"{phase['seconds']:.2f} s{solves}"
     lines["cuts"] = [
-        f"{name}: {tally['cuts']} in {tally['seconds']:.2f} s, gaining {tally['gain']:.6g}"
+        f"{name}: {tally['cuts']} in {tally['seconds']:.2f} s, gaining {tally['gain']:.6g} {cost_unit(result.settings)}"
         for name, tally in result.families.items()
         if tally["cuts"]
     ]

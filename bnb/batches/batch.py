@@ -1,0 +1,166 @@
+"""`batch`: a certified dispatch for each scenario of a case."""
+
+import sys
+import time
+from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import replace
+from typing import Any, Unpack
+
+from bnb import defaults
+from bnb.api.read_case import CaseLike, ReadingOptions, open_case
+from bnb.api.run import package_versions, require_progress
+from bnb.api.solve import LOGGED_SETTINGS, require_convergent
+from bnb.batches.folder import Batch, Folder, file_stems
+from bnb.batches.progress_bar import progress_bar
+from bnb.batches.scenario_run import Common, ScenarioRun
+from bnb.batches.scenarios import Scenarios, outage_scenarios, read_scenarios
+from bnb.reports.log import opening_lines
+from bnb.runtime.cluster.jobs import run_jobs
+from bnb.runtime.signals import stopping_on_signals
+from bnb.search.branching import BranchingRule
+from bnb.search.settings import CutChoice, make_settings
+from bnb.search.tree import NodeOrder
+from bnb.storage.journal import unprovable
+from bnb.storage.run_folder import Row
+from bounding.backends.protocol import Backend
+from bounding.stop import Stop
+from cases.errors import InputError
+from cases.files import StrPath
+from cases.problem.build import build_network
+from cases.tables.case import Case
+from relaxations.lifting.family import Family
+
+# While a batch runs, rewriting its summary takes at most this share of the time.
+_SUMMARY_SHARE = 0.02
+
+
+def batch(
+    case: CaseLike,
+    scenarios: Any = None,
+    out: StrPath | None = None,
+    *,
+    outages: bool = False,
+    gap: float = defaults.GAP,
+    abs_gap: float = defaults.ABS_GAP,
+    time_limit: float | None = None,
+    node_limit: int | None = None,
+    relaxation: str | Family = defaults.RELAXATION,
+    cuts: CutChoice = defaults.SEARCH_CUTS,
+    tightening: str = defaults.SEARCH_TIGHTENING,
+    solver: str | Backend = defaults.SOLVER,
+    branching: str | BranchingRule = defaults.BRANCHING,
+    node_order: str | NodeOrder = defaults.NODE_ORDER,
+    workers: int | None = None,
+    ray_address: str | None = None,
+    proofs: bool = False,
+    reports: bool = False,
+    progress: bool | Callable[[Row], None] | None = None,
+    **reading: Unpack[ReadingOptions],
+) -> Batch:
+    """Solve many scenarios of one case, each with its own proven bound.
+
+    Args:
+        case: The case, as for `solve`.
+        scenarios: A CSV file or workbook, a DataFrame, or a list of dictionaries, with the columns `scenario`, `table`,
+            `id`, `column`, `change` and `value`. The rows of one name are one scenario, and apply in their order.
+        out: The folder for the results and `summary.csv`. Scenarios that it already has are not solved again, unless
+            they failed or have changed.
+        outages: Whether to add a scenario for each branch in service, with that branch out.
+        gap: As for `solve`.
+        abs_gap: As for `solve`.
+        time_limit: The seconds allowed for each scenario.
+        node_limit: The nodes allowed for each scenario.
+        relaxation: As for `solve`.
+        cuts: As for `solve`.
+        tightening: As for `solve`.
+        solver: As for `solve`.
+        branching: As for `solve`.
+        node_order: As for `solve`.
+        workers: How many scenarios to solve at once, on Ray. By default they are solved in turn, in this process.
+        ray_address: A Ray cluster on which to solve them.
+        proofs: Whether to write a proof beside each result.
+        reports: Whether to write a report beside each result.
+        progress: True for a progress bar, or a function that is called with each scenario's row when it ends.
+        **reading: How to read the case: see `ReadingOptions`.
+
+    Returns:
+        A row for each scenario. One that failed has the status "failed", and its cause in `error`.
+
+    Raises:
+        InputError: The case, the scenarios or an option cannot be used. Nothing has been solved.
+    """
+    settings = make_settings(
+        relaxation=relaxation,
+        cuts=cuts,
+        tightening=tightening,
+        solver=solver,
+        branching=branching,
+        node_order=node_order,
+        gap=gap,
+        abs_gap=abs_gap,
+        time_limit=time_limit,
+        node_limit=node_limit,
+        workers=workers,
+        ray_address=ray_address,
+    )
+    require_convergent(settings)
+    require_progress(progress)
+    if proofs and (reason := unprovable(settings)):
+        raise InputError(reason)
+    if out is None:
+        raise InputError("a batch needs a folder for its results: pass out=")
+    tables, choices = open_case(case, reading)
+    network, named = build_network(tables, choices), _scenarios(tables, scenarios, outages)
+    endings = (".proof",) * bool(proofs) + (".html",) * bool(reports)
+    common = Common(tables, choices, replace(settings, workers=1, ray_address=None), endings)
+    runs = [ScenarioRun(name, stem, named[name], common) for name, stem in file_stems(named).items()]
+
+    folder = Folder(out)
+    folder.begin(common.described, [run.stem for run in runs])
+    rows = {run: folder.finished(run) for run in runs}
+    listening: Any = nullcontext(progress or None)
+    if progress is True:
+        logged = settings.describe(LOGGED_SETTINGS) | {"objective": choices.objective}
+        print(*opening_lines(package_versions()["opf-bnb"], network, logged), sep="\n", file=sys.stderr, flush=True)
+        listening = progress_bar(sum(map(bool, rows.values())), len(runs))
+    with listening as listener:
+        _solve_the_rest(rows, folder, workers, ray_address, listener)
+    return Batch(folder.path, common.described, list(filter(None, rows.values())), all(rows.values()))
+
+
+def _scenarios(case: Case, given: Any, outages: bool) -> Scenarios:
+    listed = {} if given is None else read_scenarios(given, case)
+    added = outage_scenarios(case) if outages else {}
+    if both := sorted(listed.keys() & added.keys()):
+        raise InputError(f"the scenario {both[0]} has the name of one that --outages makes; rename it")
+    if not listed and not added:
+        raise InputError(
+            "the case has no branch in service" if outages else "a batch needs --scenarios FILE or --outages"
+        )
+    return listed | added
+
+
+def _solve_the_rest(
+    rows: dict[ScenarioRun, Row | None],
+    folder: Folder,
+    workers: int | None,
+    ray_address: str | None,
+    listener: Callable[[Row], None] | None,
+) -> None:
+    stop, summary_due = Stop(), 0.0
+    with stopping_on_signals(stop):
+        try:
+            for run, outcome in run_jobs([run for run, row in rows.items() if not row], stop, workers, ray_address):
+                if outcome.row["status"] == "interrupted":
+                    stop.interrupted = True
+                    continue
+                folder.keep(run, outcome)
+                rows[run], run.common.last_dispatch = outcome.row, outcome.dispatch or run.common.last_dispatch
+                if (now := time.monotonic()) >= summary_due:
+                    folder.write_summary(filter(None, rows.values()))
+                    summary_due = now + (time.monotonic() - now) / _SUMMARY_SHARE
+                if listener:
+                    listener(outcome.row)
+        finally:
+            folder.write_summary(filter(None, rows.values()))

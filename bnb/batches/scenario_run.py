@@ -1,0 +1,136 @@
+"""The solve of one scenario, in this process or on a worker."""
+
+import hashlib
+import json
+import tempfile
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import asdict, astuple, dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from bnb import defaults
+from bnb.api.run import running
+from bnb.api.search_run import Files, run_search
+from bnb.results.display.overview import power_totals
+from bnb.results.result import Result
+from bnb.runtime.cluster.jobs import failure_cause
+from bnb.search.settings import Settings
+from cases.problem.stored_point import solution_point
+from cases.tables.case import Case, with_changes
+from cases.tables.changes import Change
+from cases.tables.columns import Bus, Gen
+from cases.tables.reading import Reading
+
+FIGURES = ("status", "upper_bound", "lower_bound", "gap", "seconds", "nodes")
+DISPATCH_FIGURES = (
+    "generation_mw",
+    "load_mw",
+    "losses_mw",
+    "min_voltage",
+    "max_voltage",
+    "min_price",
+    "max_price",
+    "max_loading_percent",
+)
+
+
+@dataclass(eq=False)
+class Common:
+    """What the scenarios share. `endings` are those of the files that each has beside its result.
+
+    `last_dispatch` is where the next local solve starts. No bound rests on it.
+    """
+
+    case: Case
+    reading: Reading
+    settings: Settings
+    endings: tuple[str, ...]
+    last_dispatch: dict[str, list[dict[str, Any]]] | None = None
+
+    @cached_property
+    def described(self) -> dict[str, Any]:
+        options = {
+            name: value
+            for name, value in self.settings.describe().items()
+            if name not in ("workers", "ray_address", "proof")
+        }
+        return {"case": self.case.name, "sha256": self.case.digest(), **options, **asdict(self.reading)}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`files` has the content for each ending. They travel with the row, since a worker may be on another host."""
+
+    row: dict[str, Any]
+    files: dict[str, bytes] = field(default_factory=dict)
+    dispatch: dict[str, list[dict[str, Any]]] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class ScenarioRun:
+    """`stem` names its files."""
+
+    name: str
+    stem: str
+    changes: Sequence[Change]
+    common: Common
+
+    @cached_property
+    def key(self) -> str:
+        """Changes with anything that would change the result."""
+        described = json.dumps([self.name, self.common.described, list(map(astuple, self.changes))], sort_keys=True)
+        return hashlib.sha256(described.encode()).hexdigest()[:20]
+
+    def failed(self, cause: str) -> Outcome:
+        return Outcome(self._row(dict.fromkeys(FIGURES) | {"status": "failed", "error": cause}))
+
+    def run(self) -> Outcome:
+        try:
+            result, files = self._solved()
+        except Exception as error:
+            return self.failed(failure_cause(error))
+        row = self._row({name: getattr(result, name) for name in FIGURES} | _dispatch_figures(result))
+        row |= {"result": f"results/{self.stem}.json", "warnings": result.warnings}
+        return Outcome(row, files | {".json": result.to_json().encode()}, result.solution)
+
+    def _row(self, figures: dict[str, Any]) -> dict[str, Any]:
+        blank = dict.fromkeys((*DISPATCH_FIGURES, "result", "error"))
+        return {"scenario": self.name, **blank, "warnings": [], "key": self.key} | figures
+
+    def _solved(self) -> tuple[Result, dict[str, bytes]]:
+        common, case = self.common, with_changes(self.common.case, self.changes)
+        with ExitStack() as resources:
+            folder = resources.enter_context(tempfile.TemporaryDirectory()) if common.endings else ""
+            paths = {ending: Path(folder, f"scenario{ending}") for ending in common.endings}
+            files = Files(None, None, defaults.CHECKPOINT_INTERVAL, paths.get(".proof"), paths.get(".html"))
+            with running(case, common.reading, common.settings.time_limit) as run:
+                hint = None
+                if common.last_dispatch and _same_generators(common.last_dispatch, case):
+                    hint = solution_point(run.network, case, common.last_dispatch)
+                result = run_search(run, common.settings, None, files, hint)
+            return result, {ending: path.read_bytes() for ending, path in paths.items() if path.exists()}
+
+
+def _same_generators(dispatch: dict[str, list[dict[str, Any]]], case: Case) -> bool:
+    """A scenario may move a generator, or renumber a bus."""
+    ids = set(case.bus[:, Bus.BUS_I].tolist())
+    unmoved = all(case.gen[gen["row"] - 1, Gen.GEN_BUS] == gen["bus"] for gen in dispatch["gen"])
+    return unmoved and all(bus["id"] in ids for bus in dispatch["bus"])
+
+
+def _dispatch_figures(result: Result) -> dict[str, float | None]:
+    if result.solution is None:
+        return {}
+    generation, load, losses = power_totals(result.solution, result.settings)
+    figures: dict[str, float | None] = {"generation_mw": generation.real, "load_mw": load.real, "losses_mw": losses}
+    for name, table, key, pick in (
+        ("min_voltage", "bus", "vm", min),
+        ("max_voltage", "bus", "vm", max),
+        ("min_price", "bus", "lam_p", min),
+        ("max_price", "bus", "lam_p", max),
+        ("max_loading_percent", "branch", "loading_percent", max),
+    ):
+        figures[name] = pick((row[key] for row in result.solution[table] if row[key] is not None), default=None)
+    return figures

@@ -1,0 +1,104 @@
+"""The command that solves many scenarios of a case."""
+
+import sys
+from collections import Counter, defaultdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Option
+
+import bnb
+from bnb import defaults
+from bnb.cli import options as o
+from bnb.cli.output import warn
+from bnb.results.display.summary import labelled
+from bnb.results.formatting import bound_text, gap_text
+from cases.tables.defaults import OBJECTIVE
+
+_MOST_LISTED = 10
+
+
+def batch(
+    case: o.Case,
+    out: Annotated[str, Option(metavar="FOLDER", help="Where the files go. A batch that is there is resumed.")],
+    scenarios: Annotated[
+        str | None, Option(metavar="FILE", help="CSV or .xlsx: scenario, table, id, column, change, value.")
+    ] = None,
+    outages: Annotated[bool, Option("--outages", help="Add a scenario for each branch, with it out.")] = False,
+    gap: o.Gap = defaults.GAP,
+    abs_gap: o.AbsGap = defaults.ABS_GAP,
+    time_limit: Annotated[float | None, Option(metavar="S", help="For each scenario.")] = None,
+    node_limit: o.NodeLimit = None,
+    relaxation: o.Relaxation = defaults.RELAXATION,
+    cuts: o.Cuts = o.SEARCH_CUTS,
+    tightening: o.SearchTightening = defaults.SEARCH_TIGHTENING,
+    solver: o.Solver = defaults.SOLVER,
+    branching: o.Branching = defaults.BRANCHING,
+    node_order: o.NodeOrder = defaults.NODE_ORDER,
+    workers: Annotated[int | None, Option(metavar="N", help="Solve this many scenarios at once, on Ray.")] = None,
+    ray_address: o.RayAddress = None,
+    proofs: Annotated[bool, Option("--proofs", help="Write a proof beside each result.")] = False,
+    reports: Annotated[bool, Option("--reports", help="Write a report beside each result.")] = False,
+    quiet: o.Quiet = False,
+    objective: o.Objective = OBJECTIVE,
+    convention: o.Convention = None,
+    flow_limit: o.FlowLimit = None,
+    dclines: o.DcLines = None,
+    ignore: o.Ignore = "",
+    costs: o.Costs = None,
+) -> None:
+    """Solve many scenarios of a case, each with its own proven bound."""
+    done = bnb.batch(
+        case,
+        scenarios,
+        out,
+        outages=outages,
+        gap=gap,
+        abs_gap=abs_gap,
+        time_limit=time_limit,
+        node_limit=node_limit,
+        relaxation=relaxation,
+        cuts=cuts,
+        tightening=tightening,
+        solver=solver,
+        branching=branching,
+        node_order=node_order,
+        workers=workers,
+        ray_address=ray_address,
+        proofs=proofs,
+        reports=reports,
+        progress=not quiet,
+        costs=costs,
+        **o.reading(objective, convention, flow_limit, dclines, ignore),
+    )
+    _warn_once_each(done.rows)
+    written = [str(Path(out, name)) for name in ("summary.csv", "results", "batch.json", "runs")]
+    print(labelled({"case": done.settings["case"]} | _overview(done.rows, done.settings) | {"wrote": written}), end="")
+    if not done.complete:
+        print("The batch is unfinished. The same command resumes it.", file=sys.stderr)
+        raise typer.Exit(130)
+
+
+def _warn_once_each(rows: list[dict[str, Any]]) -> None:
+    warned = defaultdict(list)
+    for row in rows:
+        for text in row["warnings"]:
+            warned[text].append(row["scenario"])
+    for text, names in warned.items():
+        warn(f"{names[0]}{f' and {len(names) - 1} more' * (len(names) > 1)}: {text}")
+
+
+def _overview(rows: list[dict[str, Any]], settings: dict[str, Any]) -> dict[str, Any]:
+    def listed(lines: list[str]) -> list[str]:
+        return lines[:_MOST_LISTED] + [f"and {len(lines) - _MOST_LISTED} more"] * (len(lines) > _MOST_LISTED)
+
+    counts = Counter(row["status"] for row in rows).most_common()
+    lines: dict[str, Any] = {"scenarios": ", ".join(f"{count} {status}" for status, count in counts) or "none"}
+    if solved := [row for row in rows if row["upper_bound"] is not None]:
+        for name, pick in (("cheapest", min), ("dearest", max)):
+            row = pick(solved, key=lambda row: row["upper_bound"])
+            lines[name] = f"{bound_text(row['upper_bound'], True, settings)} ({row['scenario']})"
+        lines["largest gap"] = gap_text(max((row["gap"] for row in solved if row["gap"] is not None), default=None))
+    lines["infeasible"] = listed([row["scenario"] for row in rows if row["status"] == "infeasible"])
+    return lines | {"failed": listed([f"{row['scenario']}: {row['error']}" for row in rows if row["error"]])}

@@ -1,0 +1,94 @@
+"""The live log, on standard error: plain lines, and on a terminal a last line that keeps up."""
+
+import math
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+from bnb.results.formatting import cost_text, cost_unit, gap_text, printable
+from bnb.results.progress import Progress
+from cases.problem.network import Network
+
+_COLUMNS = "{:>8} {:>7} {:>6} {:>15} {:>15} {:>10} {:>7}  {}"
+_HEADER = _COLUMNS.format("seconds", "nodes", "open", "lower bound", "upper bound", "gap", "workers", "phase")
+_HEARTBEAT = 10.0
+
+
+def opening_lines(version: str, network: Network, settings: Mapping[str, Any]) -> list[str]:
+    size = f"{len(network.buses)} buses, {len(network.injections.gen_row)} generators, {len(network.branches)} branches"
+    chosen = (
+        f"{name.replace('_', '-')} {(','.join(value) or 'none') if isinstance(value, list) else value}"
+        for name, value in settings.items()
+        if value is not None
+    )
+    return [
+        printable(f"opf-bnb {version} on {network.name}: {size}"),
+        printable(f"settings: {', '.join(chosen)}; bounds in {cost_unit(settings)}"),
+    ]
+
+
+def _line(now: Progress, seconds: float) -> str:
+    bounds = cost_text(now.lower_bound, upper=False), cost_text(now.upper_bound, upper=True)
+    counts = now.nodes, now.open_nodes
+    return _COLUMNS.format(f"{seconds:.1f}", *counts, *bounds, gap_text(now.gap), now.workers, now.phase)
+
+
+class Log:
+    """Keeps a line when a phase first starts, the gap has shrunk by a fifth, the incumbent or the workers change, or
+    time has passed."""
+
+    def __init__(self, write: Callable[[str], None]) -> None:
+        self._write = write
+        self._written: Progress | None = None
+        self._latest: Progress | None = None
+        self._heard = 0.0
+        self._phases: set[str] = set()
+
+    def enter(self, phase: str, seconds: float) -> None:
+        last = self._latest or Progress(seconds, 0, 1, None, None, None)
+        if phase != last.phase:
+            self._latest, self._heard = replace(last, seconds=seconds, phase=phase), time.monotonic()
+        if phase not in self._phases:
+            self._phases.add(phase)
+            self.flush()
+
+    def __call__(self, now: Progress) -> None:
+        self._latest, self._heard, last = now, time.monotonic(), self._written
+        if (
+            last is None
+            or now.seconds - last.seconds >= _HEARTBEAT
+            or (now.workers != last.workers and now.seconds - last.seconds >= 1)
+            or not math.isclose(now.upper_bound or 0, last.upper_bound or 0, rel_tol=1e-6)
+            or (now.gap is not None and (last.gap is None or now.gap < 0.8 * last.gap))
+        ):
+            self.flush()
+
+    def flush(self) -> None:
+        if self._latest is not None and self._latest is not self._written:
+            line = _line(self._latest, self._latest.seconds)
+            self._write(line if self._written else f"{_HEADER}\n{line}")
+            self._written = self._latest
+
+    def current(self) -> str:
+        now = self._latest
+        return _line(now, now.seconds + time.monotonic() - self._heard) if now else "starting"
+
+
+@contextmanager
+def live_log(opening: list[str]) -> Iterator[Log]:
+    print(*opening, sep="\n", file=sys.stderr, flush=True)
+    if not sys.stderr.isatty():
+        yield (log := Log(lambda line: print(line, file=sys.stderr, flush=True)))
+        log.flush()
+    else:
+        from rich.console import Console
+        from rich.live import Live
+
+        console = Console(stderr=True, highlight=False)
+        log = Log(console.print)
+        with Live(console=console, get_renderable=log.current, transient=True, redirect_stdout=False):
+            yield log
+            log.flush()

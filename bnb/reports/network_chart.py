@@ -1,0 +1,160 @@
+"""The network as a chart that can be zoomed, with its values on hover, coloured by price or by loading."""
+
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from bnb.reports.charts import BLUE, GREY, ORANGE, RED, chart_layout, segments
+from bnb.reports.network_layout import bus_places
+from bnb.reports.page import Chart
+from bnb.results.display.tables import TextTable
+from bnb.results.formatting import price_unit
+from bnb.results.result import Result
+from bounding.conic.relaxed_point import Relaxed
+from cases.arrays import Array
+from cases.problem.network import Network
+
+Trace = dict[str, Any]
+
+# A branch with this share of the misplaced power is said to carry the gap.
+CARRYING = 0.005
+_MOST_LABELLED_BUSES = 60
+# The least loading of each class, in percent, with its name, colour and width.
+_LOADINGS = [
+    (0, "under 50%", "#8fb8de", 1.3),
+    (50, "50 to 80%", "#2c9c69", 1.8),
+    (80, "80 to 100%", ORANGE, 2.4),
+    (99.95, "at its limit", RED, 3.5),
+]
+
+
+def gap_carriers(network: Network, relaxed: Relaxed | None) -> Array:
+    """Each pair's share of the power that the relaxation misplaces."""
+    misplaced = np.zeros(len(network.pairs)) if relaxed is None else relaxed.magnitude_error + relaxed.angle_error
+    return misplaced / misplaced.sum() if misplaced.sum() > 1e-4 else 0 * misplaced
+
+
+def network_chart(network: Network, result: Result, tables: dict[str, TextTable], shares: Array) -> Chart:
+    """Each trace belongs to the views that its `meta` lists, and a button shows one view."""
+    at, branches, pairs = bus_places(network), network.branches, network.pairs
+    ends = np.stack([at[branches.source], at[branches.target]], axis=1)
+    solution = result.solution or {"bus": [], "branch": []}
+    loading = np.array([row["loading_percent"] for row in solution["branch"]] or [None] * len(branches), float)
+    colours = _bus_colours(result)
+    views = [*colours, *["Loading"] * bool(np.isfinite(loading).any())] or ["Network"]
+    views.sort(key=["Price", "Loading", "Voltage", "Network"].index)
+    plain = [view for view in views if view != "Loading"]
+
+    heavy = shares >= CARRYING
+    carrying = np.stack([at[pairs.i[heavy]], at[pairs.j[heavy]]], axis=1)
+    classes = np.where(np.isnan(loading), -1, np.searchsorted([least for least, *_ in _LOADINGS], loading, "right") - 1)
+    traces = [
+        _lines(carrying, "carries the gap", "#f9d9a8", 10, views),
+        _lines(ends, "branch", "#b4bac4", 1, plain) | {"showlegend": False},
+        _lines(ends[classes < 0], "no rating", "#b4bac4", 1, ["Loading"]),
+        *(
+            _lines(ends[classes == k], *look, views if k == len(_LOADINGS) - 1 else ["Loading"])
+            for k, (_, *look) in enumerate(_LOADINGS)
+        ),
+        _branch_hover(network, ends, tables.get("Branches")) | {"meta": views},
+    ]
+    traces = [trace for trace in traces if trace["x"] and set(trace["meta"]) & set(views)]
+    buses = _buses(network, at, tables.get("Buses"))
+    traces.append(buses | {"meta": views, "marker": buses["marker"] | colours.get(views[0], {"color": GREY})})
+    if limited := [limit["bus"] for limit in result.binding or [] if limit["kind"].startswith("voltage")]:
+        x, y = at[np.isin(network.buses.id, limited)].round(2).T.tolist()
+        ring = {"symbol": "circle-open", "size": 2 * min(buses["marker"]["size"]) + 2, "color": RED}
+        traces.append(
+            {
+                "x": x,
+                "y": y,
+                "mode": "markers",
+                "marker": ring,
+                "name": "voltage at its limit",
+                "hoverinfo": "skip",
+                "meta": views,
+            }
+        )
+
+    bus_trace = next(k for k, trace in enumerate(traces) if trace["name"] == "bus")
+    buttons = [_button(view, traces, bus_trace, colours.get(view, {"color": GREY})) for view in views]
+    hidden = {"visible": False}
+    layout = chart_layout(hidden, hidden | {"scaleanchor": "x"}, 700) | {"dragmode": "pan", "hoverdistance": 12}
+    layout["margin"] = {"l": 0, "r": 0, "t": 40, "b": 0}
+    layout["legend"] = {"orientation": "h", "y": 0, "yanchor": "top"}
+    if len(views) > 1:
+        layout["updatemenus"] = [
+            {
+                "type": "buttons",
+                "direction": "right",
+                "buttons": buttons,
+                "x": 0,
+                "xanchor": "left",
+                "y": 1,
+                "yanchor": "bottom",
+            }
+        ]
+    return Chart("network", [trace | {"visible": views[0] in trace["meta"]} for trace in traces], layout)
+
+
+def _button(view: str, traces: list[Trace], bus_trace: int, colour: dict[str, Any]) -> dict[str, Any]:
+    styles = {"visible": [view in trace["meta"] for trace in traces]}
+    markers = [trace.get("marker", {}) for trace in traces]
+    markers[bus_trace] = {name: markers[bus_trace][name] for name in ("size", "symbol", "line")} | colour
+    return {"label": view, "method": "restyle", "args": [styles | {"marker": markers}]}
+
+
+def _bus_colours(result: Result) -> dict[str, dict[str, Any]]:
+    """A few extreme prices would leave one colour for all the rest, so the scale of a large network leaves them out."""
+    views = {"Price": ("lam_p", price_unit(result.settings, "MW"), "Viridis"), "Voltage": ("vm", "pu", "Cividis")}
+    found = {}
+    for view, (key, unit, scale) in views.items():
+        values = [bus[key] for bus in (result.solution or {"bus": []})["bus"]]
+        if values and None not in values:
+            low, high = np.percentile(values, [1, 99] if len(values) > 200 else [0, 100]).tolist()
+            bar = {"title": {"text": unit}, "thickness": 14, "len": 0.6}
+            found[view] = {"color": np.round(values, 4).tolist(), "colorscale": scale, "colorbar": bar}
+            found[view] |= {"cmin": low, "cmax": max(high, low + 1e-3), "showscale": True}
+    return found
+
+
+def _lines(ends: Array, name: str, colour: str, width: float, views: list[str]) -> Trace:
+    return segments(ends) | {"name": name, "line": {"color": colour, "width": width}, "meta": views}
+
+
+def _buses(network: Network, at: Array, table: TextTable | None) -> Trace:
+    count, ids = len(network.buses), network.buses.id.tolist()
+    generates, size = np.isin(np.arange(count), network.injections.bus), round(float(np.clip(130 / count**0.5, 4, 14)))
+    marker = {
+        "size": np.where(generates, size + 2, size).tolist(),
+        "symbol": generates.astype(int).tolist(),
+        "line": {"width": 0},
+    }
+    x, y = at.round(2).T.tolist()
+    trace = {"x": x, "y": y, "mode": "markers", "marker": marker, "name": "bus", "showlegend": False}
+    if count <= _MOST_LABELLED_BUSES:
+        trace |= {"mode": "markers+text", "text": list(map(str, ids)), "textposition": "top right"}
+    return trace | (_hover(table) if table else {"hovertext": [f"Bus {bus}" for bus in ids], "hoverinfo": "text"})
+
+
+def _branch_hover(network: Network, ends: Array, table: TextTable | None) -> Trace:
+    """A line has values only at its points, so each branch gets an unseen one. Those of parallel branches lie apart."""
+    pair = network.ends.pair[: len(ends)]
+    order = np.argsort(pair, kind="stable")
+    rank = np.empty(len(pair))
+    rank[order] = np.arange(len(pair)) - np.searchsorted(pair[order], pair[order])
+    share = (rank + 1) / (np.bincount(pair)[pair] + 1)
+    share = np.where(network.branches.source < network.branches.target, share, 1 - share)[:, None]
+    x, y = (ends[:, 0] * (1 - share) + ends[:, 1] * share).round(2).T.tolist()
+    trace = {"x": x, "y": y, "mode": "markers", "marker": {"size": 4, "opacity": 0, "color": BLUE}, "name": "flows"}
+    rows = [f"Branch {row + 1}" for row in network.branches.row.tolist()]
+    return trace | {"showlegend": False} | (_hover(table) if table else {"hovertext": rows, "hoverinfo": "text"})
+
+
+def _hover(table: TextTable) -> Trace:
+    lines = [f"{column.heading} %{{customdata[{k}]}} {column.unit}".strip() for k, column in enumerate(table.columns)]
+    return {
+        "customdata": [[escape(cell, quote=False) for cell in row] for row in table.cells],
+        "hovertemplate": f"<b>{lines[0]}</b><br>{'<br>'.join(lines[1:])}<extra></extra>",
+    }

@@ -1,0 +1,77 @@
+"""A dispatch in a few lines: its totals, its ranges, and the limits that bind."""
+
+from collections.abc import Iterable
+from itertools import filterfalse, groupby
+from typing import Any
+
+from bnb.results.formatting import place, price_unit
+
+Row = dict[str, Any]
+# Of each kind of limit: on flows, angles, voltages, and active and reactive outputs.
+_LIMITS_SHOWN = 3
+
+
+def dispatch_overview(result: Any) -> dict[str, Any]:
+    if result.solution is None:
+        return {}
+    bus, branch = result.solution["bus"], result.solution["branch"]
+    lines = _totals(result.solution, result.settings) | {"voltage": _range(bus, "vm", ".3f", "pu")}
+    if bus[0]["lam_p"] is not None:
+        lines["price"] = _range(bus, "lam_p", ".3f", price_unit(result.settings, "MW"))
+    if rated := [row for row in branch if row.get("loading_percent") is not None]:
+        most = max(rated, key=lambda row: row["loading_percent"])
+        lines["loading"] = f"{most['loading_percent']:.1f}% at most, on {place(most | {'branch': most['row']})}"
+    return lines
+
+
+def binding_overview(result: Any) -> list[str]:
+    if result.binding is None:
+        return []
+    kinds = groupby(result.binding, lambda limit: limit["kind"].split()[0])
+    shown = [limit for _, limits in kinds for limit in list(limits)[:_LIMITS_SHOWN]]
+    lines = [
+        f"{place(limit)}: {limit['kind']}, {limit['value']:z.6g} {limit['unit']}"
+        + (
+            ""
+            if limit["price"] is None
+            else f", price {limit['price']:.3f} {price_unit(result.settings, limit['unit'])}"
+        )
+        for limit in shown
+    ]
+    more = len(result.binding) - len(shown)
+    return lines + [f"and {more} more; `bnb show` lists all"] * bool(more) or ["none"]
+
+
+def power_totals(solution: dict[str, list[Row]], settings: dict[str, Any]) -> tuple[complex, complex, float]:
+    """The generation, the load with the dispatchable ones, and the active losses of branches and DC lines."""
+
+    def consumes(gen: Row) -> bool:
+        dispatchable = settings.get("convention") == "matpower" and gen.get("pmax") == 0 and gen["pmin"] != 0
+        return dispatchable or gen.get("element") == "load"
+
+    def total(rows: Iterable[Row], active: str, reactive: str) -> complex:
+        return sum((complex(row.get(active, 0), row.get(reactive, 0)) for row in rows), 0j)
+
+    generation = total(filterfalse(consumes, solution["gen"]), "pg", "qg")
+    load = total(solution["bus"], "pd", "qd") - total(filter(consumes, solution["gen"]), "pg", "qg")
+    in_branches = sum(row["pf"] + row["pt"] for row in solution["branch"])
+    return generation, load, in_branches + sum(row["pf"] - row["pt"] for row in solution["dcline"])
+
+
+def _totals(solution: dict[str, list[Row]], settings: dict[str, Any]) -> dict[str, str]:
+    generation, load, lost = power_totals(solution, settings)
+    # The earliest results do not store the loads.
+    if "pd" not in solution["bus"][0]:
+        return {"generation": _power(generation), "losses": f"{lost:z.2f} MW"}
+    in_shunts = (generation - load).real - lost
+    losses = f"{lost:z.2f} MW" + f", and {in_shunts:.2f} MW in bus shunts" * (abs(in_shunts) >= 0.005)
+    return {"generation": _power(generation), "load": _power(load), "losses": losses}
+
+
+def _power(amount: complex) -> str:
+    return f"{amount.real:z.2f} MW, {amount.imag:z.2f} MVAr"
+
+
+def _range(buses: list[Row], key: str, style: str, unit: str) -> str:
+    ends = (pick(buses, key=lambda bus: bus[key]) for pick in (min, max))
+    return " to ".join(f"{bus[key]:z{style}} {unit} (bus {bus['id']})" for bus in ends)

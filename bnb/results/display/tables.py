@@ -1,0 +1,140 @@
+"""A dispatch as tables with headings and units, for the terminal, the report and a notebook alike."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from bnb.results.formatting import place, price_unit, printable
+
+Row = dict[str, Any]
+
+
+class Column(NamedTuple):
+    """`key` names a field of the rows. A column with no `style` holds text."""
+
+    key: str
+    heading: str
+    unit: str = ""
+    style: str = ""
+
+
+@dataclass(frozen=True)
+class TextTable:
+    title: str
+    columns: list[Column]
+    cells: list[list[str]]
+
+    @property
+    def headings(self) -> list[str]:
+        return [f"{column.heading} ({column.unit})" if column.unit else column.heading for column in self.columns]
+
+    def lines(self) -> list[str]:
+        units = [column.unit for column in self.columns]
+        rows = [[column.heading for column in self.columns], *[units] * any(units), *self.cells]
+        widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
+        aligned = [f"{'>' if column.style else '<'}{width}" for column, width in zip(self.columns, widths, strict=True)]
+        return [self.title, *("  ".join(map(format, row, aligned)).rstrip() for row in rows)]
+
+
+def solution_rows(solution: dict[str, list[Row]]) -> dict[str, list[Row]]:
+    """The solution with each bus's generation, and with the losses that the earliest results do not store."""
+    generation: dict[int, complex] = defaultdict(complex)
+    for gen in solution["gen"]:
+        generation[gen["bus"]] += complex(gen["pg"], gen["qg"])
+    return solution | {
+        "bus": [bus | {"pg": generation[bus["id"]].real, "qg": generation[bus["id"]].imag} for bus in solution["bus"]],
+        "branch": [branch | {"loss_mw": branch["pf"] + branch["pt"]} for branch in solution["branch"]],
+    }
+
+
+def data_frames(solution: dict[str, list[Row]]) -> dict[str, Any]:
+    import pandas as pd
+
+    frames = {}
+    for name, rows in solution_rows(solution).items():
+        if rows or name != "dcline":
+            index = pd.Index([row["id" if name == "bus" else "row"] for row in rows], name=name)
+            frame = pd.DataFrame(rows, index)
+            frames[name] = frame.astype({column: float for column in frame if frame[column].isna().all()})
+    return frames
+
+
+def dispatch_tables(result: Any) -> list[TextTable]:
+    """The tables that have rows, each with the columns that have values."""
+    if result.solution is None:
+        return _approximate_tables(result) if result.approximation else []
+    rows, per_mw = _with_element_names(solution_rows(result.solution)), price_unit(result.settings, "MW")
+    binding = [
+        limit | {"place": place(limit), "price_unit": price_unit(result.settings, limit["unit"])}
+        for limit in result.binding or []
+    ]
+    name, flows = Column("name", "Name"), _amounts(pf="P from", qf="Q from", pt="P to", qt="Q to")
+    gen = [Column("row", "Gen", "", "d"), name, Column("bus", "Bus", "", "d"), *_amounts(pg="P", qg="Q")]
+    gen += _amounts(pmin="P min", pmax="P max", qmin="Q min", qmax="Q max")
+    bus = [
+        Column("id", "Bus", "", "d"),
+        name,
+        Column("vm", "Voltage", "pu", ".3f"),
+        Column("va", "Angle", "deg", ".3f"),
+    ]
+    bus += [*_amounts(pg="P gen", qg="Q gen", pd="P load", qd="Q load"), Column("lam_p", "P price", per_mw, ".3f")]
+    bus += [Column("lam_q", "Q price", price_unit(result.settings, "MVAr"), ".3f")]
+    branch = [
+        Column("row", "Branch", "", "d"),
+        name,
+        Column("from", "From", "", "d"),
+        Column("to", "To", "", "d"),
+        *flows,
+    ]
+    branch += [Column("loss_mw", "P loss", "MW", ".3f"), Column("loss_mvar", "Q loss", "MVAr", ".2f")]
+    branch += [Column("loading_percent", "Loading", "%", ".1f")]
+    limit = [
+        Column("place", "Element"),
+        Column("kind", "Limit"),
+        Column("value", "Value", "", ".3f"),
+        Column("unit", "Unit"),
+    ]
+    limit += [Column("price", "Price", "", ".3f"), Column("price_unit", "Price unit")]
+    tables = [
+        _table("Generators", gen, rows["gen"]),
+        _table("Buses", bus, rows["bus"]),
+        _table("Branches", branch, rows["branch"]),
+        _table("DC lines", [Column("row", "Line", "", "d"), *flows], rows["dcline"]),
+        _table("Binding limits", limit, binding),
+    ]
+    return [table for table in tables if table.cells]
+
+
+def _with_element_names(rows: dict[str, list[Row]]) -> dict[str, list[Row]]:
+    """A row of a pandapower network is named by its element and index."""
+    return {
+        table: [row | {"name": f"{row['element']} {row['index']}"} if row.get("element") else row for row in listed]
+        for table, listed in rows.items()
+    }
+
+
+def _approximate_tables(result: Any) -> list[TextTable]:
+    price = Column("lam_p", "P price", price_unit(result.settings, "MW"), ".3f")
+    return [
+        _table("Generators", [Column("row", "Gen", "", "d"), *_amounts(pg="P")], result.approximation["gen"]),
+        _table(
+            "Buses",
+            [Column("id", "Bus", "", "d"), Column("va", "Angle", "deg", ".3f"), price],
+            result.approximation["bus"],
+        ),
+    ]
+
+
+def _amounts(**headings: str) -> list[Column]:
+    return [Column(key, heading, "MW" if key[0] == "p" else "MVAr", ".2f") for key, heading in headings.items()]
+
+
+def _table(title: str, columns: list[Column], rows: list[Row]) -> TextTable:
+    used = [column for column in columns if any(row.get(column.key) not in (None, "") for row in rows)]
+    return TextTable(title, used, [[_cell(row.get(column.key), column.style) for column in used] for row in rows])
+
+
+def _cell(value: Any, style: str) -> str:
+    if value is None:
+        return "-"
+    return format(value, style.replace(".", "z.")) if style else printable(str(value))
