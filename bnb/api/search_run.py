@@ -102,13 +102,13 @@ def run_search(run: Run, settings: Settings, start: Point | None, files: Files, 
         notify(f"{search.failed_tasks} tasks kept ending their workers, and were set aside; the bound still holds")
     if status == "infeasible":
         warn_of_untested_families(settings)
-    hint = runner.call(diagnose) if status == "infeasible" else None
+    diagnosis = runner.call(diagnose) if status == "infeasible" else None
     exactness = describe_exactness(runner, history.root)
     result = replace(
         run.result("solve", status, search.lower, search.incumbent, search.nodes, usage, settings.describe()),
         seconds=seconds + run.seconds - shut_down,
         exactness=exactness,
-        infeasibility=hint,
+        infeasibility=diagnosis,
         start=_judged(start, search) if start else None,
         workers={"most": executor.most_workers, "lost": executor.lost_workers},
         worker_seconds=search.time_sheet.seconds(),

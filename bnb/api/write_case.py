@@ -63,7 +63,7 @@ def _with_result_sheets(sheets: dict[str, Rows], result: Result) -> dict[str, Ro
     """Adds the verdict, each branch's losses and loading, and the limits that bind."""
     running = {entry["row"]: entry for entry in solution_rows(require_dispatch(result))["branch"]}
     head, *rows = sheets["branch"]
-    branch = [
+    branch: Rows = [
         [*row, *(running.get(n, {}).get(name.lower()) for name in RESULT_COLUMNS)] for n, row in enumerate(rows, 1)
     ]
     facts = {name: getattr(result, name) for name in ("status", "upper_bound", "lower_bound", "gap", "seconds")}
@@ -75,7 +75,10 @@ def _with_result_sheets(sheets: dict[str, Rows], result: Result) -> dict[str, Ro
     ]
     summary += [["warning", warning] for warning in result.warnings]
     columns = ["kind", "value", "limit", "unit", "price"]
-    binding = [["element", *columns], *([place(limit), *map(limit.get, columns)] for limit in result.binding or [])]
+    binding: Rows = [
+        ["element", *columns],
+        *([place(limit), *map(limit.get, columns)] for limit in result.binding or []),
+    ]
     return {"summary": summary, **sheets, "branch": [[*head, *RESULT_COLUMNS], *branch], "binding": binding}
 
 

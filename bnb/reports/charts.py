@@ -42,10 +42,15 @@ def segments(ends: Array) -> dict[str, Any]:
 
 def voltage_profile(buses: list[dict[str, Any]]) -> Chart:
     ids = [str(bus["id"]) for bus in buses]
-    limit = {"x": ids, "mode": "lines", "line": {"color": RED, "width": 1, "shape": "hvh"}, "hoverinfo": "skip"}
+    limit: dict[str, Any] = {
+        "x": ids,
+        "mode": "lines",
+        "line": {"color": RED, "width": 1, "shape": "hvh"},
+        "hoverinfo": "skip",
+    }
     limit |= {"name": "limits", "legendgroup": "limits"}
     voltages = [round(bus["vm"], 5) for bus in buses]
-    traces = [
+    traces: list[dict[str, Any]] = [
         limit | {"y": [bus["vmax"] for bus in buses]},
         limit | {"y": [bus["vmin"] for bus in buses], "showlegend": False},
         {"x": ids, "y": voltages, "mode": "markers", "name": "voltage"}
@@ -62,14 +67,14 @@ def voltage_profile(buses: list[dict[str, Any]]) -> Chart:
 def bounds_charts(history: History, result: Result) -> list[Chart]:
     """The gap and the bounds over time, each if it has a value."""
     seconds, lower, upper = (list(column) for column in zip(*history.bounds, strict=True))
-    step = {"x": seconds, "mode": "lines+markers", "marker": {"size": 5}}
+    step: dict[str, Any] = {"x": seconds, "mode": "lines+markers", "marker": {"size": 5}}
     gaps = [relative_gap(min(low, high), high) for low, high in zip(lower, upper, strict=True)]
     charts, clock = [], _titled("Seconds", rangemode="tozero")
     if any(gap is not None for gap in gaps):
         percent = [None if gap is None else max(100 * gap, _LEAST_GAP) for gap in gaps]
         traces = [step | {"y": percent, "name": "gap", "line": {"color": BLUE, "shape": "hv"}}]
         if asked := 100 * result.settings["gap"]:
-            dotted = {"mode": "lines", "line": {"color": GREY, "dash": "dot", "width": 1}}
+            dotted: dict[str, Any] = {"mode": "lines", "line": {"color": GREY, "dash": "dot", "width": 1}}
             traces.append({"x": [0, seconds[-1]], "y": [asked] * 2, "name": "asked for"} | dotted)
         charts.append(Chart("gap", traces, chart_layout(clock, _titled("Gap (%)", type="log", exponentformat="power"))))
     bounds = [

@@ -54,8 +54,8 @@ def network_chart(network: Network, result: Result, tables: dict[str, TextTable]
         _lines(ends, "branch", "#b4bac4", 1, plain) | {"showlegend": False},
         _lines(ends[classes < 0], "no rating", "#b4bac4", 1, ["Loading"]),
         *(
-            _lines(ends[classes == k], *look, views if k == len(_LOADINGS) - 1 else ["Loading"])
-            for k, (_, *look) in enumerate(_LOADINGS)
+            _lines(ends[classes == k], name, colour, width, views if k == len(_LOADINGS) - 1 else ["Loading"])
+            for k, (_, name, colour, width) in enumerate(_LOADINGS)
         ),
         _branch_hover(network, ends, tables.get("Branches")) | {"meta": views},
     ]

@@ -92,7 +92,7 @@ def _extension(topology: Topology, stars: tuple[int, ...], widest: int) -> Exten
         return Extension(cliques, parents, steps)
     cover = Cover(cliques, left)
     core_stars = {bus: cover.hold(star) for bus, star in whole_stars.items() if star <= core}
-    cover.hold_cycles_and_pairs(network, core, widest)
+    cover.hold_cycles_and_pairs(topology.network, core, widest)
     return Extension(cliques, parents + [None] * (len(cliques) - len(parents)), steps, sorted(core), core_stars)
 
 
