@@ -1,3 +1,4 @@
+import shutil
 import signal
 import sys
 
@@ -26,3 +27,19 @@ def command(monkeypatch, capfd):
 def one_core(monkeypatch):
     """On a slow machine, the default number of workers would start Ray in the middle of any test."""
     monkeypatch.setattr("bnb.api.search_run.machine_cores", lambda: 1)
+
+
+@pytest.fixture
+def browser():
+    """Chromium, with no way to reach another host."""
+    if not shutil.which("chromedriver"):
+        pytest.skip("chromium and its driver are missing")
+    from selenium import webdriver
+
+    options = webdriver.ChromeOptions()
+    flags = ["headless", "no-sandbox", "window-size=1100,1000", "disable-background-networking"]
+    for flag in (*flags, "host-resolver-rules=MAP * ~NOTFOUND"):
+        options.add_argument(f"--{flag}")
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as opened:
+        yield opened

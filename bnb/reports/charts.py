@@ -76,7 +76,7 @@ def bounds_charts(history: History, result: Result) -> list[Chart]:
         if asked := 100 * result.settings["gap"]:
             dotted: dict[str, Any] = {"mode": "lines", "line": {"color": GREY, "dash": "dot", "width": 1}}
             traces.append({"x": [0, seconds[-1]], "y": [asked] * 2, "name": "asked for"} | dotted)
-        charts.append(Chart("gap", traces, chart_layout(clock, _titled("Gap (%)", type="log", exponentformat="power"))))
+        charts.append(Chart("gap", traces, chart_layout(clock, _titled("Gap (%)", type="log", tickformat=".3~g"))))
     bounds = [
         step | {"y": list(map(finite, values)), "name": name, "line": {"color": colour, "shape": "hv"}}
         for name, values, colour in (("upper bound", upper, ORANGE), ("lower bound", lower, BLUE))

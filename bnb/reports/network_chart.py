@@ -101,7 +101,7 @@ def network_chart(network: Network, result: Result, tables: dict[str, TextTable]
 def _button(view: str, traces: list[Trace], bus_trace: int, colour: dict[str, Any]) -> dict[str, Any]:
     styles = {"visible": [view in trace["meta"] for trace in traces]}
     markers = [trace.get("marker", {}) for trace in traces]
-    markers[bus_trace] = {name: markers[bus_trace][name] for name in ("size", "symbol", "line")} | colour
+    markers[bus_trace] = {name: markers[bus_trace][name] for name in ("size", "symbol", "line", "opacity")} | colour
     return {"label": view, "method": "restyle", "args": [styles | {"marker": markers}]}
 
 
@@ -130,6 +130,7 @@ def _buses(network: Network, at: Array, table: TextTable | None) -> Trace:
         "size": np.where(generates, size + 2, size).tolist(),
         "symbol": generates.astype(int).tolist(),
         "line": {"width": 0},
+        "opacity": 1,
     }
     x, y = at.round(2).T.tolist()
     trace = {"x": x, "y": y, "mode": "markers", "marker": marker, "name": "bus", "showlegend": False}

@@ -32,11 +32,11 @@ def _sections(result: Result, history: History, network: Network) -> Iterator[Se
     yield Section("Verdict", "", [_facts(verdict_lines(result) | {"warnings": result.warnings})])
     if result.solution:
         yield Section("Dispatch", "", [_facts(dispatch_overview(result)), *_sortable(tables, "Generators")])
+    use = "Scroll to zoom, drag to move, and point at a bus or the middle of a branch. A square has a generator."
+    yield Section("Network", use, [network_chart(network, result, tables, shares)])
     if "Binding limits" in tables:
         meaning = "A limit's price is what the objective would fall by, for each unit that the limit gave way."
         yield Section("Binding limits", meaning, _sortable(tables, "Binding limits"))
-    use = "Scroll to zoom, drag to move, and point at a bus or the middle of a branch. A square has a generator."
-    yield Section("Network", use, [network_chart(network, result, tables, shares)])
     if result.solution:
         yield Section("Voltage profile", "", [voltage_profile(result.solution["bus"])])
     for title in ("Buses", "Branches", "DC lines"):

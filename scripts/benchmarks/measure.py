@@ -24,6 +24,7 @@ def measure(*arguments: str) -> dict[str, Any]:
         sys.exit(f"failed: bnb {' '.join(arguments)}")
     return json.loads(output) | {
         "solution": None,
+        "binding": None,
         "wall": time.monotonic() - started,
         "megabytes": usage.ru_maxrss / 1024,
     }

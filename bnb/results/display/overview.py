@@ -30,7 +30,7 @@ def binding_overview(result: Any) -> list[str]:
     kinds = groupby(result.binding, lambda limit: limit["kind"].split()[0])
     shown = [limit for _, limits in kinds for limit in list(limits)[:_LIMITS_SHOWN]]
     lines = [
-        f"{place(limit)}: {limit['kind']}, {limit['value']:z.6g} {limit['unit']}"
+        f"{place(limit)}: {limit['kind']}, {round(limit['value'], 4):zg} {limit['unit']}"
         + (
             ""
             if limit["price"] is None

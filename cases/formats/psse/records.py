@@ -94,7 +94,7 @@ def _identification(number: int, text: str) -> tuple[int, float]:
     line = Line(f"line {number}, case identification", dict(zip(("IC", "SBASE", "REV"), _values(text), strict=False)))
     if line.number("IC", 0) != 0:
         raise line.error(f"IC is {line.text('IC')}, so the file holds changes to another case, and no whole one")
-    comment = re.search(r"PSS(?:/|\(tm\)|®)?E-(\d+)", text, re.IGNORECASE)
+    comment = re.search(r"PSS(?:/|\(tm\)|\(R\)|®)?E-(\d+)", text, re.IGNORECASE)
     version = line.number("REV", 0) or (int(comment[1]) if comment else 0)
     if version not in VERSIONS:
         stated = f"it is of version {version:g}" if version else "it states no version (REV, the third field)"

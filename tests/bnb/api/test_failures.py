@@ -131,7 +131,7 @@ def test_a_gap_that_closes_by_its_absolute_size_is_shown_so():
     fields["gencost"][[0, 4], 4:] = 0
     result = bnb.solve(fields)
     assert (result.status, result.upper_bound) == ("optimal", pytest.approx(0, abs=1e-7))
-    assert f"{result.upper_bound - result.lower_bound:.3g} in cost" in summarise(result)
+    assert f"{result.upper_bound - result.lower_bound:.3g} $/h" in summarise(result)
 
 
 def test_a_users_own_cases_module_is_named_or_passed_over(tmp_path):

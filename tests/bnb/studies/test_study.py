@@ -1,6 +1,5 @@
 import csv
 import json
-import shutil
 import signal
 import subprocess
 import sys
@@ -23,14 +22,13 @@ def table(folder):
 
 @pytest.fixture(scope="module")
 def hostile(tmp_path_factory):
-    """A study and a search's report, of cases with awkward names."""
+    """A study of cases with awkward names."""
     folder = tmp_path_factory.mktemp("hostile")
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
         for name in HOSTILE:
             (folder / name).write_text(five_bus_text().replace("function mpc = five_bus", ""))
         bnb.study([*HOSTILE, "<b>missing"], "study", cuts=["none", "cycle-sdp, current"])
-        bnb.solve("<script>", relaxation="tcr", tightening="off", node_limit=30, workers=1, report="solve.html")
     return folder
 
 
@@ -43,26 +41,18 @@ def test_names_stay_text_in_the_tables(hostile):
     latex = (hostile / "study" / "results.tex").read_text()
     assert r"\textless{}script\textgreater{} &" in latex
     assert r"\$a\_\{\%\#\&\}\textbackslash{}\textasciitilde{}\textasciicircum{} &" in latex
-    assert [path.read_bytes()[:4] for path in (hostile / "study" / "plots").iterdir()] == [b"%PDF"] * 5
+    assert [path.read_bytes()[:4] for path in (hostile / "study" / "plots").iterdir()] == [b"%PDF"] * 4
+    assert "gain alone" not in (hostile / "study" / "report.html").read_text()
 
 
-@pytest.mark.skipif(not shutil.which("chromedriver"), reason="chromium and its driver are missing")
-def test_both_reports_show_offline_in_a_browser(hostile):
-    from selenium import webdriver
-
-    options = webdriver.ChromeOptions()
-    for flag in ("headless", "no-sandbox", "disable-background-networking", "host-resolver-rules=MAP * ~NOTFOUND"):
-        options.add_argument(f"--{flag}")
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as browser:
-        for page, plots, texts in (("study/report.html", 5, HOSTILE), ("solve.html", 3, ["<script>", "flow limit"])):
-            browser.get((hostile / page).as_uri())
-            widths = browser.execute_script("return [...document.images].map(image => image.naturalWidth)")
-            assert [width > 500 for width in widths] == [True] * plots
-            assert browser.execute_script("return document.querySelectorAll('script, b').length") == 0
-            assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
-            assert [text for text in texts if text not in browser.find_element("tag name", "body").text] == []
-            assert browser.get_log("browser") == []
+def test_the_report_shows_offline_in_a_browser(hostile, browser):
+    browser.get((hostile / "study/report.html").as_uri())
+    widths = browser.execute_script("return [...document.images].map(image => image.naturalWidth)")
+    assert [width > 500 for width in widths] == [True] * 4
+    assert browser.execute_script("return document.querySelectorAll('script, b').length") == 0
+    assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
+    assert [text for text in HOSTILE if text not in browser.find_element("tag name", "body").text] == []
+    assert browser.get_log("browser") == []
 
 
 def test_a_study_resumes_after_ctrl_c_and_ablates(tmp_path):
@@ -88,6 +78,7 @@ def test_a_study_resumes_after_ctrl_c_and_ablates(tmp_path):
         (current, both - analysis.share(Setting("soc", "cycle-sdp", "off")))
     ]
     assert 0 < current < both <= 1
+    assert "gain alone" in (tmp_path / "report.html").read_text()
 
 
 def test_a_search_that_cannot_run_is_a_row_with_its_cause(command, tmp_path):

@@ -115,3 +115,26 @@ def test_a_cost_that_cannot_be_read_is_refused(change, cause):
     change(net := mixed_network())
     with pytest.raises(bnb.CaseError, match=cause):
         bnb.read_case(net)
+
+
+def test_a_result_fills_the_tables_that_runopp_fills():
+    ours, theirs = networks.case9(), networks.case9()
+    result = bnb.solve(ours)
+    result.fill_pandapower(ours)
+    pp.runopp(theirs, numba=False)
+    assert ours.res_cost == pytest.approx(theirs.res_cost, rel=1e-4)
+    for table, column in (("bus", "lam_p"), ("bus", "vm_pu"), ("gen", "p_mw"), ("line", "loading_percent")):
+        assert ours[f"res_{table}"][column].tolist() == pytest.approx(theirs[f"res_{table}"][column].tolist(), rel=5e-3)
+    assert ours.gen.equals(theirs.gen)
+    ours.load.p_mw *= 1.1
+    with pytest.raises(bnb.InputError, match="the network has changed"):
+        result.fill_pandapower(ours)
+
+
+def test_filled_tables_keep_pandapowers_signs_and_indices():
+    net = mixed_network()
+    result = bnb.solve(net)
+    result.fill_pandapower(net)
+    cost = 10 * net.res_ext_grid.p_mw[0] + 30 * net.res_sgen.p_mw[21] - 50 * net.res_load.p_mw[4]
+    assert cost == pytest.approx(result.upper_bound, abs=1e-4)
+    assert net.res_bus.lam_p[99] == net.res_bus.lam_p[3] > 0
