@@ -14,7 +14,7 @@ from bnb.api.solve import LOGGED_SETTINGS, require_convergent
 from bnb.batches.folder import Batch, Folder, file_stems
 from bnb.batches.progress_bar import progress_bar
 from bnb.batches.scenario_run import Common, ScenarioRun
-from bnb.batches.scenarios import Scenarios, outage_scenarios, read_scenarios
+from bnb.batches.scenarios import Scenarios, name_warnings, outage_scenarios, read_scenarios
 from bnb.reports.log import opening_lines
 from bnb.runtime.cluster.jobs import run_jobs
 from bnb.runtime.signals import stopping_on_signals
@@ -114,7 +114,8 @@ def batch(
     network, named = build_network(tables, choices), _scenarios(tables, scenarios, outages)
     endings = (".proof",) * bool(proofs) + (".html",) * bool(reports)
     common = Common(tables, choices, replace(settings, workers=1, ray_address=None), endings)
-    runs = [ScenarioRun(name, stem, named[name], common) for name, stem in file_stems(named).items()]
+    doubts = name_warnings(named)
+    runs = [ScenarioRun(name, stem, named[name], common, doubts.get(name)) for name, stem in file_stems(named).items()]
 
     folder = Folder(out)
     folder.begin(common.described, [run.stem for run in runs])

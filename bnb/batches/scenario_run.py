@@ -76,6 +76,7 @@ class ScenarioRun:
     stem: str
     changes: Sequence[Change]
     common: Common
+    warning: str | None = None
 
     @cached_property
     def key(self) -> str:
@@ -92,7 +93,7 @@ class ScenarioRun:
         except Exception as error:
             return self.failed(failure_cause(error))
         row = self._row({name: getattr(result, name) for name in FIGURES} | _dispatch_figures(result))
-        row |= {"result": f"results/{self.stem}.json", "warnings": result.warnings}
+        row |= {"result": f"results/{self.stem}.json", "warnings": [*filter(None, [self.warning]), *result.warnings]}
         return Outcome(row, files | {".json": result.to_json().encode()}, result.solution)
 
     def _row(self, figures: dict[str, Any]) -> dict[str, Any]:

@@ -2,6 +2,9 @@
 
 import math
 import os
+import re
+import unicodedata
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from numbers import Real
 from pathlib import Path
@@ -26,6 +29,19 @@ def outage_scenarios(case: Case) -> Scenarios:
     """One for each branch that is in service."""
     rows = (np.flatnonzero(case.branch[:, Branch.BR_STATUS] != 0) + 1).tolist()
     return {f"branch-{row}-out": [Change.named("branch", "BR_STATUS", row, "set", 0.0)] for row in rows}
+
+
+def name_warnings(scenarios: Scenarios) -> dict[str, str]:
+    """Names that are almost the same are often meant as one."""
+    alike = defaultdict(list)
+    for name in scenarios:
+        alike[re.sub(r"\s|\.$", "", unicodedata.normalize("NFKC", name).casefold())].append(name)
+    return {
+        name: f"the names {' and '.join(map(repr, names))} differ, so each is a scenario of its own"
+        for names in alike.values()
+        for name in names
+        if len(names) > 1
+    }
 
 
 def read_scenarios(given: Any, case: Case) -> Scenarios:
@@ -83,7 +99,7 @@ def _checked(sheet: Sheet, case: Case) -> Scenarios:
             change.rows(getattr(case, change.table))
         except InputError as error:
             raise sheet.error(row, str(error)) from None
-        scenarios.setdefault(name, []).append(change)
+        scenarios.setdefault(unicodedata.normalize("NFC", name), []).append(change)
     if not scenarios:
         raise CaseError(f"{sheet.source} has no rows under its header")
     return scenarios

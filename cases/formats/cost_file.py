@@ -1,6 +1,7 @@
 """Generators' costs from a file of their own, for a case that has none or has others."""
 
 import os
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -23,10 +24,10 @@ _COEFFICIENTS = ("C2", "C1", "C0")
 
 def with_costs(case: Case, source: StrPath) -> Case:
     name = os.fspath(source)
-    path = locate(name)
+    path, warnings = locate(name), list(case.warnings)
     try:
         tabular = path.is_dir() or path.suffix.lower() in (".csv", ".tsv", ".txt") or is_workbook(read_limited(path))
-        gencost = _from_table(path, case) if tabular else None
+        gencost = _from_table(path, case, warnings) if tabular else None
     except CaseError as error:
         raise CaseError(f"{name}: {error}".replace(f"{name}: {path.name}", name)) from None
     except OSError as error:
@@ -40,22 +41,25 @@ def with_costs(case: Case, source: StrPath) -> Case:
         raise CaseError(
             f"{name}: it has {len(gencost)} rows of costs, and {case.source} has {len(case.gen)} generators"
         )
-    return replace(case, gencost=gencost, earlier_digests=())
+    return replace(case, gencost=gencost, warnings=tuple(warnings), earlier_digests=())
 
 
-def _from_table(path: Path, case: Case) -> Array:
+def _from_table(path: Path, case: Case, warnings: list[str]) -> Array:
     book = open_book(path)
     if sheet := only_table(book, COST_HEADER, "gencost"):
         return cost_table(sheet)
     if sheet := only_table(book, ["C1"], "gencost"):
+        unknown = [name for name in sheet.header if name not in ("", "GEN", "BUS", *_COEFFICIENTS)]
+        if any(re.fullmatch(r"C\d+", name) for name in unknown):
+            raise CaseError(f"{sheet.source}: a cost above degree 2 needs MATPOWER's columns MODEL and NCOST")
+        if unknown:
+            warnings.append(f"{sheet.source}: the columns {', '.join(unknown)} are not costs, and are left out")
         return _polynomials(sheet, case)
     raise CaseError("it has no header with the columns c2, c1 and c0, or with MATPOWER's MODEL and NCOST")
 
 
 def _polynomials(sheet: Sheet, case: Case) -> Array:
     """A column `gen` names each row's generator, or else they are in the case's order. A column `bus` is checked."""
-    if unknown := [name for name in sheet.header if name not in ("", "GEN", "BUS", "NAME", *_COEFFICIENTS)]:
-        raise CaseError(f"{sheet.source}: unknown column {unknown[0]!r:.40}; choose from gen, bus, name, c2, c1, c0")
     given = [name for name in ("GEN", "BUS", *_COEFFICIENTS) if name in sheet.header]
     costs: dict[float, list[float]] = {}
     for position, ((row, _), values) in enumerate(zip(sheet.rows, sheet.numbers(given, given), strict=True), 1):

@@ -6,7 +6,8 @@ def raw_sample(version: int) -> str:
         return text if version >= first else earlier
 
     def bus(number: int, kv: float, kind: int, vm: float, shunt: str = "0,0") -> str:
-        return f"{number},'B/{number}, x',{kv},{kind},{since(31, f'1,1,1,{vm},0', f'{shunt},1,1,{vm},0,1')}{since(33, ',1.1,0.9,1.2,0.8')}"
+        state = since(31, f"1,1,1,{vm},0", f"{shunt},1,1,{vm},0,1")
+        return f"{number},'B/{number}, x',{kv},{kind},{state}{since(33, ',1.1,0.9,1.2,0.8')}"
 
     def winding(voltage: float, nominal: float, angle: float = 0, control: int = 0) -> str:
         return f"{voltage},{nominal},{angle},{rates},{control},0,{since(35, '0,')}1.1,0.9,1.1,0.9,33,0,0,0"

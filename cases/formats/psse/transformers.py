@@ -62,7 +62,8 @@ def _ratio(record: Record, winding: int, base_kv: BaseKv) -> float:
         ratio = line.number("WINDV", bus_kv) / bus_kv
     else:
         ratio = line.number("WINDV", 1) * (_nominal(record, winding, base_kv) if code == 3 else 1)
-    if not ratio > 0:
+    # For a pure phase shifter, MATPOWER's `save2psse` writes its own TAP of 0, which stands for 1.
+    if ratio < 0 or (ratio == 0 and winding > 0):
         raise line.error(f"WINDV is {line.text('WINDV')}, and must be positive")
     return ratio
 

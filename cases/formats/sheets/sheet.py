@@ -18,6 +18,7 @@ _GROUPED = {
 }
 # Such as 1,250: the mark could be a decimal one, or could set off the thousands.
 _DOUBTFUL = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_SPACED = re.compile(r"[+-]?\d{1,3}(\s\d{3})+([.,]\d+)?")
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -81,7 +82,7 @@ class Sheet:
         """The mark that the numbers show beyond doubt, or else the one that goes with the separator."""
         seen: dict[str, tuple[int, str]] = {}
         for number, row in self.rows:
-            for cell in (cell for k in places if isinstance(cell := row[k], str)):
+            for cell in (_plain(cell) for k in places if isinstance(cell := row[k], str)):
                 mark = cell[max(cell.rfind("."), cell.rfind(","))] if "." in cell or "," in cell else None
                 if mark and mark not in seen and _shows(cell, mark):
                     if seen:
@@ -98,7 +99,7 @@ class Sheet:
             if required:
                 raise self.error(row, f"{column} is empty")
             return math.nan
-        text = cell.replace("\N{MINUS SIGN}", "-")
+        text = _plain(cell)
         if mark and _GROUPED[mark].fullmatch(text):
             text = text.replace("," if mark == "." else ".", "")
         if not _NUMBER.fullmatch(text):
@@ -108,6 +109,12 @@ class Sheet:
             whole, decimal = re.sub("[.,]", "", text), re.sub("[.,]", mark or ".", text)
             raise self.error(row, f"{column} is {cell}, which is ambiguous; write {whole}, or {decimal}0")
         return float(text.replace(",", "."))
+
+
+def _plain(cell: str) -> str:
+    """Without a typographer's minus sign, or spaces between the thousands."""
+    text = cell.replace("\N{MINUS SIGN}", "-")
+    return "".join(text.split()) if _SPACED.fullmatch(text) else text
 
 
 def _shows(cell: str, mark: str) -> bool:

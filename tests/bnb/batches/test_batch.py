@@ -123,3 +123,10 @@ def test_a_batch_of_format_1_opens_whole(tmp_path):
     assert stored.complete
     assert [row["status"] for row in stored.rows] == ["optimal", "failed"]
     assert stored.result("base").upper_bound == pytest.approx(FIVE_BUS_COST)
+
+
+def test_names_that_differ_only_in_letter_case_get_a_warning(tmp_path):
+    rows = [row | {"scenario": name} for row, name in zip(levels(0.7, 0.8), ("peak", "Peak"), strict=True)]
+    assert all(
+        "each is a scenario of its own" in row["warnings"][0] for row in bnb.batch("three-bus", rows, tmp_path).rows
+    )

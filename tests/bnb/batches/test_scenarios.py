@@ -26,7 +26,7 @@ def read(tmp_path, text, encoding="utf-8"):
     ("text", "encoding"),
     [
         (PLAIN, "utf-8-sig"),
-        (EUROPEAN, "cp1252"),
+        (EUROPEAN.replace("1250", "1\xa0250"), "cp1252"),
         (EUROPEAN.replace("1250", "1.250"), "utf-8"),
         (PLAIN.replace(",", "\t"), "utf-16"),
         (PLAIN.replace(",", " , ").replace("\n", "\r\n,,,,,\r\n\r\n"), "utf-8"),

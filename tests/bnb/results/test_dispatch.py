@@ -124,9 +124,9 @@ def test_a_changed_copy_leaves_its_original_alone():
             case.changed(*arguments, **amounts)
 
 
-def test_progress_true_prints_the_log_and_rank_is_no_fault_when_optimal(capsys, command):
+def test_progress_true_prints_the_log_and_rank_is_no_fault_when_optimal(capfd, command):
     bnb.bound("three-bus", progress=True)
-    assert "relaxation sdp" in capsys.readouterr().err
+    assert "relaxation sdp" in capfd.readouterr().err
     with pytest.raises(bnb.InputError, match="progress"):
         bnb.solve("three-bus", progress="yes")
     assert not bnb.solve("five-bus").exactness["exact"]
