@@ -118,7 +118,7 @@ def batch(
     runs = [ScenarioRun(name, stem, named[name], common, doubts.get(name)) for name, stem in file_stems(named).items()]
 
     folder = Folder(out)
-    folder.begin(common.described, [run.stem for run in runs])
+    folder.plan_for(common.described, runs)
     rows = {run: folder.finished(run) for run in runs}
     listening: Any = nullcontext(progress or None)
     if progress is True:

@@ -60,19 +60,25 @@ class Folder(RunFolder):
     outputs = ("summary.csv", "runs", "results")
     fields = (*COLUMNS, "key")
 
+    def plan_for(self, settings: dict[str, Any], runs: Iterable[ScenarioRun]) -> None:
+        self.begin(settings, [f"{run.stem}-{run.key}" for run in runs])
+
+    def current_row(self, stem: str, key: str) -> Row | None:
+        """A row of other settings or changes stays, with its files, until a new solve replaces it."""
+        row = self.row(stem)
+        return row if row and row["key"] == key else None
+
     def finished(self, run: ScenarioRun) -> Row | None:
-        """The row of an earlier solve that still serves. Any other, with its files, is removed."""
-        row, endings = self.row(run.stem), (".json", *run.common.endings)
-        if row and row["key"] == run.key and all(self._file(run, ending).exists() for ending in endings):
-            return row
+        """The row of an earlier solve that still serves."""
+        whole = all(self._file(run, ending).exists() for ending in (".json", *run.common.endings))
+        return self.current_row(run.stem, run.key) if whole else None
+
+    def keep(self, run: ScenarioRun, outcome: Outcome) -> None:
         try:
             for path in (self.path / "runs" / f"{run.stem}.json", *(self._file(run, ending) for ending in _ENDINGS)):
                 path.unlink(missing_ok=True)
         except OSError as error:
             raise InputError(f"cannot write in {self.path}: {error.strerror}") from None
-        return None
-
-    def keep(self, run: ScenarioRun, outcome: Outcome) -> None:
         for ending, content in outcome.files.items():
             with atomic_write(self._file(run, ending)) as file:
                 file.write(content)
@@ -107,6 +113,6 @@ def load_batch(folder: StrPath) -> Batch:
         folder: The folder that `batch` was given as `out`.
     """
     stored = Folder(folder)
-    settings, stems = stored.plan()
-    rows = [row for stem in stems if (row := stored.row(stem))]
-    return Batch(stored.path, settings, rows, len(rows) == len(stems))
+    settings, planned = stored.plan()
+    rows = [row for entry in planned if (row := stored.current_row(*str(entry).rpartition("-")[::2]))]
+    return Batch(stored.path, settings, rows, len(rows) == len(planned))

@@ -12,7 +12,7 @@ from bnb.results.formatting import cost_text, cost_unit, gap_text, printable
 from bnb.results.progress import Progress
 from cases.problem.network import Network
 
-_COLUMNS = "{:>8} {:>7} {:>6} {:>15} {:>15} {:>10} {:>7}  {}"
+_COLUMNS = "{:>7} {:>6} {:>6} {:>13} {:>13} {:>9} {:>7}  {}"
 _HEADER = _COLUMNS.format("seconds", "nodes", "open", "lower bound", "upper bound", "gap", "workers", "phase")
 _HEARTBEAT = 10.0
 

@@ -137,7 +137,9 @@ def main() -> None:
             print(f"seed {seed}: {result.status}")
         else:
             cost = cost_by_power_flow(net, result.solution)
-            differences.append(abs(cost - result.upper_bound) / max(abs(cost), 1))
+            result.fill_pandapower(net)
+            filled = sum(_row_cost(net, row) for table in (net.poly_cost, net.pwl_cost) for _, row in table.iterrows())
+            differences.append(max(abs(own - result.upper_bound) for own in (cost, filled)) / max(abs(cost), 1))
             if differences[-1] > 1e-6 or result.status != "optimal":
                 print(f"seed {seed}: {result.status} at {result.upper_bound!r}, and the tables give {cost!r}")
         seed += 1

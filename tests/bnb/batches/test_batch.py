@@ -84,7 +84,10 @@ def test_only_what_is_new_or_changed_is_solved_again(tmp_path):
     assert solved(levels(0.6, 0.8, 0.9)) == ["h0", "h2"]
     (tmp_path / "results/h1.json").unlink()
     assert solved(levels(0.7, 0.8)) == ["h0", "h1"]
-    assert solved(levels(0.7), gap=0.01) == ["h0"]
+    assert len(bnb.batch("three-bus", levels(0.7, 0.8), tmp_path, gap=0.01, progress=interrupt).rows) == 1
+    assert len(bnb.load_batch(tmp_path).rows) == 1
+    assert solved(levels(0.7, 0.8)) == ["h0"]
+    assert solved(levels(0.7)) == []
     assert len(summary(tmp_path)) == 1
 
 
@@ -130,3 +133,11 @@ def test_names_that_differ_only_in_letter_case_get_a_warning(tmp_path):
     assert all(
         "each is a scenario of its own" in row["warnings"][0] for row in bnb.batch("three-bus", rows, tmp_path).rows
     )
+
+
+def test_workers_give_the_same_results_and_send_their_files_back(tmp_path):
+    scenarios = levels(0.7, 0.8, 9)
+    alone, spread = (bnb.batch("three-bus", scenarios, tmp_path / str(n), workers=n, proofs=True) for n in (1, 2))
+    assert [row["status"] for row in spread.rows] == ["optimal", "optimal", "infeasible"]
+    assert spread.table().upper_bound[:2].tolist() == pytest.approx(alone.table().upper_bound[:2].tolist())
+    assert len(list(spread.folder.glob("results/*.proof"))) == 3
