@@ -9,6 +9,7 @@ import pytest
 
 import bnb
 from bnb.batches.folder import file_stems
+from scripts.checks.namespaces import can_isolate, isolated
 from tests.support import FIVE_BUS_COST, ROOT, SAMPLES, five_bus_fields
 
 SCENARIOS = """scenario,table,id,column,change,value
@@ -135,9 +136,12 @@ def test_names_that_differ_only_in_letter_case_get_a_warning(tmp_path):
     )
 
 
+@pytest.mark.skipif(not can_isolate(), reason="Ray is tested in namespaces, which need root")
 def test_workers_give_the_same_results_and_send_their_files_back(tmp_path):
     scenarios = levels(0.7, 0.8, 9)
-    alone, spread = (bnb.batch("three-bus", scenarios, tmp_path / str(n), workers=n, proofs=True) for n in (1, 2))
+    code = f"import bnb; bnb.batch('three-bus', {scenarios}, {str(tmp_path / 'ray')!r}, workers=2, proofs=True)"
+    subprocess.run(isolated(sys.executable, "-c", code), cwd=ROOT, check=True)
+    alone, spread = bnb.batch("three-bus", scenarios, tmp_path / "alone"), bnb.load_batch(tmp_path / "ray")
     assert [row["status"] for row in spread.rows] == ["optimal", "optimal", "infeasible"]
     assert spread.table().upper_bound[:2].tolist() == pytest.approx(alone.table().upper_bound[:2].tolist())
     assert len(list(spread.folder.glob("results/*.proof"))) == 3
