@@ -114,7 +114,7 @@ def test_an_unreachable_cluster_is_refused(command):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{closed.getsockname()[1]}"
-        status, _, err = command("solve", "five-bus", "--ray-address", address)
+        status, _, err = command("solve", "five-bus", "--quiet", "--ray-address", address)
     assert (status, err) == (2, f"error: cannot reach a Ray cluster at {address}: Connection refused\n")
     assert "HOST:PORT" in command("solve", "five-bus", "--ray-address", "head")[2]
 
