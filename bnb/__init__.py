@@ -11,12 +11,13 @@ from bnb.shadowing import require_own_packages
 if TYPE_CHECKING:
     from bnb.api.bound import bound
     from bnb.api.check import Check, check
-    from bnb.api.cvxpy_problem import cvxpy_problem
-    from bnb.api.export import export
     from bnb.api.info import Info, info
     from bnb.api.list_models import list_cases, list_models
     from bnb.api.local import local
-    from bnb.api.pyomo_model import pyomo_model
+    from bnb.api.margin import margin
+    from bnb.api.models.cvxpy_problem import cvxpy_problem
+    from bnb.api.models.export import export
+    from bnb.api.models.pyomo_model import pyomo_model
     from bnb.api.read_case import read_case
     from bnb.api.show import show
     from bnb.api.solve import solve
@@ -35,12 +36,13 @@ if TYPE_CHECKING:
 _MODULES = {
     "bnb.api.bound": ("bound",),
     "bnb.api.check": ("Check", "check"),
-    "bnb.api.cvxpy_problem": ("cvxpy_problem",),
-    "bnb.api.export": ("export",),
+    "bnb.api.models.cvxpy_problem": ("cvxpy_problem",),
+    "bnb.api.models.export": ("export",),
     "bnb.api.info": ("Info", "info"),
     "bnb.api.list_models": ("list_cases", "list_models"),
     "bnb.api.local": ("local",),
-    "bnb.api.pyomo_model": ("pyomo_model",),
+    "bnb.api.margin": ("margin",),
+    "bnb.api.models.pyomo_model": ("pyomo_model",),
     "bnb.api.read_case": ("read_case",),
     "bnb.api.show": ("show",),
     "bnb.api.solve": ("solve",),
@@ -79,6 +81,7 @@ __all__ = [
     "load_result",
     "load_study",
     "local",
+    "margin",
     "pyomo_model",
     "read_case",
     "show",

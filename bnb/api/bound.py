@@ -75,7 +75,7 @@ def bound(
         if status == "infeasible":
             warn_of_untested_families(settings)
         shown = settings.describe(_SHOWN)
-        hint = root.runner.call(diagnose) if status == "infeasible" else None
+        hint = root.runner.call(diagnose) if status == "infeasible" and not run.network.stand_ins else None
         exactness = describe_exactness(root.runner, root.relaxed)
         result = run.result("bound", status, root.lower, root.incumbent, 1, root.usage, shown)
         return replace(result, infeasibility=hint, exactness=exactness)

@@ -1,11 +1,12 @@
 """`check`: the violations of the operating point that a solved case or a result holds."""
 
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Unpack, cast
 
 import numpy as np
 
 from bnb.api.read_case import CaseLike, ReadingOptions, open_case
+from bnb.results.margins import case_as_solved
 from bnb.results.result import (
     CaseIdentity,
     Record,
@@ -62,9 +63,12 @@ def check(
     alone = given_result(case)
     found = alone if result is None else result if isinstance(result, Result) else load_result(result)
     if found:
-        stated: Any = {name: found.settings[name] for name in asdict(Reading()) if name in found.settings}
+        stated: Any = {name: found.settings[name] for name in Reading().stored() if name in found.settings}
+        stated["objective"] = "loss" if stated.get("objective") == "loss" else "cost"
         reading = stated | {name: value for name, value in reading.items() if value is not None}
     tables, choices = open_case(_case_of(alone, reading) if alone else cast(CaseLike, case), reading)
+    tables = case_as_solved(tables, alone) if alone else tables
+    choices = replace(choices, objective="cost") if choices.objective == "shed" else choices
     priced = len(tables.gencost) > 0 or choices.objective == "loss"
     network = build_network(tables, choices if priced else replace(choices, objective="loss"))
     point = solution_point(network, tables, require_dispatch(found)) if found else stored_point(network, tables, tables)
@@ -81,7 +85,7 @@ def check(
         tolerance=tolerance,
         violations=[found for found in broken if found["amount"] > tolerance],
         warnings=list(network.warnings),
-        settings=asdict(choices),
+        settings=choices.stored(),
     )
 
 

@@ -40,7 +40,9 @@ def info(case: CaseLike, **reading: Unpack[ReadingOptions]) -> Info:
         **reading: How to read the case: see `ReadingOptions`.
     """
     tables, choices = open_case(case, reading)
-    network = build_network(tables, choices if len(tables.gencost) else replace(choices, objective="loss"))
+    network = build_network(
+        tables, choices if len(tables.gencost) and choices.objective == "cost" else replace(choices, objective="loss")
+    )
     islands = len(network.buses.roots)
     joined = len(np.unique(network.ends.pair))
     return Info(

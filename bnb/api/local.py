@@ -65,6 +65,8 @@ def local(
     )
     if certify and approximate:
         raise InputError(f"{chosen.name} is an approximation, so it certifies nothing")
+    if approximate and reading.get("objective") == "shed":
+        raise InputError(f"{chosen.name} is an approximation, and does not shed load")
     with running(*open_case(case, reading), settings.time_limit) as run:
         network, usage, best = run.network, Usage(), None
         with usage.phase("local"):

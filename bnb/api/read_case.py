@@ -9,7 +9,8 @@ from cases.files import StrPath
 from cases.formats.cost_file import with_costs
 from cases.formats.load import load_case
 from cases.tables.case import Case
-from cases.tables.reading import Reading
+from cases.tables.defaults import OBJECTIVE
+from cases.tables.reading import OBJECTIVES, Reading
 
 CaseLike = StrPath | Mapping[str, Any] | Case
 
@@ -18,7 +19,8 @@ class ReadingOptions(TypedDict, total=False):
     """Keywords that say how to read a case. Where one is not given, a solved case's own setting applies.
 
     Attributes:
-        objective: "cost" (the default), or "loss" to minimise the total active generation in MW.
+        objective: "cost" (the default), "loss" to minimise the total active generation in MW, or "shed" for the least
+            load to shed, in MW.
         convention: Under "matpower", a generator with Pmin < 0 and Pmax = 0 is a dispatchable load with a fixed power
             factor. Under "pglib" it is a plain generator. That is the default for a case named `pglib_opf_*`.
         flow_limit: What `rateA` limits: "apparent" power (MATPOWER's default), "current" or "active" power.
@@ -39,6 +41,8 @@ def open_case(case: CaseLike, options: ReadingOptions) -> tuple[Case, Reading]:
     choices = dict(options)
     if unknown := sorted(choices.keys() - ReadingOptions.__annotations__.keys()):
         raise InputError(f"unknown option {unknown[0]!r}")
+    if choices.get("objective", OBJECTIVE) not in OBJECTIVES:
+        raise InputError(f"unknown objective {choices['objective']!r:.60}; choose from {', '.join(OBJECTIVES)}")
     reading = Reading(**{name: choices[name] for name in choices.keys() - {"ignore", "costs"}})  # type: ignore[arg-type]
     tables = read_case(case, ignore=options.get("ignore") or (), costs=options.get("costs"))
     try:

@@ -4,7 +4,7 @@ import math
 import platform
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext
 from dataclasses import asdict, dataclass, field
 from functools import cache
 from importlib import metadata
@@ -15,8 +15,9 @@ from threadpoolctl import threadpool_limits
 from bnb.reports.log import Log, live_log, opening_lines
 from bnb.results.binding import binding_limits
 from bnb.results.dispatch import describe_point
+from bnb.results.margins import dispatch_of, shown_bounds
 from bnb.results.progress import Progress
-from bnb.results.result import Result, finite, identify, relative_gap
+from bnb.results.result import Result, finite, identify
 from bnb.runtime.child_process import Child, ChildRunner
 from bnb.runtime.signals import stopping_on_signals
 from bnb.search.outcome import Usage
@@ -70,6 +71,12 @@ class Run:
             return ChildRunner(workspace, self.child)
         return Runner(workspace)
 
+    def change_problem(self, reading: Reading) -> None:
+        """Go on with another reading of the case, on the same clock."""
+        self.reading, self.network = reading, build_network(self.case, reading)
+        self.child.close()
+        self.child = Child(self.network, self.stop)
+
     def stopped_status(self) -> str | None:
         return "interrupted" if self.stop.interrupted else "time_limit" if self.stop() else None
 
@@ -81,7 +88,7 @@ class Run:
 
     def report(self, lower: float, upper: float, nodes: int, open_nodes: int, workers: int = 1) -> None:
         if self.listener:
-            gap = relative_gap(lower, upper)
+            lower, upper, gap = shown_bounds(self.reading, lower, upper)
             self.listener(
                 Progress(self.seconds, nodes, open_nodes, finite(lower), finite(upper), gap, workers, self.phase)
             )
@@ -100,24 +107,26 @@ class Run:
         upper = network.costs.total(point.u) if point else math.inf
         # The incumbent is feasible only to a tolerance, so it may cost slightly less than a valid bound. A larger
         # excess has already been reported as a contradiction.
-        lower = min(lower, upper)
+        lower, upper, gap = shown_bounds(self.reading, min(lower, upper), upper)
+        own = dispatch_of(self.case, self.reading, network, point) if point else None
         return Result(
             command=command,
             status=status,
             upper_bound=finite(upper),
             lower_bound=finite(lower),
-            gap=relative_gap(lower, upper),
+            gap=gap,
             nodes=nodes,
-            violation=largest_violation(network, point) if point else None,
+            violation=largest_violation(own.network, own.point) if own else None,
             case=identify(self.case),
-            settings=settings | asdict(self.reading),
+            settings=settings | self.reading.stored(),
             phases={name: {"seconds": spent, "solves": usage.solves[name]} for name, spent in usage.seconds.items()},
             families={name: asdict(tally) for name, tally in usage.families.items()},
             versions=dict(package_versions()),
             warnings=self.warnings,
             contradictions=[{"kind": found.kind, "name": found.name} for found in self.contradictions],
-            solution=describe_point(self.case, network, point) if point else None,
-            binding=binding_limits(network, point) if point else None,
+            solution=describe_point(own.case, own.network, own.point) if own else None,
+            binding=binding_limits(own.network, own.point) if own else None,
+            **(own.edits if own else {}),
             seconds=self.seconds,
         )
 
@@ -141,8 +150,12 @@ def running(
     with listening as listener, threadpool_limits(1):
         started = time.monotonic()
         stop = Stop(math.inf if time_limit is None else started + time_limit)
-        with stopping_on_signals(stop), closing(Child(network, stop)) as child, collecting_notices() as notices:
-            yield Run(case, reading, network, stop, started, listener, child, notices)
+        with stopping_on_signals(stop), collecting_notices() as notices:
+            run = Run(case, reading, network, stop, started, listener, Child(network, stop), notices)
+            try:
+                yield run
+            finally:
+                run.child.close()
 
 
 def require_progress(progress: object) -> None:

@@ -14,6 +14,7 @@ from bnb.api.run import Run
 from bnb.results.dispatch import describe_exactness
 from bnb.results.history import History
 from bnb.results.infeasibility import diagnose
+from bnb.results.margins import own_network, shown_bounds
 from bnb.results.result import Result, finite, relative_gap
 from bnb.runtime.cluster.executor import RayExecutor, machine_cores
 from bnb.search.agenda import Observer
@@ -37,6 +38,7 @@ from cases.errors import InputError
 from cases.files import StrPath, require_writable
 from cases.problem.feasibility import is_feasible, largest_violation
 from cases.problem.point import Point
+from cases.problem.stand_ins import is_unbounded
 
 # The search for a box around the dispatch gives up this long after the time limit.
 _SECONDS_FOR_BOX = 3.0
@@ -102,8 +104,8 @@ def run_search(run: Run, settings: Settings, start: Point | None, files: Files, 
         notify(f"{search.failed_tasks} tasks kept ending their workers, and were set aside; the bound still holds")
     if status == "infeasible":
         warn_of_untested_families(settings)
-    diagnosis = runner.call(diagnose) if status == "infeasible" else None
-    exactness = describe_exactness(runner, history.root)
+    diagnosis = runner.call(diagnose) if status == "infeasible" and not run.network.stand_ins else None
+    exactness = None if run.network.margin else describe_exactness(runner, history.root)
     result = replace(
         run.result("solve", status, search.lower, search.incumbent, search.nodes, usage, settings.describe()),
         seconds=seconds + run.seconds - shut_down,
@@ -113,14 +115,26 @@ def run_search(run: Run, settings: Settings, start: Point | None, files: Files, 
         workers={"most": executor.most_workers, "lost": executor.lost_workers},
         worker_seconds=search.time_sheet.seconds(),
     )
+    if run.network.margin:
+        result = _as_margin(result, run)
     if files.report is None:
         return result
     from bnb.reports.search_page import write_report
 
-    history.bounds.append((result.seconds, search.lower, search.upper))
+    history.bounds.append((result.seconds, *shown_bounds(run.reading, search.lower, search.upper)[:2]))
     with _warning_on_failure("no report is written"):
-        write_report(files.report, result, history, run.network)
+        drawn = own_network(run.case, run.reading) if run.network.stand_ins else run.network
+        write_report(files.report, result, history, drawn)
     return replace(result, warnings=run.warnings)
+
+
+def _as_margin(result: Result, run: Run) -> Result:
+    """Where a margin has no end, the search has only looked for a dispatch."""
+    result = replace(result, command="margin", start=None)
+    if not is_unbounded(own_network(run.case, run.reading), run.reading.objective):
+        return result
+    status = "unbounded" if result.solution else result.status
+    return replace(result, status=status, lower_bound=None, upper_bound=None, gap=None)
 
 
 def _executor(runner: Runner) -> InProcess | RayExecutor:
@@ -132,7 +146,7 @@ def _executor(runner: Runner) -> InProcess | RayExecutor:
 def _searched(run: Run, search: Search, saver: Autosave, history: History) -> str:
     def report(search: Search) -> None:
         saver.save(search, when_due=True)
-        history.note(run.seconds, search.lower, search.upper)
+        history.note(run.seconds, *shown_bounds(run.reading, search.lower, search.upper)[:2])
         run.report(search.lower, search.upper, search.nodes, search.open_nodes, search.workers)
 
     saver.save(search)

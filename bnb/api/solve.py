@@ -7,6 +7,7 @@ from bnb import defaults
 from bnb.api.read_case import CaseLike, ReadingOptions, open_case, read_case
 from bnb.api.run import running
 from bnb.api.search_run import Files, run_search
+from bnb.results.margins import own_network
 from bnb.results.progress import Progress
 from bnb.results.result import Result, given_result, require_dispatch
 from bnb.search.branching import BranchingRule
@@ -20,6 +21,7 @@ from bnb.search.tree import NodeOrder
 from bounding.backends.protocol import Backend
 from cases.errors import InputError
 from cases.files import StrPath
+from cases.problem.edited import with_stand_ins
 from cases.problem.stored_point import solution_point, stored_point
 from relaxations.lifting.family import Family, MayNotConverge
 
@@ -115,9 +117,11 @@ def solve(
     earlier = given_result(start)
     solved = None if earlier or start is None else read_case(cast(CaseLike, start), ignore=reading.get("ignore") or ())
     with running(*open_case(case, reading), settings.time_limit, progress, settings.describe(LOGGED_SETTINGS)) as run:
-        given = stored_point(run.network, run.case, solved) if solved else None
+        own = own_network(run.case, run.reading) if run.network.stand_ins and start is not None else run.network
+        given = stored_point(own, run.case, solved) if solved else None
         if earlier:
-            given = solution_point(run.network, run.case, require_dispatch(earlier))
+            given = solution_point(own, run.case, require_dispatch(earlier))
+        given = given and with_stand_ins(run.network, given)
         return run_search(run, settings, given, Files(resume, checkpoint, interval, proof, report))
 
 

@@ -2,14 +2,15 @@
 
 import math
 import time
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any, Unpack
 
 import numpy as np
 
 from bnb import defaults
 from bnb.api.read_case import CaseLike, ReadingOptions, open_case
-from bnb.results.result import Record, finite, identify, relative_gap
+from bnb.results.margins import own_network, shown_bounds
+from bnb.results.result import Record, finite, identify
 from bounding.checker import records
 from bounding.checker.enclosure import proved_cost
 from bounding.checker.grid import Grid
@@ -22,9 +23,10 @@ from cases.problem.build import build_network
 from cases.problem.feasibility import largest_violation
 from cases.problem.network import Network
 from cases.problem.point import Point
+from cases.problem.stand_ins import is_unbounded
 from cases.tables.case import Case
 from cases.tables.defaults import TOLERANCE
-from cases.tables.reading import Reading
+from cases.tables.reading import MARGINS, Reading
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +34,8 @@ class Verification(Record):
     """The bounds are those that the checker established. A proof that is not `verified` has none, and a `reason`.
 
     `upper_bound` is the cost of a dispatch that is feasible to the tolerance. Some exactly feasible point costs at most
-    `proved_upper_bound`. Where that is not shown, `unproved_reason` says why.
+    `proved_upper_bound`. Where that is not shown, `unproved_reason` says why. The dispatch of a load margin attains its
+    lower bound, so that one has a `proved_lower_bound` instead.
     """
 
     command: str = "verify"
@@ -42,6 +45,7 @@ class Verification(Record):
     lower_bound: float | None = None
     upper_bound: float | None = None
     proved_upper_bound: float | None = None
+    proved_lower_bound: float | None = None
     unproved_reason: str | None = None
     gap: float | None = None
     proved_gap: float | None = None
@@ -100,16 +104,17 @@ def _checked(
             f"the proof has format {claim.fields['format']!r:.20}, and this release reads up to {records.FORMAT}"
         )
     require(ignore_hash or case.has_digest(claim.fields["case"]["sha256"]), "the proof is of another case")
-    usual = asdict(Reading().completed(case))
+    usual = Reading().completed(case).stored()
     chosen: dict[str, Any] = {name: value for name in usual if (value := given.get(name)) is not None}
     stored = {name: claim.fields["reading"][name] for name in usual}
-    reading = Reading(**(stored | chosen)).completed(case)
-    network, facts["settings"] = build_network(case, reading), asdict(reading)
+    ceiling = claim.fields["reading"].get("ceiling") if "objective" not in chosen else None
+    reading = Reading(**(stored | chosen), ceiling=None if ceiling is None else number(ceiling)).completed(case)
+    network, facts["settings"] = build_network(case, reading), reading.stored()
     facts["warnings"] += network.warnings
     facts["warnings"] += [
         f"the proof is of the problem with {name} {stored[name]}, where this case's default is {usual[name]}"
         for name in usual.keys() - chosen.keys()
-        if stored[name] != usual[name]
+        if stored[name] != usual[name] and stored[name] not in MARGINS
     ]
     upper, violation = _incumbent(claim, network)
     claimed = claim.fields["lower_bound"]
@@ -120,18 +125,28 @@ def _checked(
     require(lower >= claimed, f"the steps establish a lower bound of {lower!r}, and the proof claims {claimed!r}")
     proved, why_not = _proved_upper_bound(claim, replay.grid)
     require(lower <= proved, f"its lower bound of {lower!r} contradicts its upper bound of {proved!r}")
-    closed = math.isfinite(upper) and upper - lower <= max(defaults.GAP * abs(upper), defaults.ABS_GAP)
+    facts = {"verified": True, "unproved_reason": why_not, "violation": violation, "nodes": 2 * replay.leaves - 1}
+    if network.margin and is_unbounded(own_network(case, reading), reading.objective) and lower < math.inf:
+        return facts | {"status": "bounded" if violation is None else "unbounded"}
+    return facts | _bounds(reading, lower, upper, proved)
+
+
+def _bounds(reading: Reading, lower: float, upper: float, proved: float) -> dict[str, Any]:
+    (least, most, gap), (exact_least, exact_most, proved_gap) = (
+        shown_bounds(reading, lower, end) for end in (upper, proved)
+    )
+    if reading.objective in MARGINS:
+        closed = gap is not None and gap <= defaults.GAP
+    else:
+        closed = math.isfinite(upper) and upper - lower <= max(defaults.GAP * abs(upper), defaults.ABS_GAP)
+    exact = {"proved_lower_bound": exact_least} if reading.objective == "load" else {"proved_upper_bound": exact_most}
     return {
-        "verified": True,
-        "status": "infeasible" if lower == math.inf else "optimal" if closed else "bounded",
-        "lower_bound": finite(lower),
-        "upper_bound": finite(upper),
-        "proved_upper_bound": finite(proved),
-        "unproved_reason": why_not,
-        "gap": relative_gap(lower, upper),
-        "proved_gap": relative_gap(lower, proved),
-        "violation": violation,
-        "nodes": 2 * replay.leaves - 1,
+        "status": "infeasible" if lower == math.inf and reading.ceiling is None else "optimal" if closed else "bounded",
+        "lower_bound": finite(least),
+        "upper_bound": finite(most),
+        **{name: finite(value) for name, value in exact.items()},
+        "gap": gap,
+        "proved_gap": proved_gap,
     }
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from bnb.api.read_case import CaseLike, read_case
 from bnb.results.display.tables import solution_rows
 from bnb.results.formatting import cost_unit, place
+from bnb.results.margins import case_as_solved
 from bnb.results.result import Result, require_dispatch
 from cases.arrays import Array
 from cases.errors import InputError
@@ -87,6 +88,7 @@ def _with_result(case: Case, result: Result) -> Case:
         raise InputError(f"the result is of {result.case['source']}, whose tables are not those of {case.source}")
     if result.solution is None:
         raise InputError(f"the result has no dispatch to write: its status is {result.status}")
+    case = case_as_solved(case, result)
     solution, row_of = result.solution, {number: row for row, number in enumerate(case.bus[:, Bus.BUS_I].tolist())}
     bus = _filled(case.bus, Bus, [row_of[row["id"]] for row in solution["bus"]], solution["bus"], Bus.LAM_P)
     gen, branch, dcline = (
@@ -107,7 +109,7 @@ def _with_result(case: Case, result: Result) -> Case:
     for line in (dcline[row["row"] - 1] for row in solution["dcline"]):
         line[[DcLine.VF, DcLine.VT]] = bus[[row_of[line[DcLine.F_BUS]], row_of[line[DcLine.T_BUS]]], Bus.VM]
     extras = {name: value for name, value in case.extras.items() if name not in _STALE}
-    extras |= {"f": result.upper_bound, "success": 1, "et": result.seconds}
+    extras |= {"f": result.upper_bound if result.margin is None else result.margin, "success": 1, "et": result.seconds}
     settings = {name: result.settings[name] for name in ("convention", "flow_limit", "dclines")}
     return replace(case, bus=bus, gen=gen, branch=branch, dcline=dcline, extras=extras, settings=settings)
 

@@ -5,7 +5,7 @@ import json
 import tempfile
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import asdict, astuple, dataclass, field
+from dataclasses import astuple, dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -56,7 +56,7 @@ class Common:
             for name, value in self.settings.describe().items()
             if name not in ("workers", "ray_address", "proof")
         }
-        return {"case": self.case.name, "sha256": self.case.digest(), **options, **asdict(self.reading)}
+        return {"case": self.case.name, "sha256": self.case.digest(), **options, **self.reading.stored()}
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ class ScenarioRun:
             files = Files(None, None, defaults.CHECKPOINT_INTERVAL, paths.get(".proof"), paths.get(".html"))
             with running(case, common.reading, common.settings.time_limit) as run:
                 hint = None
-                if common.last_dispatch and _same_generators(common.last_dispatch, case):
+                if common.last_dispatch and not run.network.stand_ins and _same_generators(common.last_dispatch, case):
                     hint = solution_point(run.network, case, common.last_dispatch)
                 result = run_search(run, common.settings, None, files, hint)
             return result, {ending: path.read_bytes() for ending, path in paths.items() if path.exists()}

@@ -8,7 +8,7 @@ from typer import Option
 
 import bnb
 from bnb import defaults
-from bnb.cli import batch, research
+from bnb.cli import batch, margin, research
 from bnb.cli import options as o
 from bnb.cli.output import Output, warn
 from bnb.results.formatting import printable
@@ -47,20 +47,16 @@ def solve(
     node_order: o.NodeOrder = defaults.NODE_ORDER,
     workers: o.Cores = None,
     ray_address: o.RayAddress = None,
-    checkpoint: Annotated[str | None, Option(metavar="FILE", help="Save the search here, and at every stop.")] = None,
-    checkpoint_interval: Annotated[
-        float, Option(metavar="S", help="Seconds between checkpoints.")
-    ] = defaults.CHECKPOINT_INTERVAL,
-    resume: Annotated[str | None, Option(metavar="FILE", help="Go on from this checkpoint.")] = None,
+    checkpoint: o.Checkpoint = None,
+    checkpoint_interval: o.CheckpointInterval = defaults.CHECKPOINT_INTERVAL,
+    resume: o.Resume = None,
     start: Annotated[
         str | None, Option(metavar="FILE", help="Begin from the dispatch of this solved case or result.")
     ] = None,
     json: o.Json = None,
     out: o.Out = None,
-    proof: Annotated[str | None, Option(metavar="FILE", help="Write a proof for `bnb verify`.")] = None,
-    report: Annotated[
-        str | None, Option(metavar="FILE.html", help="Write a page with the dispatch and the search.")
-    ] = None,
+    proof: o.Proof = None,
+    report: o.Report = None,
     quiet: o.Quiet = False,
     objective: o.Objective = OBJECTIVE,
     convention: o.Convention = None,
@@ -230,6 +226,7 @@ def show(result: Annotated[str, typer.Argument(metavar="RESULT.json", help="A fi
         warn(warning)
 
 
+app.command()(margin.margin)
 app.command()(batch.batch)
 app.command()(research.study)
 app.command()(research.export)

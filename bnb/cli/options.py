@@ -30,10 +30,19 @@ Cuts = Annotated[str, Option(metavar="A,B", help="Cut families (see `bnb list`),
 Solver = Annotated[
     str, Option(metavar="NAME", help="The conic solver: native (auto, if compiled), clarabel, mosek or scs.")
 ]
+Checkpoint = Annotated[str | None, Option(metavar="FILE", help="Save the search here, and at every stop.")]
+CheckpointInterval = Annotated[float, Option(metavar="S", help="Seconds between checkpoints.")]
+Resume = Annotated[str | None, Option(metavar="FILE", help="Go on from this checkpoint.")]
+Proof = Annotated[str | None, Option(metavar="FILE", help="Write a proof for `bnb verify`.")]
+Report = Annotated[str | None, Option(metavar="FILE.html", help="Write a page with the dispatch and the search.")]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print no progress.")]
 Objective = Annotated[
     str,
-    Option(metavar="cost|loss", help="loss is the total active generation, in MW.", rich_help_panel=_READING),
+    Option(
+        metavar="cost|loss|shed",
+        help="loss is the total generation, and shed the load shed, in MW.",
+        rich_help_panel=_READING,
+    ),
 ]
 Convention = Annotated[
     str | None,

@@ -68,7 +68,7 @@ def bounds_charts(history: History, result: Result) -> list[Chart]:
     """The gap and the bounds over time, each if it has a value."""
     seconds, lower, upper = (list(column) for column in zip(*history.bounds, strict=True))
     step: dict[str, Any] = {"x": seconds, "mode": "lines+markers", "marker": {"size": 5}}
-    gaps = [relative_gap(min(low, high), high) for low, high in zip(lower, upper, strict=True)]
+    gaps = [_gap(min(low, high), high, result) for low, high in zip(lower, upper, strict=True)]
     charts, clock = [], _titled("Seconds", rangemode="tozero")
     if any(gap is not None for gap in gaps):
         percent = [None if gap is None else max(100 * gap, _LEAST_GAP) for gap in gaps]
@@ -82,8 +82,15 @@ def bounds_charts(history: History, result: Result) -> list[Chart]:
         for name, values, colour in (("upper bound", upper, ORANGE), ("lower bound", lower, BLUE))
         if any(map(math.isfinite, values))
     ]
-    cost = _titled(f"Bound ({cost_unit(result.settings)})", exponentformat="none", hoverformat=".10~g")
+    cost = _titled(f"Bound ({cost_unit(result.settings) or 'factor'})", exponentformat="none", hoverformat=".10~g")
     return charts + [Chart("bounds", bounds, chart_layout(clock, cost) | {"showlegend": True})] * bool(bounds)
+
+
+def _gap(lower: float, upper: float, result: Result) -> float | None:
+    if result.command != "margin":
+        return relative_gap(lower, upper)
+    attained = lower if result.settings["objective"] == "load" else upper
+    return finite((upper - lower) / max(1, abs(attained))) if math.isfinite(attained) else None
 
 
 def tree_chart(history: History, result: Result) -> Chart:
@@ -97,7 +104,10 @@ def tree_chart(history: History, result: Result) -> Chart:
         across[visit] = float(np.mean([across[child] for child in visit.children or [visit]]))
     edges = [[(across[v], depth), (across[child], depth + 1)] for v, depth in order for child in v.children]
     traces = [segments(np.reshape(edges, (-1, 2, 2))) | {"line": {"color": "#b4bac4", "width": 1}, "showlegend": False}]
-    upper = math.inf if result.upper_bound is None else result.upper_bound
+    # The tree holds the costs that the search minimised, and that of a load factor is its negative.
+    sign = -1 if result.settings["objective"] == "load" else 1
+    attained = result.lower_bound if sign < 0 else result.upper_bound
+    upper = math.inf if attained is None else sign * attained
     enough = upper - max(result.settings["gap"] * min(abs(upper), 1e300), result.settings["abs_gap"])
     kinds = ["split" if v.split else "closed" if v.lower >= enough else "open" for v, _ in order]
     for kind, colour in (("split", GREY), ("closed", GREEN), ("open", RED)):
@@ -106,7 +116,7 @@ def tree_chart(history: History, result: Result) -> Chart:
                 {
                     "x": [across[visit] for visit, _ in own],
                     "y": [depth for _, depth in own],
-                    "hovertext": [f"{kind}, lower bound {visit.lower:.8g}" for visit, _ in own],
+                    "hovertext": [f"{kind}, bound {sign * visit.lower:.8g}" for visit, _ in own],
                     "hoverinfo": "text",
                     "mode": "markers",
                     "marker": {"color": colour, "size": float(np.clip(80 / len(order) ** 0.5, 3, 10))},

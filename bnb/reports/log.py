@@ -18,7 +18,8 @@ _HEARTBEAT = 10.0
 
 
 def opening_lines(version: str, network: Network, settings: Mapping[str, Any]) -> list[str]:
-    size = f"{len(network.buses)} buses, {len(network.injections.gen_row)} generators, {len(network.branches)} branches"
+    buses, generators = len(network.buses) - bool(network.margin), len(network.injections.gen_row) - network.stand_ins
+    size = f"{buses} buses, {generators} generators, {len(network.branches)} branches"
     chosen = (
         f"{name.replace('_', '-')} {(','.join(value) or 'none') if isinstance(value, list) else value}"
         for name, value in settings.items()
@@ -26,7 +27,7 @@ def opening_lines(version: str, network: Network, settings: Mapping[str, Any]) -
     )
     return [
         printable(f"opf-bnb {version} on {network.name}: {size}"),
-        printable(f"settings: {', '.join(chosen)}; bounds in {cost_unit(settings)}"),
+        printable(f"settings: {', '.join(chosen)}; bounds in {cost_unit(settings) or 'multiples'}"),
     ]
 
 

@@ -26,12 +26,16 @@ def write_report(path: StrPath, result: Result, history: History, network: Netwo
 
 def _sections(result: Result, history: History, network: Network) -> Iterator[Section]:
     tables = {table.title: table for table in dispatch_tables(result)}
-    has_gap = result.status not in ("optimal", "infeasible")
+    has_gap = result.status not in ("optimal", "infeasible", "unbounded")
     shares = gap_carriers(network, history.first if has_gap else None)
 
     yield Section("Verdict", "", [_facts(verdict_lines(result) | {"warnings": result.warnings})])
     if result.solution:
-        yield Section("Dispatch", "", [_facts(dispatch_overview(result)), *_sortable(tables, "Generators")])
+        yield Section(
+            "Dispatch",
+            "",
+            [_facts(dispatch_overview(result)), *_sortable(tables, "Load shed"), *_sortable(tables, "Generators")],
+        )
     use = "Scroll to zoom, drag to move, and point at a bus or the middle of a branch. A square has a generator."
     yield Section("Network", use, [network_chart(network, result, tables, shares)])
     if "Binding limits" in tables:

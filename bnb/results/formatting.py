@@ -6,6 +6,8 @@ from typing import Any
 
 from bnb import defaults
 
+_UNITS = {"loss": "MW", "shed": "MW", "load": "", "ratings": "", "voltage": "pu"}
+
 
 def printable(text: str) -> str:
     """Text from a case file, with nothing that a terminal would obey."""
@@ -27,6 +29,8 @@ def full_gap_text(result: Any) -> str:
     """The relative gap, and the absolute one where a cost near zero makes the relative one mislead."""
     if result.lower_bound is None or result.upper_bound is None:
         return "none"
+    if result.settings.get("objective") in ("load", "ratings", "voltage"):
+        return gap_text(result.gap)
     absolute = result.upper_bound - result.lower_bound
     closed_by_absolute = result.status == "optimal" and (result.gap or 0) > result.settings.get("gap", defaults.GAP)
     if result.gap is None or closed_by_absolute or result.gap >= 1:
@@ -38,17 +42,17 @@ def full_gap_text(result: Any) -> str:
 
 def cost_unit(settings: Mapping[str, Any]) -> str:
     """Money is in whatever currency the case's costs are. Like MATPOWER, we write it as $."""
-    return "MW" if settings.get("objective") == "loss" else "$/h"
+    return _UNITS.get(settings.get("objective", "cost"), "$/h")
 
 
 def bound_text(value: float | None, upper: bool, settings: Mapping[str, Any]) -> str:
-    return "none" if value is None else f"{cost_text(value, upper)} {cost_unit(settings)}"
+    return "none" if value is None else f"{cost_text(value, upper)} {cost_unit(settings)}".strip()
 
 
 def price_unit(settings: Mapping[str, Any], amount: str) -> str:
     """The unit of the objective's change for one more of the unit `amount`."""
-    if cost_unit(settings) == "MW":
-        return f"MW/{amount}"
+    if (unit := cost_unit(settings)) != "$/h":
+        return f"{unit}/{amount}" if unit else f"per {amount}"
     return f"$/{amount}h" if amount in ("MW", "MVAr", "MVA") else f"$/h per {amount}"
 
 
@@ -58,3 +62,8 @@ def place(item: Mapping[str, Any]) -> str:
         return f"branch {item['branch']} (bus {item['from']} to {item['to']})"
     owner = next((f"{name} {item[name]} at " for name in ("gen", "dcline") if name in item), "")
     return f"{owner}bus {item['bus']}"
+
+
+def price_style(settings: Mapping[str, Any]) -> str:
+    """One MW moves a margin by very little."""
+    return ".3f" if cost_unit(settings) in ("$/h", "MW") else ".3g"

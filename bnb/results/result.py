@@ -43,7 +43,7 @@ class Record:
 
 @dataclass(frozen=True, kw_only=True)
 class Result(Record):
-    """The outcome of `solve`, `bound` or `local`. The manual's page on results describes each field."""
+    """The outcome of `solve`, `margin`, `bound` or `local`. The manual's page on results describes each field."""
 
     command: str
     status: str
@@ -68,6 +68,8 @@ class Result(Record):
     infeasibility: dict[str, list[Any]] | None = field(default=None, repr=False)
     contradictions: list[dict[str, str]] = field(default_factory=list, repr=False)
     binding: list[dict[str, Any]] | None = field(default=None, repr=False)
+    margin: float | None = field(default=None, repr=False)
+    shed: list[dict[str, Any]] | None = field(default=None, repr=False)
 
     def tables(self) -> "dict[str, pandas.DataFrame]":
         """The dispatch as pandas DataFrames.

@@ -3,7 +3,6 @@
 import json
 import math
 import zipfile
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -54,7 +53,7 @@ def save_checkpoint(path: StrPath, case: Case, reading: Reading, state: State) -
         "kind": _KIND,
         "format": FORMAT,
         "case": identify(case),
-        "reading": asdict(reading),
+        "reading": reading.stored(),
         "lower_bound": finite(min([state.upper, *(node.lower for node in state.open)])),
         "upper_bound": finite(state.upper),
         "nodes": state.nodes,
@@ -90,6 +89,17 @@ def load_checkpoint(path: StrPath, case: Case, reading: Reading, network: Networ
     return state
 
 
+def stored_ceiling(path: StrPath) -> float | None:
+    """That of the margin which a checkpoint is of. `load_checkpoint` says what is wrong with a file that has none."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            member = archive.getinfo("header.json")
+            header = json.loads(archive.read(member)) if member.compress_type == zipfile.ZIP_STORED else {}
+        return float(header["reading"]["ceiling"])
+    except Exception:
+        return None
+
+
 def _require_match(header: dict[str, Any], case: Case, reading: Reading) -> None:
     if header["kind"] != _KIND:
         raise ValueError
@@ -99,10 +109,10 @@ def _require_match(header: dict[str, Any], case: Case, reading: Reading) -> None
         raise InputError(
             f"the checkpoint is of another case: the tables of {header['case']['source']} when it was saved"
         )
-    for name, value in asdict(reading).items():
-        if header["reading"][name] != value:
+    for name, value in reading.stored().items():
+        if header["reading"].get(name) != value:
             raise InputError(
-                f"the checkpoint is of another problem: its {name} is {header['reading'][name]}, not {value}"
+                f"the checkpoint is of another problem: its {name} is {header['reading'].get(name)}, not {value}"
             )
 
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import asdict
 
 from bnb.results.result import finite, identify
 from bnb.storage.journal import Journal
@@ -31,7 +30,7 @@ def write_proof(
         "step": "claim",
         "format": FORMAT,
         "case": {name: text[:1000] for name, text in identify(case).items() if name != "source"},
-        "reading": asdict(reading),
+        "reading": reading.stored(),
         "lower_bound": "infeasible" if lower == math.inf else finite(lower),
     }
     arrays = {"vm": point.vm, "va": point.va, "u": point.u} if point else {}

@@ -1,5 +1,6 @@
 """The case's own equations and limits, exactly, on a box of operating points."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -92,11 +93,32 @@ class PowerFlow:
             if network.flow_limit == "current":
                 flows.append(-own(self.vm[ends.bus[rated]]) + 1e-100)
         flows += [_over(part, _inward(ends.pq_limit)) for part in (p, -p, q, -q)]
+        flows += self._over_margin(own, p, q)
         angles = _over(across, _inward(branches.angle_max)), _over(-across, _inward(-branches.angle_min))
         return Constraints(
             stacked(balance.where(self._balanced), *ohm, linked.where(links.equal)),
             stacked(*flows, *angles, linked.where(~links.equal)),
         )
+
+    def _over_margin(self, own: Callable[[Array], Sloped], p: Sloped, q: Sloped) -> list[Sloped]:
+        """The excess over the limits that move with a margin t. A factor on ratings is not negative, by its range."""
+        network = self.grid.network
+        if (margin := network.margin) is None or margin.of == "load":
+            return []
+
+        def t(chosen: Array) -> Sloped:
+            return own(self.u[np.full(chosen.sum(), margin.entry)])
+
+        if margin.of == "voltage":
+            high, low = np.isfinite(margin.vmax), np.isfinite(margin.vmin)
+            return [own(self.vm[high]) - t(high) - margin.vmax[high], -own(self.vm[low]) - t(low) + margin.vmin[low]]
+        rated = np.isfinite(margin.limit)
+        allowed = t(rated) * _inward(margin.limit[rated])
+        if network.flow_limit == "active":
+            return [p.where(rated) - allowed, -p.where(rated) - allowed]
+        if network.flow_limit == "current":
+            allowed *= own(self.vm[network.ends.bus[rated]])
+        return [p.where(rated).squared() + q.where(rated).squared() - allowed.squared()]
 
 
 def _over(quantity: Sloped, limit: Array) -> Sloped:

@@ -8,9 +8,10 @@ import numpy as np
 
 from bounding.checker.net_currents import NetCurrents
 from bounding.checker.ranges import Complex, Range
-from bounding.checker.records import Record, require
+from bounding.checker.records import Record, Rejected, require
 from bounding.checker.variables import Term, Variables, horner
 from cases.arrays import Array
+from cases.problem.network import Margin
 
 _CELLS = 384
 # These kinds are the real part of a product, times this factor.
@@ -110,6 +111,35 @@ class Deriver:
         first = 4 * np.arange(len(k))
         constant = Range(np.outer(limit, [1, 1, 0, 0]).ravel())
         return Rows(constant, [(self.x.p[k], 2.0, first + 2), (self.x.q[k], 2.0, first + 3)], order=2)
+
+    def _margin(self, of: str, count: int) -> tuple[Margin, Array]:
+        """The margin, and its variable t once for each of `count` rows."""
+        if (margin := self.network.margin) is None or margin.of != of:
+            raise Rejected(f"the problem has no margin of {of}")
+        return margin, self.x.u[np.full(count, margin.entry)]
+
+    def _scaled_limit(self, k: Array, kind: str, side: float = 1.0) -> Rows:
+        """The flow is at most t times its limit. A current's square is at most limit^2 t^2, and t^2 <= hi(t) t."""
+        margin, t = self._margin("ratings", len(k))
+        limit, nothing, first = margin.limit[k], np.zeros(len(k)), 4 * np.arange(len(k))
+        require(self.network.flow_limit == kind and np.isfinite(limit).all(), "the case has no such flow limit")
+        if kind == "current":
+            highest = self.box.hi[self.grid.u[margin.entry]]
+            return Rows(Range(nothing), [(t, Range(limit).squared() * highest), (self.x.current[k], -1.0)])
+        if kind == "active":
+            return Rows(Range(nothing), [(t, limit), (self.x.p[k], -side)])
+        terms: list[Term] = [(t, limit, first), (t, limit, first + 1)]
+        terms += [(self.x.p[k], 2.0, first + 2), (self.x.q[k], 2.0, first + 3)]
+        return Rows(Range(np.tile(nothing, 4)), terms, order=2)
+
+    def _widened(self, k: Array, upper: bool) -> Rows:
+        """For |V| in [a, b], w + a b <= (a + b) |V| <= (a + b) (vmax + t), and w + a^2 >= 2 a |V| >= 2 a (vmin - t)."""
+        margin, t = self._margin("voltage", len(k))
+        a, b, limit = Range(self.box.lo[k]), Range(self.box.hi[k]), (margin.vmax if upper else margin.vmin)[k]
+        require(np.isfinite(limit) & (a.lo >= 0), "the case has no such limit on a voltage")
+        if upper:
+            return Rows((a + b) * limit - a * b, [(t, a + b), (self.x.w[k], -1.0)])
+        return Rows(a.squared() - a * limit * 2.0, [(t, a * 2.0), (self.x.w[k], 1.0)])
 
     def _range(self, k: Array, part: str, upper: bool) -> Rows:
         ranges = self.box[getattr(self.grid, part)[k]]
@@ -272,6 +302,10 @@ _KINDS: dict[str, tuple[str, Callable[..., Rows], bool]] = {
     "current limit": ("end", partial(Deriver._limit, kind="current"), False),
     "active limit max": ("end", partial(Deriver._limit, kind="active"), False),
     "active limit min": ("end", partial(Deriver._limit, kind="active", side=-1.0), False),
+    "margin flow limit": ("end", partial(Deriver._scaled_limit, kind="apparent"), False),
+    "margin current": ("end", partial(Deriver._scaled_limit, kind="current"), True),
+    "margin active max": ("end", partial(Deriver._scaled_limit, kind="active"), False),
+    "margin active min": ("end", partial(Deriver._scaled_limit, kind="active", side=-1.0), False),
     "piecewise cost": ("line", Deriver._line, False),
     "output squared": ("u", Deriver._square, False),
     "output secant": ("u", Deriver._square_secant, True),
@@ -284,6 +318,7 @@ for _kind in ("drop", "angle", "distance", "current"):
 for _upper, _end, _side in ((False, "min", "low"), (True, "max", "high")):
     _KINDS |= {
         f"voltage {_end}": ("bus", partial(Deriver._range, part="vm", upper=_upper), True),
+        f"margin voltage {_end}": ("bus", partial(Deriver._widened, upper=_upper), True),
         f"injection {_end}": ("u", partial(Deriver._range, part="u", upper=_upper), True),
         f"active flow {_end}": ("end", partial(Deriver._range, part="p", upper=_upper), True),
         f"reactive flow {_end}": ("end", partial(Deriver._range, part="q", upper=_upper), True),

@@ -152,8 +152,18 @@ def accommodating(network: Network, point: Point) -> Network:
     # A passive bus takes its mismatch in its shunt, so that it stays passive, and its own rows are tested too.
     mismatch, passive = power_mismatch(network, point, flow), is_passive(network)
     shunt = buses.shunt + np.divide(mismatch.conj(), point.vm**2, out=0 * mismatch, where=passive)
+    if (margin := network.margin) and margin.of == "ratings":
+        margin = replace(
+            margin, limit=np.maximum(margin.limit, loading * (1 + 1e-12) / max(point.u[margin.entry], 1e-12))
+        )
+    elif margin and margin.of == "voltage":
+        room = point.u[margin.entry] - 1e-15
+        margin = replace(
+            margin, vmin=np.minimum(margin.vmin, point.vm + room), vmax=np.maximum(margin.vmax, point.vm - room)
+        )
     return replace(
         network,
+        margin=margin,
         buses=replace(buses, load=buses.load + mismatch * ~passive, shunt=shunt, vmin=vmin, vmax=vmax),
         branches=replace(network.branches, limit=limit, pq_limit=pq_limit),
         ends=replace(network.ends, limit=np.tile(limit, 2), pq_limit=np.tile(pq_limit, 2)),

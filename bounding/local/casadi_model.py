@@ -17,6 +17,7 @@ from bounding.local.ipopt import GiveUp, Nlp, NlpAnswer
 from bounding.local.jumper_drops import JumperDrops
 from bounding.stop import Stop
 from cases.arrays import Array, sum_by
+from cases.problem.edited import without_traces_of_shedding
 from cases.problem.network import Network
 from cases.problem.point import Point, Prices
 from relaxations.algebra.intervals import Interval, joined, symmetric
@@ -42,7 +43,8 @@ class PolarSolver:
     """The variables are vm, va, u, the cost of each piecewise injection, and the drops across jumpers.
 
     The rows are each bus's P and Q, the limited ends, the limited angles, the links, the lines of costs, the P and Q
-    that are limited on their own, and the jumpers' drops.
+    that are limited on their own, and the jumpers' drops. A margin t of ratings enters the rows of the limited ends.
+    With one of voltage, vm - t and then vm + t of each bus follow the links.
     """
 
     def __init__(self, network: Network, stop: Stop) -> None:
@@ -53,16 +55,20 @@ class PolarSolver:
         self._sizes = [n, n, 2 * len(injections), len(costs.piecewise), 2 * len(network.branches.jumpers)]
         self._drops = JumperDrops(network, sum(self._sizes)) if self._sizes[-1] else None
         self._balanced = np.flatnonzero(np.tile(has_balance(network), 2))
-        self._rated = np.flatnonzero(np.isfinite(ends.limit))
+        margin = network.margin
+        self._scaled = margin is not None and margin.of == "ratings"
+        self._limit = margin.limit if margin and self._scaled else ends.limit
+        self._widened = np.flatnonzero(np.isfinite(margin.vmax)) if margin else np.zeros(0, int)
+        self._rated = np.flatnonzero(np.isfinite(self._limit))
         self._pq_rated = np.flatnonzero(np.isfinite(network.branches.pq_limit))
         self._angled = angled_pairs(network)
-        load, rating = np.append(buses.load.real, buses.load.imag)[self._balanced], ends.limit[self._rated]
+        load, rating = np.append(buses.load.real, buses.load.imag)[self._balanced], self._limit[self._rated]
         drops = self._drops.values if self._drops else np.zeros(0)
         limits = [
             Interval(load, load),
-            Interval(rating * -np.inf, rating / 2),
+            Interval(rating * -np.inf, 0 * rating if self._scaled else rating / 2),
             Interval(pairs.lower, pairs.upper)[self._angled],
-            Interval(np.where(links.equal, links.limit, -np.inf), links.limit),
+            joined(Interval(np.where(links.equal, links.limit, -np.inf), links.limit), self._widened_ranges()),
             Interval(costs.intercept / self._unit, np.full(len(costs.owner), np.inf)),
             symmetric(np.repeat(network.branches.pq_limit[self._pq_rated], 4)),
             Interval(drops, drops),
@@ -86,8 +92,9 @@ class PolarSolver:
         answer = self._nlp.solve(self._variables(start), "near" if near else "far", give_up, most_iterations)
         self.last_iterations = answer.iterations
         point, costs = self._point(answer), self._network.costs
+        point = without_traces_of_shedding(self._network, point)
         if answer.converged and 0 < abs(costs.total(point.u)) < _TINY_COST * self._unit:
-            polished = self._point(self._nlp.solve(answer.x, "polish"))
+            polished = without_traces_of_shedding(self._network, self._point(self._nlp.solve(answer.x, "polish")))
             return polished if polished.prices and costs.total(polished.u) < costs.total(point.u) else point
         return point
 
@@ -95,6 +102,11 @@ class PolarSolver:
         """The point at which IPOPT finds that it cannot lower the violation any further, if it finds one."""
         answer = self._nlp.solve(self._variables(start))
         return self._point(answer) if answer.least_violation else None
+
+    def _widened_ranges(self) -> Interval:
+        margin, k = self._network.margin, self._widened
+        vmin, vmax = (margin.vmin[k], margin.vmax[k]) if margin else (np.zeros(0), np.zeros(0))
+        return Interval(np.append(np.full(len(k), -np.inf), vmin), np.append(vmax, np.full(len(k), np.inf)))
 
     def _variables(self, point: Point) -> Array:
         envelopes = self._network.costs.envelopes(point.u) / self._unit
@@ -106,7 +118,9 @@ class PolarSolver:
         if not answer.converged:
             return Point(vm, va, u)
         voltage, _, injection, *_ = np.split(answer.on_bounds * self._unit, np.cumsum(self._sizes))
-        balance, flow, angle, *_ = np.split(answer.on_rows * self._unit, np.cumsum(self._heights))
+        balance, flow, angle, link, *_ = np.split(answer.on_rows * self._unit, np.cumsum(self._heights))
+        voltage = voltage + sum_by(np.tile(self._widened, 2), link[len(network.links) :], len(vm))
+        flow = flow * u[network.margin.entry] if network.margin and self._scaled else flow
         p, q = -sum_by(self._balanced, balance, 2 * len(vm)).reshape(2, -1)
         flow, angle = sum_by(self._rated, flow, len(network.ends)), sum_by(self._angled, angle, len(network.pairs))
         return Point(vm, va, u, Prices(p + 1j * q, voltage, injection, flow, angle))
@@ -126,6 +140,7 @@ class PolarSolver:
         network, n = self._network, len(self._network.buses)
         pairs, links, costs, at = network.pairs, network.links, network.costs, network.injections.bus
         _, _, angle, link, line, _, drop = np.split(np.arange(sum(self._heights)), np.cumsum(self._heights)[:-1])
+        link, widened = np.split(link, [len(links)])
         terms: list[tuple[Array, Array, Array | float]] = [
             (row_of[np.append(at, n + at)], 2 * n + np.arange(2 * len(at)), 1.0),
             (angle, n + pairs.i[self._angled], 1.0),
@@ -135,10 +150,25 @@ class PolarSolver:
             (line, sum(self._sizes[:3]) + np.searchsorted(costs.piecewise, costs.owner), 1.0),
             (line, 2 * n + costs.owner, -costs.slope / self._unit),
         ]
+        if network.margin:
+            signs, t = np.repeat([-1.0, 1.0], len(self._widened)), np.array([2 * n + network.margin.entry])
+            terms += [(widened, np.tile(self._widened, 2), 1.0), (widened, t, signs)]
         if self._drops:
             terms.append((drop[self._drops.rows.row], self._drops.rows.col, self._drops.rows.data))
         row, column, value = map(np.concatenate, zip(*(np.broadcast_arrays(*term) for term in terms), strict=True))
         return sparse.coo_array((value, (row, column)), (sum(self._heights), sum(self._sizes)))
+
+    def _squares(self, row_of: Array) -> tuple[Array, Array, Array]:
+        """The rows, variables and factors of the terms in a square: of shunts, and of a margin of ratings."""
+        network, n = self._network, len(self._network.buses)
+        shunt = np.append(-network.buses.shunt.real, network.buses.shunt.imag)
+        shunted = np.flatnonzero(shunt)
+        terms = [(row_of[shunted], shunted % n, shunt[shunted])]
+        if network.margin and self._scaled:
+            rows = len(self._balanced) + np.arange(len(self._rated))
+            terms.append((rows, np.full(len(rows), 2 * n + network.margin.entry), -self._limit[self._rated] / 2))
+        row, variable, factor = map(np.concatenate, zip(*terms, strict=True))
+        return row, variable, factor
 
     def _branch_terms(self, row_of: Array) -> list[_Terms]:
         network, branches, ends = self._network, self._network.branches, self._network.ends
@@ -153,7 +183,7 @@ class PolarSolver:
         rated = np.zeros(2 * m, int)
         rated[self._rated] = len(self._balanced) + np.arange(len(self._rated))
         row = np.concatenate([row_of[ends.bus], row_of[n + ends.bus], rated]).reshape(6, m).T
-        factor = np.append(-np.ones(4 * m), 1 / (2 * ends.limit)).reshape(6, m).T
+        factor = np.append(-np.ones(4 * m), 1 / (2 * self._limit)).reshape(6, m).T
         # A branch whose P and Q are limited on their own is listed again, with those four terms in rows of their own.
         again = self._pq_rated
         own_rows = np.pad(sum(self._heights[:5]) + np.arange(4 * len(again)).reshape(-1, 4), ((0, 0), (0, 2)))
@@ -190,28 +220,26 @@ class PolarSolver:
             slopes.append((np.tile(row, 4), np.repeat(column, 6, axis=1), np.tile(factor, 4), slope))
             bends.append((first, second, 1.0 * (first <= second), bend))
 
-        shunt = np.append(-network.buses.shunt.real, network.buses.shunt.imag)
-        shunted = np.flatnonzero(shunt)
-        at, bus, shunt, linear = row_of[shunted], shunted % n, shunt[shunted], self._linear(row_of)
-        vm, each = _picked(x, bus), np.arange(width)
+        (at, squared, weight), linear = self._squares(row_of), self._linear(row_of)
+        base, each = _picked(x, squared), np.arange(width)
         coefficients = np.zeros((len(network.costs.coefficients), width))
         coefficients[1:, 2 * n : sum(self._sizes[:3])] = network.costs.coefficients[1:] / self._unit
         coefficients[1, sum(self._sizes[:3]) : sum(self._sizes[:4])] = 1
         cost, gradient, curvature = (_polynomials(polynomial.polyder(coefficients, order), x) for order in range(3))
         places, factors, terms = zip(
-            *values, (at, shunt, vm**2), (linear.row, linear.data, _picked(x, linear.col)), strict=True
+            *values, (at, weight, base**2), (linear.row, linear.data, _picked(x, linear.col)), strict=True
         )
         rows = _summed(np.concatenate(places), np.concatenate(factors), casadi.vertcat(*terms), height)
         jacobian = _matrix(
             (height, width),
             *slopes,
-            (at, bus, 2 * shunt, vm),
+            (at, squared, 2 * weight, base),
             (linear.row, linear.col, linear.data, casadi.DM.ones(linear.nnz)),
         )
         hessian = _matrix(
             (width, width),
             *bends,
-            (bus, bus, 2 * shunt, _picked(weights, at)),
+            (squared, squared, 2 * weight, _picked(weights, at)),
             (each, each, np.where(coefficients[2:].any(axis=0), 1.0, 0.0), scale * curvature),
         )
         cost, nothing = casadi.sum1(cost), casadi.MX.sym("p", 0)

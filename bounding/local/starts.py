@@ -3,6 +3,7 @@
 import numpy as np
 
 from bounding.conic.relaxed_point import AngleFit
+from cases.problem.edited import at_the_cases_own_values
 from cases.problem.network import Network
 from cases.problem.point import Point
 
@@ -16,7 +17,8 @@ def numbered_start(network: Network, fit: AngleFit, number: int) -> Point:
     angle = np.clip(pairs.shift, pairs.lower, pairs.upper)
     if number == 0:
         margin = (buses.vmax - buses.vmin) / 4
-        return Point(np.clip(1.0, buses.vmin + margin, buses.vmax - margin), fit(angle)[0], (lower + upper) / 2)
+        flat = Point(np.clip(1.0, buses.vmin + margin, buses.vmax - margin), fit(angle)[0], (lower + upper) / 2)
+        return at_the_cases_own_values(network, flat)
     random = np.random.default_rng(number)
     spread = (0.1, 0.5, np.pi)[number % 3]
     angle = random.uniform(

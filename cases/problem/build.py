@@ -1,5 +1,7 @@
 """From a case's tables to the problem that MATPOWER's `runopf` would solve."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
@@ -9,8 +11,9 @@ from cases.errors import CaseError, InputError
 from cases.problem.branches import branch_ends, bus_pairs, read_branches
 from cases.problem.costs import Costs, generation_costs, read_costs
 from cases.problem.finite_ranges import finite_ranges
-from cases.problem.links import read_links
+from cases.problem.links import joined_links, read_links
 from cases.problem.network import Branches, Buses, Injections, Network
+from cases.problem.stand_ins import StandIns, stand_ins
 from cases.rounding import rounded_outward
 from cases.tables.case import Case
 from cases.tables.columns import Branch, Bus, BusType, DcLine, Gen
@@ -24,14 +27,19 @@ def build_network(case: Case, reading: Reading | None = None) -> Network:
     """Check the case, and keep what is in service."""
     try:
         with np.errstate(over="raise", divide="raise"):
-            return _build(case, (reading or Reading()).completed(case))
+            reading = (reading or Reading()).completed(case)
+            if reading.objective in ("cost", "loss"):
+                return _build(case, reading)
+            plain = _build(case, replace(reading, objective="loss", ceiling=None))
+            added = stand_ins(case, plain, reading.objective, reading.ceiling)
+            return replace(_build(added.case, reading, added), warnings=plain.warnings)
     except FloatingPointError:
         raise CaseError(f"{case.source}: a value is too large or too small to compute with") from None
     except InputError as error:
         raise CaseError(f"{case.source}: {error}") from None
 
 
-def _build(case: Case, reading: Reading) -> Network:
+def _build(case: Case, reading: Reading, added: StandIns | None = None) -> Network:
     warnings = list(case.warnings)
     base = case.base_mva
     bus = _buses_in_service(case)
@@ -57,12 +65,18 @@ def _build(case: Case, reading: Reading) -> Network:
     at = np.concatenate([gen_bus, *terminals])
     limits = _injection_limits(gen, dcline, base)
     links = read_links(gen, dcline, base, dispatchable_loads=reading.convention == "matpower")
-    losses = reading.objective == "loss"
-    costs = generation_costs(len(gen), 2 * len(at), base) if losses else _costs(case, gen, dcline)
+    if added:
+        links, costs = joined_links(links, added.links(len(gen), len(at))), added.costs(len(gen), len(at))
+    elif reading.objective == "loss":
+        costs = generation_costs(len(gen), 2 * len(at), base)
+    else:
+        costs = _costs(case, gen, dcline)
     finite = finite_ranges(buses, ends, at, limits, links, costs)
     injections = Injections(gen.rows, dcline.rows, at, *limits, *finite)
     parts = buses, branches, ends, pairs, injections, links, costs
-    return Network(case.name, base, *parts, str(reading.flow_limit), tuple(warnings))
+    count = added.count if added else 0
+    margin = replace(added.margin, entry=len(gen) - count) if added and added.margin else None
+    return Network(case.name, base, *parts, str(reading.flow_limit), tuple(warnings), margin, count)
 
 
 def _buses_in_service(case: Case) -> Table:

@@ -40,6 +40,19 @@ def limited_flows(network: Network, point: Point) -> tuple[Array, Array]:
     return abs(loading), np.maximum(abs(flow.real), abs(flow.imag))
 
 
+def limits_at(network: Network, point: Point) -> tuple[Array, Array, Array]:
+    """Each end's flow limit, and each bus's least and most voltage, at the point's own margin if there is one."""
+    limit, vmin, vmax, margin = network.ends.limit, network.buses.vmin, network.buses.vmax, network.margin
+    if margin and margin.of == "ratings":
+        limit = np.minimum(limit, margin.limit * max(point.u[margin.entry], 1e-300))
+    if margin and margin.of == "voltage":
+        vmin, vmax = (
+            np.maximum(vmin, margin.vmin - point.u[margin.entry]),
+            np.minimum(vmax, margin.vmax + point.u[margin.entry]),
+        )
+    return limit, vmin, vmax
+
+
 def _balance_error(network: Network, point: Point, flow: Array) -> Array:
     """The most that rounding can hide of each bus's mismatch. Two huge terms that cancel could hide a whole load."""
     buses, ends = network.buses, network.ends
@@ -60,7 +73,8 @@ def residuals(network: Network, point: Point) -> list[Residual]:
     flow = flows(network, point)
     mismatch, hidden = power_mismatch(network, point, flow), _balance_error(network, point, flow)
     loading, larger_part = limited_flows(network, point)
-    overload = np.maximum(loading - ends.limit, larger_part - ends.pq_limit).reshape(2, -1)
+    limit, vmin, vmax = limits_at(network, point)
+    overload = np.maximum(loading - limit, larger_part - ends.pq_limit).reshape(2, -1)
     angle = point.va[branches.source] - point.va[branches.target]
     output = _outside(point.u, injections.lower, injections.upper).reshape(2, -1)
     excess = np.where(links.equal, abs(links.excess(point.u)), links.excess(point.u))
@@ -69,7 +83,7 @@ def residuals(network: Network, point: Point) -> list[Residual]:
     return [
         Residual("active balance", "bus", bus, abs(mismatch.real) + hidden),
         Residual("reactive balance", "bus", bus, abs(mismatch.imag) + hidden),
-        Residual("voltage limit", "bus", bus, _outside(point.vm, buses.vmin, buses.vmax)),
+        Residual("voltage limit", "bus", bus, _outside(point.vm, vmin, vmax)),
         Residual("reference angle", "bus", bus, abs(point.va - buses.angle) * buses.reference),
         Residual("flow limit at the from end", "branch", branch, overload[0]),
         Residual("flow limit at the to end", "branch", branch, overload[1]),

@@ -39,7 +39,15 @@ def read_links(gen: Table, dcline: Table, base_mva: float, dispatchable_loads: b
     ]
     if dispatchable_loads:
         parts.append(_power_factors(gen, size))
+    return joined_links(*parts)
+
+
+def joined_links(*parts: Links) -> Links:
     return Links(*(np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(Links)))
+
+
+def equalities(kind: str, first: Array, second: Array, a: Array, b: Array, limit: Array) -> Links:
+    return _links(kind, first, second, a, b, limit, True)
 
 
 def _links(kind: str, first: Array, second: Array, a: Array, b: Array, limit: Array, equal: bool) -> Links:

@@ -138,6 +138,22 @@ class Injections(Frozen):
 
 
 @dataclass(frozen=True, eq=False)
+class Margin(Frozen):
+    """A number t, the `entry` of u, that scales every load, scales every flow limit or widens every voltage range.
+
+    Loads follow it through links. With "ratings", each end carries at most t `limit`. With "voltage", each magnitude
+    lies in [`vmin` - t, `vmax` + t]. The network's own limits are those at t's highest value, so all that is derived
+    from them holds. An entry that t does not act on is infinite, and the arrays of the other kinds are empty.
+    """
+
+    of: str
+    entry: int
+    limit: Array
+    vmin: Array
+    vmax: Array
+
+
+@dataclass(frozen=True, eq=False)
 class Network(Frozen):
     """One AC optimal power flow problem. `flow_limit` is 'apparent', 'current' or 'active'."""
 
@@ -152,6 +168,9 @@ class Network(Frozen):
     costs: Costs
     flow_limit: str
     warnings: tuple[str, ...]
+    margin: Margin | None = None
+    # How many of the last generators stand for shed load or a margin, and are not the case's.
+    stand_ins: int = 0
 
     def element(self, part: str, k: int) -> dict[str, int]:
         """How the case names a 'bus', a 'branch' or an 'injection'."""

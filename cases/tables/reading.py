@@ -1,13 +1,16 @@
 """The choices that a case leaves open."""
 
 from dataclasses import asdict, dataclass
+from typing import Any
 
 from cases.errors import InputError
 from cases.tables.case import Case
 from cases.tables.defaults import OBJECTIVE
 
+OBJECTIVES = ("cost", "loss", "shed")
+MARGINS = ("load", "ratings", "voltage")
 _CHOICES = {
-    "objective": ("cost", "loss"),
+    "objective": (*OBJECTIVES, *MARGINS),
     "convention": (None, "matpower", "pglib"),
     "flow_limit": (None, "apparent", "current", "active"),
     "dclines": (None, False, True),
@@ -16,18 +19,25 @@ _CHOICES = {
 
 @dataclass(frozen=True)
 class Reading:
-    """None leaves a choice to the case."""
+    """None leaves a choice to the case. The `objective` may be a margin, which is sought up to its `ceiling`."""
 
     objective: str = OBJECTIVE
     convention: str | None = None
     flow_limit: str | None = None
     dclines: bool | None = None
+    ceiling: float | None = None
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
             if getattr(self, name) not in choices:
                 known = ", ".join(str(choice) for choice in choices if choice is not None)
                 raise InputError(f"unknown {name} {getattr(self, name)!r:.60}; choose from {known}")
+        if self.ceiling is not None and not (self.objective in MARGINS[1:] and abs(self.ceiling) < 1e30):
+            raise InputError(f"the objective {self.objective} cannot have the ceiling {self.ceiling!r:.60}")
+
+    def stored(self) -> dict[str, Any]:
+        """As results, checkpoints and proofs hold it."""
+        return {name: value for name, value in asdict(self).items() if name != "ceiling" or value is not None}
 
     def completed(self, case: Case) -> "Reading":
         """Each open choice as the case's own settings make it, or else as MATPOWER or PGLib does."""

@@ -9,6 +9,7 @@ from relaxations.algebra.intervals import TURN, Interval
 from relaxations.algebra.rows import Cone, Rows, between, nonnegative, second_order, summed, zero
 from relaxations.lifting.box import Box
 from relaxations.lifting.jumper_rows import jumper_rows
+from relaxations.lifting.margin_rows import margin_rows, scaled_limit_rows
 from relaxations.lifting.space import Space
 
 _SIDES = ("max", 1), ("min", -1)
@@ -53,6 +54,8 @@ def link_rows(space: Space) -> list[Rows]:
 
 def limit_rows(space: Space, flow: Affine) -> list[Rows]:
     network = space.network
+    if scaled := scaled_limit_rows(space, flow):
+        return scaled
     limited = np.flatnonzero(np.isfinite(network.ends.limit))
     limit = network.ends.limit[limited]
     if network.flow_limit == "current":
@@ -89,6 +92,7 @@ def range_rows(space: Space, box: Box) -> list[Rows]:
     return [
         *between("voltage", space.w, squared.lo, squared.hi),
         *between("injection", space.u, box.u.lo, box.u.hi),
+        *margin_rows(space, box),
     ]
 
 

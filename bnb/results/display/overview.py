@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from itertools import filterfalse, groupby
 from typing import Any
 
-from bnb.results.formatting import place, price_unit
+from bnb.results.formatting import place, price_style, price_unit
 
 Row = dict[str, Any]
 # Of each kind of limit: on flows, angles, voltages, and active and reactive outputs.
@@ -17,7 +17,7 @@ def dispatch_overview(result: Any) -> dict[str, Any]:
     bus, branch = result.solution["bus"], result.solution["branch"]
     lines = _totals(result.solution, result.settings) | {"voltage": _range(bus, "vm", ".3f", "pu")}
     if bus[0]["lam_p"] is not None:
-        lines["price"] = _range(bus, "lam_p", ".3f", price_unit(result.settings, "MW"))
+        lines["price"] = _range(bus, "lam_p", price_style(result.settings), price_unit(result.settings, "MW"))
     if rated := [row for row in branch if row.get("loading_percent") is not None]:
         most = max(rated, key=lambda row: row["loading_percent"])
         lines["loading"] = f"{most['loading_percent']:.1f}% at most, on {place(most | {'branch': most['row']})}"
@@ -34,7 +34,7 @@ def binding_overview(result: Any) -> list[str]:
         + (
             ""
             if limit["price"] is None
-            else f", price {limit['price']:.3f} {price_unit(result.settings, limit['unit'])}"
+            else f", price {limit['price']:{price_style(result.settings)}} {price_unit(result.settings, limit['unit'])}"
         )
         for limit in shown
     ]

@@ -17,8 +17,19 @@ _STATUS = {
     "bounded": "a gap remains; `bnb solve` closes it",
     "feasible": "a local solution, not proven global",
     "approximation": "not an AC operating point, and its cost is no bound",
+    "unbounded": "the margin has no end",
     "not_found": "no feasible point was found, which does not prove that there is none",
 }
+_MARGINS = {
+    "load": ("the largest factor on every load", "No factor on the loads"),
+    "ratings": ("the least factor on every flow limit", "No factor on the flow limits"),
+    "voltage": ("the least widening of every voltage range", "No widening of the voltage ranges, up to 1 per unit,"),
+}
+_NEXT_STEPS = [
+    "`bnb solve CASE --objective shed` gives the least load to shed",
+    "`bnb margin CASE --of load`, `ratings` or `voltage` gives how far those must change",
+]
+_MOST_SHED = 5
 
 
 def summarise(record: Any) -> str:
@@ -68,13 +79,38 @@ def _verdict(verdict: Any) -> dict[str, Any]:
         }
     if verdict.violation is not None:
         lines["violation"] = f"{verdict.violation:.1e} per unit"
-    if verdict.upper_bound is not None:
+    if verdict.settings["objective"] == "load" and verdict.violation is not None:
+        lines["proved lower"] = bound_text(verdict.proved_lower_bound, False, verdict.settings)
+        lines["proved lower"] += f": {verdict.unproved_reason}" if verdict.unproved_reason else ""
+    elif verdict.violation is not None:
         lines["proved upper"] = bound_text(verdict.proved_upper_bound, True, verdict.settings)
         lines["proved upper"] += f": {verdict.unproved_reason}" if verdict.unproved_reason else ""
     return lines | {"nodes": str(verdict.nodes), "time": f"{verdict.seconds:.2f} s", "proved": _what_is_proved(verdict)}
 
 
+def _what_is_proved_of_margin(verdict: Any) -> str:
+    sought, none = _MARGINS[of := verdict.settings["objective"]]
+    if verdict.status == "infeasible":
+        return f"{none} makes the case feasible."
+    ends = (
+        (verdict.proved_lower_bound, verdict.upper_bound)
+        if of == "load"
+        else (verdict.lower_bound, verdict.proved_upper_bound)
+    )
+    known = [
+        f"{words} {bound_text(end, words == 'at most', verdict.settings)}"
+        for words, end in zip(("at least", "at most"), ends, strict=True)
+        if end is not None
+    ]
+    if verdict.status == "unbounded":
+        return "The case has a dispatch, to the tolerance, and nothing limits the margin."
+    amount = " and ".join(known) or "not bounded by this proof"
+    return f"{sought.capitalize()} with which the case is feasible is {amount}."
+
+
 def _what_is_proved(verdict: Any) -> str:
+    if verdict.settings["objective"] in _MARGINS:
+        return _what_is_proved_of_margin(verdict)
     lower = bound_text(verdict.lower_bound, False, verdict.settings)
     upper = bound_text(verdict.proved_upper_bound, True, verdict.settings)
     if verdict.status == "infeasible":
@@ -82,8 +118,13 @@ def _what_is_proved(verdict: Any) -> str:
     if verdict.proved_upper_bound is None:
         least = "No bound is proved" if verdict.lower_bound is None else f"No feasible point costs less than {lower}"
         return f"{least}, and it is not proved that any point is exactly feasible."
+    sought = (
+        "The least load to shed"
+        if verdict.settings["objective"] == "shed"
+        else "The case is feasible, and its least cost"
+    )
     between = f"at most {upper}" if verdict.lower_bound is None else f"between {lower} and {upper}"
-    return f"The case is feasible, and its least cost is {between}."
+    return f"{sought} is {between}."
 
 
 def _hint(hint: dict[str, list[Any]]) -> dict[str, list[str]]:
@@ -112,6 +153,13 @@ def _start(start: dict[str, Any], settings: dict[str, Any]) -> str:
 
 def verdict_lines(result: Any) -> dict[str, Any]:
     lines: dict[str, Any] = {"status": f"{result.status} ({_STATUS[result.status]})"}
+    if result.command == "margin":
+        sought, none = _MARGINS[result.settings["objective"]]
+        if result.status == "infeasible":
+            lines["status"] = f"infeasible (proven: {none[0].lower()}{none[1:]} makes the case feasible)"
+        lines["margin"] = sought + ("" if result.margin is None else f"; the dispatch is at {result.margin:.6g}")
+    if result.status == "unbounded":
+        return lines
     if result.approximation:
         lines["cost"] = f"{result.approximation['cost']:.10g} {cost_unit(result.settings)}"
     elif result.status != "infeasible":
@@ -122,7 +170,13 @@ def verdict_lines(result: Any) -> dict[str, Any]:
         lines["violation"] = f"{result.violation:.1e} per unit"
     if result.start:
         lines["your start"] = _start(result.start, result.settings)
-    return lines | (_hint(result.infeasibility) if result.infeasibility else {})
+    if result.shed:
+        shed = [f"bus {item['bus']}: {item['mw']:.3f} MW, {item['mvar']:z.3f} MVAr" for item in result.shed]
+        lines["shed"] = shed[:_MOST_SHED] + [f"and {len(shed) - _MOST_SHED} more"] * (len(shed) > _MOST_SHED)
+    lines |= _hint(result.infeasibility) if result.infeasibility else {}
+    if result.status == "infeasible" and result.command != "margin":
+        lines["by how much"] = _NEXT_STEPS[result.settings["objective"] == "shed" :]
+    return lines
 
 
 def result_lines(result: Any) -> dict[str, Any]:
@@ -146,7 +200,7 @@ def _relaxed_point(result: Any) -> list[str]:
 
 def work_lines(result: Any) -> dict[str, Any]:
     lines: dict[str, Any] = {"relaxed point": _relaxed_point(result)}
-    if result.command == "solve":
+    if result.command in ("solve", "margin"):
         lines["nodes"] = str(result.nodes)
     if result.workers and result.workers != {"most": 1, "lost": 0}:
         lines["workers"] = "{most} at most, {lost} lost; the times of phases are summed over them".format(

@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from bnb.results.formatting import place, price_unit, printable
+from bnb.results.formatting import place, price_style, price_unit, printable
 
 Row = dict[str, Any]
 
@@ -64,6 +64,7 @@ def dispatch_tables(result: Any) -> list[TextTable]:
     if result.solution is None:
         return _approximate_tables(result) if result.approximation else []
     rows, per_mw = _with_element_names(solution_rows(result.solution)), price_unit(result.settings, "MW")
+    style = price_style(result.settings)
     binding = [
         limit | {"place": place(limit), "price_unit": price_unit(result.settings, limit["unit"])}
         for limit in result.binding or []
@@ -77,8 +78,8 @@ def dispatch_tables(result: Any) -> list[TextTable]:
         Column("vm", "Voltage", "pu", ".3f"),
         Column("va", "Angle", "deg", ".3f"),
     ]
-    bus += [*_amounts(pg="P gen", qg="Q gen", pd="P load", qd="Q load"), Column("lam_p", "P price", per_mw, ".3f")]
-    bus += [Column("lam_q", "Q price", price_unit(result.settings, "MVAr"), ".3f")]
+    bus += [*_amounts(pg="P gen", qg="Q gen", pd="P load", qd="Q load"), Column("lam_p", "P price", per_mw, style)]
+    bus += [Column("lam_q", "Q price", price_unit(result.settings, "MVAr"), style)]
     branch = [
         Column("row", "Branch", "", "d"),
         name,
@@ -94,8 +95,13 @@ def dispatch_tables(result: Any) -> list[TextTable]:
         Column("value", "Value", "", ".3f"),
         Column("unit", "Unit"),
     ]
-    limit += [Column("price", "Price", "", ".3f"), Column("price_unit", "Price unit")]
+    limit += [Column("price", "Price", "", style), Column("price_unit", "Price unit")]
     tables = [
+        _table(
+            "Load shed",
+            [Column("bus", "Bus", "", "d"), Column("mw", "P", "MW", ".3f"), Column("mvar", "Q", "MVAr", ".3f")],
+            result.shed or [],
+        ),
         _table("Generators", gen, rows["gen"]),
         _table("Buses", bus, rows["bus"]),
         _table("Branches", branch, rows["branch"]),

@@ -146,7 +146,9 @@ def _natural(block: Block, z: Array, side: int) -> Array:
         z = np.maximum(side * z, 0)
     elif block.cone == Cone.SECOND_ORDER:
         t, *x = np.moveaxis(z / 2, 2, 0)
-        z = np.stack([t, t, *x] if block.kind == "flow limit" else [t + x[0], t - x[0], *x[1:], 0 * t][:4], axis=2)
+        z = np.stack(
+            [t, t, *x] if block.kind.endswith("flow limit") else [t + x[0], t - x[0], *x[1:], 0 * t][:4], axis=2
+        )
     elif block.cone == Cone.HERMITIAN:
         z[:, :, block.order :] /= np.sqrt(2)
     return z.reshape(len(z), -1)

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 from bnb import defaults
-from bnb.api.cvxpy_problem import fixed_model, identifier
-from bnb.api.pyomo_model import pyomo_model
+from bnb.api.models.cvxpy_problem import fixed_model, identifier
+from bnb.api.models.pyomo_model import pyomo_model
 from bnb.api.read_case import CaseLike, ReadingOptions
 from bnb.search.settings import CutChoice
 from bounding.conic.cbf import cbf_text

@@ -1,0 +1,127 @@
+"""`margin`: how much more load a case can carry, or how far its limits must give, between proven bounds."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Unpack
+
+from bnb import defaults
+from bnb.api.read_case import CaseLike, ReadingOptions, open_case
+from bnb.api.run import Run, running
+from bnb.api.search_run import Files, run_search
+from bnb.api.solve import LOGGED_SETTINGS, require_convergent
+from bnb.results.progress import Progress
+from bnb.results.result import Result
+from bnb.search.branching import BranchingRule
+from bnb.search.settings import CutChoice, Settings, make_settings, require_amount, require_choice
+from bnb.search.tasks import LocalTask
+from bnb.search.tree import NodeOrder
+from bnb.storage.checkpoint import stored_ceiling
+from bounding.backends.protocol import Backend
+from cases.errors import InputError
+from cases.files import StrPath
+from cases.problem.point import Point
+from cases.tables.reading import MARGINS
+from relaxations.lifting.family import Family
+
+_FIRST_STARTS = 3
+# The ceiling lies this far over the first dispatch's margin, so that the relaxations keep an interior.
+_ROOM = {"ratings": 1e-3, "voltage": 3e-4}
+
+
+def margin(
+    case: CaseLike,
+    of: str,
+    *,
+    gap: float = defaults.GAP,
+    time_limit: float | None = None,
+    node_limit: int | None = None,
+    relaxation: str | Family = defaults.RELAXATION,
+    cuts: CutChoice = defaults.SEARCH_CUTS,
+    tightening: str = defaults.SEARCH_TIGHTENING,
+    solver: str | Backend = defaults.SOLVER,
+    branching: str | BranchingRule = defaults.BRANCHING,
+    node_order: str | NodeOrder = defaults.NODE_ORDER,
+    workers: int | None = None,
+    ray_address: str | None = None,
+    checkpoint: StrPath | None = None,
+    checkpoint_interval: float = defaults.CHECKPOINT_INTERVAL,
+    resume: StrPath | None = None,
+    proof: StrPath | None = None,
+    report: StrPath | None = None,
+    progress: bool | Callable[[Progress], None] | None = None,
+    **reading: Unpack[ReadingOptions],
+) -> Result:
+    """Bracket how far a case is from the edge of feasibility, by the search of `solve` on a changed problem.
+
+    Args:
+        case: The case, as for `solve`. It need not have costs.
+        of: "load" is the largest factor on every bus's P and Q load with which the case is feasible. "ratings" is the
+            least factor on every flow limit. "voltage" is the least amount, in per unit, by which both ends of every
+            voltage range must widen, and is negative where they could narrow.
+        gap: Stop once the bounds differ by at most this, times the larger of 1 and the margin.
+        time_limit: As for `solve`.
+        node_limit: As for `solve`.
+        relaxation: As for `solve`.
+        cuts: As for `solve`.
+        tightening: As for `solve`.
+        solver: As for `solve`.
+        branching: As for `solve`.
+        node_order: As for `solve`.
+        workers: As for `solve`.
+        ray_address: As for `solve`.
+        checkpoint: As for `solve`.
+        checkpoint_interval: As for `solve`.
+        resume: As for `solve`.
+        proof: As for `solve`.
+        report: As for `solve`.
+        progress: As for `solve`.
+        **reading: How to read the case: see `ReadingOptions`. There is no `objective`.
+
+    Returns:
+        `lower_bound` and `upper_bound` on the margin. The `solution` attains the feasible one of them, which is also
+        `margin`, and `binding` has the limits that bind there. The status may also be "unbounded" or "infeasible".
+
+    Raises:
+        InputError: The case, a file or an option cannot be used.
+    """
+    require_choice("margin", of, MARGINS)
+    if "objective" in reading:
+        raise InputError("a margin is its own objective, so it takes no other")
+    settings = make_settings(
+        relaxation=relaxation,
+        cuts=cuts,
+        tightening=tightening,
+        solver=solver,
+        branching=branching,
+        node_order=node_order,
+        gap=gap,
+        abs_gap=gap,
+        time_limit=time_limit,
+        node_limit=node_limit,
+        workers=workers,
+        ray_address=ray_address,
+    )
+    require_convergent(settings)
+    interval = require_amount("the checkpoint interval", checkpoint_interval)
+    tables, choices = open_case(case, reading)
+    ceiling = stored_ceiling(resume) if resume is not None and of in _ROOM else None
+    choices = replace(choices, objective=of, ceiling=ceiling)
+    with running(tables, choices, settings.time_limit, progress, settings.describe(LOGGED_SETTINGS)) as run:
+        first = _lower_the_ceiling(run, settings) if resume is None and of in _ROOM else None
+        return run_search(run, settings, first, Files(resume, checkpoint, interval, proof, report))
+
+
+def _lower_the_ceiling(run: Run, settings: Settings) -> Point | None:
+    """Find a dispatch, and keep the search to margins that are hardly worse.
+
+    Every row and range that rests on a limit is then as tight as on the case edited to that margin.
+    """
+    run.announce("local")
+    runner, found = run.runner(settings), None
+    for start in range(_FIRST_STARTS):
+        if found is None and not run.stop():
+            found = runner.run(LocalTask(start)).point
+    if found is not None and run.network.margin is not None:
+        value = float(found.u[run.network.margin.entry])
+        run.change_problem(replace(run.reading, ceiling=value + _ROOM[run.reading.objective] * max(1, abs(value))))
+    return found

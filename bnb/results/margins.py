@@ -1,0 +1,63 @@
+"""The results of margins and of shedding, in the terms of the case and not of the changed problem."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+from bnb.results.result import Result, finite, relative_gap
+from cases.problem.build import build_network
+from cases.problem.edited import at_margin, own_point, shed_loads, with_loads_shed
+from cases.problem.network import Network
+from cases.problem.point import Point
+from cases.problem.stand_ins import WIDEST_VOLTAGE
+from cases.tables.case import Case
+from cases.tables.reading import MARGINS, Reading
+
+
+def shown_bounds(reading: Reading, lower: float, upper: float) -> tuple[float, float, float | None]:
+    """The bounds on what the user asked for, and their gap, from those on the cost that the search minimises.
+
+    A margin beyond its ceiling was not looked at, so no bound passes that. The largest load factor is minus a cost.
+    """
+    if reading.ceiling is not None or (reading.objective == "voltage" and lower < math.inf):
+        lower = min(lower, WIDEST_VOLTAGE if reading.ceiling is None else reading.ceiling)
+    if reading.objective in ("shed", "ratings") and lower > -math.inf:
+        lower = max(lower, min(upper, 0.0))
+    if reading.objective not in MARGINS:
+        return lower, upper, relative_gap(lower, upper)
+    gap = finite((upper - lower) / max(1, abs(upper))) if math.isfinite(upper) else None
+    return (-upper, -lower, gap) if reading.objective == "load" else (lower, upper, gap)
+
+
+@dataclass(frozen=True)
+class Dispatch:
+    """A point with the case that it meets. `edits` are the result's fields that say how that case was changed."""
+
+    case: Case
+    network: Network
+    point: Point
+    edits: dict[str, Any]
+
+
+def own_network(case: Case, reading: Reading) -> Network:
+    """That of the case itself, which need not have costs."""
+    return build_network(case, replace(reading, objective="loss", ceiling=None))
+
+
+def dispatch_of(case: Case, reading: Reading, network: Network, point: Point) -> Dispatch:
+    if reading.objective in ("cost", "loss"):
+        return Dispatch(case, network, point, {})
+    if network.margin:
+        edits: dict[str, Any] = {"margin": float(point.u[network.margin.entry])}
+        edited = at_margin(case, reading.objective, edits["margin"])
+    else:
+        edits = {"shed": shed_loads(network, point)}
+        edited = with_loads_shed(case, edits["shed"])
+    return Dispatch(edited, own_network(edited, reading), own_point(network, point), edits)
+
+
+def case_as_solved(case: Case, result: Result) -> Case:
+    """The case that a result's dispatch meets: with its loads shed, or at its margin."""
+    if result.margin is not None:
+        return at_margin(case, result.settings["objective"], result.margin)
+    return with_loads_shed(case, result.shed) if result.shed else case
