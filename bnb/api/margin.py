@@ -26,6 +26,8 @@ from relaxations.lifting.family import Family
 _FIRST_STARTS = 3
 # The ceiling lies this far over the first dispatch's margin, so that the relaxations keep an interior.
 _ROOM = {"ratings": 1e-3, "voltage": 3e-4}
+# The rows of limits on current lose as much of the bound as there is room.
+_ROOM_FOR_CURRENTS = 3e-5
 
 
 def margin(
@@ -123,5 +125,7 @@ def _lower_the_ceiling(run: Run, settings: Settings) -> Point | None:
             found = runner.run(LocalTask(start)).point
     if found is not None and run.network.margin is not None:
         value = float(found.u[run.network.margin.entry])
-        run.change_problem(replace(run.reading, ceiling=value + _ROOM[run.reading.objective] * max(1, abs(value))))
+        of_currents = (run.reading.objective, run.reading.flow_limit) == ("ratings", "current")
+        room = _ROOM_FOR_CURRENTS if of_currents else _ROOM[run.reading.objective]
+        run.change_problem(replace(run.reading, ceiling=value + room * max(1, abs(value))))
     return found

@@ -113,7 +113,21 @@ BRANCHING: dict[str, BranchingRule] = {"violation": Violation(), "widest": Wides
 
 def choose_split(rule: BranchingRule, model: Model, box: Box, relaxed: Relaxed | None, depth: int) -> Split | None:
     """The rule's split if it is a real one, or else the widest. None if no range can be split."""
+    of_margin = _margin_split(model, box, relaxed)
+    if of_margin and depth % 2 == 0:
+        return of_margin
     split = rule.choose(model, box, relaxed) if (depth + 1) % _WIDEST_EVERY else None
     if split is not None and box.lo[split[0]] < split[1] < box.hi[split[0]]:
         return int(split[0]), float(split[1])
-    return Widest().choose(model, box, relaxed)
+    return Widest().choose(model, box, relaxed) or of_margin
+
+
+def _margin_split(model: Model, box: Box, relaxed: Relaxed | None) -> Split | None:
+    """A factor t on limits of current lets them reach sqrt(t hi(t)) times the limit, which only a split of t mends."""
+    margin = model.network.margin
+    if relaxed is None or margin is None or margin.of != "ratings" or model.network.flow_limit != "current":
+        return None
+    entry = box.layout.u.start + margin.entry
+    value, highest = relaxed.values[entry], box.hi[entry]
+    reached = float(np.sqrt(max(value, 0) * highest))
+    return (entry, reached) if _widths(box)[entry] and reached - value > 0.1 * NARROWEST else None
