@@ -4,27 +4,11 @@ from typing import Any
 
 from bnb.results.display.overview import binding_overview, dispatch_overview
 from bnb.results.display.tables import dispatch_tables
+from bnb.results.display.verification import verification_lines
+from bnb.results.display.words import MARGIN_WORDS, STATUS_WORDS
 from bnb.results.formatting import bound_text, cost_unit, full_gap_text, gap_text, place, printable
 
 _LISTED = 50
-_STATUS = {
-    "optimal": "the gap is closed",
-    "infeasible": "proven: no operating point meets every constraint",
-    "time_limit": "stopped at the time limit",
-    "node_limit": "stopped at the node limit",
-    "interrupted": "stopped on request",
-    "stalled": "the work could not go on; any warning says why, or else the ranges are too narrow to split",
-    "bounded": "a gap remains; `bnb solve` closes it",
-    "feasible": "a local solution, not proven global",
-    "approximation": "not an AC operating point, and its cost is no bound",
-    "unbounded": "the margin has no end",
-    "not_found": "no feasible point was found, which does not prove that there is none",
-}
-_MARGINS = {
-    "load": ("the largest factor on every load", "No factor on the loads"),
-    "ratings": ("the least factor on every flow limit", "No factor on the flow limits"),
-    "voltage": ("the least widening of every voltage range", "No widening of the voltage ranges, up to 1 per unit,"),
-}
 _NEXT_STEPS = [
     "`bnb solve CASE --objective shed` gives the least load to shed",
     "`bnb margin CASE --of load`, `ratings` or `voltage` gives how far those must change",
@@ -33,7 +17,9 @@ _MOST_SHED = 5
 
 
 def summarise(record: Any) -> str:
-    describe = {"Result": _result, "Info": _info, "Check": _check, "Verification": _verdict}[type(record).__name__]
+    describe = {"Result": _result, "Info": _info, "Check": _check, "Verification": verification_lines}[
+        type(record).__name__
+    ]
     return labelled({"case": record.case["name"]} | describe(record))
 
 
@@ -67,66 +53,6 @@ def _check(check: Any) -> dict[str, Any]:
     }
 
 
-def _verdict(verdict: Any) -> dict[str, Any]:
-    if not verdict.verified:
-        return {"status": "rejected"}
-    lines = {"status": f"verified: {_STATUS[verdict.status].partition(';')[0]}"}
-    if verdict.status != "infeasible":
-        lines["upper bound"] = bound_text(verdict.upper_bound, True, verdict.settings)
-        lines |= {
-            "lower bound": bound_text(verdict.lower_bound, False, verdict.settings),
-            "gap": full_gap_text(verdict),
-        }
-    if verdict.violation is not None:
-        lines["violation"] = f"{verdict.violation:.1e} per unit"
-    if verdict.settings["objective"] == "load" and verdict.violation is not None:
-        lines["proved lower"] = bound_text(verdict.proved_lower_bound, False, verdict.settings)
-        lines["proved lower"] += f": {verdict.unproved_reason}" if verdict.unproved_reason else ""
-    elif verdict.violation is not None:
-        lines["proved upper"] = bound_text(verdict.proved_upper_bound, True, verdict.settings)
-        lines["proved upper"] += f": {verdict.unproved_reason}" if verdict.unproved_reason else ""
-    return lines | {"nodes": str(verdict.nodes), "time": f"{verdict.seconds:.2f} s", "proved": _what_is_proved(verdict)}
-
-
-def _what_is_proved_of_margin(verdict: Any) -> str:
-    sought, none = _MARGINS[of := verdict.settings["objective"]]
-    if verdict.status == "infeasible":
-        return f"{none} makes the case feasible."
-    ends = (
-        (verdict.proved_lower_bound, verdict.upper_bound)
-        if of == "load"
-        else (verdict.lower_bound, verdict.proved_upper_bound)
-    )
-    known = [
-        f"{words} {bound_text(end, words == 'at most', verdict.settings)}"
-        for words, end in zip(("at least", "at most"), ends, strict=True)
-        if end is not None
-    ]
-    if verdict.status == "unbounded":
-        return "The case has a dispatch, to the tolerance, and nothing limits the margin."
-    amount = " and ".join(known) or "not bounded by this proof"
-    return f"{sought.capitalize()} with which the case is feasible is {amount}."
-
-
-def _what_is_proved(verdict: Any) -> str:
-    if verdict.settings["objective"] in _MARGINS:
-        return _what_is_proved_of_margin(verdict)
-    lower = bound_text(verdict.lower_bound, False, verdict.settings)
-    upper = bound_text(verdict.proved_upper_bound, True, verdict.settings)
-    if verdict.status == "infeasible":
-        return "No operating point meets every constraint."
-    if verdict.proved_upper_bound is None:
-        least = "No bound is proved" if verdict.lower_bound is None else f"No feasible point costs less than {lower}"
-        return f"{least}, and it is not proved that any point is exactly feasible."
-    sought = (
-        "The least load to shed"
-        if verdict.settings["objective"] == "shed"
-        else "The case is feasible, and its least cost"
-    )
-    between = f"at most {upper}" if verdict.lower_bound is None else f"between {lower} and {upper}"
-    return f"{sought} is {between}."
-
-
 def _hint(hint: dict[str, list[Any]]) -> dict[str, list[str]]:
     def lack(amount: float, unit: str) -> list[str]:
         return [f"{abs(amount):.4g} {unit} {'short' if amount > 0 else 'over'}"] * (abs(amount) >= 1e-4)
@@ -152,9 +78,9 @@ def _start(start: dict[str, Any], settings: dict[str, Any]) -> str:
 
 
 def verdict_lines(result: Any) -> dict[str, Any]:
-    lines: dict[str, Any] = {"status": f"{result.status} ({_STATUS[result.status]})"}
+    lines: dict[str, Any] = {"status": f"{result.status} ({STATUS_WORDS[result.status]})"}
     if result.command == "margin":
-        sought, none = _MARGINS[result.settings["objective"]]
+        sought, none = MARGIN_WORDS[result.settings["objective"]]
         if result.status == "infeasible":
             lines["status"] = f"infeasible (proven: {none[0].lower()}{none[1:]} makes the case feasible)"
         lines["margin"] = sought + ("" if result.margin is None else f"; the dispatch is at {result.margin:.6g}")

@@ -136,7 +136,8 @@ run = subprocess.Popen(
     env=os.environ | {"RAY_AUTH_MODE": "disabled"},
     preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
 )
-while sum("ray::Host.run" in line for line in descendants(run.pid).values()) < 2:
+working = set()
+while len(working := working | {pid for pid, line in descendants(run.pid).items() if "ray::Host.run" in line}) < 2:
     assert run.poll() is None
     time.sleep(0.02)
 raylet = next(pid for pid, line in descendants(run.pid).items() if line.split()[0].endswith("raylet"))

@@ -1,0 +1,66 @@
+"""The checker's verdict on a proof, as text."""
+
+from typing import Any
+
+from bnb.results.display.words import MARGIN_WORDS, STATUS_WORDS
+from bnb.results.formatting import bound_text, full_gap_text
+
+
+def verification_lines(verdict: Any) -> dict[str, Any]:
+    if not verdict.verified:
+        return {"status": "rejected"}
+    lines = {"status": f"verified: {STATUS_WORDS[verdict.status].partition(';')[0]}"}
+    if verdict.status != "infeasible":
+        lines["upper bound"] = bound_text(verdict.upper_bound, True, verdict.settings)
+        lines |= {
+            "lower bound": bound_text(verdict.lower_bound, False, verdict.settings),
+            "gap": full_gap_text(verdict),
+        }
+    if verdict.violation is not None:
+        lines["violation"] = f"{verdict.violation:.1e} per unit"
+    if verdict.settings["objective"] == "load" and verdict.violation is not None:
+        lines["proved lower"] = bound_text(verdict.proved_lower_bound, False, verdict.settings)
+        lines["proved lower"] += f": {verdict.unproved_reason}" if verdict.unproved_reason else ""
+    elif verdict.violation is not None:
+        lines["proved upper"] = bound_text(verdict.proved_upper_bound, True, verdict.settings)
+        lines["proved upper"] += f": {verdict.unproved_reason}" if verdict.unproved_reason else ""
+    return lines | {"nodes": str(verdict.nodes), "time": f"{verdict.seconds:.2f} s", "proved": _what_is_proved(verdict)}
+
+
+def _what_is_proved_of_margin(verdict: Any) -> str:
+    sought, none = MARGIN_WORDS[of := verdict.settings["objective"]]
+    if verdict.status == "infeasible":
+        return f"{none} makes the case feasible."
+    ends = (
+        (verdict.proved_lower_bound, verdict.upper_bound)
+        if of == "load"
+        else (verdict.lower_bound, verdict.proved_upper_bound)
+    )
+    known = [
+        f"{words} {bound_text(end, words == 'at most', verdict.settings)}"
+        for words, end in zip(("at least", "at most"), ends, strict=True)
+        if end is not None
+    ]
+    if verdict.status == "unbounded":
+        return "The case has a dispatch, to the tolerance, and nothing limits the margin."
+    amount = " and ".join(known) or "not bounded by this proof"
+    return f"{sought.capitalize()} with which the case is feasible is {amount}."
+
+
+def _what_is_proved(verdict: Any) -> str:
+    if verdict.settings["objective"] in MARGIN_WORDS:
+        return _what_is_proved_of_margin(verdict)
+    lower = bound_text(verdict.lower_bound, False, verdict.settings)
+    upper = bound_text(verdict.proved_upper_bound, True, verdict.settings)
+    if verdict.status == "infeasible":
+        return "No operating point meets every constraint."
+    if verdict.proved_upper_bound is None:
+        least = "No bound is proved" if verdict.lower_bound is None else f"No feasible point costs less than {lower}"
+        return f"{least}, and it is not proved that any point is exactly feasible."
+    sought = (
+        "The least load to shed"
+        if verdict.settings["objective"] == "shed"
+        else "The case is feasible, and its least cost"
+    )
+    between = f"at most {upper}" if verdict.lower_bound is None else f"between {lower} and {upper}"
+    return f"{sought} is {between}."

@@ -1,0 +1,21 @@
+"""What each status and each margin is called in plain words."""
+
+STATUS_WORDS = {
+    "optimal": "the gap is closed",
+    "infeasible": "proven: no operating point meets every constraint",
+    "time_limit": "stopped at the time limit",
+    "node_limit": "stopped at the node limit",
+    "interrupted": "stopped on request",
+    "stalled": "the work could not go on; any warning says why, or else the ranges are too narrow to split",
+    "bounded": "a gap remains; `bnb solve` closes it",
+    "feasible": "a local solution, not proven global",
+    "approximation": "not an AC operating point, and its cost is no bound",
+    "unbounded": "the margin has no end",
+    "not_found": "no feasible point was found, which does not prove that there is none",
+}
+# What is sought, and the subject of a sentence which says that there is none.
+MARGIN_WORDS = {
+    "load": ("the largest factor on every load", "No factor on the loads"),
+    "ratings": ("the least factor on every flow limit", "No factor on the flow limits"),
+    "voltage": ("the least widening of every voltage range", "No widening of the voltage ranges, up to 1 per unit,"),
+}
