@@ -23,7 +23,9 @@ from cases.problem.point import Point
 from cases.tables.reading import MARGINS
 from relaxations.lifting.family import Family
 
-_FIRST_STARTS = 3
+# The first dispatch is sought under each of these in turn. In a very wide range, IPOPT can lose its way. The last is no
+# ceiling, and stays if none is found.
+_FIRST_CEILINGS: dict[str, list[float | None]] = {"ratings": [1.5, 10.0, None], "voltage": [0.1, None]}
 # The ceiling lies this far over the first dispatch's margin, so that the relaxations keep an interior.
 _ROOM = {"ratings": 1e-3, "voltage": 3e-4}
 # The rows of limits on current lose as much of the bound as there is room.
@@ -119,13 +121,14 @@ def _lower_the_ceiling(run: Run, settings: Settings) -> Point | None:
     Every row and range that rests on a limit is then as tight as on the case edited to that margin.
     """
     run.announce("local")
-    runner, found = run.runner(settings), None
-    for start in range(_FIRST_STARTS):
-        if found is None and not run.stop():
-            found = runner.run(LocalTask(start)).point
-    if found is not None and run.network.margin is not None:
-        value = float(found.u[run.network.margin.entry])
-        of_currents = (run.reading.objective, run.reading.flow_limit) == ("ratings", "current")
-        room = _ROOM_FOR_CURRENTS if of_currents else _ROOM[run.reading.objective]
-        run.change_problem(replace(run.reading, ceiling=value + room * max(1, abs(value))))
-    return found
+    reading = run.reading
+    of_currents = (reading.objective, reading.flow_limit) == ("ratings", "current")
+    room = _ROOM_FOR_CURRENTS if of_currents else _ROOM[reading.objective]
+    for ceiling in _FIRST_CEILINGS[reading.objective]:
+        run.change_problem(replace(reading, ceiling=ceiling))
+        found = None if run.stop() else run.runner(settings).run(LocalTask(0)).point
+        if found is not None and run.network.margin is not None:
+            value = float(found.u[run.network.margin.entry])
+            run.change_problem(replace(reading, ceiling=value + room * max(1, abs(value))))
+            return found
+    return None

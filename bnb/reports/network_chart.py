@@ -108,14 +108,14 @@ def _button(view: str, traces: list[Trace], bus_trace: int, colour: dict[str, An
 def _bus_colours(result: Result) -> dict[str, dict[str, Any]]:
     """A few extreme prices would leave one colour for all the rest, so the scale of a large network leaves them out."""
     views = {"Price": ("lam_p", price_unit(result.settings, "MW"), "Viridis"), "Voltage": ("vm", "pu", "Cividis")}
-    found = {}
+    found: dict[str, dict[str, Any]] = {}
     for view, (key, unit, scale) in views.items():
         values = [bus[key] for bus in (result.solution or {"bus": []})["bus"]]
         if values and None not in values:
             low, high = np.percentile(values, [1, 99] if len(values) > 200 else [0, 100]).tolist()
             bar = {"title": {"text": unit}, "thickness": 14, "len": 0.6}
-            found[view] = {"color": np.round(values, 4).tolist(), "colorscale": scale, "colorbar": bar}
-            found[view] |= {"cmin": low, "cmax": max(high, low + 1e-3), "showscale": True}
+            found[view] = {"color": [float(f"{value:.5g}") for value in values], "colorscale": scale, "colorbar": bar}
+            found[view] |= {"cmin": low, "cmax": max(high, low + 1e-4 * abs(low) + 1e-9), "showscale": True}
     return found
 
 

@@ -81,9 +81,9 @@ class PolarSolver:
             symmetric(np.full(sum(self._sizes[3:]), np.inf)),
         )
         x, cost, rows, derivatives = self._functions()
-        self._nlp = Nlp(
-            x, cost, rows, bounds, joined(*limits), stop, derivatives, self._pivot_labels() if self._large else None
-        )
+        # A margin is in a row of every bus or branch, and fills our factorisation in. MUMPS orders it last.
+        labels = self._pivot_labels() if self._large and margin is None else None
+        self._nlp = Nlp(x, cost, rows, bounds, joined(*limits), stop, derivatives, labels)
 
     def solve(
         self, start: Point, near: bool = False, give_up: GiveUp | None = None, most_iterations: float = math.inf

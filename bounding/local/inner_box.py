@@ -34,6 +34,9 @@ _LONG_MOVE = 1e-5
 _NEAR_LIMIT, _EASE = 1e-6, 0.01
 # A limit may give way by this much for each unit of its multiplier, so that dependent limits can be active together.
 _GIVE = 1e-11
+# A load margin is in the link of every load, which makes a dense block of the Gram matrix. With more links than this,
+# it is held at a share below its value instead.
+_MOST_DENSE_ROWS, _LOAD_STEP_BACK = 300, 1e-7
 
 
 class InnerBox(NamedTuple):
@@ -46,11 +49,15 @@ def inner_box(network: Network, point: Point, stop: Stop) -> InnerBox | str:
     """The cheapest box found, or why there is none."""
     flow, cost, found = PowerFlow(Grid(network)), network.costs.total(point.u), []
     start, reason = _variables(flow, point), ""
+    free = ~flow.fixed
+    if network.margin and network.margin.of == "load" and len(network.links) > _MOST_DENSE_ROWS:
+        t = flow.u[network.margin.entry]
+        start[t], free[t] = start[t] * (1 - _LOAD_STEP_BACK), False
     on_limit = np.minimum(start - flow.limits.lo, flow.limits.hi - start) < _ON_LIMIT
     for share in _SHARES_ON_LIMITS:
         try:
             with np.errstate(all="ignore"):
-                found.append(_box_near(flow, start, np.where(on_limit, share, 1.0) * ~flow.fixed, stop))
+                found.append(_box_near(flow, start, np.where(on_limit, share, 1.0) * free, stop))
         except Rejected as error:
             # With less freedom to move, the test would only be harder to pass.
             reason = str(error)
@@ -71,7 +78,8 @@ def _variables(flow: PowerFlow, point: Point) -> Array:
 
 
 def _box_near(flow: PowerFlow, x: Array, shape: Array, stop: Stop) -> InnerBox:
-    """The box's radii are in proportion to `shape`."""
+    """The box's radii are in proportion to `shape`. A variable with none stays where it is."""
+    movable = flow.fixed | (shape > 0)
     shape = np.minimum(shape, (flow.limits.hi - flow.limits.lo) / _ON_LIMIT)
     safety, reason = _SAFETY, ""
     for _ in range(_NEWTON_STEPS):
@@ -87,7 +95,9 @@ def _box_near(flow: PowerFlow, x: Array, shape: Array, stop: Stop) -> InnerBox:
         room = np.concatenate([-excess.value.middle, flow.limits.hi - x, x - flow.limits.lo])
         room[len(excess) :][np.tile(flow.fixed, 2)] = np.inf
         # Variables on their limits are the last to move, so that few of them pass one.
-        ease = sparse.diags_array(np.where(room[len(excess) :].reshape(2, -1).min(axis=0) < _NEAR_LIMIT, _EASE, 1.0))
+        ease = sparse.diags_array(
+            np.where(room[len(excess) :].reshape(2, -1).min(axis=0) < _NEAR_LIMIT, _EASE, 1.0) * movable
+        )
         move = ease @ _shortest_move(jacobian @ ease, -equations.value.middle, rows @ ease, room, margins, stop)
         x = x + move
         if not abs(move).max() < _LONG_MOVE:

@@ -50,7 +50,7 @@ def test_the_margins_of_two_buses_equal_their_closed_forms():
 
 def test_a_margin_of_currents_closes_from_any_ceiling(monkeypatch):
     close = bnb.margin(two_buses(rating=40), "ratings", flow_limit="current")
-    monkeypatch.setattr("bnb.api.margin._FIRST_STARTS", 0)
+    monkeypatch.setattr("bnb.api.margin._FIRST_CEILINGS", {"ratings": []})
     assert_brackets(bnb.margin(two_buses(rating=40), "ratings", flow_limit="current", node_limit=200), close.margin)
 
 
@@ -134,6 +134,12 @@ def test_files_work_as_in_solve(of, command, tmp_path):
     assert "is at least" in command("verify", "five-bus", files["proof"])[1]
     assert "Voltage profile" in files["report"].read_text()
     assert "another problem" in command("solve", "five-bus", "--resume", files["checkpoint"])[2]
+
+
+def test_a_load_margin_that_is_held_still_gets_its_box(tmp_path, monkeypatch):
+    monkeypatch.setattr("bounding.local.inner_box._MOST_DENSE_ROWS", 0)
+    result = bnb.margin("five-bus", "load", proof=tmp_path / "proof")
+    assert 0 < result.margin - bnb.verify("five-bus", tmp_path / "proof").proved_lower_bound < 1e-6
 
 
 def test_a_proof_under_a_ceiling_proves_nothing_beyond_it(tmp_path, monkeypatch):
