@@ -7,12 +7,13 @@ from typing import Unpack
 from bnb import defaults
 from bnb.api.read_case import CaseLike, ReadingOptions, open_case
 from bnb.api.run import Run, running
+from bnb.api.search_options import LOGGED_SETTINGS, search_settings
 from bnb.api.search_run import Files, run_search
-from bnb.api.solve import LOGGED_SETTINGS, require_convergent
 from bnb.results.progress import Progress
 from bnb.results.result import Result
 from bnb.search.branching import BranchingRule
-from bnb.search.settings import CutChoice, Settings, make_settings, require_amount, require_choice
+from bnb.search.outcome import Usage
+from bnb.search.settings import CutChoice, Settings, require_amount, require_choice
 from bnb.search.tasks import LocalTask
 from bnb.search.tree import NodeOrder
 from bnb.storage.checkpoint import stored_ceiling
@@ -91,31 +92,18 @@ def margin(
     require_choice("margin", of, MARGINS)
     if "objective" in reading:
         raise InputError("a margin is its own objective, so it takes no other")
-    settings = make_settings(
-        relaxation=relaxation,
-        cuts=cuts,
-        tightening=tightening,
-        solver=solver,
-        branching=branching,
-        node_order=node_order,
-        gap=gap,
-        abs_gap=gap,
-        time_limit=time_limit,
-        node_limit=node_limit,
-        workers=workers,
-        ray_address=ray_address,
-    )
-    require_convergent(settings)
+    settings = search_settings(locals() | {"abs_gap": gap})
     interval = require_amount("the checkpoint interval", checkpoint_interval)
     tables, choices = open_case(case, reading)
     ceiling = stored_ceiling(resume) if resume is not None and of in _ROOM else None
     choices = replace(choices, objective=of, ceiling=ceiling)
     with running(tables, choices, settings.time_limit, progress, settings.describe(LOGGED_SETTINGS)) as run:
-        first = _lower_the_ceiling(run, settings) if resume is None and of in _ROOM else None
-        return run_search(run, settings, first, Files(resume, checkpoint, interval, proof, report))
+        spent = Usage()
+        first = _lower_the_ceiling(run, settings, spent) if resume is None and of in _ROOM else None
+        return run_search(run, settings, first, Files(resume, checkpoint, interval, proof, report), spent=spent)
 
 
-def _lower_the_ceiling(run: Run, settings: Settings) -> Point | None:
+def _lower_the_ceiling(run: Run, settings: Settings, spent: Usage) -> Point | None:
     """Find a dispatch, and keep the search to margins that are hardly worse.
 
     Every row and range that rests on a limit is then as tight as on the case edited to that margin.
@@ -126,8 +114,12 @@ def _lower_the_ceiling(run: Run, settings: Settings) -> Point | None:
     room = _ROOM_FOR_CURRENTS if of_currents else _ROOM[reading.objective]
     for ceiling in _FIRST_CEILINGS[reading.objective]:
         run.change_problem(replace(reading, ceiling=ceiling))
-        found = None if run.stop() else run.runner(settings).run(LocalTask(0)).point
-        if found is not None and run.network.margin is not None:
+        if run.stop():
+            continue
+        outcome = run.runner(settings).run(LocalTask(0))
+        # Its work is left out, since the search's choices go by the work of its own tasks.
+        spent.add(replace(outcome.usage, work=0.0))
+        if (found := outcome.point) is not None and run.network.margin is not None:
             value = float(found.u[run.network.margin.entry])
             run.change_problem(replace(reading, ceiling=value + room * max(1, abs(value))))
             return found

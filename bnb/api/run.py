@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import asdict, dataclass, field
-from functools import cache
+from functools import cache, cached_property
 from importlib import metadata
 from typing import Any
 
@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from bnb.reports.log import Log, live_log, opening_lines
 from bnb.results.binding import binding_limits
 from bnb.results.dispatch import describe_point
-from bnb.results.margins import dispatch_of, shown_bounds
+from bnb.results.margins import dispatch_of, own_network, shown_bounds
 from bnb.results.progress import Progress
 from bnb.results.result import Result, finite, identify
 from bnb.runtime.child_process import Child, ChildRunner
@@ -60,6 +60,11 @@ class Run:
     @property
     def seconds(self) -> float:
         return time.monotonic() - self.started
+
+    @cached_property
+    def own_network(self) -> Network:
+        """The case's own, with no stand-ins for a margin or for shedding."""
+        return own_network(self.case, self.reading) if self.network.stand_ins else self.network
 
     def runner(self, settings: Settings) -> Runner:
         """The solvers look at the clock between steps. Where one step could overrun the limit, a child runs them."""
@@ -142,10 +147,10 @@ def running(
     require_progress(progress)
     network = build_network(case, reading)
     load_ipopt()
-    opening = opening_lines(
-        package_versions()["opf-bnb"], network, (logged_settings or {}) | {"objective": reading.objective}
-    )
-    listening: Any = live_log(opening) if progress is True else nullcontext(progress or None)
+    listening: Any = nullcontext(progress or None)
+    if progress is True:
+        logged = (logged_settings or {}) | {"objective": reading.objective}
+        listening = live_log(opening_lines(package_versions()["opf-bnb"], network, logged))
     # The matrices are tiny, so more threads only spin.
     with listening as listener, threadpool_limits(1):
         started = time.monotonic()

@@ -14,7 +14,7 @@ from bnb.api.run import Run
 from bnb.results.dispatch import describe_exactness
 from bnb.results.history import History
 from bnb.results.infeasibility import diagnose
-from bnb.results.margins import own_network, shown_bounds
+from bnb.results.margins import shown_bounds
 from bnb.results.result import Result, finite, relative_gap
 from bnb.runtime.cluster.executor import RayExecutor, machine_cores
 from bnb.search.agenda import Observer
@@ -53,14 +53,26 @@ class Files:
     report: StrPath | None
 
 
-def run_search(run: Run, settings: Settings, start: Point | None, files: Files, hint: Point | None = None) -> Result:
-    """After a contradiction the search starts again from the root, with its incumbent and without the culprit."""
+def run_search(
+    run: Run,
+    settings: Settings,
+    start: Point | None,
+    files: Files,
+    hint: Point | None = None,
+    spent: Usage | None = None,
+) -> Result:
+    """After a contradiction the search starts again from the root, with its incumbent and without the culprit.
+
+    The result's phases include what was `spent` before the search.
+    """
     for path in (files.proof, files.report):
         if path is not None:
             require_writable(path)
     state = State() if files.resume is None else load_checkpoint(files.resume, run.case, run.reading, run.network)
-    saver, usage = Autosave(run.case, run.reading, run.network, files.checkpoint, files.interval, files.resume), Usage()
-    usage.seconds = dict.fromkeys(("local", "propagation", "relaxation", "tightening"), 0.0)
+    saver = Autosave(run.case, run.reading, run.network, files.checkpoint, files.interval, files.resume)
+    usage = Usage(dict.fromkeys(("local", "propagation", "relaxation", "tightening"), 0.0))
+    if spent:
+        usage.add(spent)
     proving = _needs_journal(settings, state, files)
     settings, trusted = replace(settings, proof=proving).with_stars(()), True
     while True:
@@ -123,15 +135,17 @@ def run_search(run: Run, settings: Settings, start: Point | None, files: Files, 
 
     history.bounds.append((result.seconds, *shown_bounds(run.reading, search.lower, search.upper)[:2]))
     with _warning_on_failure("no report is written"):
-        drawn = own_network(run.case, run.reading) if run.network.stand_ins else run.network
-        write_report(files.report, result, history, drawn)
+        write_report(files.report, result, history, run.own_network)
     return replace(result, warnings=run.warnings)
 
 
 def _as_margin(result: Result, run: Run) -> Result:
     """Where a margin has no end, the search has only looked for a dispatch."""
     result = replace(result, command="margin", start=None)
-    if not is_unbounded(own_network(run.case, run.reading), run.reading.objective):
+    if result.status == "infeasible" and run.reading.ceiling is not None:
+        notify("no dispatch is left under the margin's ceiling, and the search did not look beyond it")
+        return replace(result, status="stalled", warnings=run.warnings)
+    if not is_unbounded(run.own_network, run.reading.objective):
         return result
     status = "unbounded" if result.solution else result.status
     return replace(result, status=status, lower_bound=None, upper_bound=None, gap=None)

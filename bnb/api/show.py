@@ -12,9 +12,13 @@ def show(result: Result | StrPath) -> None:
     Args:
         result: A result, or its JSON file.
     """
-    found = result if isinstance(result, Result) else load_result(result)
+    print_tables(result if isinstance(result, Result) else load_result(result), result)
+
+
+def print_tables(result: Result, source: object) -> None:
+    """An error names the result's `source`."""
     try:
-        text = full_text(found)
+        text = full_text(result)
     except (LookupError, TypeError, ValueError, AttributeError) as error:
-        raise InputError(f"{result}: not a result of solve, bound or local, or a damaged one ({error!r})") from None
+        raise InputError(f"{source}: not a result of solve, bound or local, or a damaged one ({error!r})") from None
     print(text, end="")

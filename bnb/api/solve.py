@@ -6,36 +6,18 @@ from typing import Unpack, cast
 from bnb import defaults
 from bnb.api.read_case import CaseLike, ReadingOptions, open_case, read_case
 from bnb.api.run import running
+from bnb.api.search_options import LOGGED_SETTINGS, search_settings
 from bnb.api.search_run import Files, run_search
-from bnb.results.margins import own_network
 from bnb.results.progress import Progress
 from bnb.results.result import Result, given_result, require_dispatch
 from bnb.search.branching import BranchingRule
-from bnb.search.settings import (
-    CutChoice,
-    Settings,
-    make_settings,
-    require_amount,
-)
+from bnb.search.settings import CutChoice, require_amount
 from bnb.search.tree import NodeOrder
 from bounding.backends.protocol import Backend
-from cases.errors import InputError
 from cases.files import StrPath
 from cases.problem.edited import with_stand_ins
 from cases.problem.stored_point import solution_point, stored_point
-from relaxations.lifting.family import Family, MayNotConverge
-
-LOGGED_SETTINGS = (
-    "gap",
-    "time_limit",
-    "node_limit",
-    "relaxation",
-    "cuts",
-    "tightening",
-    "solver",
-    "workers",
-    "ray_address",
-)
+from relaxations.lifting.family import Family
 
 
 def solve(
@@ -98,33 +80,13 @@ def solve(
     Raises:
         InputError: The case, a file or an option cannot be used.
     """
-    settings = make_settings(
-        relaxation=relaxation,
-        cuts=cuts,
-        tightening=tightening,
-        solver=solver,
-        branching=branching,
-        node_order=node_order,
-        gap=gap,
-        abs_gap=abs_gap,
-        time_limit=time_limit,
-        node_limit=node_limit,
-        workers=workers,
-        ray_address=ray_address,
-    )
-    require_convergent(settings)
+    settings = search_settings(locals())
     interval = require_amount("the checkpoint interval", checkpoint_interval)
     earlier = given_result(start)
     solved = None if earlier or start is None else read_case(cast(CaseLike, start), ignore=reading.get("ignore") or ())
     with running(*open_case(case, reading), settings.time_limit, progress, settings.describe(LOGGED_SETTINGS)) as run:
-        own = own_network(run.case, run.reading) if run.network.stand_ins and start is not None else run.network
-        given = stored_point(own, run.case, solved) if solved else None
+        given = stored_point(run.own_network, run.case, solved) if solved else None
         if earlier:
-            given = solution_point(own, run.case, require_dispatch(earlier))
+            given = solution_point(run.own_network, run.case, require_dispatch(earlier))
         given = given and with_stand_ins(run.network, given)
         return run_search(run, settings, given, Files(resume, checkpoint, interval, proof, report))
-
-
-def require_convergent(settings: Settings) -> None:
-    if isinstance(settings.relaxation, MayNotConverge) and not settings.relaxation.converges:
-        raise InputError(f"no branching closes the gap of the relaxation {settings.relaxation.name}; use it in `bound`")

@@ -10,7 +10,7 @@ from typing import Any, Unpack
 from bnb import defaults
 from bnb.api.read_case import CaseLike, ReadingOptions, open_case
 from bnb.api.run import package_versions, require_progress
-from bnb.api.solve import LOGGED_SETTINGS, require_convergent
+from bnb.api.search_options import LOGGED_SETTINGS, search_settings
 from bnb.batches.folder import Batch, Folder, file_stems
 from bnb.batches.progress_bar import progress_bar
 from bnb.batches.scenario_run import Common, ScenarioRun
@@ -19,7 +19,7 @@ from bnb.reports.log import opening_lines
 from bnb.runtime.cluster.jobs import run_jobs
 from bnb.runtime.signals import stopping_on_signals
 from bnb.search.branching import BranchingRule
-from bnb.search.settings import CutChoice, make_settings
+from bnb.search.settings import CutChoice
 from bnb.search.tree import NodeOrder
 from bnb.storage.journal import unprovable
 from bnb.storage.run_folder import Row
@@ -90,21 +90,7 @@ def batch(
     Raises:
         InputError: The case, the scenarios or an option cannot be used. Nothing has been solved.
     """
-    settings = make_settings(
-        relaxation=relaxation,
-        cuts=cuts,
-        tightening=tightening,
-        solver=solver,
-        branching=branching,
-        node_order=node_order,
-        gap=gap,
-        abs_gap=abs_gap,
-        time_limit=time_limit,
-        node_limit=node_limit,
-        workers=workers,
-        ray_address=ray_address,
-    )
-    require_convergent(settings)
+    settings = search_settings(locals())
     require_progress(progress)
     if proofs and (reason := unprovable(settings)):
         raise InputError(reason)

@@ -221,8 +221,11 @@ def verify(
 @app.command()
 def show(result: Annotated[str, typer.Argument(metavar="RESULT.json", help="A file from --json.")]) -> None:
     """Print a result's generators, buses, branches and binding limits."""
-    bnb.show(result)
-    for warning in bnb.load_result(result).warnings:
+    from bnb.api.show import print_tables
+
+    found = bnb.load_result(result)
+    print_tables(found, result)
+    for warning in found.warnings:
         warn(warning)
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from bnb.reports.page import Chart
 from bnb.results.formatting import cost_unit
 from bnb.results.history import History, Visit
-from bnb.results.result import Result, finite, relative_gap
+from bnb.results.margins import shown_gap
+from bnb.results.result import Result, finite
 from cases.arrays import Array
 
 BLUE, GREEN, GREY, ORANGE, RED = "#1f6fb2", "#2c9c69", "#5b6472", "#ee9b26", "#cc2f2f"
@@ -68,7 +69,8 @@ def bounds_charts(history: History, result: Result) -> list[Chart]:
     """The gap and the bounds over time, each if it has a value."""
     seconds, lower, upper = (list(column) for column in zip(*history.bounds, strict=True))
     step: dict[str, Any] = {"x": seconds, "mode": "lines+markers", "marker": {"size": 5}}
-    gaps = [_gap(min(low, high), high, result) for low, high in zip(lower, upper, strict=True)]
+    objective = result.settings["objective"]
+    gaps = [shown_gap(objective, min(low, high), high) for low, high in zip(lower, upper, strict=True)]
     charts, clock = [], _titled("Seconds", rangemode="tozero")
     if any(gap is not None for gap in gaps):
         percent = [None if gap is None else max(100 * gap, _LEAST_GAP) for gap in gaps]
@@ -84,13 +86,6 @@ def bounds_charts(history: History, result: Result) -> list[Chart]:
     ]
     cost = _titled(f"Bound ({cost_unit(result.settings) or 'factor'})", exponentformat="none", hoverformat=".10~g")
     return charts + [Chart("bounds", bounds, chart_layout(clock, cost) | {"showlegend": True})] * bool(bounds)
-
-
-def _gap(lower: float, upper: float, result: Result) -> float | None:
-    if result.command != "margin":
-        return relative_gap(lower, upper)
-    attained = lower if result.settings["objective"] == "load" else upper
-    return finite((upper - lower) / max(1, abs(attained))) if math.isfinite(attained) else None
 
 
 def tree_chart(history: History, result: Result) -> Chart:

@@ -23,10 +23,17 @@ def shown_bounds(reading: Reading, lower: float, upper: float) -> tuple[float, f
         lower = min(lower, WIDEST_VOLTAGE if reading.ceiling is None else reading.ceiling)
     if reading.objective in ("shed", "ratings") and lower > -math.inf:
         lower = max(lower, min(upper, 0.0))
-    if reading.objective not in MARGINS:
-        return lower, upper, relative_gap(lower, upper)
-    gap = finite((upper - lower) / max(1, abs(upper))) if math.isfinite(upper) else None
-    return (-upper, -lower, gap) if reading.objective == "load" else (lower, upper, gap)
+    if reading.objective == "load":
+        lower, upper = -upper, -lower
+    return lower, upper, shown_gap(reading.objective, lower, upper)
+
+
+def shown_gap(objective: str, lower: float, upper: float) -> float | None:
+    """The gap between bounds as they are shown. A margin's is a share of the larger of 1 and its feasible end."""
+    if objective not in MARGINS:
+        return relative_gap(lower, upper)
+    attained = lower if objective == "load" else upper
+    return finite((upper - lower) / max(1, abs(attained))) if math.isfinite(attained) else None
 
 
 @dataclass(frozen=True)

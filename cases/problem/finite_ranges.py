@@ -60,8 +60,7 @@ def _outward(value: float, side: int) -> float:
 
 def _reach(buses: Buses, ends: Ends) -> Array:
     """The most that branches and the shunt can take from each bus, for P and then for Q."""
-    own, other = buses.vmax[ends.bus], buses.vmax[ends.other]
-    flow = own * (abs(ends.y_self) * own + abs(ends.y_mutual) * other)
+    flow = ends.reach(buses.vmax)
     return np.tile(sum_by(ends.bus, flow, len(buses)) + abs(buses.shunt) * buses.vmax**2, 2) * (1 + _PAD)
 
 

@@ -94,6 +94,11 @@ class Ends(Frozen):
     def __len__(self) -> int:
         return len(self.bus)
 
+    def reach(self, vmax: Array) -> Array:
+        """The most apparent power that each end can carry at any angle. The caller allows for its rounding."""
+        own, other = vmax[self.bus], vmax[self.other]
+        return own * (abs(self.y_self) * own + abs(self.y_mutual) * other)
+
 
 @dataclass(frozen=True, eq=False)
 class Pairs(Frozen):

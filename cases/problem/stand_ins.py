@@ -143,9 +143,7 @@ def _most_load_factor(plain: Network) -> float:
 
 
 def _most_flows(plain: Network) -> Array:
-    """The apparent power that each branch end could carry at any angle."""
-    ends, vmax = plain.ends, plain.buses.vmax
-    return vmax[ends.bus] * (abs(ends.y_self) * vmax[ends.bus] + abs(ends.y_mutual) * vmax[ends.other]) * (1 + 1e-9)
+    return plain.ends.reach(plain.buses.vmax) * (1 + 1e-9)
 
 
 def _rating_factor(case: Case, plain: Network, ceiling: float | None) -> StandIns:

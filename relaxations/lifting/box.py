@@ -83,8 +83,7 @@ class Box(Frozen):
 def initial_box(network: Network) -> Box:
     """The case's own ranges. Flows have what the voltage and flow limits allow at any angle."""
     buses, ends, pairs, injections = network.buses, network.ends, network.pairs, network.injections
-    own, other = buses.vmax[ends.bus], buses.vmax[ends.other]
-    reach = own * (abs(ends.y_self) * own + abs(ends.y_mutual) * other) * (1 + 1e-9)
+    reach = ends.reach(buses.vmax) * (1 + 1e-9)
     reactive = np.min([reach, jumper_reach(network), ends.pq_limit, largest_power(network, buses.vmax)], axis=0)
     active = np.minimum(reactive, ends.limit * (1 + 1e-9)) if network.flow_limit == "active" else reactive
     parts = [

@@ -6,6 +6,7 @@ import pytest
 
 import bnb
 from bnb.search.settings import make_settings
+from bnb.search.tasks import LocalTask
 from cases.problem.build import build_network
 from cases.problem.edited import at_margin, with_stand_ins
 from cases.problem.feasibility import is_feasible, limited_flows
@@ -143,13 +144,21 @@ def test_a_load_margin_that_is_held_still_gets_its_box(tmp_path, monkeypatch):
 
 
 def test_a_proof_under_a_ceiling_proves_nothing_beyond_it(tmp_path, monkeypatch):
-    def too_low(run, settings):
+    def too_low(run, settings, spent):
         run.change_problem(replace(run.reading, ceiling=0.2))
 
     monkeypatch.setattr("bnb.api.margin._lower_the_ceiling", too_low)
-    bnb.margin("five-bus", "ratings", proof=tmp_path / "proof")
+    result = bnb.margin("five-bus", "ratings", proof=tmp_path / "proof")
+    assert (result.status, result.lower_bound) == ("stalled", 0.2)
+    assert "did not look beyond" in result.warnings[-1]
     verdict = bnb.verify("five-bus", tmp_path / "proof")
     assert (verdict.status, verdict.lower_bound) == ("bounded", 0.2)
+
+
+def test_the_phases_count_the_local_solve_that_sets_the_ceiling(monkeypatch):
+    solves, run = [], LocalTask.run
+    monkeypatch.setattr(LocalTask, "run", lambda task, workspace: solves.append(task) or run(task, workspace))
+    assert bnb.margin("five-bus", "ratings", workers=1).phases["local"]["solves"] == len(solves) > 0
 
 
 def test_a_margin_with_no_end_or_no_value_is_said_so(command, tmp_path):
