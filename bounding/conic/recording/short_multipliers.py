@@ -14,7 +14,7 @@ from bounding.checker.forms import Form
 from bounding.conic.recording.steps import Push, row_factors
 from bounding.conic.safe import least_terms, rounding_error
 from cases.arrays import Array
-from relaxations.algebra.program import ConicProgram, Objective
+from relaxations.algebra.program import Block, ConicProgram, Objective
 from relaxations.algebra.rows import Cone
 from relaxations.lifting.space import Space
 
@@ -36,9 +36,9 @@ class Shortener:
         self._held = held
         self._program, self._factors, self._level = program, row_factors(program), 0
         cliques = [block for block in program.blocks if "bus" in block.notes]
-        self._kept = np.ones(len(program.b), bool)
-        for block in cliques:
-            self._kept[block.rows] = False
+        # A neighbourhood's rows of ranges serve its solver alone. No record has them, so the form cannot rest on them.
+        self._recorded = ~_rows_of(program, [block for block in program.blocks if block.kind == "range"])
+        self._kept = self._recorded & ~_rows_of(program, cliques)
         self._bus, i, j, r, self._strength, d, s = space.products_within([block.notes["bus"] for block in cliques])
         self._w, self._d, self._s = (np.searchsorted(columns, own) for own in (self._bus, d - 1, s - 1))
         self._form = Form(np.searchsorted(self._bus, i), np.searchsorted(self._bus, j), r, len(self._bus))
@@ -56,7 +56,7 @@ class Shortener:
         The solver's aim is `scale` times the record's, and has a range of this `width`.
         """
         if len(self._bus) and 0 < width < np.inf:
-            wanted = self._with_voltage_limits(aim, z.copy()) * self._factors / scale
+            wanted = self._with_voltage_limits(aim, z * self._recorded) * self._factors / scale
             held = fields["price"] * scale * self._held
             sizes = abs(aim.q) + held + self._program.transposed[1] @ abs(z * self._kept)
             k = self._strength
@@ -113,3 +113,10 @@ class Shortener:
                 return needed / total
             for_errors = 4 * loss
         return None
+
+
+def _rows_of(program: ConicProgram, blocks: list[Block]) -> Array:
+    chosen = np.zeros(len(program.b), bool)
+    for block in blocks:
+        chosen[block.rows] = True
+    return chosen

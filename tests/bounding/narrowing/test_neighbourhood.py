@@ -103,6 +103,15 @@ def test_the_checker_confirms_each_range():
     assert confirmed > 100
 
 
+def test_the_checker_confirms_ranges_beside_cliques_too_large_to_join_a_neighbourhood(monkeypatch):
+    monkeypatch.setattr("bounding.narrowing.neighbourhood._LARGEST_ORDER", 2)
+    for seed in range(2, 21, 3):
+        network, point = planted(seed)
+        after, records = tightened(seed, next(boxes_around(network, point, seed)))
+        entries = [solve["entry"] for record in records[1:] for solve in record.fields["solves"]]
+        assert replayed(network, records).box.hi[entries] == pytest.approx(after.hi[entries])
+
+
 def no_bound(records):
     del records[0]
 
