@@ -7,7 +7,7 @@ from scipy.sparse.linalg import SuperLU, splu
 from bounding.checker.ranges import EPS
 from cases.arrays import Array
 
-# This is taken off the diagonal before it is factored, to leave room for the factor's errors. A second try takes off
+# This is taken off the diagonal before it is factored, to leave room for the factor's errors. A second try adds
 # twice what those turned out to be.
 _FIRST_SHIFT = 1e-12
 
@@ -38,7 +38,7 @@ def outweighs(rows: sparse.csr_array, diagonal: Array) -> bool:
         # The last factor covers the rounding of the difference, and of these sums of positive numbers.
         if (on_diagonal > (diagonal + errors) * (1 + 1e-6)).all():
             return True
-        shift = 2 * errors + 100 * EPS
+        shift = shift + 2 * errors
     return False
 
 
@@ -53,13 +53,18 @@ def shortfall(matrix: sparse.csr_array) -> Array | None:
 
 
 def _root(matrix: sparse.sparray) -> sparse.csr_array | None:
-    """A matrix C for which C C' is about this one."""
+    """A matrix C for which C C' is about this one.
+
+    L and U each give one, and after a small pivot they differ by far more than rounding. Either alone has an error as
+    large as that difference. Their mean has only its square.
+    """
     factors = symmetric_factors(matrix)
     if factors is None or not ((pivots := factors.U.diagonal()) > 0).all():
         return None
-    lower = factors.L
-    lower.data *= np.repeat(np.sqrt(pivots), np.diff(lower.indptr))
-    return sparse.csr_array(lower)[factors.perm_c]
+    lower, upper, roots = sparse.csr_array(factors.L), sparse.csr_array(factors.U.T), np.sqrt(pivots)
+    lower.data *= roots[lower.indices] / 2
+    upper.data /= 2 * roots[upper.indices]
+    return (lower + upper)[factors.perm_c]
 
 
 def _product_error(rows: sparse.csr_array) -> Array:

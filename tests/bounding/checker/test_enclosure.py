@@ -111,6 +111,17 @@ def test_definiteness_is_shown_up_to_the_least_eigenvalue_and_no_further(seed):
     assert not outweighs(rows, np.full(30, (1 + 1e-9) * least))
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_definiteness_is_shown_for_rows_that_are_nearly_dependent(seed):
+    first = sparse.random(100, 300, 0.04, random_state=seed).toarray() + np.eye(100, 300)
+    apart = sparse.random(100, 300, 0.02, random_state=seed + 100).toarray() + np.eye(100, 300, 100)
+    rows = np.vstack([first, first + 1e-4 * apart])
+    rows /= np.linalg.norm(rows, axis=1)[:, None]
+    least = np.linalg.svd(rows, compute_uv=False)[-1] ** 2
+    assert outweighs(sparse.csr_array(rows), np.full(200, least / 2))
+    assert not outweighs(sparse.csr_array(rows), np.full(200, 1.001 * least))
+
+
 def two_buses(load, resistance=0.0, most=100.0, lowest=0.9):
     bus, gen, branch = np.zeros((2, 13)), np.zeros((1, 21)), np.zeros((1, 13))
     bus[:, Bus.BUS_I], bus[:, Bus.BUS_TYPE], bus[1, Bus.PD] = (1, 2), (3, 1), load
