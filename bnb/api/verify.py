@@ -103,10 +103,13 @@ def _checked(
         raise InputError(
             f"the proof has format {claim.fields['format']!r:.20}, and this release reads up to {records.FORMAT}"
         )
-    require(ignore_hash or case.has_digest(claim.fields["case"]["sha256"]), "the proof is of another case")
     usual = Reading().completed(case).stored()
     chosen: dict[str, Any] = {name: value for name in usual if (value := given.get(name)) is not None}
     stored = {name: claim.fields["reading"][name] for name in usual}
+    if not ignore_hash:
+        cause = case.why_misread(claim.fields["case"], stored, (usual | chosen)["flow_limit"])
+        require(cause is None, f"the proof {cause}")
+        require(case.has_digest(claim.fields["case"]["sha256"]), "the proof is of another case")
     ceiling = claim.fields["reading"].get("ceiling") if "objective" not in chosen else None
     reading = Reading(**(stored | chosen), ceiling=None if ceiling is None else number(ceiling)).completed(case)
     network, facts["settings"] = build_network(case, reading), reading.stored()

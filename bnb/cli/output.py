@@ -17,6 +17,7 @@ from bnb.results.formatting import printable
 from cases.errors import InputError
 from cases.files import require_writable
 from cases.formats.named_cases import locate
+from cases.tables.extensions import EXTENSIONS
 
 if TYPE_CHECKING:
     from cases.tables.case import Case
@@ -100,10 +101,9 @@ class Output:
             return
         bnb.write_case(self.case, path, result)
         self._written.append(path)
-        if len(self.case.branch_shunt):
-            warn(f"MATPOWER will not read 'branch_shunt' in {path}: its branches have no conductance or uneven shunts")
-        if len(self.case.branch_pq_limit):
-            warn(f"MATPOWER will not read 'branch_pq_limit' in {path}: it has no limits on P and Q apart")
+        for name, extension in EXTENSIONS.items():
+            if extension.lost and len(getattr(self.case, name)):
+                warn(f"MATPOWER will not read '{name}' in {path}: {extension.lost}")
 
 
 def _stamp(path: str) -> object:

@@ -13,6 +13,7 @@ from bnb.results.display.tables import data_frames
 from cases.errors import InputError
 from cases.files import StrPath, atomic_write
 from cases.tables.case import Case
+from cases.tables.misreading import REVISION
 
 if TYPE_CHECKING:
     import pandas
@@ -113,7 +114,7 @@ class CaseIdentity(dict[str, Any]):
 
 
 def identify(case: Case) -> CaseIdentity:
-    identity = CaseIdentity(name=case.name, source=case.source, sha256=case.digest())
+    identity = CaseIdentity(name=case.name, source=case.source, sha256=case.digest(), revision=REVISION)
     identity.tables = case
     return identity
 

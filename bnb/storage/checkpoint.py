@@ -49,10 +49,12 @@ def save_checkpoint(path: StrPath, case: Case, reading: Reading, state: State) -
         "links": [(numbers[link.earlier], len(link.index)) for link in links],
         "nodes": [(numbers[n.narrowing], n.lower, n.depth, n.visited) for n in state.open],
     }
+    identity = identify(case)
+    revision = identity.pop("revision")
     header = {
         "kind": _KIND,
         "format": FORMAT,
-        "case": identify(case),
+        "case": identity,
         "reading": reading.stored(),
         "lower_bound": finite(min([state.upper, *(node.lower for node in state.open)])),
         "upper_bound": finite(state.upper),
@@ -62,6 +64,7 @@ def save_checkpoint(path: StrPath, case: Case, reading: Reading, state: State) -
     }
     with atomic_write(path) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr("header.json", json.dumps(header, allow_nan=False))
+        archive.writestr("revision", str(revision))
         for name, kind in _TABLES.items():
             archive.writestr(name, np.array(rows[name], kind).tobytes())
         if state.journal:
@@ -75,6 +78,8 @@ def load_checkpoint(path: StrPath, case: Case, reading: Reading, network: Networ
             if any(member.compress_type != zipfile.ZIP_STORED for member in archive.infolist()):
                 raise ValueError
             header = json.loads(archive.read("header.json"))
+            if "revision" in archive.namelist():
+                header["case"]["revision"] = int(archive.read("revision"))
             _require_match(header, case, reading)
             tables = [np.frombuffer(archive.read(name), kind) for name, kind in _TABLES.items()]
             state = _state(header, network, *tables)
@@ -105,6 +110,8 @@ def _require_match(header: dict[str, Any], case: Case, reading: Reading) -> None
         raise ValueError
     if header["format"] != FORMAT:
         raise InputError(f"the checkpoint has format {header['format']!r}, and this release reads {FORMAT}")
+    if cause := case.why_misread(header["case"], header["reading"], reading.flow_limit):
+        raise InputError(f"the checkpoint {cause}")
     if not case.has_digest(header["case"]["sha256"]):
         raise InputError(
             f"the checkpoint is of another case: the tables of {header['case']['source']} when it was saved"

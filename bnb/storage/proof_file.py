@@ -29,7 +29,8 @@ def write_proof(
     claim = {
         "step": "claim",
         "format": FORMAT,
-        "case": {name: text[:1000] for name, text in identify(case).items() if name != "source"},
+        "case": {name: value for name, value in identify(case).items() if name != "source"}
+        | {"name": case.name[:1000]},
         "reading": reading.stored(),
         "lower_bound": "infeasible" if lower == math.inf else finite(lower),
     }

@@ -64,6 +64,7 @@ def save_case(case: Case, path: StrPath) -> None:
     tables = {
         name: getattr(case, name).copy() for name in TABLES if name in ("gen", "branch") or len(getattr(case, name))
     }
+    tables["bus"] = case.net_bus_table()
     shift = max(1 - case.bus[:, Bus.BUS_I].min(initial=1), 0)
     for name in tables.keys() & _BUS_COLUMNS.keys():
         tables[name][:, _BUS_COLUMNS[name]] += shift

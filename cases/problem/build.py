@@ -18,7 +18,7 @@ from cases.rounding import rounded_outward
 from cases.tables.case import Case
 from cases.tables.columns import Branch, Bus, BusType, DcLine, Gen
 from cases.tables.reading import Reading
-from cases.tables.validate import Table
+from cases.tables.validate import LARGEST, Table
 
 _LARGEST_ANGLE = 3600
 
@@ -58,7 +58,7 @@ def _build(case: Case, reading: Reading, added: StandIns | None = None) -> Netwo
         warnings.append(f"{len(case.dcline)} DC lines are ignored, as in MATPOWER; --dclines models them")
 
     branches = read_branches(branch, case, source, target, warnings)
-    buses = _read_buses(bus, branches, gen_bus, base, warnings)
+    buses = _read_buses(bus, case, branches, gen_bus, warnings)
     pairs, pair_of_branch = bus_pairs(buses, branches)
     ends = branch_ends(branches, pair_of_branch)
 
@@ -107,7 +107,9 @@ def _in_service(
     return table.where(keep), list(touched[:, keep])
 
 
-def _read_buses(bus: Table, branches: Branches, gen_bus: Array, base: float, warnings: list[str]) -> Buses:
+def _read_buses(bus: Table, case: Case, branches: Branches, gen_bus: Array, warnings: list[str]) -> Buses:
+    base, fixed = case.base_mva, case.extension("bus_fixed_generation")[bus.rows]
+    bus.refuse(~(abs(fixed) <= LARGEST).all(axis=1), "its fixed generation is not a usable number")
     bus.require_finite([Bus.PD, Bus.QD, Bus.GS, Bus.BS, Bus.VMAX])
     vmin, vmax = bus.limits(Bus.VMIN, Bus.VMAX)
     bus.refuse(vmax <= 0, "VMAX is {}, and must be positive", vmax)
@@ -126,7 +128,7 @@ def _read_buses(bus: Table, branches: Branches, gen_bus: Array, base: float, war
     return Buses(
         row=bus.rows,
         id=ids,
-        load=(bus[Bus.PD] + 1j * bus[Bus.QD]) / base,
+        load=(bus[Bus.PD] - fixed[:, 0] + 1j * (bus[Bus.QD] - fixed[:, 1])) / base,
         shunt=(bus[Bus.GS] + 1j * bus[Bus.BS]) / base,
         vmin=np.maximum(vmin, 0),
         vmax=vmax,

@@ -12,8 +12,10 @@ import numpy as np
 from cases.arrays import Array, Frozen
 from cases.errors import CaseError, InputError
 from cases.tables.changes import KINDS, Change
-from cases.tables.columns import INPUT_COLUMNS, Branch, Gen
+from cases.tables.columns import INPUT_COLUMNS, Branch, Bus, Gen
+from cases.tables.extensions import EXTENSIONS
 from cases.tables.html import html_table
+from cases.tables.misreading import Misreading, describe_misreadings, revision_of
 
 # The fewest columns that a table may have, and the input columns that it is padded to with zeros.
 _WIDTHS = {
@@ -23,14 +25,9 @@ _WIDTHS = {
     "gencost": (4, 4),
     "dcline": (17, 17),
     "dclinecost": (4, 4),
-    # Not MATPOWER's: G and B at the from end, then at the to end, on top of half of BR_B at each.
-    "branch_shunt": (4, 4),
-    # Not MATPOWER's: a limit in MW and MVAr on abs(P) and abs(Q), each on its own, at both ends. 0 means none.
-    "branch_pq_limit": (1, 1),
-}
+} | {name: (len(extension.columns),) * 2 for name, extension in EXTENSIONS.items()}
 TABLES = tuple(_WIDTHS)
 NAMED_TABLES = ("bus", "gen", "branch")
-_BRANCH_EXTENSIONS = ("branch_shunt", "branch_pq_limit")
 # What pandapower's `to_ppc` and `to_mpc` add: a branch's conductance, and what its to end has beyond its from end.
 _PANDAPOWER_SHUNTS = ("branch_g", "branch_g_asym", "branch_b_asym")
 
@@ -71,6 +68,10 @@ class Case(Frozen):
     branch_pq_limit: Array = field(default_factory=lambda: np.zeros((0, 1)))
     # The digests that earlier releases gave to the same problem, in other tables.
     earlier_digests: tuple[str, ...] = ()
+    branch_current_rating: Array = field(default_factory=lambda: np.zeros((0, 1)))
+    branch_tie: Array = field(default_factory=lambda: np.zeros((0, 1)))
+    bus_fixed_generation: Array = field(default_factory=lambda: np.zeros((0, 2)))
+    misreadings: tuple[Misreading, ...] = ()
 
     def changed(
         self,
@@ -121,8 +122,8 @@ class Case(Frozen):
         digest = hashlib.sha256(np.array(self.base_mva, "<f8").tobytes())
         for name in TABLES:
             table = getattr(self, name)
-            # Stored results and proofs hold digests from before this table existed.
-            if name == "branch_pq_limit" and not len(table):
+            # Stored results and proofs hold digests from before the later extensions existed.
+            if name in EXTENSIONS and name != "branch_shunt" and not len(table):
                 continue
             digest.update(f"{name}{table.shape}".encode())
             digest.update((table + 0.0).astype("<f8").tobytes())
@@ -131,6 +132,46 @@ class Case(Frozen):
     def has_digest(self, digest: object) -> bool:
         """Whether a stored result, checkpoint or proof with this digest is of this case."""
         return digest == self.digest() or digest in self.earlier_digests
+
+    def why_misread(self, identity: Mapping[str, Any], stored: Mapping[str, Any], flow_limit: str | None) -> str | None:
+        """If an earlier release's result, checkpoint or proof rests on a wrong reading of this case, words that say so.
+
+        `identity` is its `case`, `stored` says how it read that, and `flow_limit` is the kind that is wanted now.
+        """
+        is_of_this_case = identity.get("name") == self.name or self.has_digest(identity.get("sha256"))
+        spoiling = [misreading for misreading in self.misreadings if misreading.spoils(stored, flow_limit)]
+        return describe_misreadings(spoiling) if spoiling and is_of_this_case and revision_of(identity) < 2 else None
+
+    def extension(self, name: str) -> Array:
+        """One of the tables that MATPOWER lacks, with rows of zeros if the case does not have it."""
+        table = getattr(self, name)
+        return table if len(table) else np.zeros((len(getattr(self, EXTENSIONS[name].parent)), table.shape[1]))
+
+    def net_bus_table(self) -> Array:
+        """The bus table as MATPOWER needs it, with the fixed generation taken off PD and QD."""
+        bus = self.bus.copy()
+        bus[:, [Bus.PD, Bus.QD]] -= self.extension("bus_fixed_generation")
+        return bus
+
+
+def with_loads_apart(netted: Case, loads: Array) -> Case:
+    """The case whose PD and QD are these `loads`. The rest of what `netted` has in those columns is fixed generation.
+
+    Earlier releases kept such a case netted. Their costs and losses were right, so its digest is remembered.
+    """
+    bus = netted.bus.copy()
+    generation = loads - bus[:, [Bus.PD, Bus.QD]]
+    if not generation.any():
+        return netted
+    bus[:, [Bus.PD, Bus.QD]] = loads
+    fault = Misreading("took fixed generation for a negative load, and scaled or shed it too", ("load", "shed"))
+    return replace(
+        netted,
+        bus=bus,
+        bus_fixed_generation=generation,
+        earlier_digests=(*netted.earlier_digests, netted.digest()),
+        misreadings=(*netted.misreadings, fault),
+    )
 
 
 def with_changes(case: Case, changes: Sequence[Change]) -> Case:
@@ -161,11 +202,14 @@ def case_from_fields(
     tables = {key: _table(key, fields.get(key, ())) for key in TABLES}
     if not fields.keys().isdisjoint(_PANDAPOWER_SHUNTS) and not len(tables["branch_shunt"]):
         tables["branch_shunt"] = pandapower_shunts(fields, len(tables["branch"]))
-    for key in _BRANCH_EXTENSIONS:
+    for key, (parent, columns, _) in EXTENSIONS.items():
         if not tables[key].any():
             tables[key] = _table(key, ())
-        elif tables[key].shape != (len(tables["branch"]), _WIDTHS[key][0]):
-            raise CaseError(f"{key} needs {_WIDTHS[key][0]} columns, and one row for each branch")
+        elif tables[key].shape != (len(tables[parent]), len(columns)):
+            raise CaseError(f"{key} needs {len(columns)} columns, and one row for each {parent}")
+    if len(tables["bus_fixed_generation"]):
+        with np.errstate(all="ignore"):
+            tables["bus"][:, [Bus.PD, Bus.QD]] += tables["bus_fixed_generation"]
     if _is_version_1(fields):
         if "version" not in fields and tables["branch"][:, Branch.ANGMIN :].any():
             notes.append(

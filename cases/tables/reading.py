@@ -12,7 +12,7 @@ MARGINS = ("load", "ratings", "voltage")
 _CHOICES = {
     "objective": (*OBJECTIVES, *MARGINS),
     "convention": (None, "matpower", "pglib"),
-    "flow_limit": (None, "apparent", "current", "active"),
+    "flow_limit": (None, "apparent", "current", "active", "mixed"),
     "dclines": (None, False, True),
 }
 

@@ -13,6 +13,7 @@ from cases.formats.sheets.sheet import Sheet, names_in
 from cases.formats.sheets.writer import RESULT_COLUMNS, SHEET_COLUMNS, without_guard
 from cases.tables.case import NAMED_TABLES, SETTINGS, UNSUPPORTED, Case, case_from_fields, refuse_unsupported
 from cases.tables.columns import Branch, Bus, Cost, CostModel, DcLine, Gen
+from cases.tables.extensions import EXTENSIONS
 
 COST_HEADER = ("MODEL", "NCOST")
 # How many of a table's first columns it must have, and how many state the problem.
@@ -21,9 +22,7 @@ _WIDTHS = {
     "gen": (Gen.PC1, Gen.MU_PMAX),
     "branch": (Branch.ANGMIN, Branch.PF),
     "dcline": (len(DcLine), len(DcLine)),
-    "branch_shunt": (4, 4),
-    "branch_pq_limit": (1, 1),
-}
+} | {name: (len(extension.columns),) * 2 for name, extension in EXTENSIONS.items()}
 _ABSENT = {"ANGMIN": -360.0, "ANGMAX": 360.0}
 # What other programs' sheets are called, and how to get a case from them.
 _OTHER_LAYOUTS = {
@@ -97,7 +96,7 @@ def _table(sheet: Sheet, table: str, warnings: list[str]) -> Array:
     names, (least, inputs) = SHEET_COLUMNS[table], _WIDTHS[table]
     if missing := [name for name in names[:least] if name not in sheet.header]:
         raise CaseError(f"{sheet.source} lacks the columns {', '.join(missing)}")
-    known = {"", *names, *RESULT_COLUMNS, table.upper(), f"{table}_name".upper(), "BRANCH"}
+    known = {"", *names, *RESULT_COLUMNS, table.upper(), f"{table}_name".upper(), "BRANCH", "BUS"}
     if unknown := [name for name in sheet.header if name not in known and not name.startswith("MU_")]:
         warnings.append(f"{sheet.source}: the columns {', '.join(unknown)} are not MATPOWER's, and are left out")
     given = [name for name in names if name in sheet.header]

@@ -9,6 +9,7 @@ from typing import Any
 from cases.arrays import Array
 from cases.tables.case import NAMED_TABLES, SETTINGS, Case
 from cases.tables.columns import Branch, Bus, Cost, CostModel, DcLine, Gen
+from cases.tables.extensions import EXTENSIONS
 
 Rows = list[list[Any]]
 
@@ -17,9 +18,7 @@ SHEET_COLUMNS = {
     "gen": [column.name for column in Gen],
     "branch": [column.name for column in Branch],
     "dcline": [column.name for column in DcLine],
-    "branch_shunt": ["G_FROM", "B_FROM", "G_TO", "B_TO"],
-    "branch_pq_limit": ["PQ_LIMIT"],
-}
+} | {name: list(extension.columns) for name, extension in EXTENSIONS.items()}
 # What a result adds to MATPOWER's columns of a branch.
 RESULT_COLUMNS = ("LOSS_MW", "LOSS_MVAR", "LOADING_PERCENT")
 
@@ -28,7 +27,8 @@ def case_sheets(case: Case) -> dict[str, Rows]:
     """The case in the layout of matpowercaseframes: each table has a header, and a first column of row numbers."""
     sheets: dict[str, Rows] = {"info": [["", "INFO"], ["version", 2], ["baseMVA", case.base_mva]]}
     for name, columns in SHEET_COLUMNS.items():
-        if len(table := getattr(case, name)) or name in NAMED_TABLES:
+        table = case.net_bus_table() if name == "bus" else getattr(case, name)
+        if len(table) or name in NAMED_TABLES:
             labels = case.names(name) if name in NAMED_TABLES else []
             index = f"{name}_name" if labels else name.partition("_")[0]
             sheets[name] = _indexed(index, labels, columns[: table.shape[1]], table[:, : len(columns)])
