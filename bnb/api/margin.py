@@ -110,7 +110,7 @@ def _lower_the_ceiling(run: Run, settings: Settings, spent: Usage) -> Point | No
     """
     run.announce("local")
     reading = run.reading
-    of_currents = (reading.objective, reading.flow_limit) == ("ratings", "current")
+    of_currents = reading.objective == "ratings" and run.network.ends.limits_current.any()
     room = _ROOM_FOR_CURRENTS if of_currents else _ROOM[reading.objective]
     for ceiling in _FIRST_CEILINGS[reading.objective]:
         run.change_problem(replace(reading, ceiling=ceiling))

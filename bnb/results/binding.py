@@ -56,9 +56,9 @@ def _ranges(network: Network, point: Point) -> Iterator[_Range]:
     prices, no_floor = point.prices, np.full(len(branches), -np.inf)
     loading, larger_part = (values.reshape(2, -1).max(axis=0) for values in limited_flows(network, point))
     price = prices.flow.reshape(2, -1).sum(axis=0) if prices else None
-    yield _Range(
-        ("", "flow limit"), "branch", loading, no_floor, branches.limit, price, FLOW_UNITS[network.flow_limit], base
-    )
+    for kind, unit in FLOW_UNITS.items():
+        limit = np.where(branches.limit_kind == kind, branches.limit, np.inf)
+        yield _Range(("", "flow limit"), "branch", loading, no_floor, limit, price, unit, base)
     yield _Range(("", "P or Q limit"), "branch", larger_part, no_floor, branches.pq_limit, None, "MW or MVAr", base)
 
     angle, degrees = point.va[branches.source] - point.va[branches.target], 180 / np.pi

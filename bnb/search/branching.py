@@ -125,7 +125,7 @@ def choose_split(rule: BranchingRule, model: Model, box: Box, relaxed: Relaxed |
 def _margin_split(model: Model, box: Box, relaxed: Relaxed | None) -> Split | None:
     """A factor t on limits of current lets them reach sqrt(t hi(t)) times the limit, which only a split of t mends."""
     margin = model.network.margin
-    if relaxed is None or margin is None or margin.of != "ratings" or model.network.flow_limit != "current":
+    if relaxed is None or margin is None or margin.of != "ratings" or not model.network.ends.limits_current.any():
         return None
     entry = box.layout.u.start + margin.entry
     value, highest = relaxed.values[entry], box.hi[entry]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bounding.checker.ranges import EPS, PI, TRIG, Complex, Range, converted, joined, within
+from bounding.checker.records import require
 from cases.arrays import Array
 from cases.problem.jumpers import jumper_reach
 from cases.problem.network import Network
@@ -37,13 +38,15 @@ class Grid:
         self.y_mutual = series * self.turn * -Range(taps).inverse()
         self.modulus = series.norm().root() / Range(taps)
         self.argument = PI + shift - np.angle(z) + within(TRIG) + blur
+        # The coefficients and limits of the links, widened to cover their conversion.
+        links = network.links
+        self.links = [within(8 * EPS * abs(part)) + part for part in (links.a, links.b, links.limit)]
 
     def most_power(self, box: Range) -> Array:
         """What each end's limit leaves of |S|."""
-        ends, kind = self.network.ends, self.network.flow_limit
-        if kind == "active":
-            return np.full(len(ends), np.inf)
-        return (Range(ends.limit) * np.maximum(box.hi[ends.bus], 1e-12)).hi if kind == "current" else ends.limit
+        ends = self.network.ends
+        of_current = (Range(ends.limit) * np.maximum(box.hi[ends.bus], 1e-12)).hi
+        return np.select([ends.limits_current, ends.limits_apparent], [of_current, ends.limit], np.inf)
 
     def link_limits(self, box: Range) -> Range:
         return self.link_limits_at(box[self.u].largest)
@@ -66,12 +69,18 @@ class Grid:
         own, other = vm.hi[ends.bus], vm.hi[ends.other]
         reactive = np.minimum(((self.y_self.norm().root() * own + self.modulus * other) * own).hi, self.most_power(vm))
         reactive = np.min([reactive, ends.pq_limit, jumper_reach(network)], axis=0)
-        active = np.minimum(reactive, ends.limit) if network.flow_limit == "active" else reactive
+        active = np.where(ends.limits_active, np.minimum(reactive, ends.limit), reactive)
         angle, u = (
             Range(network.pairs.lower, network.pairs.upper),
             Range(injections.finite_lower, injections.finite_upper),
         )
         return joined(vm, angle, within(active), within(reactive), u)
+
+
+def require_closed(start: Array, end: Array, sign: Array) -> None:
+    """These steps, each taken from its `start` if its `sign` is 1, must leave every place as often as they reach it."""
+    place = np.unique(np.append(start, end), return_inverse=True)[1]
+    require(np.bincount(place, np.append(sign, -sign)) == 0, "a cycle is not closed")
 
 
 def is_empty(box: Range) -> bool:

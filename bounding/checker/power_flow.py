@@ -9,6 +9,7 @@ from bounding.checker.grid import Grid
 from bounding.checker.ranges import Range, converted, joined
 from bounding.checker.slopes import Sloped, stacked
 from cases.arrays import Array
+from cases.problem.jumpers import jumper_loops
 from cases.rounding import CONVERSION, is_fixed
 
 
@@ -23,7 +24,7 @@ class PowerFlow:
     """The variables are `vm`, `va`, the injections `u`, and the `real` and `imaginary` parts of each series current.
 
     Those attributes list their places. A current flows towards its branch's to bus, and its angle is taken from that
-    bus's. With the currents as variables no row holds an admittance, so jumpers need no rows of their own.
+    bus's. With the currents as variables no row holds an admittance, so only loops of jumpers need rows of their own.
 
     The case gives a `fixed` variable a value that lies in its range of `limits`. The range of any other lies within
     the case's.
@@ -47,6 +48,9 @@ class PowerFlow:
             ),
             Range(-free, free),
         )
+        loops = jumper_loops(network)
+        self._loops = loops.where(loops.plain)
+        self._with_own_rows = ~np.isin(np.arange(currents), network.branches.jumpers[self._loops.chord])
         # Outward rounding could never show that the balance of a bus with nothing at it is exactly zero.
         at = np.append(injections.bus, injections.bus + len(buses))
         self._balanced = np.tile(np.isin(np.arange(len(buses)), network.ends.bus), 2)
@@ -66,7 +70,12 @@ class PowerFlow:
         across = own(self.va[branches.source]) - own(self.va[branches.target])
         angle, real, imaginary = across - converted(branches.shift), own(self.real), own(self.imaginary)
         r, x, squared = branches.impedance.real, branches.impedance.imag, real.squared() + imaginary.squared()
-        ohm = near * angle.cos() - far - real * r + imaginary * x, near * angle.sin() - real * x - imaginary * r
+        drop = real * r - imaginary * x, real * x + imaginary * r
+        ohm = [
+            part.where(self._with_own_rows)
+            for part in (near * angle.cos() - far - drop[0], near * angle.sin() - drop[1])
+        ]
+        ohm += self._around_loops(own)
 
         # The to end gives its bus V conj(I). The from end takes that, and the loss z |I|^2.
         active, reactive, w = far * real, -(far * imaginary), stacked(near, far).squared()
@@ -82,16 +91,7 @@ class PowerFlow:
         linked -= grid.link_limits_at(box[self.u].largest)
 
         limit = _inward(ends.limit)
-        if network.flow_limit == "active":
-            flows = [_over(p, limit), _over(-p, limit)]
-        else:
-            rated = np.isfinite(limit)
-            most = Range(limit[rated]).squared()
-            # The limit on a current is |S| <= Imax |V|, where |V| is positive.
-            allowed = own(self.vm[ends.bus[rated]]).squared() * most if network.flow_limit == "current" else most
-            flows = [p.where(rated).squared() + q.where(rated).squared() - allowed]
-            if network.flow_limit == "current":
-                flows.append(-own(self.vm[ends.bus[rated]]) + 1e-100)
+        flows = self._over_ratings(own, p, q, np.isfinite(limit), lambda rated: Sloped(Range(limit[rated]), []))
         flows += [_over(part, _inward(ends.pq_limit)) for part in (p, -p, q, -q)]
         flows += self._over_margin(own, p, q)
         angles = _over(across, _inward(branches.angle_max)), _over(-across, _inward(-branches.angle_min))
@@ -99,6 +99,23 @@ class PowerFlow:
             stacked(balance.where(self._balanced), *ohm, linked.where(links.equal)),
             stacked(*flows, *angles, linked.where(~links.equal)),
         )
+
+    def _around_loops(self, own: Callable[[Array], Sloped]) -> list[Sloped]:
+        """The sum of +-z I around each plain loop of jumpers, over the size of its chord's z.
+
+        It stands for the chord's own rows of Ohm's law, which all but repeat those of the loop's other jumpers. With no
+        transformer on the way, the voltages cancel exactly in the sum of those rows, so the solutions are the same.
+        """
+        branches, loops = self.grid.network.branches, self._loops
+        if not len(loops.chord):
+            return []
+        k, chord = branches.jumpers[loops.place], branches.jumpers[loops.chord][loops.loop]
+        z = self.grid.impedance[k] * (loops.sign / abs(branches.impedance[chord]))
+        real, imaginary = own(self.real[k]), own(self.imaginary[k])
+        along, across = real * z.re - imaginary * z.im, real * z.im + imaginary * z.re
+        angle = own(self.va[branches.target[k]]) - own(self.va[branches.target[chord]])
+        parts = along * angle.cos() - across * angle.sin(), along * angle.sin() + across * angle.cos()
+        return [part.sums(loops.loop, len(loops.chord)) for part in parts]
 
     def _over_margin(self, own: Callable[[Array], Sloped], p: Sloped, q: Sloped) -> list[Sloped]:
         """The excess over the limits that move with a margin t. A factor on ratings is not negative, by its range."""
@@ -112,13 +129,27 @@ class PowerFlow:
         if margin.of == "voltage":
             high, low = np.isfinite(margin.vmax), np.isfinite(margin.vmin)
             return [own(self.vm[high]) - t(high) - margin.vmax[high], -own(self.vm[low]) - t(low) + margin.vmin[low]]
-        rated = np.isfinite(margin.limit)
-        allowed = t(rated) * _inward(margin.limit[rated])
-        if network.flow_limit == "active":
-            return [p.where(rated) - allowed, -p.where(rated) - allowed]
-        if network.flow_limit == "current":
-            allowed *= own(self.vm[network.ends.bus[rated]])
-        return [p.where(rated).squared() + q.where(rated).squared() - allowed.squared()]
+        limit = _inward(margin.limit)
+        return self._over_ratings(own, p, q, np.isfinite(limit), lambda rated: t(rated) * limit[rated])
+
+    def _over_ratings(
+        self, own: Callable[[Array], Sloped], p: Sloped, q: Sloped, rated: Array, limit: Callable[[Array], Sloped]
+    ) -> list[Sloped]:
+        """The excess of the `rated` ends over their limits. That on a current is |S| <= Imax |V|, with |V| > 0."""
+        ends = self.grid.network.ends
+        active, apparent, current = (
+            rated & ends.limits_active,
+            rated & ends.limits_apparent,
+            rated & ends.limits_current,
+        )
+        voltage, power = own(self.vm[ends.bus[current]]), p.where(rated).squared() + q.where(rated).squared()
+        return [
+            p.where(active) - limit(active),
+            -p.where(active) - limit(active),
+            power.where(apparent[rated]) - limit(apparent).squared(),
+            power.where(current[rated]) - (limit(current) * voltage).squared(),
+            -voltage + 1e-100,
+        ]
 
 
 def _over(quantity: Sloped, limit: Array) -> Sloped:

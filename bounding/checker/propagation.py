@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bounding.checker.grid import Grid, is_empty
+from bounding.checker.grid import Grid, is_empty, require_closed
 from bounding.checker.ranges import PI, Complex, Range, joined, outward, within
-from bounding.checker.records import Record, require
+from bounding.checker.records import Record
 from cases.arrays import Array
 
 
@@ -17,8 +17,7 @@ class Propagation:
         ends, pairs, links, at, n = network.ends, network.pairs, network.links, network.injections.bus, len(grid.vm)
         pair = record.places("pair", len(pairs), -1)
         cycle, sign = record.places("cycle", len(pair), len(pair)), 2 * record.places("forward", 2, len(pair)) - 1
-        visit = np.unique(np.append(cycle * n + pairs.i[pair], cycle * n + pairs.j[pair]), return_inverse=True)[1]
-        require(np.bincount(visit, np.append(sign, -sign)) == 0, "a cycle is not closed")
+        require_closed(cycle * n + pairs.i[pair], cycle * n + pairs.j[pair], sign)
         self._turning = np.bincount(cycle, ~pairs.limited[pair]) > 0
         # Sums that are known: each bus's P and Q, the links, and the cycles' angles.
         link, self._cycles = 2 * n + np.arange(len(links)), 2 * n + len(links)

@@ -6,6 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from bounding.checker.grid import require_closed
 from bounding.checker.net_currents import NetCurrents
 from bounding.checker.ranges import Complex, Range
 from bounding.checker.records import Record, Rejected, require
@@ -16,6 +17,12 @@ from cases.problem.network import Margin
 _CELLS = 384
 # These kinds are the real part of a product, times this factor.
 PASSIVE = {"passive real": Complex(1.0, 0.0), "passive imaginary": Complex(0.0, -1.0)}
+
+_LOOPS = {
+    f"jumper loop {name} {end}": turn * side
+    for name, turn in (("real", Complex(1.0, 0.0)), ("imaginary", Complex(0.0, -1.0)))
+    for end, side in (("min", 1.0), ("max", -1.0))
+}
 
 
 @dataclass(frozen=True)
@@ -43,6 +50,8 @@ class Deriver:
             return self._cliques(name, record)
         if kind in PASSIVE:
             return Rows(*self._net().passive(self.x, name, record, PASSIVE[kind]), equal=True)
+        if kind in _LOOPS:
+            return self._jumper_loop(name, record, _LOOPS[kind])
         require(kind in _KINDS, f"the kind of row {kind!r:.40} is unknown")
         part, derive, _ = _KINDS[kind]
         grid, network = self.grid, self.network
@@ -69,9 +78,8 @@ class Deriver:
         return Rows(-load[k], terms, True)
 
     def _link(self, k: Array) -> Rows:
-        links, u = self.network.links, self.x.u
-        terms: list[Term] = [(u[links.first[k]], -links.a[k]), (u[links.second[k]], -links.b[k])]
-        return Rows(self.grid.link_limits(self.box)[k], terms, links.equal[k])
+        links, u, (a, b, limit) = self.network.links, self.x.u, self.grid.links
+        return Rows(limit[k], [(u[links.first[k]], -a[k]), (u[links.second[k]], -b[k])], links.equal[k])
 
     def _jumper(self, k: Array, kind: str) -> Rows:
         """Ohm's law for branches whose series power S and squared current l are variables, with A = V_from / turns.
@@ -101,9 +109,27 @@ class Deriver:
             terms += x.product(over_turns * -2.0, source, target)
         return Rows(Range(nothing), terms, True)
 
+    def _jumper_loop(self, name: str, record: Record, turn: Complex) -> Rows:
+        """(sum |z|) (sum |z| l) + Re(turn sum +-conj(z) S), over a closed walk of jumpers with no transformer.
+
+        The sum of +-z I is zero there. S is V conj(I), and no two voltages differ by more than sum |z| |I|.
+        """
+        x, branches, n = self.x, self.network.branches, len(self.grid.vm)
+        count, k = len(record.places(name, len(branches), -1)), record.places(f"{name} branch", len(branches), -1)
+        require(len(k) <= len(x.jumpers) ** 2, "its loops have too many steps for this case")
+        loop, sign = record.places(f"{name} loop", count, len(k)), 2 * record.places(f"{name} forward", 2, len(k)) - 1
+        require_closed(loop * n + branches.source[k], loop * n + branches.target[k], sign)
+        plain = np.isin(k, x.jumpers) & (branches.tap[k] == 1) & (branches.shift[k] == 0)
+        require(plain, "a loop has a transformer, or a branch that is not among the record's jumpers")
+        place, z = np.searchsorted(x.jumpers, k), self.grid.impedance[k]
+        size, c = z.norm().root(), z.conj() * turn * (1.0 * sign)
+        terms: list[Term] = [(x.series_p[place], c.re, loop), (x.series_q[place], -c.im, loop)]
+        terms.append((x.series_current[place], size.sums(loop, count)[loop] * size, loop))
+        return Rows(Range(np.zeros(count)), terms)
+
     def _limit(self, k: Array, kind: str, side: float = 1.0) -> Rows:
         limit = self.network.ends.limit[k]
-        require(self.network.flow_limit == kind and np.isfinite(limit).all(), "the case has no such flow limit")
+        require((self.network.ends.limit_kind[k] == kind) & np.isfinite(limit), "the case has no such flow limit")
         if kind == "current":
             return Rows(Range(limit).squared(), [(self.x.current[k], -1.0)])
         if kind == "active":
@@ -122,7 +148,7 @@ class Deriver:
         """The flow is at most t times its limit. A current's square is at most limit^2 t^2, and t^2 <= hi(t) t."""
         margin, t = self._margin("ratings", len(k))
         limit, nothing, first = margin.limit[k], np.zeros(len(k)), 4 * np.arange(len(k))
-        require(self.network.flow_limit == kind and np.isfinite(limit).all(), "the case has no such flow limit")
+        require((self.network.ends.limit_kind[k] == kind) & np.isfinite(limit), "the case has no such flow limit")
         if kind == "current":
             highest = self.box.hi[self.grid.u[margin.entry]]
             return Rows(Range(nothing), [(t, Range(limit).squared() * highest), (self.x.current[k], -1.0)])
@@ -186,7 +212,7 @@ class Deriver:
 
     def _current(self, k: Array) -> Rows:
         """|I|^2 <= Smax^2 / w, which is under its secant on w's range [a, b]."""
-        require(self.network.flow_limit == "apparent", "the case has no limit on apparent power")
+        require(self.network.ends.limits_apparent[k], "the case has no limit on apparent power")
         bus = self.network.ends.bus[k]
         a, b = Range(self.box.lo[bus]).squared(), Range(self.box.hi[bus]).squared()
         weight = a * b / Range(self.network.ends.limit[k]).squared()

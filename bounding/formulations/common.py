@@ -94,12 +94,9 @@ def add_balance(model: pyo.ConcreteModel, network: Network, w: Sequence[Any], p:
 
 def add_flow_limits(model: pyo.ConcreteModel, network: Network, w: Sequence[Any], p: Any, q: Any) -> None:
     def limit(m: Any, e: int) -> Any:
-        rating = float(network.ends.limit[e])
-        squared = p[e] ** 2 if network.flow_limit == "active" else p[e] ** 2 + q[e] ** 2
-        return (
-            squared / (2 * rating) - rating / 2 * (w[network.ends.bus[e]] if network.flow_limit == "current" else 1)
-            <= 0
-        )
+        ends, rating = network.ends, float(network.ends.limit[e])
+        squared = p[e] ** 2 if ends.limits_active[e] else p[e] ** 2 + q[e] ** 2
+        return squared / (2 * rating) - rating / 2 * (w[ends.bus[e]] if ends.limits_current[e] else 1) <= 0
 
     model.flow_limit = pyo.Constraint(np.flatnonzero(np.isfinite(network.ends.limit)).tolist(), rule=limit)
     most = network.ends.pq_limit

@@ -70,7 +70,7 @@ class FormulationSolver:
             of("vm", buses) + of("voltage_limit", buses) * 2 * point.vm,
             of("u", 2 * len(network.injections)),
             of("flow_limit", len(network.ends))
-            * (point.vm[network.ends.bus] ** 2 if network.flow_limit == "current" else 1),
+            * np.where(network.ends.limits_current, point.vm[network.ends.bus] ** 2, 1),
             of("angle_limit", len(pairs))
             + (of("angle_min", len(pairs)) + of("angle_max", len(pairs))) * point.vm[pairs.i] * point.vm[pairs.j],
         )

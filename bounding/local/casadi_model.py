@@ -5,6 +5,7 @@ network's expressions would take longer than solving it.
 """
 
 import math
+from itertools import product
 from typing import Any, NamedTuple
 
 import casadi
@@ -190,14 +191,14 @@ class PolarSolver:
         row, factor = np.vstack([row, own_rows]), np.vstack([factor, np.tile([1.0, 1, 1, 1, 0, 0], (len(again), 1))])
         branch = np.append(np.arange(m), again)
         terms = []
-        for jumper in (False, True):
-            chosen = np.flatnonzero(np.isin(branch, k) == jumper)
+        for kind, jumper in product(np.unique(branches.limit_kind).tolist(), (False, True)):
+            chosen = np.flatnonzero((branches.limit_kind[branch] == kind) & (np.isin(branch, k) == jumper))
             batched = self._large and len(chosen) >= BATCH
             # The last batch is filled with repeats that count for nothing.
             filled = np.resize(chosen, len(chosen) + (-len(chosen) % BATCH if batched else 0))
             counted = factor[filled] * (np.arange(len(filled)) < len(chosen))[:, None]
             if len(chosen):
-                functions = (batched_branch_functions if batched else branch_functions)(network.flow_limit, jumper)
+                functions = (batched_branch_functions if batched else branch_functions)(kind, jumper)
                 terms.append(_Terms(functions, data[branch[filled]], column[branch[filled]], row[filled], counted))
         return terms
 

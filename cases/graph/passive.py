@@ -31,7 +31,8 @@ def admittance_matrix(network: Network) -> sparse.csr_array:
 def is_passive(network: Network) -> Array:
     """For each bus, whether its net current is zero. At zero voltage, a power of zero would not imply that."""
     buses = network.buses
-    return (buses.load == 0) & (np.bincount(network.injections.bus, minlength=len(buses)) == 0) & (buses.vmin > 0)
+    powerless = (buses.load == 0) & (np.bincount(network.injections.bus, minlength=len(buses)) == 0)
+    return powerless & ((buses.vmin > 0) | buses.star_point)
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cases.arrays import Array, sum_by
-from cases.problem.network import Branches, Buses, Ends, Pairs
+from cases.problem.network import TIE_IMPEDANCE, Branches, Buses, Ends, Pairs
 from cases.rounding import CONVERSION, rounded_outward, rounded_up
 from cases.tables.case import Case
 from cases.tables.columns import Branch
@@ -14,10 +14,13 @@ _NO_RATING = 1e10
 _JUMPER_WEIGHT = 1e3
 
 
-def read_branches(branch: Table, case: Case, source: Array, target: Array, warnings: list[str]) -> Branches:
+def read_branches(branch: Table, case: Case, ends: list[Array], flow_limit: str, warnings: list[str]) -> Branches:
+    source, target = ends
     branch.require_finite([Branch.BR_R, Branch.BR_X, Branch.BR_B, Branch.TAP, Branch.SHIFT])
     status, tap, rating = branch[Branch.BR_STATUS], branch[Branch.TAP], branch[Branch.RATE_A]
     impedance = branch[Branch.BR_R] + 1j * branch[Branch.BR_X]
+    impedance[(impedance == 0) & _flags(branch, case, "branch_tie")] = TIE_IMPEDANCE
+    kind = np.where(_flags(branch, case, "branch_current_rating"), "current", "apparent")
     branch.refuse(status != 1, "BR_STATUS is {}, not 0 or 1", status)
     branch.refuse(source == target, "both ends are at bus {}", branch[Branch.F_BUS])
     branch.refuse(abs(impedance) < 1 / LARGEST, "zero impedance (BR_R and BR_X are both 0)")
@@ -29,7 +32,7 @@ def read_branches(branch: Table, case: Case, source: Array, target: Array, warni
         more = case.branch_shunt[branch.rows]
         branch.refuse(~(abs(more) <= LARGEST).all(axis=1), "a shunt at its ends is not a usable number")
         shunt += (more[:, 0::2] + 1j * more[:, 1::2]).T.ravel()
-    pq_rating = case.branch_pq_limit[branch.rows, 0] if len(case.branch_pq_limit) else np.zeros(len(branch))
+    pq_rating = case.extension("branch_pq_limit")[branch.rows, 0]
     branch.refuse(~(pq_rating >= 0), "its limit on P and Q is {}, and must be positive, or 0 for none", pq_rating)
     return Branches(
         branch.rows,
@@ -42,7 +45,14 @@ def read_branches(branch: Table, case: Case, source: Array, target: Array, warni
         _flow_limit(rating, case.base_mva),
         _flow_limit(pq_rating, case.base_mva),
         *_angle_limits(branch, warnings),
+        kind if flow_limit == "mixed" else np.full(len(branch), flow_limit),
     )
+
+
+def _flags(branch: Table, case: Case, table: str) -> Array:
+    flag = case.extension(table)[branch.rows, 0]
+    branch.refuse((flag != 0) & (flag != 1), f"its entry in {table} is {{}}, not 0 or 1", flag)
+    return flag == 1
 
 
 def _flow_limit(rating: Array, base_mva: float) -> Array:
@@ -78,6 +88,7 @@ def branch_ends(branches: Branches, pair: Array) -> Ends:
         pq_limit=np.tile(branches.pq_limit, 2),
         pair=np.tile(pair, 2),
         sign=np.concatenate([sign, -sign]),
+        limit_kind=np.tile(branches.limit_kind, 2),
     )
 
 

@@ -14,6 +14,7 @@ from cases.problem.finite_ranges import finite_ranges
 from cases.problem.links import joined_links, read_links
 from cases.problem.network import Branches, Buses, Injections, Network
 from cases.problem.stand_ins import StandIns, stand_ins
+from cases.problem.star_points import with_star_ranges
 from cases.rounding import rounded_outward
 from cases.tables.case import Case
 from cases.tables.columns import Branch, Bus, BusType, DcLine, Gen
@@ -44,7 +45,7 @@ def _build(case: Case, reading: Reading, added: StandIns | None = None) -> Netwo
     base = case.base_mva
     bus = _buses_in_service(case)
     gen, (gen_bus,) = _in_service(Table("gen", case.gen), Gen.GEN_STATUS, [Gen.GEN_BUS], case, bus)
-    branch, (source, target) = _in_service(
+    branch, branch_buses = _in_service(
         Table("branch", case.branch), Branch.BR_STATUS, [Branch.F_BUS, Branch.T_BUS], case, bus
     )
     dcline, terminals = _in_service(
@@ -57,12 +58,13 @@ def _build(case: Case, reading: Reading, added: StandIns | None = None) -> Netwo
     if len(case.dcline) and not reading.dclines:
         warnings.append(f"{len(case.dcline)} DC lines are ignored, as in MATPOWER; --dclines models them")
 
-    branches = read_branches(branch, case, source, target, warnings)
+    branches = read_branches(branch, case, branch_buses, str(reading.flow_limit), warnings)
     buses = _read_buses(bus, case, branches, gen_bus, warnings)
     pairs, pair_of_branch = bus_pairs(buses, branches)
     ends = branch_ends(branches, pair_of_branch)
 
     at = np.concatenate([gen_bus, *terminals])
+    buses = with_star_ranges(buses, ends, at)
     limits = _injection_limits(gen, dcline, base)
     links = read_links(gen, dcline, base, dispatchable_loads=reading.convention == "matpower")
     if added:
@@ -110,8 +112,10 @@ def _in_service(
 def _read_buses(bus: Table, case: Case, branches: Branches, gen_bus: Array, warnings: list[str]) -> Buses:
     base, fixed = case.base_mva, case.extension("bus_fixed_generation")[bus.rows]
     bus.refuse(~(abs(fixed) <= LARGEST).all(axis=1), "its fixed generation is not a usable number")
-    bus.require_finite([Bus.PD, Bus.QD, Bus.GS, Bus.BS, Bus.VMAX])
+    bus.require_finite([Bus.PD, Bus.QD, Bus.GS, Bus.BS])
     vmin, vmax = bus.limits(Bus.VMIN, Bus.VMAX)
+    star_point = (vmin == -np.inf) & (vmax == np.inf)
+    bus.where(~star_point).require_finite([Bus.VMAX])
     bus.refuse(vmax <= 0, "VMAX is {}, and must be positive", vmax)
     ids = bus[Bus.BUS_I].astype(np.int64)
     edges = np.ones(len(branches)), (branches.source, branches.target)
@@ -135,6 +139,8 @@ def _read_buses(bus: Table, case: Case, branches: Branches, gen_bus: Array, warn
         island=island,
         reference=reference,
         angle=np.radians(np.where(bus[Bus.BUS_TYPE] == BusType.REF, bus[Bus.VA], 0)),
+        demand=(bus[Bus.PD] + 1j * bus[Bus.QD]) / base,
+        star_point=star_point,
     )
 
 

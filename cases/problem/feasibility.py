@@ -36,7 +36,7 @@ def limited_flows(network: Network, point: Point) -> tuple[Array, Array]:
     """For each branch end, what its `limit` applies to, and the larger of abs(P) and abs(Q)."""
     current = currents(network, point)
     flow = point.voltage[network.ends.bus] * current.conj()
-    loading = {"apparent": flow, "active": flow.real, "current": current}[network.flow_limit]
+    loading = np.select([network.ends.limits_current, network.ends.limits_active], [current, flow.real], flow)
     return abs(loading), np.maximum(abs(flow.real), abs(flow.imag))
 
 
@@ -83,6 +83,7 @@ def residuals(network: Network, point: Point) -> list[Residual]:
     return [
         Residual("active balance", "bus", bus, abs(mismatch.real) + hidden),
         Residual("reactive balance", "bus", bus, abs(mismatch.imag) + hidden),
+        *_star_currents(network, point),
         Residual("voltage limit", "bus", bus, _outside(point.vm, vmin, vmax)),
         Residual("reference angle", "bus", bus, abs(point.va - buses.angle) * buses.reference),
         Residual("flow limit at the from end", "branch", branch, overload[0]),
@@ -95,6 +96,15 @@ def residuals(network: Network, point: Point) -> list[Residual]:
             for kind in np.unique(links.kind)
         ),
     ]
+
+
+def _star_currents(network: Network, point: Point) -> list[Residual]:
+    """The current that is lost at each star point. At a voltage of zero, its power would balance all the same."""
+    star = network.buses.star_point
+    if not star.any():
+        return []
+    leaving = sum_by(network.ends.bus, currents(network, point), len(star)) + network.buses.shunt * point.voltage
+    return [Residual("current balance", "bus", np.flatnonzero(star), abs(leaving[star]))]
 
 
 def largest_violation(network: Network, point: Point) -> float:

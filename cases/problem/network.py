@@ -11,11 +11,18 @@ from cases.problem.links import Links
 
 # Under this impedance, in per unit, the last digits of a branch's voltages carry a noticeable share of its flow.
 JUMPER_IMPEDANCE = 2e-6
+# A tie has no impedance, and this stands for that zero wherever an admittance is needed. Its voltage drop lies far
+# under the last digit of a voltage, and so within every row's allowance for rounding. All that it decides is that
+# the ties of a ring share a current as equal reactances would.
+TIE_IMPEDANCE = 1e-20j
 
 
 @dataclass(frozen=True, eq=False)
 class Buses(Frozen):
-    """`load` is P + jQ and `shunt` an admittance. A `reference` bus is fixed at its `angle`."""
+    """`demand` is the P + jQ of the loads, and `load` is that less the fixed generation. `shunt` is an admittance.
+
+    A `reference` bus is fixed at its `angle`. No current leaves a `star_point`, and its range of voltage is derived.
+    """
 
     row: Array
     id: Array
@@ -26,6 +33,8 @@ class Buses(Frozen):
     island: Array
     reference: Array
     angle: Array
+    demand: Array
+    star_point: Array
 
     def __len__(self) -> int:
         return len(self.row)
@@ -41,8 +50,9 @@ class Buses(Frozen):
 class Branches(Frozen):
     """Pi models, with the ideal transformer on the `source` side. An absent limit is infinite.
 
-    `shunt` has the admittance at every from end, then at every to end. `limit` is of the kind that the network's
-    `flow_limit` names, and `pq_limit` bounds abs(P) and abs(Q) each on its own. Both hold at both ends.
+    `shunt` has the admittance at every from end, then at every to end. `limit` is on what `limit_kind` names:
+    'apparent' power, 'current' or 'active' power. `pq_limit` bounds abs(P) and abs(Q) each on its own. Both hold at
+    both ends.
     """
 
     row: Array
@@ -56,6 +66,7 @@ class Branches(Frozen):
     pq_limit: Array
     angle_min: Array
     angle_max: Array
+    limit_kind: Array
 
     def __len__(self) -> int:
         return len(self.row)
@@ -90,9 +101,22 @@ class Ends(Frozen):
     pq_limit: Array
     pair: Array
     sign: Array
+    limit_kind: Array
 
     def __len__(self) -> int:
         return len(self.bus)
+
+    @cached_property
+    def limits_current(self) -> Array:
+        return self.limit_kind == "current"
+
+    @cached_property
+    def limits_active(self) -> Array:
+        return self.limit_kind == "active"
+
+    @cached_property
+    def limits_apparent(self) -> Array:
+        return self.limit_kind == "apparent"
 
     def reach(self, vmax: Array) -> Array:
         """The most apparent power that each end can carry at any angle. The caller allows for its rounding."""
@@ -160,7 +184,7 @@ class Margin(Frozen):
 
 @dataclass(frozen=True, eq=False)
 class Network(Frozen):
-    """One AC optimal power flow problem. `flow_limit` is 'apparent', 'current' or 'active'."""
+    """One AC optimal power flow problem. `flow_limit` is the `limit_kind` of every branch, or else 'mixed'."""
 
     name: str
     base_mva: float

@@ -2,11 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import SuperLU, splu
 
 from cases.arrays import Array, Frozen, sum_by
-from cases.problem.jumpers import jumper_forest
+from cases.problem.jumpers import jumper_forest, jumper_loops
 from cases.problem.network import Network
 from cases.rounding import EPS
 
@@ -67,30 +71,67 @@ def jumper_currents(network: Network, point: Point) -> Array:
     """The current through each jumper's series impedance, from its from side.
 
     Voltages in double precision fix that current only to their last digits, divided by the impedance: 1e-6 per
-    unit at an impedance of 1e-10. Within that uncertainty, this is the current that best balances the buses. So it
-    is the current of voltages that differ from the point's only in those last digits.
+    unit at an impedance of 1e-10. Within that uncertainty, each jumper of the forest has the current that balances the
+    buses. The others have what the drops around their loops leave them. So these are the currents of voltages that
+    differ from the point's only in those last digits.
     """
     buses, branches, ends, voltage = network.buses, network.branches, network.ends, point.voltage
-    k, forest = branches.jumpers, jumper_forest(network)
-    source, target, turns = branches.source[k], branches.target[k], branches.turns[k]
-    measured = (voltage[source] / turns - voltage[target]) / branches.impedance[k]
+    k, laws = branches.jumpers, _circuit_laws(network)
+    source, target = branches.source[k], branches.target[k]
+    measured = (voltage[source] / branches.turns[k] - voltage[target]) / branches.impedance[k]
     last_digits = 8 * EPS * abs(point.vm[target]) * (1 + np.minimum(abs(point.va[target]), 4 * np.pi))
     uncertainty = last_digits / abs(branches.impedance[k])
 
-    series = measured.copy()
-    series[[jumper.place for jumper in forest]] = 0
     current = ends.y_self * voltage[ends.bus] + ends.y_mutual * voltage[ends.other]
-    current[branches.jumper_ends] = _jumper_end_currents(network, voltage, series)
+    current[branches.jumper_ends] = _jumper_end_currents(network, voltage, np.zeros(len(k)))
     injected = injected_power(network, point) - buses.load
     spare = (injected / np.where(voltage == 0, 1, voltage)).conj() - buses.shunt * voltage
     spare -= sum_by(ends.bus, current, len(buses))
-    for n, _, child, forward in reversed(forest):
-        wanted = -spare[child] if forward else spare[child] * turns[n].conj()
-        change = wanted - measured[n]
-        series[n] = wanted if abs(change) <= uncertainty[n] else measured[n] + change / abs(change) * uncertainty[n]
-        spare[source[n]] -= series[n] / turns[n].conj()
-        spare[target[n]] += series[n]
+    driven = laws.drive * voltage[source[laws.chord]]
+    series = laws.factors.solve(np.append(spare[laws.children], driven))
+
+    change = series - measured
+    beyond = abs(change) > uncertainty
+    series[beyond] = measured[beyond] + change[beyond] / abs(change[beyond]) * uncertainty[beyond]
+    series[laws.chord] = 0
+    series[laws.chord] = driven - laws.loops @ series
     return series
+
+
+class _CircuitLaws(NamedTuple):
+    """Kirchhoff's laws for the jumpers' series currents I.
+
+    Around each loop, `loops` I is `drive` times the voltage at its `chord`'s from bus. The chord's factor is 1.
+    `factors` are those of the currents that leave the forest's `children`, with those rows under them.
+    """
+
+    children: Array
+    chord: Array
+    loops: sparse.csr_array
+    drive: Array
+    factors: SuperLU
+
+
+@lru_cache(maxsize=4)
+def _circuit_laws(network: Network) -> _CircuitLaws:
+    branches, loops, k = network.branches, jumper_loops(network), network.branches.jumpers
+    z, turns, each, count = branches.impedance[k], branches.turns[k], np.arange(len(k)), len(loops.chord)
+    # Along a loop, the voltage is up / down times (that at its start, less the drops so far). Equal turns then cancel.
+    up, down, drops = np.ones(count, complex), np.ones(count, complex), []
+    for n, place, sign in zip(loops.loop, loops.place, loops.sign, strict=True):
+        down[n] *= turns[place] if sign > 0 else 1
+        drops.append(sign * z[place] * down[n] / up[n])
+        up[n] *= turns[place] if sign < 0 else 1
+    scale = z[loops.chord] * turns[loops.chord]
+    rows = sparse.csr_array((np.array(drops) / scale[loops.loop], (loops.loop, loops.place)), (count, len(k)))
+
+    children = np.array([jumper.child for jumper in jumper_forest(network)])
+    places = np.append(branches.source[k], branches.target[k]), np.tile(each, 2)
+    leaving = sparse.csr_array((np.append(1 / turns.conj(), -np.ones(len(k))), places), (len(network.buses), len(k)))
+    # The impedances of a loop may cancel. This keeps the system regular, and whatever it gives is checked afterwards.
+    nudge = sparse.csr_array((np.full(count, 1e-14 + 1e-14j), (np.arange(count), loops.chord)), rows.shape)
+    factors = splu(sparse.vstack([leaving[children], rows + nudge], format="csc"))
+    return _CircuitLaws(children, loops.chord, rows, (up - down) / up / scale, factors)
 
 
 def _jumper_end_currents(network: Network, voltage: Array, series: Array) -> Array:

@@ -68,7 +68,7 @@ def is_unbounded(plain: Network, objective: str) -> bool:
     injections, count = plain.injections, len(plain.buses)
     at, load = (
         np.append(injections.bus, injections.bus + count),
-        np.append(plain.buses.load.real, plain.buses.load.imag),
+        np.append(plain.buses.demand.real, plain.buses.demand.imag),
     )
     endless = np.where(load[at] > 0, injections.upper == np.inf, injections.lower == -np.inf)
     endless[np.append(plain.links.first, plain.links.second)] = False
@@ -85,7 +85,7 @@ def _generators(bus: Array, *limits: Array | float) -> Array:
 
 
 def _shedding(case: Case, plain: Network) -> StandIns:
-    loads = case.bus[plain.buses.row][plain.buses.load.real > 0]
+    loads = case.bus[plain.buses.row][plain.buses.demand.real > 0]
     p, q, count = loads[:, Bus.PD], loads[:, Bus.QD], len(loads)
     added = _generators(loads[:, Bus.BUS_I], 0, p, np.minimum(q, 0), np.maximum(q, 0))
     k = np.flatnonzero(q)
@@ -105,7 +105,10 @@ def _with_margin(
     taker = _generators(np.array([number]), -(highest + 1) * base, (1 - lowest) * base, 0, 0)
     added = np.vstack([giver, taker, *([] if others is None else [others])])
     changed = replace(
-        case, bus=np.vstack([case.bus[:, : Bus.LAM_P], own]), gen=np.vstack([case.gen[:, : Gen.MU_PMAX], added])
+        case,
+        bus=np.vstack([case.bus[:, : Bus.LAM_P], own]),
+        gen=np.vstack([case.gen[:, : Gen.MU_PMAX], added]),
+        bus_fixed_generation=np.vstack([case.extension("bus_fixed_generation"), np.zeros(2)]),
     )
     none, nothing = np.zeros(0, int), np.zeros(0)
     margin = Margin(of, 0, *(limits.get(name, nothing) for name in ("limit", "vmin", "vmax")))
@@ -114,8 +117,8 @@ def _with_margin(
 
 def _load_factor(case: Case, plain: Network) -> StandIns:
     """Each loaded bus keeps its load, and gets a generator that gives (1 - t) times it."""
-    loaded = plain.buses.load != 0
-    rows, load = case.bus[plain.buses.row][loaded], plain.buses.load[loaded]
+    loaded = plain.buses.demand != 0
+    rows, load = case.bus[plain.buses.row][loaded], plain.buses.demand[loaded]
     limits = []
     for given in (rows[:, Bus.PD], rows[:, Bus.QD]):
         limits += [np.where(given > 0, -np.inf, given), np.where(given < 0, np.inf, given)]
@@ -132,9 +135,10 @@ def _load_factor(case: Case, plain: Network) -> StandIns:
 def _most_load_factor(plain: Network) -> float:
     """No bus can take more than its own injections, its shunt and its branches can give."""
     buses, injections, count = plain.buses, plain.injections, len(plain.buses)
-    flow = np.minimum(_most_flows(plain), plain.ends.limit if plain.flow_limit == "apparent" else np.inf)
+    flow = np.minimum(_most_flows(plain), np.where(plain.ends.limits_apparent, plain.ends.limit, np.inf))
     passed = np.tile(sum_by(plain.ends.bus, flow, count) + abs(buses.shunt) * buses.vmax**2, 2)
-    at, load = np.append(injections.bus, injections.bus + count), np.append(buses.load.real, buses.load.imag)
+    at, load = np.append(injections.bus, injections.bus + count), np.append(buses.demand.real, buses.demand.imag)
+    passed += np.tile(abs(buses.load - buses.demand), 2)
     own = np.maximum(np.where(load[at] > 0, injections.upper, -injections.lower), 0)
     factors = (sum_by(at, own, 2 * count) + passed)[load != 0] / abs(load[load != 0])
     if not np.isfinite(most := factors.min() * (1 + 1e-9)):
@@ -150,7 +154,7 @@ def _rating_factor(case: Case, plain: Network, ceiling: float | None) -> StandIn
     """With no ceiling, the highest factor is one at which no limit can bind."""
     if np.isfinite(plain.ends.pq_limit).any():
         raise CaseError("the margin of ratings does not support limits on P and Q apart")
-    most = _most_flows(plain) / (plain.buses.vmax[plain.ends.bus] if plain.flow_limit == "current" else 1)
+    most = _most_flows(plain) / np.where(plain.ends.limits_current, plain.buses.vmax[plain.ends.bus], 1)
     highest = float((most / plain.ends.limit).max(initial=1)) if ceiling is None else ceiling
     if not highest > 0:
         raise CaseError(f"the ceiling of the margin is {highest:g}, and must be positive")

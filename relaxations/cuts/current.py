@@ -18,9 +18,7 @@ class CurrentCut:
 
     def rows(self, space: Space, box: Box) -> list[Rows]:
         ends = space.network.ends
-        if space.network.flow_limit != "apparent":
-            return []
-        chosen = np.flatnonzero(np.isfinite(ends.limit) & (box.vm.lo[ends.bus] > 0))
+        chosen = np.flatnonzero(np.isfinite(ends.limit) & ends.limits_apparent & (box.vm.lo[ends.bus] > 0))
         squared = box.vm.squared()[ends.bus[chosen]]
         a, b, w = squared.lo, squared.hi, space.w[ends.bus[chosen]]
         return [nonnegative("current", a + b - w - space.current[chosen] * (a * b / ends.limit[chosen] ** 2), chosen)]

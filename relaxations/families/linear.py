@@ -97,9 +97,8 @@ def _flow_rows(space: Space, box: Box, flow: Affine) -> list[Rows]:
     rows += angle_rows(space, box.angle[pair], _implied(space, flow[:count]).conj(backward), pair)
     limited = np.flatnonzero(np.isfinite(network.ends.limit))
     rows += between("active flow", flow[limited].real, widest.p.lo[limited], widest.p.hi[limited])
-    if network.flow_limit != "active":
-        rows += between("reactive flow", flow[limited].imag, widest.q.lo[limited], widest.q.hi[limited])
-    return rows
+    limited = limited[~network.ends.limits_active[limited]]
+    return rows + between("reactive flow", flow[limited].imag, widest.q.lo[limited], widest.q.hi[limited])
 
 
 def _sent(space: Space) -> Affine:

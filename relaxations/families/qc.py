@@ -50,10 +50,9 @@ class QuadraticConvex:
         # The angle range of a pair with no limit is slightly wider than one turn, which breaks no envelope by over
         # 1e-16.
         rows += [envelope.where(d <= np.pi + 2e-9) for envelope in envelopes]
-        if network.flow_limit == "apparent":
-            least, power = box.vm.lo[network.ends.bus], largest_power(network, box.vm.hi)
-            k = np.flatnonzero(np.isfinite(power) & (least > 0))
-            rows.append(nonnegative("largest current", 1 - space.current[k] * (least[k] / power[k]) ** 2, k))
+        least, power = box.vm.lo[network.ends.bus], largest_power(network, box.vm.hi)
+        k = np.flatnonzero(np.isfinite(power) & network.ends.limits_apparent & (least > 0))
+        rows.append(nonnegative("largest current", 1 - space.current[k] * (least[k] / power[k]) ** 2, k))
         return SecondOrderCone().rows(space, box) + rows + hull
 
 

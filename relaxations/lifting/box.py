@@ -85,7 +85,7 @@ def initial_box(network: Network) -> Box:
     buses, ends, pairs, injections = network.buses, network.ends, network.pairs, network.injections
     reach = ends.reach(buses.vmax) * (1 + 1e-9)
     reactive = np.min([reach, jumper_reach(network), ends.pq_limit, largest_power(network, buses.vmax)], axis=0)
-    active = np.minimum(reactive, ends.limit * (1 + 1e-9)) if network.flow_limit == "active" else reactive
+    active = np.where(ends.limits_active, np.minimum(reactive, ends.limit * (1 + 1e-9)), reactive)
     parts = [
         Interval(buses.vmin, buses.vmax),
         Interval(pairs.lower, pairs.upper),
@@ -101,8 +101,8 @@ def initial_box(network: Network) -> Box:
 def largest_power(network: Network, vmax: Array) -> Array:
     """The bound that each end's limit puts on its apparent power."""
     ends = network.ends
-    factor = {"apparent": 1.0, "current": np.maximum(vmax[ends.bus], 1e-12), "active": np.inf}
-    return ends.limit * factor[network.flow_limit] * (1 + 1e-15)
+    factor = np.where(ends.limits_current, np.maximum(vmax[ends.bus], 1e-12), np.where(ends.limits_active, np.inf, 1.0))
+    return ends.limit * factor * (1 + 1e-15)
 
 
 def coordinates(network: Network, point: Point) -> Array:

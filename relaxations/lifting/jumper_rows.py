@@ -1,6 +1,8 @@
 """Ohm's law for jumpers, in the branch flow form of Baran and Wu (1989), which never divides by the impedance."""
 
-from relaxations.algebra.rows import Rows, semidefinite, zero
+from cases.arrays import sum_by
+from cases.problem.jumpers import jumper_loops
+from relaxations.algebra.rows import Cone, Rows, semidefinite, summed, zero
 from relaxations.lifting.space import Space
 
 
@@ -21,4 +23,29 @@ def jumper_rows(space: Space) -> list[Rows]:
         zero("jumper angle", drop.imag, k),
         zero("jumper distance", near + far - 2 * across.real - abs(z) ** 2 * current, k),
         semidefinite("jumper current", [near, current], [power], k),
+        *_loop_rows(space),
+    ]
+
+
+def _loop_rows(space: Space) -> list[Rows]:
+    """How the jumpers of a loop with no transformer share a current. The rows above say that only in their last digits.
+
+    Around the loop, the sum of +-z I is zero. Its voltages differ by at most sum |z| |I|. So each part of the sum of
+    +-conj(z) S is at most (sum |z| |I|)^2 in size, and by Cauchy and Schwarz, at most (sum |z|) (sum |z| l).
+    """
+    branches, loops = space.network.branches, jumper_loops(space.network)
+    loops, (power, current) = loops.where(loops.plain), space.jumper_variables
+    if not len(loops.chord):
+        return []
+    k, chord = branches.jumpers[loops.place], branches.jumpers[loops.chord]
+    z = branches.impedance[k]
+    drop = power[loops.place] * (loops.sign * z.conj())
+    slack = current[loops.place] * (sum_by(loops.loop, abs(z), len(chord))[loops.loop] * abs(z))
+    notes = {"loop": loops.loop, "branch": k, "forward": (loops.sign > 0) * 1}
+    return [
+        summed(f"jumper loop {name} {end}", Cone.NONNEGATIVE, 1, chord, [(loops.loop, slack + part * sign)]).scaled(
+            1 / abs(branches.impedance[chord]), **notes
+        )
+        for name, part in (("real", drop.real), ("imaginary", drop.imag))
+        for end, sign in (("min", 1), ("max", -1))
     ]

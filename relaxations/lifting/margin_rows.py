@@ -2,23 +2,28 @@
 
 import numpy as np
 
+from cases.arrays import Array
+from cases.problem.network import Margin
 from relaxations.algebra.affine import Affine
 from relaxations.algebra.rows import Rows, nonnegative, second_order
 from relaxations.lifting.box import Box
 from relaxations.lifting.space import Space
 
 
-def scaled_limit_rows(space: Space, flow: Affine) -> list[Rows]:
+def scaled_limit_rows(space: Space, margin: Margin, flow: Affine) -> list[Rows]:
     """abs(S) <= t Smax, or abs(P) <= t Pmax. A limit on current is among the `margin_rows`."""
-    margin, kind = space.network.margin, space.network.flow_limit
-    if margin is None or margin.of != "ratings" or kind == "current":
-        return []
-    k = np.flatnonzero(np.isfinite(margin.limit))
-    allowed, flow, scale = space.u[np.full(len(k), margin.entry)] * margin.limit[k], flow[k], 1 / margin.limit[k]
-    if kind == "apparent":
-        return [second_order("margin flow limit", [allowed, flow.real, flow.imag], k).scaled(scale)]
-    sides = ("max", 1), ("min", -1)
-    return [nonnegative(f"margin active {end}", allowed - sign * flow.real, k).scaled(scale) for end, sign in sides]
+    ends, rated = space.network.ends, np.isfinite(margin.limit)
+
+    def allowed(k: Array) -> Affine:
+        return space.u[np.full(len(k), margin.entry)] * margin.limit[k]
+
+    k = np.flatnonzero(rated & ends.limits_apparent)
+    rows = [second_order("margin flow limit", [allowed(k), flow[k].real, flow[k].imag], k).scaled(1 / margin.limit[k])]
+    k = np.flatnonzero(rated & ends.limits_active)
+    return rows + [
+        nonnegative(f"margin active {end}", allowed(k) - sign * flow[k].real, k).scaled(1 / margin.limit[k])
+        for end, sign in (("max", 1), ("min", -1))
+    ]
 
 
 def margin_rows(space: Space, box: Box) -> list[Rows]:
@@ -28,8 +33,8 @@ def margin_rows(space: Space, box: Box) -> list[Rows]:
     The first is at most vmax + t, and the second at least vmin - t.
     """
     margin = space.network.margin
-    if margin and margin.of == "ratings" and space.network.flow_limit == "current":
-        k = np.flatnonzero(np.isfinite(margin.limit))
+    if margin and margin.of == "ratings":
+        k = np.flatnonzero(np.isfinite(margin.limit) & space.network.ends.limits_current)
         allowed = space.u[np.full(len(k), margin.entry)] * (margin.limit[k] ** 2 * box.u.hi[margin.entry])
         return [nonnegative("margin current", allowed - space.current[k], k).scaled(margin.limit[k] ** -2)]
     if margin is None or margin.of != "voltage":

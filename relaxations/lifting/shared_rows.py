@@ -53,24 +53,22 @@ def link_rows(space: Space) -> list[Rows]:
 
 
 def limit_rows(space: Space, flow: Affine) -> list[Rows]:
-    network = space.network
-    if scaled := scaled_limit_rows(space, flow):
-        return scaled
-    limited = np.flatnonzero(np.isfinite(network.ends.limit))
-    limit = network.ends.limit[limited]
-    if network.flow_limit == "current":
-        return [nonnegative("current limit", limit**2 - space.current[limited], limited).scaled(limit**-2)]
-    flow = flow[limited]
-    if network.flow_limit == "active":
-        return [
-            nonnegative(f"active limit {end}", limit - sign * flow.real, limited).scaled(1 / limit)
+    """Each end's rating. With a margin of ratings, those on power move with it."""
+    ends, margin, rows = space.network.ends, space.network.margin, []
+    limit, rated = ends.limit, np.isfinite(ends.limit)
+    if len(k := np.flatnonzero(rated & ends.limits_current)):
+        rows.append(nonnegative("current limit", limit[k] ** 2 - space.current[k], k).scaled(limit[k] ** -2))
+    if margin and margin.of == "ratings":
+        return rows + scaled_limit_rows(space, margin, flow)
+    if len(k := np.flatnonzero(rated & ends.limits_active)):
+        rows += [
+            nonnegative(f"active limit {end}", limit[k] - sign * flow[k].real, k).scaled(1 / limit[k])
             for end, sign in _SIDES
         ]
-    return [
-        second_order("flow limit", [Affine.constant(limit, len(limited)), flow.real, flow.imag], limited).scaled(
-            1 / limit
-        )
-    ]
+    if len(k := np.flatnonzero(rated & ends.limits_apparent)):
+        entries = [Affine.constant(limit[k], len(k)), flow[k].real, flow[k].imag]
+        rows.append(second_order("flow limit", entries, k).scaled(1 / limit[k]))
+    return rows
 
 
 def pq_limit_rows(space: Space, box: Box, flow: Affine) -> list[Rows]:

@@ -127,10 +127,11 @@ class SecondOrder:
         ends = network.ends
         k = np.flatnonzero(np.isin(ends.bus, group.buses) & np.isin(ends.other, group.buses) & np.isfinite(ends.limit))
         flow = _flows(group, k)
-        squared, limit = group.mean_product(flow.real, flow.real).real, ends.limit[k]
-        if network.flow_limit != "active":
-            squared = squared + group.mean_product(flow.imag, flow.imag).real
-            limit = largest_power(network, box.vm.hi)[k]
+        active = ends.limits_active[k]
+        squared = (
+            group.mean_product(flow.real, flow.real).real + group.mean_product(flow.imag, flow.imag).real * ~active
+        )
+        limit = np.where(active, ends.limit[k], largest_power(network, box.vm.hi)[k])
         return [nonnegative("moment flow limit", 1 - squared / limit**2, k)]
 
     def _costs(self, group: Group, centres: list[int], box: Box) -> list[Rows]:
