@@ -9,6 +9,7 @@ from bnb import defaults
 from bnb.api.read_case import CaseLike, ReadingOptions, open_case
 from bnb.api.run import Run, running
 from bnb.results.dispatch import describe_exactness
+from bnb.results.elements import named_hint
 from bnb.results.infeasibility import diagnose
 from bnb.results.progress import Progress
 from bnb.results.result import Result
@@ -78,7 +79,7 @@ def bound(
         hint = root.runner.call(diagnose) if status == "infeasible" and not run.network.stand_ins else None
         exactness = describe_exactness(root.runner, root.relaxed)
         result = run.result("bound", status, root.lower, root.incumbent, 1, root.usage, shown)
-        return replace(result, infeasibility=hint, exactness=exactness)
+        return replace(result, infeasibility=named_hint(run.case, hint), exactness=exactness)
 
 
 def _bound_root(run: Run, settings: Settings) -> RootBound:

@@ -6,6 +6,7 @@ from typing import Any, Unpack, cast
 import numpy as np
 
 from bnb.api.read_case import CaseLike, ReadingOptions, open_case
+from bnb.results.elements import named
 from bnb.results.margins import case_as_solved
 from bnb.results.result import (
     CaseIdentity,
@@ -15,7 +16,9 @@ from bnb.results.result import (
     given_result,
     identify,
     load_result,
+    refuse_misread,
     require_dispatch,
+    why_misread,
 )
 from bnb.search.settings import require_amount
 from cases.errors import InputError
@@ -83,8 +86,8 @@ def check(
         cost=cost,
         violation=worst,
         tolerance=tolerance,
-        violations=[found for found in broken if found["amount"] > tolerance],
-        warnings=list(network.warnings),
+        violations=named(tables, [item for item in broken if item["amount"] > tolerance]),
+        warnings=[*network.warnings, *filter(None, [found and why_misread(found, tables)])],
         settings=choices.stored(),
     )
 
@@ -98,6 +101,7 @@ def _case_of(result: Result, reading: ReadingOptions) -> Case:
         tables = open_case(result.case["source"], reading)[0]
     except InputError as error:
         raise InputError(f"the result's case cannot be read ({error}); {remedy}") from None
+    refuse_misread(result, tables)
     if not tables.has_digest(result.case["sha256"]):
         raise InputError(f"{tables.source} does not have the tables that the result is of; {remedy}")
     return tables

@@ -15,7 +15,7 @@ from cases.tables.columns import Bus
 
 @dataclass(frozen=True, kw_only=True)
 class Info(Record):
-    """A case's size and features. Counts and loads cover all rows of the file, and the rest only what is in service."""
+    """A case's size and features. Counts and powers cover all rows of the file, the rest only what is in service."""
 
     case: dict[str, Any]
     buses: int
@@ -24,6 +24,8 @@ class Info(Record):
     base_mva: float
     load_mw: float | None
     load_mvar: float | None
+    fixed_generation_mw: float | None = 0.0
+    fixed_generation_mvar: float | None = 0.0
     in_service: dict[str, int]
     islands: int
     cycles: int
@@ -53,6 +55,8 @@ def info(case: CaseLike, **reading: Unpack[ReadingOptions]) -> Info:
         base_mva=tables.base_mva,
         load_mw=finite(sum(tables.bus[:, Bus.PD].tolist())),
         load_mvar=finite(sum(tables.bus[:, Bus.QD].tolist())),
+        fixed_generation_mw=finite(sum(tables.bus_fixed_generation[:, 0].tolist())),
+        fixed_generation_mvar=finite(sum(tables.bus_fixed_generation[:, 1].tolist())),
         in_service={
             "buses": len(network.buses),
             "generators": len(network.injections.gen_row),
@@ -88,6 +92,7 @@ def _features(case: Case, network: Network) -> dict[str, Any]:
         "concave or higher-degree costs": len(costs.curved) > 0,
         "piecewise costs": len(costs.piecewise) > 0,
         "reactive costs": len(case.gencost) > len(case.gen),
+        "fixed generation": len(case.bus_fixed_generation) > 0,
         "dispatchable loads": network.links.kind == "dispatchable load",
         "capability curves": network.links.kind == "capability curve",
         "DC lines": len(injections.dcline_row) > 0,

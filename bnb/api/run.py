@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 from bnb.reports.log import Log, live_log, opening_lines
 from bnb.results.binding import binding_limits
 from bnb.results.dispatch import describe_point
+from bnb.results.elements import named
 from bnb.results.margins import dispatch_of, own_network, shown_bounds
 from bnb.results.progress import Progress
 from bnb.results.result import Result, finite, identify
@@ -130,7 +131,7 @@ class Run:
             warnings=self.warnings,
             contradictions=[{"kind": found.kind, "name": found.name} for found in self.contradictions],
             solution=describe_point(own.case, own.network, own.point) if own else None,
-            binding=binding_limits(own.network, own.point) if own else None,
+            binding=named(own.case, binding_limits(own.network, own.point)) if own else None,
             **(own.edits if own else {}),
             seconds=self.seconds,
         )

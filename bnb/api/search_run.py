@@ -12,6 +12,7 @@ import numpy as np
 
 from bnb.api.run import Run
 from bnb.results.dispatch import describe_exactness
+from bnb.results.elements import named_hint
 from bnb.results.history import History
 from bnb.results.infeasibility import diagnose
 from bnb.results.margins import shown_bounds
@@ -122,7 +123,7 @@ def run_search(
         run.result("solve", status, search.lower, search.incumbent, search.nodes, usage, settings.describe()),
         seconds=seconds + run.seconds - shut_down,
         exactness=exactness,
-        infeasibility=diagnosis,
+        infeasibility=named_hint(run.case, diagnosis),
         start=_judged(start, search) if start else None,
         workers={"most": executor.most_workers, "lost": executor.lost_workers},
         worker_seconds=search.time_sheet.seconds(),

@@ -9,7 +9,7 @@ from bnb.api.read_case import CaseLike, read_case
 from bnb.results.display.tables import solution_rows
 from bnb.results.formatting import cost_unit, place
 from bnb.results.margins import case_as_solved
-from bnb.results.result import Result, require_dispatch
+from bnb.results.result import Result, refuse_misread, require_dispatch
 from cases.arrays import Array
 from cases.errors import InputError
 from cases.files import StrPath
@@ -84,6 +84,7 @@ def _with_result_sheets(sheets: dict[str, Rows], result: Result) -> dict[str, Ro
 
 
 def _with_result(case: Case, result: Result) -> Case:
+    refuse_misread(result, case)
     if not case.has_digest(result.case["sha256"]):
         raise InputError(f"the result is of {result.case['source']}, whose tables are not those of {case.source}")
     if result.solution is None:

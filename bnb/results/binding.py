@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bnb.results.dispatch import angle_prices
+from bnb.results.dispatch import angle_prices, as_typed
 from cases.arrays import Array
 from cases.problem.feasibility import limited_flows
 from cases.problem.network import Network
@@ -41,9 +41,10 @@ def binding_limits(network: Network, point: Point) -> list[dict[str, Any]]:
         free = limited.upper - limited.lower > 2 * _NEAR
         own: list[dict[str, Any]] = []
         for kind, limit, sign in zip(limited.kinds, (limited.lower, limited.upper), (-1, 1), strict=True):
+            typed = as_typed(limit * limited.scale)
             for k in np.flatnonzero(free & (sign * (limit - limited.value) < _NEAR)).tolist():
                 price = None if limited.price is None else max(sign * float(limited.price[k]), 0.0) / limited.scale
-                amounts = {"value": float(limited.value[k] * limited.scale), "limit": float(limit[k] * limited.scale)}
+                amounts = {"value": float(limited.value[k] * limited.scale), "limit": float(typed[k])}
                 own.append(
                     {"kind": kind, **network.element(limited.part, k), **amounts, "unit": limited.unit, "price": price}
                 )

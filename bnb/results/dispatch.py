@@ -55,8 +55,11 @@ def describe_point(case: Case, network: Network, point: Point) -> dict[str, Tabl
     bus |= priced({"lam_p": balance.real, "lam_q": balance.imag} | _sides("mu_v", voltage))
     gen |= priced(_sides("mu_p", active) | _sides("mu_q", reactive))
     branch |= priced({"mu_sf": rating[0], "mu_st": rating[1]} | _sides("mu_ang", angle_prices(network, point)))
-    bus |= _given(case.bus[buses.row], Bus.PD, Bus.QD, Bus.VMIN, Bus.VMAX)
-    gen |= _given(case.gen[injections.gen_row], Gen.PMIN, Gen.PMAX, Gen.QMIN, Gen.QMAX)
+    bus |= {"pd": case.bus[buses.row, Bus.PD], "qd": case.bus[buses.row, Bus.QD]}
+    if len(case.bus_fixed_generation):
+        bus |= dict(zip(("pg_fixed", "qg_fixed"), case.bus_fixed_generation[buses.row].T, strict=True))
+    bus |= _limits(case.bus[buses.row], Bus.VMIN, Bus.VMAX)
+    gen |= _limits(case.gen[injections.gen_row], Gen.PMIN, Gen.PMAX, Gen.QMIN, Gen.QMAX)
     branch |= _losses_and_loading(case, network, point, sent + received)
     tables = {"bus": _rows(bus), "gen": _rows(gen), "branch": _rows(branch), "dcline": _rows(dcline)}
     rows = {"bus": buses.row, "gen": injections.gen_row, "branch": branches.row, "dcline": injections.dcline_row}
@@ -65,9 +68,18 @@ def describe_point(case: Case, network: Network, point: Point) -> dict[str, Tabl
     return tables
 
 
-def _given(table: Array, *columns: Bus | Gen) -> dict[str, Array]:
+def _limits(table: Array, *columns: Bus | Gen) -> dict[str, Array]:
     """Columns of the case. An infinite limit is null."""
-    return {column.name.lower(): _or_null(table[:, column], np.isfinite(table[:, column])) for column in columns}
+    return {
+        column.name.lower(): _or_null(as_typed(table[:, column]), np.isfinite(table[:, column])) for column in columns
+    }
+
+
+def as_typed(limits: Array) -> Array:
+    """Limits without the room of 1e-10 that pandapower gives them, or the rounding of a trip through per unit."""
+    with np.errstate(all="ignore"):
+        short = limits.round(6) + 0.0
+        return np.where(abs(limits - short) < 2e-10, short, limits)
 
 
 def _or_null(values: Array, known: Array) -> Array:

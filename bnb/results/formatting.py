@@ -57,11 +57,26 @@ def price_unit(settings: Mapping[str, Any], amount: str) -> str:
 
 
 def place(item: Mapping[str, Any]) -> str:
-    """The element that a limit or a violation belongs to."""
-    if "branch" in item:
-        return f"branch {item['branch']} (bus {item['from']} to {item['to']})"
-    owner = next((f"{name} {item[name]} at " for name in ("gen", "dcline") if name in item), "")
-    return f"{owner}bus {item['bus']}"
+    """The element that a limit or a violation belongs to, by its own name if it has one and otherwise by its row."""
+    table = next((table for table in ("branch", "gen", "dcline") if table in item), None)
+    own = element_name(item)
+    if table is None:
+        return f"bus {item['bus']}" + f" (inside {own})" * bool(own)
+    name = own or f"{table} {item[table]}"
+    if table == "branch":
+        return f"{name} (bus {item['from']} to {item['to']})"
+    # Its powers and limits have a generator's signs, which are not those of its own table.
+    return f"{name} at bus {item['bus']}" + ", as a generator" * (item.get("element") in ("load", "storage"))
+
+
+def element_name(item: Mapping[str, Any]) -> str:
+    """What pandapower calls an item, such as "sgen 21". It is empty for a plain bus, whose id says that already."""
+    return "" if item.get("element") in (None, "bus") else f"{item['element']} {item['index']}"
+
+
+def load_names(entry: Mapping[str, Any]) -> str:
+    """The loads at a bus, if the case names them."""
+    return ", ".join(map(element_name, entry.get("loads", ())))
 
 
 def price_style(settings: Mapping[str, Any]) -> str:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
+from bnb.results.elements import named_shed
 from bnb.results.result import Result, finite, relative_gap
 from cases.problem.build import build_network
 from cases.problem.edited import at_margin, own_point, shed_loads, with_loads_shed
@@ -58,7 +59,7 @@ def dispatch_of(case: Case, reading: Reading, network: Network, point: Point) ->
         edits: dict[str, Any] = {"margin": float(point.u[network.margin.entry])}
         edited = at_margin(case, reading.objective, edits["margin"])
     else:
-        edits = {"shed": shed_loads(network, point)}
+        edits = {"shed": named_shed(case, shed_loads(network, point))}
         edited = with_loads_shed(case, edits["shed"])
     return Dispatch(edited, own_network(edited, reading), own_point(network, point), edits)
 

@@ -13,7 +13,8 @@ from bnb.results.display.tables import data_frames
 from cases.errors import InputError
 from cases.files import StrPath, atomic_write
 from cases.tables.case import Case
-from cases.tables.misreading import REVISION
+from cases.tables.misreading import REVISION, revision_of
+from cases.tables.reading import Reading
 
 if TYPE_CHECKING:
     import pandas
@@ -77,7 +78,8 @@ class Result(Record):
 
         Returns:
             `bus`, indexed by bus id, and `gen` and `branch`, indexed by their 1-based rows in the case. Where DC lines
-            are modelled, `dcline` too. The columns are the fields of `solution`, and `bus` adds its `pg` and `qg`.
+            are modelled, `dcline` too. The columns are the fields of `solution`, and `bus` adds its `pg` and `qg`,
+            which include its fixed generation.
 
         Raises:
             InputError: The result has no dispatch.
@@ -87,15 +89,22 @@ class Result(Record):
     def fill_pandapower(self, net: Any) -> None:
         """Fill a pandapower network's `res_*` tables and `res_cost` with this dispatch, as `runopp` would.
 
+        After a load margin or shedding, the loads' results are what is served. `res_cost` is the objective's value.
+
         Args:
             net: The network that was solved. Its other tables stay as they are.
 
         Raises:
             InputError: The result has no dispatch, or is not of this network.
         """
-        from cases.formats.pandapower.results import fill_results
+        from cases.formats.pandapower.results import fill_results, read_to_fill
 
-        fill_results(net, require_dispatch(self), self.upper_bound)
+        solution, objective = require_dispatch(self), self.settings.get("objective")
+        if revision_of(self.case) < REVISION:
+            refuse_misread(self, read_to_fill(net))
+        load_factor = self.margin if objective == "load" and self.margin is not None else 1.0
+        shed_mw = {entry["bus"]: entry["mw"] for entry in self.shed or []}
+        fill_results(net, solution, self.upper_bound if self.margin is None else self.margin, load_factor, shed_mw)
 
     def _repr_html_(self) -> str:
         return result_html(self)
@@ -105,6 +114,17 @@ def require_dispatch(result: Result) -> dict[str, list[dict[str, Any]]]:
     if result.solution is None:
         raise InputError(f"the result has no dispatch: its status is {result.status}")
     return result.solution
+
+
+def why_misread(result: Result, case: Case) -> str | None:
+    """If the result rests on an earlier release's wrong reading of this case, words that say so."""
+    cause = case.why_misread(result.case, result.settings, Reading().completed(case).flow_limit)
+    return cause and f"the result {cause}"
+
+
+def refuse_misread(result: Result, case: Case) -> None:
+    if cause := why_misread(result, case):
+        raise InputError(cause)
 
 
 class CaseIdentity(dict[str, Any]):

@@ -66,7 +66,7 @@ def _build(case: Case, reading: Reading, added: StandIns | None = None) -> Netwo
     at = np.concatenate([gen_bus, *terminals])
     buses = with_star_ranges(buses, ends, at)
     limits = _injection_limits(gen, dcline, base)
-    links = read_links(gen, dcline, base, dispatchable_loads=reading.convention == "matpower")
+    links = read_links(gen, dcline, base, reading.convention == "matpower", case.gen_capability)
     if added:
         links, costs = joined_links(links, added.links(len(gen), len(at))), added.costs(len(gen), len(at))
     elif reading.objective == "loss":

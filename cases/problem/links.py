@@ -1,5 +1,6 @@
 """Linear rows that tie two injections: dispatchable loads, capability curves and DC lines."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -29,14 +30,15 @@ class Links(Frozen):
         return self.a * u[self.first] + self.b * u[self.second] - self.limit
 
 
-def read_links(gen: Table, dcline: Table, base_mva: float, dispatchable_loads: bool) -> Links:
-    """Every link among the injections, which are the generators and then the DC terminals."""
+def read_links(gen: Table, dcline: Table, base_mva: float, dispatchable_loads: bool, further_lines: Array) -> Links:
+    """Every link among the injections, which are the generators and then the DC terminals.
+
+    `further_lines` is the case's table `gen_capability`.
+    """
     size = len(gen) + 2 * len(dcline)
-    parts = [
-        _capability(gen, size, base_mva, Gen.QC1MAX, Gen.QC2MAX, Gen.QMAX, 1),
-        _capability(gen, size, base_mva, Gen.QC1MIN, Gen.QC2MIN, Gen.QMIN, -1),
-        _dc_losses(dcline, len(gen), base_mva),
-    ]
+    sides = (Gen.QC1MAX, Gen.QC2MAX, Gen.QMAX, 1), (Gen.QC1MIN, Gen.QC2MIN, Gen.QMIN, -1)
+    parts = [_capability(lines, size, base_mva, *side) for lines in _curve_lines(gen, further_lines) for side in sides]
+    parts.append(_dc_losses(dcline, len(gen), base_mva))
     if dispatchable_loads:
         parts.append(_power_factors(gen, size))
     return joined_links(*parts)
@@ -68,6 +70,19 @@ def _power_factors(gen: Table, size: int) -> Links:
     loads.require_finite([Gen.PMIN, Gen.QMIN, Gen.QMAX])
     reactive = loads[Gen.QMIN] + loads[Gen.QMAX]
     return _links("dispatchable load", k, size + k, reactive, -loads[Gen.PMIN], np.zeros(len(k)), True)
+
+
+def _curve_lines(gen: Table, further_lines: Array) -> Iterator[Table]:
+    """The generators, and then the same with each further pair of lines in the place of their own."""
+    yield gen
+    # Generators that stand for a margin or for shed load have no row there.
+    listed = np.flatnonzero(gen.rows < len(further_lines))
+    for lines in np.hsplit(further_lines[gen.rows[listed]], further_lines.shape[1] // 4):
+        if (given := lines.any(axis=1)).any():
+            other = gen.where(np.ones(len(gen), bool))
+            other.cells[np.setdiff1d(np.arange(len(gen)), listed[given]), Gen.PC1 : Gen.PC2 + 1] = 0
+            other.cells[listed, Gen.QC1MIN : Gen.QC2MAX + 1] = lines
+            yield other
 
 
 def _capability(gen: Table, size: int, base_mva: float, q1: Gen, q2: Gen, box: Gen, side: int) -> Links:

@@ -72,6 +72,7 @@ class Case(Frozen):
     branch_tie: Array = field(default_factory=lambda: np.zeros((0, 1)))
     bus_fixed_generation: Array = field(default_factory=lambda: np.zeros((0, 2)))
     misreadings: tuple[Misreading, ...] = ()
+    gen_capability: Array = field(default_factory=lambda: _table("gen_capability", ()))
 
     def changed(
         self,

@@ -11,6 +11,10 @@ class Extension(NamedTuple):
     lost: str | None
 
 
+# The most lines that a capability curve may have on each side, with the one in MATPOWER's own columns.
+CAPABILITY_LINES = 24
+_LINE_COLUMNS = ("QC1MIN", "QC1MAX", "QC2MIN", "QC2MAX")
+
 EXTENSIONS = {
     # G and B in per unit at the from end, then at the to end, on top of half of BR_B at each.
     "branch_shunt": Extension(
@@ -25,4 +29,10 @@ EXTENSIONS = {
     # The MW and MVAr that a bus gets from fixed elements which are not loads. It is negative where they draw power.
     # A `Case` keeps it apart from PD and QD. In a file those are net of it, so that MATPOWER solves the same network.
     "bus_fixed_generation": Extension("bus", ("PG_FIXED", "QG_FIXED"), None),
+    # Further lines of a capability curve, each pair given as MATPOWER's is: by its Q at PC1 and PC2. Four 0s are none.
+    "gen_capability": Extension(
+        "gen",
+        tuple(f"{column}_{line}" for line in range(2, CAPABILITY_LINES + 1) for column in _LINE_COLUMNS),
+        "its capability curves have only their first segments",
+    ),
 }

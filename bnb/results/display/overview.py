@@ -43,19 +43,21 @@ def binding_overview(result: Any) -> list[str]:
 
 
 def power_totals(solution: dict[str, list[Row]], settings: dict[str, Any]) -> tuple[complex, complex, float]:
-    """The generation, the load with the dispatchable ones, and the active losses of branches and DC lines."""
+    """All generation and all load, fixed or dispatched, and the active losses of branches and DC lines."""
 
     def consumes(gen: Row) -> bool:
         dispatchable = settings.get("convention") == "matpower" and gen.get("pmax") == 0 and gen["pmin"] != 0
         return dispatchable or gen.get("element") == "load"
 
-    def total(rows: Iterable[Row], active: str, reactive: str) -> complex:
-        return sum((complex(row.get(active, 0), row.get(reactive, 0)) for row in rows), 0j)
-
-    generation = total(filterfalse(consumes, solution["gen"]), "pg", "qg")
-    load = total(solution["bus"], "pd", "qd") - total(filter(consumes, solution["gen"]), "pg", "qg")
+    generation = _total(filterfalse(consumes, solution["gen"]), "pg", "qg")
+    generation += _total(solution["bus"], "pg_fixed", "qg_fixed")
+    load = _total(solution["bus"], "pd", "qd") - _total(filter(consumes, solution["gen"]), "pg", "qg")
     in_branches = sum(row["pf"] + row["pt"] for row in solution["branch"])
     return generation, load, in_branches + sum(row["pf"] - row["pt"] for row in solution["dcline"])
+
+
+def _total(rows: Iterable[Row], active: str, reactive: str) -> complex:
+    return sum((complex(row.get(active, 0), row.get(reactive, 0)) for row in rows), 0j)
 
 
 def _totals(solution: dict[str, list[Row]], settings: dict[str, Any]) -> dict[str, str]:
@@ -65,7 +67,10 @@ def _totals(solution: dict[str, list[Row]], settings: dict[str, Any]) -> dict[st
         return {"generation": _power(generation), "losses": f"{lost:z.2f} MW"}
     in_shunts = (generation - load).real - lost
     losses = f"{lost:z.2f} MW" + f", and {in_shunts:.2f} MW in bus shunts" * (abs(in_shunts) >= 0.005)
-    return {"generation": _power(generation), "load": _power(load), "losses": losses}
+    lines = {"generation": _power(generation)}
+    if "pg_fixed" in solution["bus"][0]:
+        lines["  fixed"] = f"{_power(_total(solution['bus'], 'pg_fixed', 'qg_fixed'))} of that"
+    return lines | {"load": _power(load), "losses": losses}
 
 
 def _power(amount: complex) -> str:

@@ -6,7 +6,7 @@ from bnb.results.display.overview import binding_overview, dispatch_overview
 from bnb.results.display.tables import dispatch_tables
 from bnb.results.display.verification import verification_lines
 from bnb.results.display.words import MARGIN_WORDS, STATUS_WORDS
-from bnb.results.formatting import bound_text, cost_unit, full_gap_text, gap_text, place, printable
+from bnb.results.formatting import bound_text, cost_unit, full_gap_text, gap_text, load_names, place, printable
 
 _LISTED = 50
 _NEXT_STEPS = [
@@ -60,7 +60,8 @@ def _hint(hint: dict[str, list[Any]]) -> dict[str, list[str]]:
     return {
         "island": [f"that of bus {item['reference']} ({item['buses']} in all)" for item in hint["islands"]],
         "unbalanced": [
-            f"bus {item['id']}: {', '.join(lack(item['short_mw'], 'MW') + lack(item['short_mvar'], 'MVAr'))}"
+            f"{place(item | {'bus': item['id']})}: "
+            + ", ".join(lack(item["short_mw"], "MW") + lack(item["short_mvar"], "MVAr"))
             for item in hint["buses"]
         ],
         "in the way": [f"{place(item)}: {item['kind']}" for item in hint["limits"]],
@@ -75,6 +76,11 @@ def _start(start: dict[str, Any], settings: dict[str, Any]) -> str:
         return cost
     excess = f"{start['excess']:.6g} {cost_unit(settings)}"
     return f"{cost}: {excess} above the best found, with a gap of {gap_text(start['gap'])}"
+
+
+def _shed(entry: dict[str, Any]) -> str:
+    loads = f", of {load_names(entry)}" if "loads" in entry else ""
+    return f"bus {entry['bus']}: {entry['mw']:.3f} MW, {entry['mvar']:z.3f} MVAr{loads}"
 
 
 def verdict_lines(result: Any) -> dict[str, Any]:
@@ -97,7 +103,7 @@ def verdict_lines(result: Any) -> dict[str, Any]:
     if result.start:
         lines["your start"] = _start(result.start, result.settings)
     if result.shed:
-        shed = [f"bus {item['bus']}: {item['mw']:.3f} MW, {item['mvar']:z.3f} MVAr" for item in result.shed]
+        shed = [_shed(entry) for entry in result.shed]
         lines["shed"] = shed[:_MOST_SHED] + [f"and {len(shed) - _MOST_SHED} more"] * (len(shed) > _MOST_SHED)
     lines |= _hint(result.infeasibility) if result.infeasibility else {}
     if result.status == "infeasible" and result.command != "margin":
@@ -152,6 +158,8 @@ def _info(info: Any) -> dict[str, str]:
     lines = {name: f"{getattr(info, name)} ({count} in service)" for name, count in info.in_service.items()}
     if None not in (info.load_mw, info.load_mvar):
         lines["load"] = f"{info.load_mw:.10g} MW, {info.load_mvar:.10g} MVAr"
+    if info.fixed_generation_mw or info.fixed_generation_mvar:
+        lines["generation"] = f"{info.fixed_generation_mw:.10g} MW, {info.fixed_generation_mvar:.10g} MVAr is fixed"
     return lines | {
         "islands": str(info.islands),
         "cycles": str(info.cycles),

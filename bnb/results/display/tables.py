@@ -1,10 +1,9 @@
 """A dispatch as tables with headings and units, for the terminal, the report and a notebook alike."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from bnb.results.formatting import place, price_style, price_unit, printable
+from bnb.results.formatting import element_name, load_names, place, price_style, price_unit, printable
 
 Row = dict[str, Any]
 
@@ -37,8 +36,8 @@ class TextTable:
 
 
 def solution_rows(solution: dict[str, list[Row]]) -> dict[str, list[Row]]:
-    """The solution with each bus's generation, and with the losses that the earliest results do not store."""
-    generation: dict[int, complex] = defaultdict(complex)
+    """The solution with all of each bus's generation, and with the losses that the earliest results do not store."""
+    generation = {bus["id"]: complex(bus.get("pg_fixed", 0), bus.get("qg_fixed", 0)) for bus in solution["bus"]}
     for gen in solution["gen"]:
         generation[gen["bus"]] += complex(gen["pg"], gen["qg"])
     return solution | {
@@ -78,7 +77,8 @@ def dispatch_tables(result: Any) -> list[TextTable]:
         Column("vm", "Voltage", "pu", ".3f"),
         Column("va", "Angle", "deg", ".3f"),
     ]
-    bus += [*_amounts(pg="P gen", qg="Q gen", pd="P load", qd="Q load"), Column("lam_p", "P price", per_mw, style)]
+    bus += _amounts(pg="P gen", qg="Q gen", pg_fixed="Fixed P gen", qg_fixed="Fixed Q gen", pd="P load", qd="Q load")
+    bus += [Column("lam_p", "P price", per_mw, style)]
     bus += [Column("lam_q", "Q price", price_unit(result.settings, "MVAr"), style)]
     branch = [
         Column("row", "Branch", "", "d"),
@@ -96,16 +96,14 @@ def dispatch_tables(result: Any) -> list[TextTable]:
         Column("unit", "Unit"),
     ]
     limit += [Column("price", "Price", "", style), Column("price_unit", "Price unit")]
+    shed = [Column("bus", "Bus", "", "d"), Column("name", "Loads")]
+    shed += [Column("mw", "P", "MW", ".3f"), Column("mvar", "Q", "MVAr", ".3f")]
     tables = [
-        _table(
-            "Load shed",
-            [Column("bus", "Bus", "", "d"), Column("mw", "P", "MW", ".3f"), Column("mvar", "Q", "MVAr", ".3f")],
-            result.shed or [],
-        ),
+        _table("Load shed", shed, [entry | {"name": load_names(entry)} for entry in result.shed or []]),
         _table("Generators", gen, rows["gen"]),
         _table("Buses", bus, rows["bus"]),
         _table("Branches", branch, rows["branch"]),
-        _table("DC lines", [Column("row", "Line", "", "d"), *flows], rows["dcline"]),
+        _table("DC lines", [Column("row", "Line", "", "d"), name, *flows], rows["dcline"]),
         _table("Binding limits", limit, binding),
     ]
     return [table for table in tables if table.cells]
@@ -114,7 +112,7 @@ def dispatch_tables(result: Any) -> list[TextTable]:
 def _with_element_names(rows: dict[str, list[Row]]) -> dict[str, list[Row]]:
     """A row of a pandapower network is named by its element and index."""
     return {
-        table: [row | {"name": f"{row['element']} {row['index']}"} if row.get("element") else row for row in listed]
+        table: [row | {"name": name} if (name := element_name(row)) else row for row in listed]
         for table, listed in rows.items()
     }
 

@@ -1,23 +1,30 @@
 """Fixed elements, voltage limits and DC lines, read from pandapower's tables."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 
 from cases.arrays import Array
 from cases.errors import CaseError
-from cases.tables.columns import Bus, DcLine, Gen
+from cases.formats.pandapower.capability import ROOM, limit_fixed_units
+from cases.formats.pandapower.labels import listed
+from cases.tables.columns import Branch, Bus, DcLine, Gen
+from cases.tables.misreading import Misreading
 
 # Whether an element is controllable where its table does not say.
 CONTROLLABLE = {"ext_grid": False, "gen": True, "sgen": False, "load": False, "storage": False}
-# pandapower gives a fixed voltage this much room, and a bus without limits these.
-_ROOM = 1e-10
+# What pandapower gives a bus without limits.
 _LOWEST, _HIGHEST = 0.0, 2.0
+# What `ignore` calls the voltage limits of the buses that pandapower adds.
+ADDED_LIMITS = "auxiliary_bus_limits"
 
 
-def normalise(net: Any) -> None:
-    """Make None a missing value, and give each fixed generator and static generator the output that it has."""
+def normalise(net: Any) -> list[Misreading]:
+    """Make None a missing value, and give each fixed generator and static generator the output that it has.
+
+    Returns what earlier releases got wrong in those outputs.
+    """
     import pandas as pd
 
     for name in (*CONTROLLABLE, "bus", "dcline", "line", "trafo", "trafo3w"):
@@ -33,10 +40,16 @@ def normalise(net: Any) -> None:
     fixed = ~net.gen.controllable
     net.gen.loc[fixed, "p_mw"] *= net.gen.scaling[fixed]
     net.gen.loc[fixed, "scaling"] = 1.0
-    for value in ("p_mw", "q_mvar"):
-        lowest, highest = (_column(net.sgen, f"{side}_{value}") for side in ("min", "max"))
-        clipped = np.fmin(np.fmax(_column(net.sgen, value), lowest), highest)
-        net.sgen[value] = np.where(net.sgen.controllable | net.sgen[value].isna(), net.sgen[value], clipped)
+    _clip_fixed_rows(net.sgen, "p_mw")
+    misreadings = limit_fixed_units(net)
+    _clip_fixed_rows(net.sgen, "q_mvar")
+    return misreadings
+
+
+def _clip_fixed_rows(table: Any, value: str) -> None:
+    lowest, highest = (_column(table, f"{side}_{value}") for side in ("min", "max"))
+    clipped = np.fmin(np.fmax(_column(table, value), lowest), highest)
+    table[value] = np.where(table.controllable | table[value].isna(), table[value], clipped)
 
 
 def _column(table: Any, name: str) -> Array:
@@ -66,7 +79,28 @@ def voltage_limits(net: Any, bus: Array, gen: Array, units: list[dict[str, Any]]
             voltage = float(net[name].vm_pu.at[index])
             if not np.isclose(held.setdefault(row, voltage), voltage):
                 raise CaseError(f"{name} {index} holds its bus at {voltage:g} per unit, and another at {held[row]:g}")
-            bus[row, Bus.VMIN], bus[row, Bus.VMAX] = voltage - _ROOM, voltage + _ROOM
+            bus[row, Bus.VMIN], bus[row, Bus.VMAX] = voltage - ROOM, voltage + ROOM
+
+
+def added_bus_limits(
+    bus: Array, branch: Array, labels: list[dict[str, Any]], ignore: Collection[str], warnings: list[str]
+) -> None:
+    """Warn of the limits that `runopp` invents for the buses that it adds, or lift them if they are to be ignored.
+
+    An open end of a branch is held between 0.9 and 1.1, and a star point within the limits of its high-voltage bus.
+    """
+    added = np.array([label["element"] not in ("bus", "xward") for label in labels])
+    if ADDED_LIMITS in ignore and added.any():
+        bus[added, Bus.VMIN], bus[added, Bus.VMAX] = _LOWEST, _HIGHEST
+        warnings.append("open ends of branches and star points have no voltage limits, as asked")
+    ends = branch[:, [Branch.F_BUS, Branch.T_BUS]].astype(int)
+    own, other = ends.ravel(), ends[:, ::-1].ravel()
+    narrower = (bus[own, Bus.VMIN] > bus[other, Bus.VMIN] + ROOM) | (bus[own, Bus.VMAX] < bus[other, Bus.VMAX] - ROOM)
+    if held := [labels[row] for row in np.unique(own[added[own] & ~added[other] & narrower])]:
+        warnings.append(
+            f"as in runopp, the voltage at an open end or star point of {listed(held)} has narrower limits than a bus "
+            f"beside it; to lift them, pass --ignore {ADDED_LIMITS}"
+        )
 
 
 def dc_lines(net: Any, id_of: Mapping[int, int], warnings: list[str]) -> tuple[Array, list[int]]:

@@ -11,10 +11,14 @@ import numpy as np
 
 from cases.arrays import Array
 from cases.errors import CaseError
+from cases.formats.pandapower.capability import CHARACTERISTICS, with_moving_limits
+from cases.formats.pandapower.cautions import cautions
 from cases.formats.pandapower.costs import converters_costs, cost_tables
-from cases.formats.pandapower.elements import dc_lines, normalise, voltage_limits
+from cases.formats.pandapower.elements import added_bus_limits, dc_lines, normalise, voltage_limits
+from cases.formats.pandapower.labels import branch_labels, bus_ids, bus_labels, bus_rows, generator_labels
+from cases.formats.pandapower.loads import bus_loads
 from cases.rounding import rounded_up
-from cases.tables.case import SETTINGS, Case, case_from_fields, pandapower_shunts, refuse_unsupported
+from cases.tables.case import SETTINGS, Case, case_from_fields, pandapower_shunts, refuse_unsupported, with_loads_apart
 from cases.tables.columns import Branch, Bus, BusType, Gen
 
 # Elements that the converter drops, or puts in tables of its own.
@@ -57,18 +61,21 @@ def read_pandapower(net: Any, name: str, source: str, ignore: Collection[str]) -
     for table in present:
         net[table]["in_service"] = False
     try:
-        normalise(net)
-        fields, labels = _fields(net, warnings)
+        misreadings = normalise(net)
+        fields, labels = _fields(net, ignore, warnings)
+        case = case_from_fields(fields, name, source, ignore, [*warnings, *cautions(net)])
+        case = with_moving_limits(replace(case, labels=labels, misreadings=tuple(misreadings)), net, ignore)
+        row_of = {index: row for row, label in enumerate(labels["bus"]) for index in label["indices"]}
+        return with_loads_apart(case, bus_loads(net, case.bus[:, [Bus.PD, Bus.QD]], row_of))
     except CaseError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise CaseError(f"the network's tables are not as pandapower defines them: {error}") from None
-    return replace(case_from_fields(fields, name, source, ignore, warnings), labels=labels)
 
 
-def _fields(tables: Any, warnings: list[str]) -> tuple[dict[str, Any], dict[str, list[dict[str, Any]]]]:
-    if tables.load.filter(like="const_").to_numpy().any():
-        warnings.append("voltage-dependent loads are read as constant power, as in runopp")
+def _fields(
+    tables: Any, ignore: Collection[str], warnings: list[str]
+) -> tuple[dict[str, Any], dict[str, list[dict[str, Any]]]]:
     net, converted = _converted(tables)
     bus, gen = converted["bus"].real[:, : Bus.LAM_P].copy(), converted["gen"].real[:, : Gen.PC1].copy()
     if "branch_r_asym" in converted or "branch_x_asym" in converted:
@@ -80,17 +87,14 @@ def _fields(tables: Any, warnings: list[str]) -> tuple[dict[str, Any], dict[str,
         abs(limits) >= _UNLIMITED, np.copysign(np.inf, limits), limits
     )
 
-    ids, bus_labels = _bus_ids(net, len(bus))
-    row_of = {index: row for row, label in enumerate(bus_labels) for index in label["indices"]}
-    units = _generators(net, converted["internal"]["gen_is"], tables.ext_grid.index)
+    row_of, of_branches = bus_rows(net, len(bus)), branch_labels(net, converted["internal"]["branch_is"])
+    of_buses = bus_labels(tables, len(bus), row_of, branch, of_branches)
+    ids, units = bus_ids(net, of_buses), generator_labels(net, converted["internal"]["gen_is"], tables.ext_grid.index)
     voltage_limits(tables, bus, gen, units, row_of)
-    shunts, branch_labels = (
-        pandapower_shunts(converted, len(branch)),
-        _branches(net, converted["internal"]["branch_is"]),
-    )
-    apart = branch[:, Branch.F_BUS] != branch[:, Branch.T_BUS]
+    added_bus_limits(bus, branch, of_buses, ignore, warnings)
+    shunts, apart = pandapower_shunts(converted, len(branch)), branch[:, Branch.F_BUS] != branch[:, Branch.T_BUS]
     _fold_into_buses(bus, branch[~apart], shunts[~apart], converted["baseMVA"])
-    branch, shunts, branch_labels = branch[apart], shunts[apart], list(compress(branch_labels, apart))
+    branch, shunts, of_branches = branch[apart], shunts[apart], list(compress(of_branches, apart))
     for table, columns in ((bus, [Bus.BUS_I]), (gen, [Gen.GEN_BUS]), (branch, [Branch.F_BUS, Branch.T_BUS])):
         table[:, columns] = ids[table[:, columns].astype(int)]
     dcline, lines = dc_lines(tables, {index: ids[row] for index, row in row_of.items()}, warnings)
@@ -111,7 +115,7 @@ def _fields(tables: Any, warnings: list[str]) -> tuple[dict[str, Any], dict[str,
     fields |= {"gencost": gencost, "dcline": dcline, "dclinecost": dclinecost, "branch_shunt": shunts}
     fields[SETTINGS] = {"convention": "pglib", "flow_limit": "current"} | ({"dclines": 1} if lines else {})
     dc_labels = [{"element": "dcline", "index": index} for index in lines]
-    return fields, {"bus": bus_labels, "gen": units, "branch": branch_labels, "dcline": dc_labels}
+    return fields, {"bus": of_buses, "gen": units, "branch": of_branches, "dcline": dc_labels}
 
 
 def _converted(tables: Any) -> tuple[Any, dict[str, Any]]:
@@ -122,6 +126,8 @@ def _converted(tables: Any) -> tuple[Any, dict[str, Any]]:
     for table in ("poly_cost", "pwl_cost", "dcline", *UNSUPPORTED_ELEMENTS):
         if table in net:
             net[table] = net[table].iloc[:0]
+    # The converter would hold each reactive capability curve at its unit's `p_mw`.
+    net.pop(CHARACTERISTICS, None)
     # The converter takes an external grid's index for its position.
     net["ext_grid"] = net.ext_grid.reset_index(drop=True)
     logger = logging.getLogger("pandapower")
@@ -160,33 +166,3 @@ class _Listener(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         self.errors.append(record.getMessage())
-
-
-def _bus_ids(net: Any, count: int) -> tuple[Array, list[dict[str, Any]]]:
-    """A bus takes the index of the first that it stands for. Closed switches fuse buses, and some elements add one."""
-    indices: list[list[int]] = [[] for _ in range(count)]
-    for index in sorted(net.bus.index[net.bus.in_service].tolist()):
-        if 0 <= (place := net._pd2ppc_lookups["bus"][index]) < count:
-            indices[place].append(index)
-    added = int(net.bus.index.max()) + np.cumsum([not fused for fused in indices])
-    ids = np.array([fused[0] if fused else new for fused, new in zip(indices, added, strict=True)])
-    return ids, [{"indices": fused} for fused in indices]
-
-
-def _generators(net: Any, kept: Array, grids: Any) -> list[dict[str, Any]]:
-    labels: list[dict[str, Any]] = [{"element": None, "index": None} for _ in kept]
-    for name in net._gen_order:
-        lookup = np.asarray(net._pd2ppc_lookups.get(name) if net._pd2ppc_lookups.get(name) is not None else [])
-        for index in np.flatnonzero(lookup >= 0).tolist():
-            own = int(grids[index]) if name == "ext_grid" else index
-            labels[lookup[index]] = {"element": name.removesuffix("_controllable"), "index": own}
-    return [label for label, runs in zip(labels, kept, strict=True) if runs]
-
-
-def _branches(net: Any, kept: Array) -> list[dict[str, Any]]:
-    labels: list[dict[str, Any]] = [{"element": None, "index": None} for _ in kept]
-    for name, (start, stop) in net._pd2ppc_lookups["branch"].items():
-        indices = net[name].index[net._impedance_bb_switches] if name == "switch" else net[name].index
-        # A three-winding transformer is three branches: every high-voltage side, then medium, then low.
-        labels[start:stop] = [{"element": name, "index": int(indices[k % len(indices)])} for k in range(stop - start)]
-    return [label for label, runs in zip(labels, kept, strict=True) if runs]
