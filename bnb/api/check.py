@@ -77,6 +77,7 @@ def check(
     point = solution_point(network, tables, require_dispatch(found)) if found else stored_point(network, tables, tables)
     broken = violations(network, point, 0.0)
     worst = broken[0]["amount"] if broken else 0.0
+    misread = why_misread(found, tables) if found else None
     with np.errstate(all="ignore"):
         cost = finite(network.costs.total(point.u)) if priced else None
     return Check(
@@ -87,7 +88,7 @@ def check(
         violation=worst,
         tolerance=tolerance,
         violations=named(tables, [item for item in broken if item["amount"] > tolerance]),
-        warnings=[*network.warnings, *filter(None, [found and why_misread(found, tables)])],
+        warnings=[*network.warnings, *filter(None, [misread])],
         settings=choices.stored(),
     )
 

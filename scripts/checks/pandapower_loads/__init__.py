@@ -1,0 +1,1 @@
+"""Load margins and shedding of pandapower networks with fixed generation, against pandapower's own power flow."""
