@@ -8,10 +8,11 @@ from bnb import defaults
 from bnb.api.read_case import CaseLike, ReadingOptions, open_case
 from bnb.api.run import Run, running
 from bnb.api.search_options import LOGGED_SETTINGS, search_settings
-from bnb.api.search_run import Files, run_search
+from bnb.api.search_run import Files, first_state, run_search
 from bnb.results.progress import Progress
 from bnb.results.result import Result
 from bnb.search.branching import BranchingRule
+from bnb.search.loop import State
 from bnb.search.outcome import Usage
 from bnb.search.settings import CutChoice, Settings, require_amount, require_choice
 from bnb.search.tasks import LocalTask
@@ -98,9 +99,15 @@ def margin(
     ceiling = stored_ceiling(resume) if resume is not None and of in _ROOM else None
     choices = replace(choices, objective=of, ceiling=ceiling)
     with running(tables, choices, settings.time_limit, progress, settings.describe(LOGGED_SETTINGS)) as run:
-        spent = Usage()
-        first = _lower_the_ceiling(run, settings, spent) if resume is None and of in _ROOM else None
-        return run_search(run, settings, first, Files(resume, checkpoint, interval, proof, report), spent=spent)
+        spent, state, first = Usage(), first_state(run, resume), None
+        # A run that was stopped before its first dispatch has no ceiling yet, and little to lose.
+        if of in _ROOM and ceiling is None and state.incumbent is None:
+            first = _lower_the_ceiling(run, settings, spent)
+        if first and resume is not None:
+            cause = state.restarted or "it had no dispatch, so the search starts again under the first one found"
+            state = State(journal=state.journal, restarted=cause)
+        files = Files(resume, checkpoint, interval, proof, report)
+        return run_search(run, settings, first, files, spent=spent, state=state)
 
 
 def _lower_the_ceiling(run: Run, settings: Settings, spent: Usage) -> Point | None:

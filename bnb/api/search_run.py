@@ -15,7 +15,7 @@ from bnb.results.dispatch import describe_exactness
 from bnb.results.elements import named_hint
 from bnb.results.history import History
 from bnb.results.infeasibility import diagnose
-from bnb.results.margins import shown_bounds
+from bnb.results.margins import cap_warning, shown_bounds
 from bnb.results.result import Result, finite, relative_gap
 from bnb.runtime.cluster.executor import RayExecutor, machine_cores
 from bnb.search.agenda import Observer
@@ -38,8 +38,9 @@ from bounding.stop import Stop
 from cases.errors import InputError
 from cases.files import StrPath, require_writable
 from cases.problem.feasibility import is_feasible, largest_violation
+from cases.problem.margin_ranges import is_unbounded
+from cases.problem.network import Margin
 from cases.problem.point import Point
-from cases.problem.stand_ins import is_unbounded
 
 # The search for a box around the dispatch gives up this long after the time limit.
 _SECONDS_FOR_BOX = 3.0
@@ -61,20 +62,25 @@ def run_search(
     files: Files,
     hint: Point | None = None,
     spent: Usage | None = None,
+    state: State | None = None,
 ) -> Result:
     """After a contradiction the search starts again from the root, with its incumbent and without the culprit.
 
-    The result's phases include what was `spent` before the search.
+    The result's phases include what was `spent` before the search. A caller that has already opened the checkpoint
+    passes its `state`.
     """
     for path in (files.proof, files.report):
         if path is not None:
             require_writable(path)
-    state = State() if files.resume is None else load_checkpoint(files.resume, run.case, run.reading, run.network)
+    state = state or first_state(run, files.resume)
     saver = Autosave(run.case, run.reading, run.network, files.checkpoint, files.interval, files.resume)
     usage = Usage(dict.fromkeys(("local", "propagation", "relaxation", "tightening"), 0.0))
     if spent:
         usage.add(spent)
     proving = _needs_journal(settings, state, files)
+    if state.restarted:
+        notify(f"{files.resume}: {state.restarted}")
+        files = replace(files, resume=None)
     settings, trusted = replace(settings, proof=proving).with_stars(()), True
     while True:
         with ExitStack() as resources:
@@ -108,7 +114,9 @@ def run_search(
                 run.announce("proof")
                 box = _box_around(run, search.incumbent) if search.incumbent else None
                 with _warning_on_failure("no proof is written"):
-                    write_proof(files.proof, run.case, run.reading, journal, search.lower, search.incumbent, box)
+                    write_proof(
+                        files.proof, run.case, run.reading, run.network, journal, search.lower, search.incumbent, box
+                    )
             # Ray can take seconds to shut down, which are not the search's.
             seconds = run.seconds
             break
@@ -129,7 +137,7 @@ def run_search(
         worker_seconds=search.time_sheet.seconds(),
     )
     if run.network.margin:
-        result = _as_margin(result, run)
+        result = _as_margin(result, run, run.network.margin)
     if files.report is None:
         return result
     from bnb.reports.search_page import write_report
@@ -140,12 +148,19 @@ def run_search(
     return replace(result, warnings=run.warnings)
 
 
-def _as_margin(result: Result, run: Run) -> Result:
+def first_state(run: Run, resume: StrPath | None) -> State:
+    return State() if resume is None else load_checkpoint(resume, run.case, run.reading, run.network)
+
+
+def _as_margin(result: Result, run: Run, margin: Margin) -> Result:
     """Where a margin has no end, the search has only looked for a dispatch."""
     result = replace(result, command="margin", start=None)
     if result.status == "infeasible" and run.reading.ceiling is not None:
         notify("no dispatch is left under the margin's ceiling, and the search did not look beyond it")
         return replace(result, status="stalled", warnings=run.warnings)
+    if result.status == "infeasible" and (cap := margin.cap) is not None:
+        notify(cap_warning(cap))
+        result = replace(result, sought_up_to=cap, warnings=run.warnings)
     if not is_unbounded(run.own_network, run.reading.objective):
         return result
     status = "unbounded" if result.solution else result.status

@@ -1,6 +1,7 @@
 """`solve`: a dispatch, and a lower bound within a given gap of its cost."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Unpack, cast
 
 from bnb import defaults
@@ -88,5 +89,5 @@ def solve(
         given = stored_point(run.own_network, run.case, solved) if solved else None
         if earlier:
             given = solution_point(run.own_network, run.case, require_dispatch(earlier))
-        given = given and with_stand_ins(run.network, given)
+        given = given and with_stand_ins(run.network, replace(given, va=run.network.buses.turned(given.va)))
         return run_search(run, settings, given, Files(resume, checkpoint, interval, proof, report))

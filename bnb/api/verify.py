@@ -9,7 +9,7 @@ import numpy as np
 
 from bnb import defaults
 from bnb.api.read_case import CaseLike, ReadingOptions, open_case
-from bnb.results.margins import own_network, shown_bounds
+from bnb.results.margins import cap_warning, own_network, shown_bounds
 from bnb.results.result import Record, finite, identify
 from bounding.checker import records
 from bounding.checker.enclosure import proved_cost
@@ -20,13 +20,20 @@ from bounding.checker.replay import MOST_SOLVES, Replay, most_rows
 from cases.errors import InputError
 from cases.files import StrPath
 from cases.problem.build import build_network
+from cases.problem.earlier_ranges import FALSE_EARLIER_CURRENTS, false_earlier_range
 from cases.problem.feasibility import largest_violation
+from cases.problem.fingerprint import fingerprint
+from cases.problem.jumpers import jumper_loops
+from cases.problem.margin_ranges import is_unbounded
 from cases.problem.network import Network
 from cases.problem.point import Point
-from cases.problem.stand_ins import is_unbounded
 from cases.tables.case import Case
 from cases.tables.defaults import TOLERANCE
+from cases.tables.misreading import revision_of
 from cases.tables.reading import MARGINS, Reading
+
+# The share by which a bound may fall short of the claim on a case that was saved again. The lower one is reported.
+_LAST_DIGITS = 1e-9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +42,8 @@ class Verification(Record):
 
     `upper_bound` is the cost of a dispatch that is feasible to the tolerance. Some exactly feasible point costs at most
     `proved_upper_bound`. Where that is not shown, `unproved_reason` says why. The dispatch of a load margin attains its
-    lower bound, so that one has a `proved_lower_bound` instead.
+    lower bound, so that one has a `proved_lower_bound` instead. A margin that is "infeasible" only up to some value has
+    that as `sought_up_to`.
     """
 
     command: str = "verify"
@@ -51,6 +59,7 @@ class Verification(Record):
     proved_gap: float | None = None
     violation: float | None = None
     nodes: int = 0
+    sought_up_to: float | None = None
     seconds: float
     case: dict[str, Any] = field(repr=False)
     settings: dict[str, Any] = field(repr=False)
@@ -106,10 +115,11 @@ def _checked(
     usual = Reading().completed(case).stored()
     chosen: dict[str, Any] = {name: value for name in usual if (value := given.get(name)) is not None}
     stored = {name: claim.fields["reading"][name] for name in usual}
-    if not ignore_hash:
-        cause = case.why_misread(claim.fields["case"], stored, (usual | chosen)["flow_limit"])
-        require(cause is None, f"the proof {cause}")
-        require(case.has_digest(claim.fields["case"]["sha256"]), "the proof is of another case")
+    identity = claim.fields["case"]
+    cause = case.why_misread(identity, stored, (usual | chosen)["flow_limit"])
+    require(ignore_hash or cause is None, f"the proof {cause}")
+    same_tables = ignore_hash or case.has_digest(identity["sha256"])
+    require(same_tables or _states_same_problem(claim, case), "the proof is of another case")
     ceiling = claim.fields["reading"].get("ceiling") if "objective" not in chosen else None
     reading = Reading(**(stored | chosen), ceiling=None if ceiling is None else number(ceiling)).completed(case)
     network, facts["settings"] = build_network(case, reading), reading.stored()
@@ -119,19 +129,63 @@ def _checked(
         for name in usual.keys() - chosen.keys()
         if stored[name] != usual[name] and stored[name] not in MARGINS
     ]
+    if not same_tables:
+        facts["warnings"].append(
+            "the proof was made from other tables, which state the same problem but for last digits; "
+            "its steps were checked on these"
+        )
+    try:
+        return _replayed(reader, claim, case, reading, network, 0.0 if same_tables else _LAST_DIGITS, facts)
+    except Rejected as error:
+        if revision_of(identity) == 1 and (cause := _false_earlier_argument(claim, network)):
+            raise Rejected(f"{error}. The earlier release that made it {cause}; solve the case again") from None
+        raise
+
+
+def _states_same_problem(claim: records.Record, case: Case) -> bool:
+    try:
+        network = build_network(case, Reading(**claim.fields["reading"]))
+    except InputError:
+        return False
+    return claim.fields.get("fingerprint") == fingerprint(network)
+
+
+def _false_earlier_argument(claim: records.Record, network: Network) -> str | None:
+    try:
+        _incumbent(claim, network)
+    except Rejected:
+        return FALSE_EARLIER_CURRENTS if len(jumper_loops(network).chord) else None
+    return false_earlier_range(network)
+
+
+def _replayed(
+    reader: Reader,
+    claim: records.Record,
+    case: Case,
+    reading: Reading,
+    network: Network,
+    slack: float,
+    facts: dict[str, Any],
+) -> dict[str, Any]:
+    """The verdict on the proof's steps. They must reach its claim, but for a share `slack` of that."""
     upper, violation = _incumbent(claim, network)
     claimed = claim.fields["lower_bound"]
     claimed = math.inf if claimed == "infeasible" else -math.inf if claimed is None else number(claimed)
 
     replay, reader.most = Replay(network), (MOST_SOLVES + 8) * most_rows(network)
     lower = min(replay.run(reader), upper)
-    require(lower >= claimed, f"the steps establish a lower bound of {lower!r}, and the proof claims {claimed!r}")
+    reached = lower >= claimed or math.isclose(lower, claimed, rel_tol=slack)
+    require(reached, f"the steps establish a lower bound of {lower!r}, and the proof claims {claimed!r}")
     proved, why_not = _proved_upper_bound(claim, replay.grid)
     require(lower <= proved, f"its lower bound of {lower!r} contradicts its upper bound of {proved!r}")
-    facts = {"verified": True, "unproved_reason": why_not, "violation": violation, "nodes": 2 * replay.leaves - 1}
+    found = {"verified": True, "unproved_reason": why_not, "violation": violation, "nodes": 2 * replay.leaves - 1}
     if network.margin and is_unbounded(own_network(case, reading), reading.objective) and lower < math.inf:
-        return facts | {"status": "bounded" if violation is None else "unbounded"}
-    return facts | _bounds(reading, lower, upper, proved)
+        return found | {"status": "bounded" if violation is None else "unbounded"}
+    found |= _bounds(reading, lower, upper, proved)
+    if found["status"] == "infeasible" and network.margin and (cap := network.margin.cap) is not None:
+        facts["warnings"].append(cap_warning(cap))
+        found["sought_up_to"] = cap
+    return found
 
 
 def _bounds(reading: Reading, lower: float, upper: float, proved: float) -> dict[str, Any]:

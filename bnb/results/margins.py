@@ -8,9 +8,9 @@ from bnb.results.elements import named_shed
 from bnb.results.result import Result, finite, relative_gap
 from cases.problem.build import build_network
 from cases.problem.edited import at_margin, own_point, shed_loads, with_loads_shed
+from cases.problem.margin_ranges import WIDEST_VOLTAGE
 from cases.problem.network import Network
 from cases.problem.point import Point
-from cases.problem.stand_ins import WIDEST_VOLTAGE
 from cases.tables.case import Case
 from cases.tables.reading import MARGINS, Reading
 
@@ -27,6 +27,10 @@ def shown_bounds(reading: Reading, lower: float, upper: float) -> tuple[float, f
     if reading.objective == "load":
         lower, upper = -upper, -lower
     return lower, upper, shown_gap(reading.objective, lower, upper)
+
+
+def cap_warning(cap: float) -> str:
+    return f"the margin was sought only up to {cap:,.10g}: a higher one may make the case feasible"
 
 
 def shown_gap(objective: str, lower: float, upper: float) -> float | None:
@@ -61,7 +65,8 @@ def dispatch_of(case: Case, reading: Reading, network: Network, point: Point) ->
     else:
         edits = {"shed": named_shed(case, shed_loads(network, point))}
         edited = with_loads_shed(case, edits["shed"])
-    return Dispatch(edited, own_network(edited, reading), own_point(network, point), edits)
+    own = own_network(edited, reading)
+    return Dispatch(edited, own, own_point(network, own, point), edits)
 
 
 def case_as_solved(case: Case, result: Result) -> Case:

@@ -72,6 +72,7 @@ class Result(Record):
     binding: list[dict[str, Any]] | None = field(default=None, repr=False)
     margin: float | None = field(default=None, repr=False)
     shed: list[dict[str, Any]] | None = field(default=None, repr=False)
+    sought_up_to: float | None = field(default=None, repr=False)
 
     def tables(self) -> "dict[str, pandas.DataFrame]":
         """The dispatch as pandas DataFrames.

@@ -41,6 +41,8 @@ class State:
     nodes: int = 0
     # What a proof's journal saved with these nodes, if anything.
     journal: dict[str, Any] | None = None
+    # Why the saved nodes were given up for a new root, if they were. The journal's steps then no longer apply.
+    restarted: str | None = None
 
 
 def _phase(assignment: Assignment) -> str:

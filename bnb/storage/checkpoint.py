@@ -13,10 +13,13 @@ from bnb.search.tree import Narrowing, Node
 from cases.arrays import Array
 from cases.errors import InputError
 from cases.files import StrPath, atomic_write
+from cases.problem.earlier_ranges import FALSE_EARLIER_CURRENTS, false_earlier_range
 from cases.problem.feasibility import is_feasible
+from cases.problem.jumpers import jumper_loops
 from cases.problem.network import Network
 from cases.problem.point import Point, Prices
 from cases.tables.case import Case
+from cases.tables.misreading import revision_of
 from cases.tables.reading import Reading
 from relaxations.lifting.box import initial_box
 
@@ -136,12 +139,15 @@ def _state(header: dict[str, Any], network: Network, ranges: Array, links: Array
     incumbent = header["incumbent"] and _point(header["incumbent"])
     upper = math.inf if header["upper_bound"] is None else float(header["upper_bound"])
     cost = network.costs.total(incumbent.u) if incumbent else math.inf
-    if (
-        not sound
-        or not math.isclose(cost, upper, rel_tol=1e-12, abs_tol=1e-12)
-        or (incumbent and not is_feasible(network, incumbent))
-    ):
+    if not sound or not math.isclose(cost, upper, rel_tol=1e-12, abs_tol=1e-12):
         raise ValueError
+    earlier = revision_of(header["case"]) == 1
+    if incumbent and not is_feasible(network, incumbent):
+        if not (earlier and len(jumper_loops(network).chord)):
+            raise ValueError
+        return State(restarted=_made_again(FALSE_EARLIER_CURRENTS))
+    if earlier and (cause := false_earlier_range(network)):
+        return State(incumbent=incumbent, upper=cost, restarted=_made_again(cause))
     made: dict[int, Narrowing | None] = {-1: None}
     for n, (earlier, size, end) in enumerate(
         zip(links["earlier"].tolist(), links["ranges"].tolist(), links["ranges"].cumsum().tolist(), strict=True)
@@ -149,6 +155,10 @@ def _state(header: dict[str, Any], network: Network, ranges: Array, links: Array
         made[n] = Narrowing(entry[end - size : end], lo[end - size : end], hi[end - size : end], made[earlier])
     opened = [Node(made[link], lower, depth, bool(seen)) for link, lower, depth, seen in nodes.tolist()]
     return State(opened, incumbent, min(upper, cost), int(header["nodes"]))
+
+
+def _made_again(cause: str) -> str:
+    return f"its bounds are made again, since the earlier release that saved it {cause}"
 
 
 def _plain(point: Point) -> dict[str, list[float]]:

@@ -10,6 +10,8 @@ from bounding.conic.recording.records import Packer, encoded, fields_of
 from bounding.local.inner_box import InnerBox
 from cases.errors import InputError
 from cases.files import StrPath, atomic_write
+from cases.problem.fingerprint import fingerprint
+from cases.problem.network import Network
 from cases.problem.point import Point
 from cases.tables.case import Case
 from cases.tables.reading import Reading
@@ -19,6 +21,7 @@ def write_proof(
     path: StrPath,
     case: Case,
     reading: Reading,
+    network: Network,
     journal: Journal,
     lower: float,
     point: Point | None,
@@ -32,6 +35,7 @@ def write_proof(
         "case": {name: value for name, value in identify(case).items() if name != "source"}
         | {"name": case.name[:1000]},
         "reading": reading.stored(),
+        "fingerprint": fingerprint(network),
         "lower_bound": "infeasible" if lower == math.inf else finite(lower),
     }
     arrays = {"vm": point.vm, "va": point.va, "u": point.u} if point else {}

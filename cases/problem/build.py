@@ -73,11 +73,11 @@ def _build(case: Case, reading: Reading, added: StandIns | None = None) -> Netwo
         costs = generation_costs(len(gen), 2 * len(at), base)
     else:
         costs = _costs(case, gen, dcline)
-    finite = finite_ranges(buses, ends, at, limits, links, costs)
-    injections = Injections(gen.rows, dcline.rows, at, *limits, *finite)
-    parts = buses, branches, ends, pairs, injections, links, costs
     count = added.count if added else 0
     margin = replace(added.margin, entry=len(gen) - count) if added and added.margin else None
+    finite = finite_ranges(buses, ends, at, limits, links, costs, margin)
+    injections = Injections(gen.rows, dcline.rows, at, *limits, *finite)
+    parts = buses, branches, ends, pairs, injections, links, costs
     return Network(case.name, base, *parts, str(reading.flow_limit), tuple(warnings), margin, count)
 
 

@@ -78,8 +78,11 @@ def at_margin(case: Case, of: str, value: float) -> Case:
     return replace(case, bus=bus, branch=branch, earlier_digests=())
 
 
-def own_point(network: Network, point: Point) -> Point:
-    """Without the stand-ins and the margin's bus. Its prices are those of the changed objective."""
+def own_point(network: Network, own: Network, point: Point) -> Point:
+    """The point on the case's `own` network: without the stand-ins and the margin's bus, and with its prices.
+
+    An island with no reference bus is given one at its first generator, which may have been a stand-in.
+    """
     kept, buses = np.tile(~_stand_ins(network), 2), slice(-1 if network.margin else None)
     prices = point.prices and Prices(
         point.prices.balance[buses],
@@ -88,7 +91,7 @@ def own_point(network: Network, point: Point) -> Point:
         point.prices.flow,
         point.prices.angle,
     )
-    return Point(point.vm[buses], point.va[buses], point.u[kept], prices)
+    return Point(point.vm[buses], own.buses.turned(point.va[buses]), point.u[kept], prices)
 
 
 def with_stand_ins(network: Network, point: Point) -> Point:

@@ -7,33 +7,36 @@ from cases.arrays import Array, sum_by
 from cases.errors import CaseError
 from cases.problem.costs import Costs
 from cases.problem.links import Links
-from cases.problem.network import Buses, Ends
+from cases.problem.network import Buses, Ends, Margin
 from cases.rounding import CONVERSION
 
 _PAD = 1e-9
 # In per unit. Files write such numbers for "no limit", and solvers lose their accuracy on ranges so wide.
-_HUGE = 1e4
+HUGE = 1e4
 
 
 def finite_ranges(
-    buses: Buses, ends: Ends, bus: Array, limits: tuple[Array, Array], links: Links, costs: Costs
+    buses: Buses, ends: Ends, bus: Array, limits: tuple[Array, Array], links: Links, costs: Costs, margin: Margin | None
 ) -> tuple[Array, Array]:
     """Replace each infinite or huge limit by what power balance and the links imply, where that is less.
 
     Balance bounds only the sum at a bus. Where one injection there can rise without limit and another can
     fall, moving both back costs nothing extra beyond some point (see `_anchors`), so some optimal dispatch
-    does not have both beyond it.
+    does not have both beyond it. That move changes no voltage and no flow, so whatever is derived for those from these
+    ranges holds at every feasible point. The `buses` must have the widest voltage ranges that the problem allows.
     """
-    lower, upper = np.where(limits[0] < -_HUGE, -np.inf, limits[0]), np.where(limits[1] > _HUGE, np.inf, limits[1])
+    # Every entry that is in some row besides its bus's balance. A margin moves limits all over the network.
+    coupled = np.concatenate([links.first, links.second, np.array([margin.entry] if margin else [], int)])
+    lower, upper = np.where(limits[0] < -HUGE, -np.inf, limits[0]), np.where(limits[1] > HUGE, np.inf, limits[1])
     group = np.concatenate([bus, bus + len(buses)])
     reach = _reach(buses, ends)
     total = np.concatenate([buses.load.real, buses.load.imag])
     while True:
         before = np.isinf(lower).sum() + np.isinf(upper).sum()
-        _follow_links(lower, upper, links)
+        _follow_links(lower, upper, links, np.inf)
         for g in np.unique(group[np.isinf(lower) | np.isinf(upper)]):
             members = np.flatnonzero(group == g)
-            low, high = _anchors(members, lower[members], upper[members], links, costs)
+            low, high = _anchors(members, lower[members], upper[members], coupled, costs)
             for n, k in enumerate(members):
                 if np.isinf(upper[k]):
                     most = total[g] + reach[g] - np.delete(low, n).sum()
@@ -43,7 +46,10 @@ def finite_ranges(
                     lower[k] = _outward(min(least, low[n] if np.isfinite(low[n]) else upper[k]), -1)
         stuck = np.isinf(lower) | np.isinf(upper)
         if not stuck.any():
-            return np.clip(lower, *limits), np.clip(upper, *limits)
+            lower, upper = np.clip(lower, *limits), np.clip(upper, *limits)
+            # A link to a range that was found late may still narrow one that balance left huge.
+            _follow_links(lower, upper, links, HUGE)
+            return lower, upper
         if np.isinf(lower).sum() + np.isinf(upper).sum() == before:
             # Nothing implies less than the huge limits that are left.
             lower, upper = np.where(np.isinf(lower), limits[0], lower), np.where(np.isinf(upper), limits[1], upper)
@@ -64,28 +70,30 @@ def _reach(buses: Buses, ends: Ends) -> Array:
     return np.tile(sum_by(ends.bus, flow, len(buses)) + abs(buses.shunt) * buses.vmax**2, 2) * (1 + _PAD)
 
 
-def _follow_links(lower: Array, upper: Array, links: Links) -> None:
+def _follow_links(lower: Array, upper: Array, links: Links, far: float) -> None:
+    """Move each limit that is `far` out or further to what its links imply, if that is nearer."""
     for n in range(len(links)):
         terms = (links.first[n], links.a[n]), (links.second[n], links.b[n])
         for sign in (1, -1) if links.equal[n] else (1,):
             for (k, own), (m, other) in (terms, terms[::-1]):
                 side = 1 if sign * own > 0 else -1
                 limit = upper if side > 0 else lower
-                if own != 0 and np.isinf(limit[k]):
+                if own != 0 and side * limit[k] >= far:
                     rest = other * (lower[m] if sign * other > 0 else upper[m]) if other else 0.0
                     error = 4 * CONVERSION * (abs(links.limit[n]) + abs(rest)) / abs(own)
-                    limit[k] = (links.limit[n] - rest) / own + side * error
+                    limit[k] = side * min(side * limit[k], side * (links.limit[n] - rest) / own + error)
 
 
-def _anchors(members: Array, lower: Array, upper: Array, links: Links, costs: Costs) -> tuple[Array, Array]:
+def _anchors(members: Array, lower: Array, upper: Array, coupled: Array, costs: Costs) -> tuple[Array, Array]:
     """Finite stand-ins for the infinite limits at one bus, or the limits themselves if there are none.
 
     For one price m, each marginal cost is at least m above the high anchor and at most m below the low one.
-    Shifting power from an injection above its anchor to one below its own never raises the cost.
+    Shifting power from an injection above its anchor to one below its own never raises the cost. It keeps a point
+    feasible only if neither is `coupled` to anything but the bus's balance, so there are no anchors otherwise.
     """
     rising, falling = np.flatnonzero(np.isinf(upper)), np.flatnonzero(np.isinf(lower))
     loose = members[np.union1d(rising, falling)]
-    if len(loose) < 2 or np.isin(loose, [links.first, links.second]).any():
+    if len(loose) < 2 or np.isin(loose, coupled).any():
         return lower, upper
     tails = [(n, 1) for n in rising] + [(n, -1) for n in falling]
     marginal = {tail: _marginal(costs, members[tail[0]], tail[1]) for tail in tails}

@@ -80,6 +80,11 @@ def jumper_loops(network: Network) -> Loops:
     return Loops(chord, sum_by(loop, 1.0 * turning[place], len(chord)) == 0, loop, place, sign)
 
 
+def jumper_groups(network: Network) -> Array:
+    """For each bus, a number that it shares with just the buses that jumpers join it to."""
+    return _components(network.branches, network.branches.jumpers, len(network.buses))
+
+
 def jumper_reach(network: Network) -> Array:
     """For each branch end, a bound on its apparent power that holds because it is a jumper's; else infinity.
 

@@ -45,6 +45,10 @@ class Buses(Frozen):
         references = np.flatnonzero(self.reference)
         return references[np.unique(self.island[references], return_index=True)[1]]
 
+    def turned(self, va: Array) -> Array:
+        """These angles, with each island turned so that its root is at its own angle. That changes nothing in it."""
+        return va + (self.angle - va)[self.roots[self.island]]
+
 
 @dataclass(frozen=True, eq=False)
 class Branches(Frozen):
@@ -75,6 +79,10 @@ class Branches(Frozen):
     def jumpers(self) -> Array:
         """The branches of almost no impedance. Models give their flows variables of their own."""
         return np.flatnonzero(abs(self.impedance) < JUMPER_IMPEDANCE)
+
+    @cached_property
+    def is_tie(self) -> Array:
+        return self.impedance == TIE_IMPEDANCE
 
     @cached_property
     def jumper_ends(self) -> Array:
@@ -173,6 +181,8 @@ class Margin(Frozen):
     Loads follow it through links. With "ratings", each end carries at most t `limit`. With "voltage", each magnitude
     lies in [`vmin` - t, `vmax` + t]. The network's own limits are those at t's highest value, so all that is derived
     from them holds. An entry that t does not act on is infinite, and the arrays of the other kinds are empty.
+
+    With a `cap`, t ends there though a higher value may be feasible. So "infeasible" holds only up to the cap.
     """
 
     of: str
@@ -180,6 +190,7 @@ class Margin(Frozen):
     limit: Array
     vmin: Array
     vmax: Array
+    cap: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,18 +8,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cases.arrays import Array, sum_by
+from cases.arrays import Array
 from cases.errors import CaseError
 from cases.problem.costs import Costs
 from cases.problem.links import Links, equalities
+from cases.problem.margin_ranges import (
+    WIDEST_VOLTAGE,
+    Highest,
+    highest_load_factor,
+    highest_rating_factor,
+    is_unbounded,
+)
 from cases.problem.network import Margin, Network
 from cases.tables.case import Case
 from cases.tables.columns import Branch, Bus, BusType, Gen
 
-# The voltage margin is sought up to this widening, in per unit.
-WIDEST_VOLTAGE = 1.0
-# Where no load can be too large, some feasible factor is sought up to this.
-_ANY_LOAD_FACTOR = 1e3
 # Limits that are moved to t's highest value are moved this much further, for their rounding.
 _ROUNDING = 1e-12
 
@@ -61,20 +64,6 @@ def stand_ins(case: Case, plain: Network, objective: str, ceiling: float | None)
     return _rating_factor(case, plain, ceiling) if objective == "ratings" else _widening(case, plain, ceiling)
 
 
-def is_unbounded(plain: Network, objective: str) -> bool:
-    """Whether a margin that is feasible at all has no end: no flow is limited, or each load has a source of its own."""
-    if objective == "ratings":
-        return not np.isfinite(plain.ends.limit).any()
-    injections, count = plain.injections, len(plain.buses)
-    at, load = (
-        np.append(injections.bus, injections.bus + count),
-        np.append(plain.buses.demand.real, plain.buses.demand.imag),
-    )
-    endless = np.where(load[at] > 0, injections.upper == np.inf, injections.lower == -np.inf)
-    endless[np.append(plain.links.first, plain.links.second)] = False
-    return objective == "load" and bool((sum_by(at, 1.0 * endless, 2 * count) > 0)[load != 0].all())
-
-
 def _generators(bus: Array, *limits: Array | float) -> Array:
     """Rows with these PMIN, PMAX, QMIN and QMAX."""
     rows = np.zeros((len(bus), Gen.MU_PMAX))
@@ -94,10 +83,10 @@ def _shedding(case: Case, plain: Network) -> StandIns:
 
 
 def _with_margin(
-    case: Case, of: str, lowest: float, highest: float, others: Array | None = None, **limits: Array
+    case: Case, of: str, lowest: float, top: Highest, others: Array | None = None, **limits: Array
 ) -> StandIns:
     """The margin's two generators come first among the added ones, and its bus last."""
-    own = np.zeros((1, Bus.LAM_P))
+    own, highest = np.zeros((1, Bus.LAM_P)), top.value
     number, base = case.bus[:, Bus.BUS_I].max() + 1, case.base_mva
     own[0, [Bus.BUS_I, Bus.BUS_TYPE, Bus.VM, Bus.VMAX, Bus.VMIN]] = number, BusType.REF, 1, 1, 1
     # A generator with PMAX = 0 could be read as a dispatchable load. The range of Q keeps that balance row regular.
@@ -111,7 +100,9 @@ def _with_margin(
         bus_fixed_generation=np.vstack([case.extension("bus_fixed_generation"), np.zeros(2)]),
     )
     none, nothing = np.zeros(0, int), np.zeros(0)
-    margin = Margin(of, 0, *(limits.get(name, nothing) for name in ("limit", "vmin", "vmax")))
+    margin = Margin(
+        of, 0, *(limits.get(name, nothing) for name in ("limit", "vmin", "vmax")), highest if top.cap else None
+    )
     return StandIns(changed, len(added), (none, none, nothing, nothing, nothing), (np.zeros(1, int), 1.0), margin)
 
 
@@ -122,44 +113,23 @@ def _load_factor(case: Case, plain: Network) -> StandIns:
     limits = []
     for given in (rows[:, Bus.PD], rows[:, Bus.QD]):
         limits += [np.where(given > 0, -np.inf, given), np.where(given < 0, np.inf, given)]
-    unbounded = is_unbounded(plain, "load")
-    highest = _ANY_LOAD_FACTOR if unbounded else _most_load_factor(plain)
-    found = _with_margin(case, "load", 0, highest, _generators(rows[:, Bus.BUS_I], *limits))
+    found = _with_margin(case, "load", 0, highest_load_factor(plain), _generators(rows[:, Bus.BUS_I], *limits))
     own = 2 + np.arange(len(rows))
     entries, amounts = np.append(own, own + found.count), np.append(load.real, load.imag)
     entries, amounts = entries[amounts != 0], amounts[amounts != 0]
     ties = entries, 0 * entries, np.ones(len(entries)), amounts, amounts
-    return replace(found, ties=ties, priced=(found.priced[0], 0.0 if unbounded else -1.0))
-
-
-def _most_load_factor(plain: Network) -> float:
-    """No bus can take more than its own injections, its shunt and its branches can give."""
-    buses, injections, count = plain.buses, plain.injections, len(plain.buses)
-    flow = np.minimum(_most_flows(plain), np.where(plain.ends.limits_apparent, plain.ends.limit, np.inf))
-    passed = np.tile(sum_by(plain.ends.bus, flow, count) + abs(buses.shunt) * buses.vmax**2, 2)
-    at, load = np.append(injections.bus, injections.bus + count), np.append(buses.demand.real, buses.demand.imag)
-    passed += np.tile(abs(buses.load - buses.demand), 2)
-    own = np.maximum(np.where(load[at] > 0, injections.upper, -injections.lower), 0)
-    factors = (sum_by(at, own, 2 * count) + passed)[load != 0] / abs(load[load != 0])
-    if not np.isfinite(most := factors.min() * (1 + 1e-9)):
-        raise CaseError("the load margin needs finite limits on the generators with capability curves, and on DC lines")
-    return float(most)
-
-
-def _most_flows(plain: Network) -> Array:
-    return plain.ends.reach(plain.buses.vmax) * (1 + 1e-9)
+    return replace(found, ties=ties, priced=(found.priced[0], 0.0 if is_unbounded(plain, "load") else -1.0))
 
 
 def _rating_factor(case: Case, plain: Network, ceiling: float | None) -> StandIns:
     """With no ceiling, the highest factor is one at which no limit can bind."""
     if np.isfinite(plain.ends.pq_limit).any():
         raise CaseError("the margin of ratings does not support limits on P and Q apart")
-    most = _most_flows(plain) / np.where(plain.ends.limits_current, plain.buses.vmax[plain.ends.bus], 1)
-    highest = float((most / plain.ends.limit).max(initial=1)) if ceiling is None else ceiling
-    if not highest > 0:
-        raise CaseError(f"the ceiling of the margin is {highest:g}, and must be positive")
+    highest = highest_rating_factor(plain) if ceiling is None else Highest(ceiling, True)
+    if not highest.value > 0:
+        raise CaseError(f"the ceiling of the margin is {highest.value:g}, and must be positive")
     branch, rated = case.branch.copy(), plain.branches.row[np.isfinite(plain.branches.limit)]
-    branch[rated, Branch.RATE_A] *= highest * (1 + _ROUNDING)
+    branch[rated, Branch.RATE_A] *= highest.value * (1 + _ROUNDING)
     return _with_margin(replace(case, branch=branch), "ratings", 0, highest, limit=plain.ends.limit)
 
 
@@ -170,4 +140,4 @@ def _widening(case: Case, plain: Network, ceiling: float | None) -> StandIns:
     lowest = -min((vmax - vmin).min() / 2, vmax.min()) - _ROUNDING
     bus[rows, Bus.VMIN], bus[rows, Bus.VMAX] = vmin - highest - _ROUNDING, vmax + highest + _ROUNDING
     limits = {"vmin": np.append(vmin, -np.inf), "vmax": np.append(vmax, np.inf)}
-    return _with_margin(replace(case, bus=bus), "voltage", lowest, highest, **limits)
+    return _with_margin(replace(case, bus=bus), "voltage", lowest, Highest(highest, True), **limits)

@@ -32,9 +32,7 @@ def stored_point(network: Network, case: Case, solved: Case) -> Point:
     u = np.concatenate([*active, gen[:, Gen.QG], dcline[:, DcLine.QF], dcline[:, DcLine.QT]])
     if not all((abs(part) < 1e12).all() for part in (u, bus[:, [Bus.VM, Bus.VA]])):
         raise CaseError(f"{solved.source}: a stored voltage or output is NaN, infinite or too large")
-    va = np.radians(bus[:, Bus.VA])
-    # Turning an island changes nothing in it.
-    va += (buses.angle - va)[buses.roots[buses.island]]
+    va = buses.turned(np.radians(bus[:, Bus.VA]))
     return Point(bus[:, Bus.VM].copy(), va, u / network.base_mva)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 from bnb.results.display.overview import binding_overview, dispatch_overview
 from bnb.results.display.tables import dispatch_tables
 from bnb.results.display.verification import verification_lines
-from bnb.results.display.words import MARGIN_WORDS, STATUS_WORDS
+from bnb.results.display.words import MARGIN_WORDS, STATUS_WORDS, no_margin_words
 from bnb.results.formatting import bound_text, cost_unit, full_gap_text, gap_text, load_names, place, printable
 
 _LISTED = 50
@@ -86,9 +86,9 @@ def _shed(entry: dict[str, Any]) -> str:
 def verdict_lines(result: Any) -> dict[str, Any]:
     lines: dict[str, Any] = {"status": f"{result.status} ({STATUS_WORDS[result.status]})"}
     if result.command == "margin":
-        sought, none = MARGIN_WORDS[result.settings["objective"]]
+        sought, none = MARGIN_WORDS[result.settings["objective"]][0], no_margin_words(result)
         if result.status == "infeasible":
-            lines["status"] = f"infeasible (proven: {none[0].lower()}{none[1:]} makes the case feasible)"
+            lines["status"] = f"infeasible (proven: {none[0].lower()}{none[1:]})"
         lines["margin"] = sought + ("" if result.margin is None else f"; the dispatch is at {result.margin:.6g}")
     if result.status == "unbounded":
         return lines

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bnb.results.display.words import MARGIN_WORDS, STATUS_WORDS
+from bnb.results.display.words import MARGIN_WORDS, STATUS_WORDS, no_margin_words
 from bnb.results.formatting import bound_text, full_gap_text
 
 
@@ -10,6 +10,8 @@ def verification_lines(verdict: Any) -> dict[str, Any]:
     if not verdict.verified:
         return {"status": "rejected"}
     lines = {"status": f"verified: {STATUS_WORDS[verdict.status].partition(';')[0]}"}
+    if verdict.status == "infeasible" and verdict.settings["objective"] in MARGIN_WORDS:
+        lines["status"] = "verified: infeasible" + " up to a cap" * (verdict.sought_up_to is not None)
     if verdict.status != "infeasible":
         lines["upper bound"] = bound_text(verdict.upper_bound, True, verdict.settings)
         lines |= {
@@ -28,9 +30,9 @@ def verification_lines(verdict: Any) -> dict[str, Any]:
 
 
 def _what_is_proved_of_margin(verdict: Any) -> str:
-    sought, none = MARGIN_WORDS[of := verdict.settings["objective"]]
+    sought = MARGIN_WORDS[of := verdict.settings["objective"]][0]
     if verdict.status == "infeasible":
-        return f"{none} makes the case feasible."
+        return f"{no_margin_words(verdict)}."
     ends = (
         (verdict.proved_lower_bound, verdict.upper_bound)
         if of == "load"

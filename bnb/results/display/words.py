@@ -1,5 +1,7 @@
 """What each status and each margin is called in plain words."""
 
+from typing import Any
+
 STATUS_WORDS = {
     "optimal": "the gap is closed",
     "infeasible": "proven: no operating point meets every constraint",
@@ -17,5 +19,13 @@ STATUS_WORDS = {
 MARGIN_WORDS = {
     "load": ("the largest factor on every load", "No factor on the loads"),
     "ratings": ("the least factor on every flow limit", "No factor on the flow limits"),
-    "voltage": ("the least widening of every voltage range", "No widening of the voltage ranges, up to 1 per unit,"),
+    "voltage": ("the least widening of every voltage range", "No widening of the voltage ranges"),
 }
+
+
+def no_margin_words(record: Any) -> str:
+    """The sentence of an infeasible margin, without its full stop. Results of voltage did not always hold their cap."""
+    of = record.settings["objective"]
+    cap = record.sought_up_to or (1 if of == "voltage" else None)
+    extent = "" if cap is None else f", up to {cap:,.10g}{' per unit' * (of == 'voltage')},"
+    return f"{MARGIN_WORDS[of][1]}{extent} makes the case feasible"

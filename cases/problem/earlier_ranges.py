@@ -1,0 +1,28 @@
+"""The ranges that earlier releases derived by a false argument. A bound of theirs may rest on one."""
+
+import numpy as np
+
+from cases.problem.finite_ranges import HUGE
+from cases.problem.jumpers import jumper_groups
+from cases.problem.margin_ranges import ENDLESS_LOAD_FACTORS
+from cases.problem.network import Network
+
+# Why a dispatch of such a release may fail the check of feasibility now.
+FALSE_EARLIER_CURRENTS = "let the jumpers of a loop share a current in any way, so its dispatch is not feasible"
+
+
+def false_earlier_range(network: Network) -> str | None:
+    """What a release of revision 1 wrongly took for granted in this problem, if anything, as the end of a sentence."""
+    buses, injections, margin = network.buses, network.injections, network.margin
+    if margin and margin.of != "load" and injections.upper[margin.entry] > HUGE:
+        return f"cut the range of a margin down to about 0 wherever it reached past {HUGE:,.0f}"
+    if margin and margin.of == "load" and not network.costs.coefficients.any():
+        usual = ENDLESS_LOAD_FACTORS[0]
+        if injections.upper[margin.entry] > usual * (1 + 1e-9):
+            return f"looked only at load factors up to {usual:,.0f}"
+    group = jumper_groups(network)
+    output = np.maximum(-injections.finite_lower, injections.finite_upper).reshape(2, -1).sum(axis=0)
+    powerless = (buses.load == 0) & ~np.isin(np.arange(len(buses)), injections.bus[output > 0])
+    if (found := powerless & (buses.vmin == 0) & (np.bincount(group)[group] > 1)).any():
+        return f"took the current into bus {buses.id[found][0]} to be zero, though its voltage may be zero"
+    return None

@@ -1,0 +1,30 @@
+"""What a problem is known by when its case has been saved again, with other bus numbers or other last digits."""
+
+import hashlib
+
+import numpy as np
+
+from cases.problem.network import Network
+
+# Each number is rounded to single precision after this is added, so that what is left of a cancellation counts as zero.
+_FLOOR = 1e-6
+
+
+def fingerprint(network: Network) -> str:
+    """SHA-256 of the numbers that state the problem, to about seven digits. No bound may rest on it."""
+    buses, branches, injections = network.buses, network.branches, network.injections
+    parts = [
+        *(buses.load, buses.demand, buses.shunt, buses.vmin, buses.vmax, buses.reference, buses.angle),
+        *(branches.source, branches.target, branches.impedance, branches.shunt, branches.tap, branches.shift),
+        *(branches.limit, branches.pq_limit, branches.angle_min, branches.angle_max, network.ends.limits_current),
+        *(injections.bus, injections.lower, injections.upper),
+        *(network.links.first, network.links.second, network.links.a, network.links.b, network.links.limit),
+        *(network.costs.coefficients, network.costs.owner, network.costs.slope, network.costs.intercept),
+    ]
+    digest = hashlib.sha256()
+    for part in parts:
+        with np.errstate(over="ignore"):
+            digest.update(
+                repr(part.shape).encode() + (np.array([part.real, part.imag]) + _FLOOR).astype("<f4").tobytes()
+            )
+    return digest.hexdigest()
