@@ -5,13 +5,14 @@ import sys
 import pytest
 
 from bnb.cli import main
+from bnb.runtime.signals import ending_signals
 
 
 @pytest.fixture
 def command(monkeypatch, capfd):
     """Runs `bnb` in this process, and gives its exit status, standard output and standard error."""
 
-    handler = signal.getsignal(signal.SIGTERM)
+    handlers = {number: signal.getsignal(number) for number in ending_signals()}
 
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["bnb", *map(str, arguments)])
@@ -20,7 +21,8 @@ def command(monkeypatch, capfd):
         return ended.value.code, *capfd.readouterr()
 
     yield run
-    signal.signal(signal.SIGTERM, handler)
+    for number, handler in handlers.items():
+        signal.signal(number, handler)
 
 
 @pytest.fixture(autouse=True)

@@ -11,7 +11,7 @@ from tests.support import ROOT
 LAYERS = {
     "cases": ["arrays errors", "files rounding", "tables", "problem", "graph", "formats"],
     "relaxations": ["algebra", "lifting", "families cuts", "registry", "model", "thinning"],
-    "bounding": ["checker", "stop notices", "backends", "conic", "local narrowing", "formulations"],
+    "bounding": ["checker", "stop notices", "machine", "backends", "conic", "local narrowing", "formulations"],
     "bnb": [
         "defaults shadowing",
         "search",

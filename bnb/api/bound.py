@@ -13,7 +13,6 @@ from bnb.results.elements import named_hint
 from bnb.results.infeasibility import diagnose
 from bnb.results.progress import Progress
 from bnb.results.result import Result
-from bnb.runtime.cluster.executor import usable_cores
 from bnb.search.contradictions import warn_of_untested_families, without_culprit
 from bnb.search.outcome import Usage
 from bnb.search.preparation import prepared
@@ -26,6 +25,7 @@ from bnb.search.settings import (
 )
 from bounding.backends.protocol import Backend
 from bounding.conic.witness import Contradiction
+from bounding.machine.limits import usable_cores
 from relaxations.lifting.family import Family
 
 _SHOWN = ("relaxation", "cuts", "tightening", "solver", "time_limit")

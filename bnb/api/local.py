@@ -17,6 +17,7 @@ from bounding.conic.relaxed_point import AngleFit
 from bounding.conic.safe import safe_bound
 from bounding.local.casadi_model import PolarSolver
 from bounding.local.starts import numbered_start
+from bounding.machine.exhaustion import surviving_exhaustion
 from bounding.notices import notify
 from cases.errors import InputError
 from cases.problem.feasibility import is_feasible
@@ -69,9 +70,9 @@ def local(
         raise InputError(f"{chosen.name} is an approximation, and does not shed load")
     with running(*open_case(case, reading), settings.time_limit) as run:
         network, usage, best = run.network, Usage(), None
-        with usage.phase("local"):
-            # The search's own polar model is the only one that can resolve the flow through a jumper.
-            own = len(network.branches.jumpers) > 0 and type(chosen) is Polar
+        # The search's own polar model is the only one that can resolve the flow through a jumper.
+        own = len(network.branches.jumpers) > 0 and type(chosen) is Polar
+        with usage.phase("local"), surviving_exhaustion("the local solves stopped"):
             solver = PolarSolver(network, run.stop) if own else FormulationSolver(network, chosen, run.stop)
             fit = AngleFit(network)
             for number in range(starts + _RETRIES):
@@ -101,10 +102,12 @@ def local(
 
 
 def _certified(network: Network, point: Point) -> float:
-    model = Model(network, RELAXATIONS["sdp"])
-    program = model.program(model.space.initial)
-    z = local_multipliers(model.space, program, point)
-    return -math.inf if z is None else safe_bound(program, program.cost, z)
+    with surviving_exhaustion("the dispatch's multipliers were not tested"):
+        model = Model(network, RELAXATIONS["sdp"])
+        program = model.program(model.space.initial)
+        if (z := local_multipliers(model.space, program, point)) is not None:
+            return safe_bound(program, program.cost, z)
+    return -math.inf
 
 
 def _active_dispatch(network: Network, point: Point) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from bnb.search.outcome import Usage
 from bnb.search.settings import CutChoice, Settings, require_amount, require_choice
 from bnb.search.tasks import LocalTask
 from bnb.search.tree import NodeOrder
+from bnb.storage.autosave import sole_writer
 from bnb.storage.checkpoint import stored_ceiling
 from bounding.backends.protocol import Backend
 from cases.errors import InputError
@@ -98,7 +99,8 @@ def margin(
     tables, choices = open_case(case, reading)
     ceiling = stored_ceiling(resume) if resume is not None and of in _ROOM else None
     choices = replace(choices, objective=of, ceiling=ceiling)
-    with running(tables, choices, settings.time_limit, progress, settings.describe(LOGGED_SETTINGS)) as run:
+    logged = settings.describe(LOGGED_SETTINGS)
+    with running(tables, choices, settings.time_limit, progress, logged) as run, sole_writer(checkpoint):
         spent, state, first = Usage(), first_state(run, resume), None
         # A run that was stopped before its first dispatch has no ceiling yet, and little to lose.
         if of in _ROOM and ceiling is None and state.incumbent is None:

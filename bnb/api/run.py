@@ -20,7 +20,9 @@ from bnb.results.margins import dispatch_of, own_network, shown_bounds
 from bnb.results.progress import Progress
 from bnb.results.result import Result, finite, identify
 from bnb.runtime.child_process import Child, ChildRunner
+from bnb.runtime.cluster.memory import may_exhaust_memory
 from bnb.runtime.signals import stopping_on_signals
+from bnb.runtime.streams import tolerant_listener
 from bnb.search.outcome import Usage
 from bnb.search.runner import Runner
 from bnb.search.settings import Settings
@@ -28,6 +30,7 @@ from bnb.search.workspace import Workspace
 from bounding.conic.memory import matrix_work
 from bounding.conic.witness import Contradiction
 from bounding.local.ipopt import load_ipopt
+from bounding.machine.exhaustion import map_blas_buffers
 from bounding.notices import collecting_notices
 from bounding.stop import Stop
 from cases.errors import InputError
@@ -68,14 +71,18 @@ class Run:
         return own_network(self.case, self.reading) if self.network.stand_ins else self.network
 
     def runner(self, settings: Settings) -> Runner:
-        """The solvers look at the clock between steps. Where one step could overrun the limit, a child runs them."""
+        """Where one step could overrun the time limit, or memory could run out, a child process does the work."""
         network, workspace = self.network, Workspace(self.network, settings, self.stop)
         if self.stop.deadline < math.inf and (
             len(network.pairs) > _LONG_STEP_PAIRS
             or matrix_work(network, settings.relaxation, settings.cuts) > _LONG_STEP_WORK
         ):
             return ChildRunner(workspace, self.child)
-        return Runner(workspace)
+        return ChildRunner(workspace, self.child) if self._memory_is_tight else Runner(workspace)
+
+    @cached_property
+    def _memory_is_tight(self) -> bool:
+        return may_exhaust_memory(len(self.network.buses))
 
     def change_problem(self, reading: Reading) -> None:
         """Go on with another reading of the case, on the same clock."""
@@ -146,17 +153,18 @@ def running(
     logged_settings: dict[str, Any] | None = None,
 ) -> Iterator[Run]:
     require_progress(progress)
+    map_blas_buffers()
     network = build_network(case, reading)
     load_ipopt()
-    listening: Any = nullcontext(progress or None)
+    listening: Any = nullcontext(tolerant_listener(progress) if callable(progress) else None)
     if progress is True:
         logged = (logged_settings or {}) | {"objective": reading.objective}
         listening = live_log(opening_lines(package_versions()["opf-bnb"], network, logged))
     # The matrices are tiny, so more threads only spin.
-    with listening as listener, threadpool_limits(1):
+    with collecting_notices() as notices, listening as listener, threadpool_limits(1):
         started = time.monotonic()
         stop = Stop(math.inf if time_limit is None else started + time_limit)
-        with stopping_on_signals(stop), collecting_notices() as notices:
+        with stopping_on_signals(stop):
             run = Run(case, reading, network, stop, started, listener, Child(network, stop), notices)
             try:
                 yield run

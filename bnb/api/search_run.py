@@ -5,7 +5,6 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,8 @@ from bnb.results.history import History
 from bnb.results.infeasibility import diagnose
 from bnb.results.margins import cap_warning, shown_bounds
 from bnb.results.result import Result, finite, relative_gap
-from bnb.runtime.cluster.executor import RayExecutor, machine_cores
+from bnb.runtime.cluster.executor import RayExecutor
+from bnb.runtime.cluster.memory import require_room_for_result
 from bnb.search.agenda import Observer
 from bnb.search.contradictions import warn_of_untested_families, without_culprit
 from bnb.search.executor import InProcess
@@ -33,6 +33,8 @@ from bnb.storage.checkpoint import load_checkpoint
 from bnb.storage.journal import open_journal, unprovable
 from bnb.storage.proof_file import write_proof
 from bounding.local.inner_box import InnerBox, inner_box
+from bounding.machine.exhaustion import surviving_exhaustion
+from bounding.machine.limits import machine_cores
 from bounding.notices import notify
 from bounding.stop import Stop
 from cases.errors import InputError
@@ -44,6 +46,7 @@ from cases.problem.point import Point
 
 # The search for a box around the dispatch gives up this long after the time limit.
 _SECONDS_FOR_BOX = 3.0
+_SECONDS_BETWEEN_MEMORY_CHECKS = 0.25
 
 
 @dataclass(frozen=True)
@@ -87,12 +90,12 @@ def run_search(
             history = History(state.open)
             observers: list[Observer] = [history]
             if proving:
-                near = Path(files.proof or ".").resolve().parent
-                journal = open_journal(state.open, state.journal, files.resume, files.checkpoint, near)
+                journal = open_journal(state.open, state.journal, files.resume, files.checkpoint, files.proof)
                 saver.journal = resources.enter_context(closing(journal))
                 observers.append(journal)
             if trusted:
-                usage.add(_give_first_bound(state, Workspace(run.network, settings, run.stop), observers))
+                with surviving_exhaustion("the bound of merit order is missing"):
+                    usage.add(_give_first_bound(state, Workspace(run.network, settings, run.stop), observers))
             settings = run.runner(settings).call(prepared_for_search) or settings
             runner = run.runner(settings)
             executor = resources.enter_context(closing(_executor(runner)))
@@ -122,7 +125,7 @@ def run_search(
             break
     shut_down = run.seconds
     if search.failed_tasks:
-        notify(f"{search.failed_tasks} tasks kept ending their workers, and were set aside; the bound still holds")
+        notify(f"{search.failed_tasks} tasks could not be finished, and were set aside; the bound still holds")
     if status == "infeasible":
         warn_of_untested_families(settings)
     diagnosis = runner.call(diagnose) if status == "infeasible" and not run.network.stand_ins else None
@@ -140,10 +143,10 @@ def run_search(
         result = _as_margin(result, run, run.network.margin)
     if files.report is None:
         return result
-    from bnb.reports.search_page import write_report
-
     history.bounds.append((result.seconds, *shown_bounds(run.reading, search.lower, search.upper)[:2]))
     with _warning_on_failure("no report is written"):
+        from bnb.reports.search_page import write_report
+
         write_report(files.report, result, history, run.own_network)
     return replace(result, warnings=run.warnings)
 
@@ -174,14 +177,22 @@ def _executor(runner: Runner) -> InProcess | RayExecutor:
 
 
 def _searched(run: Run, search: Search, saver: Autosave, history: History) -> str:
+    memory_due = time.monotonic() + _SECONDS_BETWEEN_MEMORY_CHECKS
+
     def report(search: Search) -> None:
+        nonlocal memory_due
         saver.save(search, when_due=True)
         history.note(run.seconds, *shown_bounds(run.reading, search.lower, search.upper)[:2])
         run.report(search.lower, search.upper, search.nodes, search.open_nodes, search.workers)
+        if search.nodes > 1 and time.monotonic() > memory_due:
+            memory_due = time.monotonic() + _SECONDS_BETWEEN_MEMORY_CHECKS
+            require_room_for_result(len(run.network.buses))
 
     saver.save(search)
     try:
-        return search.run(report, run.announce)
+        with surviving_exhaustion("the search stopped"):
+            return search.run(report, run.announce)
+        return "stalled"
     except BaseException:
         saver.save(search)
         raise
@@ -199,10 +210,11 @@ def _give_first_bound(state: State, workspace: Workspace, observers: list[Observ
 
 
 def _box_around(run: Run, incumbent: Point) -> InnerBox | None:
-    found = inner_box(run.network, incumbent, Stop(max(run.stop.deadline, time.monotonic()) + _SECONDS_FOR_BOX))
-    if isinstance(found, InnerBox):
-        return found
-    notify(f"the proof does not cover the upper bound: {found}")
+    with surviving_exhaustion("the proof does not cover the upper bound"):
+        found = inner_box(run.network, incumbent, Stop(max(run.stop.deadline, time.monotonic()) + _SECONDS_FOR_BOX))
+        if isinstance(found, InnerBox):
+            return found
+        notify(f"the proof does not cover the upper bound: {found}")
     return None
 
 
@@ -219,7 +231,8 @@ def _needs_journal(settings: Settings, state: State, files: Files) -> bool:
 def _warning_on_failure(consequence: str) -> Iterator[None]:
     """The result is worth more than a file beside it."""
     try:
-        yield
+        with surviving_exhaustion(consequence):
+            yield
     except InputError as error:
         notify(f"{consequence}: {error}")
 

@@ -14,6 +14,7 @@ from bnb.results.result import Result, given_result, require_dispatch
 from bnb.search.branching import BranchingRule
 from bnb.search.settings import CutChoice, require_amount
 from bnb.search.tree import NodeOrder
+from bnb.storage.autosave import sole_writer
 from bounding.backends.protocol import Backend
 from cases.files import StrPath
 from cases.problem.edited import with_stand_ins
@@ -85,7 +86,8 @@ def solve(
     interval = require_amount("the checkpoint interval", checkpoint_interval)
     earlier = given_result(start)
     solved = None if earlier or start is None else read_case(cast(CaseLike, start), ignore=reading.get("ignore") or ())
-    with running(*open_case(case, reading), settings.time_limit, progress, settings.describe(LOGGED_SETTINGS)) as run:
+    logged = settings.describe(LOGGED_SETTINGS)
+    with running(*open_case(case, reading), settings.time_limit, progress, logged) as run, sole_writer(checkpoint):
         given = stored_point(run.own_network, run.case, solved) if solved else None
         if earlier:
             given = solution_point(run.own_network, run.case, require_dispatch(earlier))

@@ -15,19 +15,36 @@ def main() -> None:
     except ImportError as error:
         print(f"error: {printable(str(error))}", file=sys.stderr)
         sys.exit(2)
-    from bnb.cli.commands import app
+    from bnb.cli.standard_streams import guarding_streams, output_is_lost
+
+    with guarding_streams() as failures:
+        status = _run_command()
+        sys.stdout.flush()
+        if output_is_lost():
+            cause = getattr(failures["stdout"], "strerror", failures["stdout"])
+            print(f"error: cannot write to standard output: {cause}", file=sys.stderr)
+            status = status or 2
+    sys.exit(status)
+
+
+def _run_command() -> int | str | None:
+    """Run the command that the arguments name, and return the exit status."""
+    from bounding.machine.exhaustion import describe_shortage, is_out_of_memory
     from cases.errors import InputError
 
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
     try:
+        from bnb.cli.commands import app
+
         app(prog_name="bnb")
-    except InputError as error:
-        print(f"error: {printable(str(error))}", file=sys.stderr)
-        sys.exit(2)
-    except MemoryError:
-        print("error: out of memory", file=sys.stderr)
-        sys.exit(2)
+    except SystemExit as ended:
+        return ended.code
     except KeyboardInterrupt:
-        sys.exit(130)
+        return 130
+    except Exception as error:
+        if not (isinstance(error, InputError) or is_out_of_memory(error)):
+            raise
+        error.__traceback__ = None
+        cause = str(error) if isinstance(error, InputError) else f"out of memory: {describe_shortage(error)}"
+        print(f"error: {printable(cause)}", file=sys.stderr)
+        return 2
+    return 0

@@ -1,6 +1,5 @@
 """The commands. Each is a thin layer over the function of the same name in `bnb`."""
 
-import sys
 from typing import Annotated
 
 import typer
@@ -11,7 +10,7 @@ from bnb import defaults
 from bnb.cli import batch, margin, research
 from bnb.cli import options as o
 from bnb.cli.output import Output, warn
-from bnb.results.formatting import printable
+from bounding.machine.exhaustion import map_blas_buffers, require_room_to_load_blas
 from cases.tables.defaults import OBJECTIVE, TOLERANCE
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -30,6 +29,7 @@ def _main(
     version: Annotated[bool, Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
     """AC optimal power flow, with a proven bound on the best possible cost."""
+    require_room_to_load_blas()
 
 
 @app.command()
@@ -212,10 +212,10 @@ def verify(
     output = Output(case, ignore, costs, json, None, proof)
     given = o.reading(objective, convention, flow_limit, dclines, ignore)
     given = {name: value for name, value in given.items() if value is not None}
-    output.finish(verdict := bnb.verify(output.case, proof, ignore_hash=ignore_hash, **given))
-    if not verdict.verified:
-        print(f"error: the proof is rejected at {printable(verdict.reason or '')}", file=sys.stderr)
-        raise typer.Exit(1)
+    # OpenBLAS would end the process with the status of a rejected proof.
+    map_blas_buffers()
+    verdict = bnb.verify(output.case, proof, ignore_hash=ignore_hash, **given)
+    output.finish(verdict, None if verdict.verified else f"the proof is rejected at {verdict.reason or ''}")
 
 
 @app.command()

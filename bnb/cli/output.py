@@ -3,8 +3,8 @@
 import os
 import signal
 import sys
-from collections.abc import Iterable
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,10 +12,13 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 import bnb
-from bnb.results.display.summary import labelled, summarise
+from bnb.cli.standard_streams import output_is_lost, print_result
+from bnb.results.display.summary import full_text, labelled, summarise
 from bnb.results.formatting import printable
+from bnb.runtime.signals import ending_signals
+from bounding.machine.exhaustion import OUT_OF_MEMORY, is_out_of_memory
 from cases.errors import InputError
-from cases.files import require_writable
+from cases.files import remove_drafts, require_writable
 from cases.formats.named_cases import locate
 from cases.tables.extensions import EXTENSIONS
 
@@ -54,46 +57,74 @@ class Output:
             if Path(path).resolve() in taken:
                 raise InputError(f"cannot write {path}: it is {taken[Path(path).resolve()]}")
             taken[Path(path).resolve()] = "named for another purpose too"
-        self._terminated = False
+        self._signal = 0
+        self._errors: list[str] = []
+        for target in filter(None, (json, out, *outputs)):
+            remove_drafts(target)
 
     @cached_property
     def case(self) -> "Case":
         """Once it is read, SIGTERM waits for the results to be written."""
         source, ignore, costs = self._reading
         case = bnb.read_case(source, ignore=ignore, costs=costs)
-        signal.signal(signal.SIGTERM, self._note_termination)
+        for number in ending_signals():
+            signal.signal(number, self._note_signal)
         return case
 
     def watch(self, *paths: str | None) -> None:
         """Name these files at the end, if the work has written them."""
         self._watched |= {path: _stamp(path) for path in paths if path is not None}
 
-    def _note_termination(self, number: int, frame: object) -> None:
-        self._terminated = True
+    def _note_signal(self, number: int, frame: object) -> None:
+        self._signal = number
 
-    def finish(self, record: Any) -> None:
+    def finish(self, record: Any, rejection: str | None = None) -> None:
+        """Write and print the record. Each output is tried, even if another fails."""
+        self._written = [path for path, before in self._watched.items() if _stamp(path) != before]
+        earlier = len(self._written)
+        if self._json is not None and self._json != "-":
+            with self._noting_failure(self._json):
+                record.save(self._json)
+                self._written.append(self._json)
         for warning in record.warnings:
             warn(warning)
-        self._written = [path for path, before in self._watched.items() if _stamp(path) != before]
-        # Each output is tried, the last listed first, even if another fails.
-        with ExitStack() as outputs:
-            outputs.callback(self._print, record)
-            if self._out is not None:
-                outputs.callback(self._write_case, self._out, record)
-            if self._json not in (None, "-"):
-                outputs.callback(self._save, self._json, record)
-        if self._terminated or getattr(record, "status", None) == "interrupted":
-            raise typer.Exit(128 + (signal.SIGTERM if self._terminated else signal.SIGINT))
+        if self._out is not None:
+            with self._noting_failure(self._out):
+                self._write_case(self._out, record)
+        self._print(record, is_stored=len(self._written) > earlier)
+        for error in filter(None, [*self._errors, rejection]):
+            print_error(error)
+        if rejection or self._errors:
+            raise typer.Exit(1 if rejection else 2)
+        if self._signal or getattr(record, "status", None) == "interrupted":
+            raise typer.Exit(128 + (self._signal or signal.SIGINT))
 
-    def _print(self, record: Any) -> None:
+    @contextmanager
+    def _noting_failure(self, target: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            if not (isinstance(error, InputError) or is_out_of_memory(error)):
+                raise
+            self._errors.append(
+                str(error) if isinstance(error, InputError) else f"cannot write {target}: {OUT_OF_MEMORY}"
+            )
+
+    def _print(self, record: Any, is_stored: bool) -> None:
+        """Print the JSON or the summary. A dispatch that reached neither its file nor its reader follows as tables."""
         written = labelled({"wrote": self._written})
         if self._json == "-":
             print(written, end="", file=sys.stderr)
-        print(record.to_json() if self._json == "-" else summarise(record) + written, end="", flush=True)
-
-    def _save(self, path: str | None, record: Any) -> None:
-        record.save(path)
-        self._written.append(str(path))
+            with self._noting_failure("the JSON"):
+                print(record.to_json(), end="", flush=True)
+                if not output_is_lost():
+                    return
+            print(summarise(record), end="", file=sys.stderr)
+        else:
+            print_result(summarise(record) + written)
+        if (self._errors or self._json == "-") and not is_stored and getattr(record, "solution", None):
+            with self._noting_failure("the dispatch's tables"):
+                print_result(f"\n{full_text(record)}")
 
     def _write_case(self, path: str, result: Any) -> None:
         if result.solution is None:
@@ -117,3 +148,7 @@ def _resolved(path: str | None) -> str | None:
 
 def warn(text: str) -> None:
     print(f"warning: {printable(text)}", file=sys.stderr)
+
+
+def print_error(text: str) -> None:
+    print(f"error: {printable(text)}", file=sys.stderr)

@@ -10,6 +10,7 @@ from typing import Any
 
 from bnb.results.formatting import cost_text, cost_unit, gap_text, printable
 from bnb.results.progress import Progress
+from bnb.runtime.streams import tolerant
 from cases.problem.network import Network
 
 _COLUMNS = "{:>7} {:>6} {:>6} {:>13} {:>13} {:>9} {:>7}  {}"
@@ -80,15 +81,16 @@ class Log:
 
 @contextmanager
 def live_log(opening: list[str]) -> Iterator[Log]:
-    print(*opening, sep="\n", file=sys.stderr, flush=True)
-    if not sys.stderr.isatty():
-        yield (log := Log(lambda line: print(line, file=sys.stderr, flush=True)))
+    stream = tolerant(sys.stderr)
+    print(*opening, sep="\n", file=stream, flush=True)
+    if not stream.isatty():
+        yield (log := Log(lambda line: print(line, file=stream, flush=True)))
         log.flush()
     else:
         from rich.console import Console
         from rich.live import Live
 
-        console = Console(stderr=True, highlight=False)
+        console = Console(file=stream, highlight=False)
         log = Log(console.print)
         with Live(console=console, get_renderable=log.current, transient=True, redirect_stdout=False):
             yield log

@@ -5,13 +5,12 @@ import math
 import os
 import re
 from dataclasses import dataclass, field, fields
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bnb.results.display.notebook import result_html
 from bnb.results.display.tables import data_frames
 from cases.errors import InputError
-from cases.files import StrPath, atomic_write
+from cases.files import StrPath, atomic_write, read_stored
 from cases.tables.case import Case
 from cases.tables.misreading import REVISION, revision_of
 from cases.tables.reading import Reading
@@ -165,10 +164,9 @@ def load_result(path: StrPath) -> Result:
     Args:
         path: A file that `Result.save` or the flag `--json` wrote.
     """
+    content = read_stored(path)
     try:
-        stored = json.loads(Path(path).read_bytes())
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+        stored = json.loads(content)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not a JSON file ({error})") from None
     if not isinstance(stored, dict) or "format" not in stored:

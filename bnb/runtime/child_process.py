@@ -1,4 +1,4 @@
-"""Work in a child process, which can be ended at the time limit even in the middle of a factorisation."""
+"""Work in a child process, which can be ended in the middle of a factorisation, or die of one, and cost no result."""
 
 import ctypes
 import os
@@ -15,6 +15,7 @@ from typing import IO, Any, TypeVar
 
 from bnb.search.runner import BoundListener, Runner
 from bnb.search.workspace import Workspace, prepare_worker_process
+from bounding.machine.exhaustion import is_out_of_memory, surviving_exhaustion
 from bounding.notices import cause_of, collecting_notices, notify
 from bounding.stop import Stop
 from cases.problem.network import Network
@@ -29,6 +30,12 @@ _POLL_SECONDS = 0.05
 _SYNCHRONIZE = 0x00100000
 # The kinds of message that come before a request's last.
 _ON_THE_WAY = ("bound", "notice")
+# The exit status of a child whose memory ran out between requests.
+_NO_MEMORY = 12
+# The child computes in one thread, so more heaps or BLAS threads would only take its address space.
+_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "MALLOC_ARENA_MAX": "1"}
+
+CHILD_ENDED = "the child process that runs the solves ended, and its work is lost"
 
 
 class Child:
@@ -39,7 +46,7 @@ class Child:
         self._process: subprocess.Popen[bytes] | None = None
 
     def ask(self, settings: bytes, function: bytes, listener: BoundListener) -> Message:
-        """The child's last message, which is ('ended', None) if the time ran out or it died."""
+        """The child's last message, which is ('ended', None) if the time ran out or it died. Close it then."""
         requests: list[Any] = [(settings, function, self._stop.deadline)]
         if self._process is None:
             if self._stop():
@@ -49,7 +56,7 @@ class Child:
                 [sys.executable, "-P", "-m", __name__, str(os.getpid())],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+                env=os.environ | _ENVIRONMENT | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
                 start_new_session=True,
             )
             requests.insert(0, self._network)
@@ -61,12 +68,11 @@ class Child:
             except queue.Empty:
                 continue
             if kind == "ended":
-                notify(f"the child process that runs the solves ended, and its work is lost: {self._fate(value)}")
+                notify(f"{CHILD_ENDED}: {self._fate(value)}")
                 break
             if kind not in _ON_THE_WAY:
                 return kind, value
             (listener if kind == "bound" else notify)(value)
-        self.close()
         return "ended", None
 
     def _fate(self, cause: str) -> str:
@@ -76,8 +82,9 @@ class Child:
         except subprocess.TimeoutExpired:
             return cause
         if status >= 0:
-            return f"exit status {status}"
-        hint = ", as when memory runs out" if -status == signal.SIGKILL else ""
+            return "its memory ran out" if status == _NO_MEMORY else f"exit status {status}"
+        # Clarabel and MUMPS abort if an allocation fails, and other compiled code may use the null pointer.
+        hint = ", as when memory runs out" if -status in (signal.SIGKILL, signal.SIGABRT, signal.SIGSEGV) else ""
         return f"signal {-status} ({signal.strsignal(-status)}){hint}"
 
     def close(self) -> None:
@@ -100,11 +107,15 @@ class ChildRunner(Runner):
 
     def _work_here(self, cause: str) -> None:
         self._settings = None
-        notify(f"a plug-in cannot be sent to a child process, so a long solve may overrun the time limit: {cause}")
+        notify(f"a plug-in cannot be sent to a child process, so a solve may overrun the time or the memory: {cause}")
 
     def call_reporting(self, function: Callable[[Workspace, BoundListener], T], listener: BoundListener) -> T | None:
         if self._settings is not None:
-            kind, value = self._child.ask(self._settings, pickle.dumps(function), listener)
+            kind, value = "ended", None
+            with surviving_exhaustion("a step's work is lost"):
+                kind, value = self._child.ask(self._settings, pickle.dumps(function), listener)
+            if kind == "ended":
+                self._child.close()
             if kind == "error":
                 raise value
             if kind != "unfit":
@@ -151,7 +162,7 @@ def _next_request() -> Any:
 
 def _serve() -> None:
     replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)
+    os.dup2(2 if sys.stderr else os.open(os.devnull, os.O_WRONLY), 1)
     threading.Thread(target=_end_with_parent, args=(int(sys.argv[1]),), daemon=True).start()
     prepare_worker_process()
     network, stop, known, workspace = _next_request(), Stop(), b"", None
@@ -167,7 +178,9 @@ def _serve() -> None:
             try:
                 reply: Message = (
                     "done",
-                    pickle.loads(function)(workspace, lambda lower: _send(replies, ("bound", lower))),
+                    Runner(workspace).call_reporting(
+                        pickle.loads(function), lambda lower: _send(replies, ("bound", lower))
+                    ),
                 )
             except Exception as error:
                 reply = "error", error
@@ -178,4 +191,9 @@ def _serve() -> None:
 
 
 if __name__ == "__main__":
-    _serve()
+    try:
+        _serve()
+    except Exception as failure:
+        if not is_out_of_memory(failure):
+            raise
+        os._exit(_NO_MEMORY)

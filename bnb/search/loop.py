@@ -29,6 +29,8 @@ from cases.problem.point import Point
 
 # Once the time is up, tasks in flight get this long to return what they have.
 _GRACE_SECONDS = 1.0
+# Once this many tasks a worker have been given up, as for want of memory, the next would most likely be too.
+_MOST_FAILED_TASKS = 3
 
 
 @dataclass
@@ -139,6 +141,8 @@ class Search:
         `report` is called after each step. Before it, `announce` is told the phase of the oldest task in flight.
         """
         while not self.contradiction and (not self._agenda.settled(self.lower) or self._awaits_audit()):
+            if self.failed_tasks >= _MOST_FAILED_TASKS * self.workers and not self._stop():
+                return "stalled"
             while not self._stop() and len(self._running) < self._executor.capacity and self._dispatch():
                 pass
             if self._stop.interrupted:

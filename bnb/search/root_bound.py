@@ -36,7 +36,7 @@ _QUICK_LOCAL_BUSES = 1000
 
 
 class RootBound:
-    """Finds an incumbent and the root's bound. If `cut_short`, the solve was lost, and `lower` is a weaker bound."""
+    """Finds an incumbent and the root's bound. If `cut_short`, a solve was lost, and `lower` is a weaker bound."""
 
     def __init__(self, runner: Runner, usage: Usage, incumbent: Point | None, cores: int) -> None:
         self.runner, self.usage, self.incumbent, self._cores = runner, usage, incumbent, cores
@@ -68,7 +68,7 @@ class RootBound:
         textbook = TextbookTask(box, self.upper, witness=self._witness_in(box), cores=self._cores)
         outcome = self.runner.call_reporting(textbook.run_reporting, improve) or self.runner.lost_outcome()
         self._absorb(textbook, outcome)
-        self.relaxed, self._pool, self.cut_short = (relaxed := outcome.relaxed), outcome.pool, outcome.failed
+        self.relaxed, self._pool = (relaxed := outcome.relaxed), outcome.pool
         if self.workspace.stop() or outcome.failed:
             # A run that finishes reports the relaxation's own bound, even where the merit order's is higher.
             self.lower = max(self.lower, merit_order_bound(self.workspace).lower if least is None else least)
@@ -103,7 +103,7 @@ class RootBound:
             self.workspace.stop.expire()
         found = outcome.contradiction
         if not isinstance(task, LocalTask):
-            self.lower = max(self.lower, outcome.lower)
+            self.lower, self.cut_short = max(self.lower, outcome.lower), self.cut_short or outcome.failed
         if outcome.point and network.costs.total(outcome.point.u) < self.upper:
             witness, root = Witness.of(network, outcome.point), [(self.lower, self._initial)]
             found = contradiction_on_arrival(network, witness, self._initial, self.upper, root)
@@ -122,7 +122,7 @@ class RootBound:
                 network, box.layout, relaxed, relaxed.magnitude_error + relaxed.angle_error, count
             ):
                 task = TightenTask(box, self.upper, batch, guide, witness=self._witness_in(box))
-                if self._open() and (step := self._do(task).narrowing):
+                if self._open() and not self.cut_short and (step := self._do(task).narrowing):
                     box = step.apply(box)
             if not self._open():
                 return

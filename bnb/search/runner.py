@@ -7,6 +7,7 @@ from typing import TypeVar
 from bnb.search.outcome import Outcome, Usage
 from bnb.search.tasks import Task, run_timed
 from bnb.search.workspace import Workspace
+from bounding.machine.exhaustion import surviving_exhaustion
 
 T = TypeVar("T")
 # Hears of each better lower bound that a function reaches on its way.
@@ -14,13 +15,16 @@ BoundListener = Callable[[float], None]
 
 
 class Runner:
-    """Runs functions of a workspace here. A subclass runs them elsewhere, and gives None if that was cut short."""
+    """Runs functions of a workspace here, or in a subclass elsewhere. Work that was cut short gives None."""
 
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
 
     def call_reporting(self, function: Callable[[Workspace, BoundListener], T], listener: BoundListener) -> T | None:
-        return function(self.workspace, listener)
+        with surviving_exhaustion("a step's work is lost"):
+            return function(self.workspace, listener)
+        self.workspace.clear()
+        return None
 
     def call(self, function: Callable[[Workspace], T]) -> T | None:
         return self.call_reporting(partial(_without_reports, function), ignore_bound)

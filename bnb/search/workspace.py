@@ -1,5 +1,6 @@
 """What depends on the network and the settings alone, and is kept between tasks."""
 
+import gc
 from functools import cached_property
 
 from threadpoolctl import threadpool_limits
@@ -10,6 +11,7 @@ from bounding.conic.recording.steps import Step, propagation_steps
 from bounding.conic.relaxed_point import AngleFit
 from bounding.local.casadi_model import PolarSolver
 from bounding.local.ipopt import load_ipopt
+from bounding.machine.exhaustion import map_blas_buffers
 from bounding.narrowing.neighbourhood import HeldProgram, Hold
 from bounding.narrowing.propagation import Propagator
 from bounding.stop import Stop
@@ -30,6 +32,13 @@ class Workspace:
         self.stop = stop
         self._on_rungs: dict[Rung, Model] = {}
         self._held: tuple[bytes, HeldProgram] | None = None
+
+    def clear(self) -> None:
+        """Free the models and solvers. Each is built again if it is needed."""
+        for name in ("model", "propagator", "fit", "polar"):
+            vars(self).pop(name, None)
+        self._on_rungs, self._held = {}, None
+        gc.collect()
 
     @cached_property
     def model(self) -> Model:
@@ -83,3 +92,4 @@ def prepare_worker_process() -> None:
     """Load IPOPT before any task is timed, and keep BLAS to one thread, since other workers have the other cores."""
     load_ipopt()
     threadpool_limits(1)
+    map_blas_buffers()

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import zipfile
 from typing import Any
 
@@ -12,7 +13,7 @@ from bnb.search.loop import State
 from bnb.search.tree import Narrowing, Node
 from cases.arrays import Array
 from cases.errors import InputError
-from cases.files import StrPath, atomic_write
+from cases.files import StrPath, atomic_write, is_stream
 from cases.problem.earlier_ranges import FALSE_EARLIER_CURRENTS, false_earlier_range
 from cases.problem.feasibility import is_feasible
 from cases.problem.jumpers import jumper_loops
@@ -24,6 +25,7 @@ from cases.tables.reading import Reading
 from relaxations.lifting.box import initial_box
 
 FORMAT = 1
+MOST_CHECKPOINT_BYTES = 20_000_000_000
 _KIND = "opf-bnb checkpoint"
 _TABLES = {
     "ranges": np.dtype([("entry", "<i4"), ("lo", "<f8"), ("hi", "<f8")]),
@@ -77,7 +79,7 @@ def save_checkpoint(path: StrPath, case: Case, reading: Reading, state: State) -
 def load_checkpoint(path: StrPath, case: Case, reading: Reading, network: Network) -> State:
     """The search that was saved for this case, read in this way."""
     try:
-        with zipfile.ZipFile(path) as archive:
+        with _opened(path) as archive:
             if any(member.compress_type != zipfile.ZIP_STORED for member in archive.infolist()):
                 raise ValueError
             header = json.loads(archive.read("header.json"))
@@ -91,6 +93,8 @@ def load_checkpoint(path: StrPath, case: Case, reading: Reading, network: Networ
         raise InputError(f"{path}: {error.strerror}") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    except MemoryError:
+        raise
     except Exception:
         # zipfile alone raises seven kinds of error for damage.
         raise InputError(f"{path}: not a checkpoint, or a damaged one") from None
@@ -100,12 +104,20 @@ def load_checkpoint(path: StrPath, case: Case, reading: Reading, network: Networ
 def stored_ceiling(path: StrPath) -> float | None:
     """That of the margin which a checkpoint is of. `load_checkpoint` says what is wrong with a file that has none."""
     try:
-        with zipfile.ZipFile(path) as archive:
+        with _opened(path) as archive:
             member = archive.getinfo("header.json")
             header = json.loads(archive.read(member)) if member.compress_type == zipfile.ZIP_STORED else {}
         return float(header["reading"]["ceiling"])
     except Exception:
         return None
+
+
+def _opened(path: StrPath) -> zipfile.ZipFile:
+    if is_stream(path):
+        raise InputError("a checkpoint is read from a file, and not from a pipe or a device")
+    if os.path.getsize(path) > MOST_CHECKPOINT_BYTES:
+        raise InputError(f"the file is over the limit of {MOST_CHECKPOINT_BYTES // 10**9} GB for a checkpoint")
+    return zipfile.ZipFile(path)
 
 
 def _require_match(header: dict[str, Any], case: Case, reading: Reading) -> None:

@@ -1,22 +1,19 @@
 """Every step of a search, by node. The records wait in a file until it is known which the final bound needs."""
 
-import os
 import secrets
-import shutil
-import tempfile
 import zlib
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, NamedTuple
 
 from bnb.search.branching import Split
 from bnb.search.outcome import Outcome
 from bnb.search.settings import Settings
 from bnb.search.tree import Node
+from bnb.storage.steps_file import StepsFile
 from bounding.notices import notify
 from cases.errors import InputError
-from cases.files import StrPath
+from cases.files import StrPath, is_stream
 from relaxations.registry import CUTS, RELAXATIONS
 
 PROVABLE_RELAXATIONS = ("soc", "stcr", "determinant", "sdp", "sdp-dense")
@@ -66,26 +63,22 @@ class Branch:
 
 
 class Journal:
-    """`name` is that of its file, beside the checkpoint, if it has one. After an `error`, it records no more."""
+    """The tree, with the place of each node's steps in the file of `steps`."""
 
-    def __init__(self, file: BinaryIO, name: str | None, root: Branch, open_nodes: dict[Node, Branch]) -> None:
-        self.root, self.error = root, ""
-        self._file, self._name, self._open = file, name, open_nodes
+    def __init__(self, steps: StepsFile, root: Branch, open_nodes: dict[Node, Branch]) -> None:
+        self.root, self._steps, self._open = root, steps, open_nodes
+
+    @property
+    def error(self) -> str:
+        """Why it records no more, if so."""
+        return self._steps.error
 
     def absorbed(self, node: Node, outcome: Outcome) -> None:
         """Record a task's steps. A node that has been split takes no more."""
-        if node not in self._open or self.error:
-            return
-        try:
-            for step in outcome.steps:
-                # A temporary file does not append by itself, and `read` moves the position.
-                self._file.seek(0, os.SEEK_END)
-                self._file.write(step.record)
-                self._file.flush()
-                place = self._file.tell() - len(step.record), len(step.record), step.checksum
-                self._open[node].add(Entry(*place, step.lower, step.narrows), step.held_by)
-        except OSError as error:
-            self.error = f"the proof's steps could not be stored: {error.strerror}"
+        for step in outcome.steps if node in self._open else ():
+            if (offset := self._steps.append(step.record)) is not None:
+                entry = Entry(offset, len(step.record), step.checksum, step.lower, step.narrows)
+                self._open[node].add(entry, step.held_by)
 
     def branched(self, node: Node, split: Split, children: list[Node]) -> None:
         branch = self._open.pop(node)
@@ -93,27 +86,24 @@ class Journal:
         self._open.update(zip(children, branch.children, strict=True))
 
     def read(self, entry: Entry) -> bytes:
-        self._file.seek(entry.offset)
-        record = self._file.read(entry.length)
+        record, path = self._steps.read(entry.offset, entry.length), self._steps.path
         if zlib.crc32(record) != entry.checksum:
-            raise InputError(f"the proof's steps in {self._name or 'their temporary file'} are damaged")
+            raise InputError(f"the proof's steps in {path.name if path else 'their temporary file'} are damaged")
         return record
 
     def saved(self, nodes: list[Node]) -> dict[str, Any] | None:
         """What a checkpoint with these open nodes keeps. Branches are listed breadth first."""
-        try:
-            os.fsync(self._file.fileno())
-        except OSError as error:
-            self.error = self.error or f"the proof's steps could not be stored: {error.strerror}"
-        if self.error or not all(node in self._open for node in nodes):
-            notify(f"no proof can go on from this checkpoint: {self.error or 'the run ended in the middle of a split'}")
+        self._steps.sync()
+        if (path := self._steps.path) is None or not all(node in self._open for node in nodes):
+            cause = "the run ended in the middle of a split" if path else self.error or "the steps are not beside it"
+            notify(f"no proof can go on from this checkpoint: {cause}")
             return None
         branches = [self.root]
         for branch in branches:
             branches += branch.children
         numbers = {branch: n for n, branch in enumerate(branches)}
         return {
-            "steps": self._name,
+            "steps": path.name,
             "branches": [
                 [b.split, [[*entry[:3], repr(entry.lower), entry.narrows] for entry in b.entries]] for b in branches
             ],
@@ -121,32 +111,22 @@ class Journal:
         }
 
     def close(self) -> None:
-        with suppress(OSError):
-            self._file.close()
+        self._steps.close()
 
 
 def open_journal(
-    nodes: list[Node], saved: Any, resumed: StrPath | None, checkpoint: StrPath | None, near: StrPath
+    nodes: list[Node], saved: Any, resumed: StrPath | None, checkpoint: StrPath | None, proof: StrPath | None
 ) -> Journal:
-    """A new journal, or the one that the checkpoint `resumed` has `saved`. Records are only ever appended."""
+    """A new journal, or the one that the checkpoint `resumed` has `saved`."""
     root = Branch()
     root, places, source = (root, [root], None) if resumed is None else _restored(saved, len(nodes), resumed)
-    name = source.name if source else None
-    try:
-        if checkpoint is None:
-            file: BinaryIO = tempfile.TemporaryFile("a+b", dir=near if os.access(near, os.W_OK) else None)  # noqa: SIM115
-        else:
-            path = Path(checkpoint).resolve()
-            same = source is not None and Path(str(resumed)).resolve() == path
-            name = source.name if source and same else f"{path.name}.{secrets.token_hex(4)}.steps"
-            file, source = open(path.with_name(name), "a+b"), None if same else source  # noqa: SIM115
-        if source:
-            with open(source, "rb") as earlier:
-                shutil.copyfileobj(earlier, file)
-    except OSError as error:
-        raise InputError(f"cannot store the proof's steps: {error.strerror}") from None
-    journal = Journal(file, name, root, dict(zip(nodes, places, strict=True)))
-    waiting = [root]
+    path = None
+    if checkpoint is not None and not is_stream(checkpoint):
+        beside = Path(checkpoint).resolve()
+        same = source is not None and Path(str(resumed)).resolve() == beside
+        path = source if same else beside.with_name(f"{beside.name}.{secrets.token_hex(4)}.steps")
+    journal = Journal(StepsFile(path, source, proof), root, dict(zip(nodes, places, strict=True)))
+    waiting = [] if journal.error else [root]
     for branch in waiting:
         waiting += branch.children
         for entry in branch.entries:

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bounding.backends.work import matrix_step_work
-from bounding.conic.memory import available_bytes, matrix_work, needed_bytes
+from bounding.conic.memory import matrix_work, needed_bytes
+from bounding.machine.limits import available_bytes
 from bounding.notices import notify
 from cases.graph.cliques import chordal_extension
 from cases.problem.network import Network

@@ -1,29 +1,12 @@
 """The memory and the work that a relaxation's matrices would take."""
 
-import os
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
-from pathlib import Path
 
+from bounding.machine.limits import available_bytes
 from cases.errors import InputError
 from cases.problem.network import Network
 from relaxations.lifting.family import Family, HasMatrices, HoldsStars
 from relaxations.model import stars_in_cliques
-
-
-def available_bytes() -> float:
-    """The least of the machine's memory, a container's limit, and this process's own."""
-    limits = [float("inf")]
-    with suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
-    with suppress(ImportError):
-        import resource
-
-        limits += [limit for limit in resource.getrlimit(resource.RLIMIT_AS)[:1] if limit > 0]
-    return min(limits)
 
 
 def needed_bytes(orders: Iterable[int], solver: str) -> float:

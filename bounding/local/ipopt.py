@@ -12,6 +12,7 @@ import numpy as np
 
 from bounding.backends.native.library import library
 from bounding.local.pivot_groups import PivotGroups
+from bounding.machine.exhaustion import map_casadi_blas_buffer
 from bounding.notices import notify
 from bounding.stop import Stop
 from cases.arrays import Array
@@ -119,6 +120,8 @@ class Nlp:
     def _attempt(
         self, start: Array, mode: str, give_up: GiveUp | None, most_iterations: float
     ) -> tuple[NlpAnswer, str]:
+        if not self._groups:
+            map_casadi_blas_buffer()
         if mode not in self._solvers:
             options = {
                 "ipopt": _OPTIONS | _MODES[mode] | (self._groups.options if self._groups else {}),
@@ -137,6 +140,8 @@ class Nlp:
         x, on_bounds, on_rows = (np.array(found[name].nonzeros()) for name in ("x", "lam_x", "lam_g"))
         stats = solver.stats()
         status, converged = stats["return_status"], bool(stats["success"])
+        if status == "Insufficient_Memory":
+            raise MemoryError("IPOPT could not allocate its work space")
         return NlpAnswer(x, on_bounds, on_rows, converged, status == _INFEASIBLE, stats["iter_count"]), status
 
 

@@ -1,11 +1,9 @@
 """The executor that works in this process until Ray's workers are ready, and through them from then on."""
 
-import os
 import pickle
 import time
 from collections import deque
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bnb.runtime.cluster.session import Session, cluster_session, local_session, ray_is_running
@@ -13,6 +11,7 @@ from bnb.runtime.cluster.timing import Timing
 from bnb.search.outcome import Outcome
 from bnb.search.runner import Runner
 from bnb.search.tasks import BoxTask, Task
+from bounding.machine.limits import machine_cores, usable_cores
 from bounding.notices import notify
 from cases.errors import InputError
 from cases.problem.network import Network
@@ -22,20 +21,6 @@ if TYPE_CHECKING:
 
 # After this long with no worker left, new tasks run here again.
 _ALONE_SECONDS = 20.0
-
-
-def machine_cores() -> int:
-    """The cores that this process may use, within a container's quota."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    try:
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-    except (OSError, ValueError):
-        return cores
-    return max(min(cores, quota // period), 1)
-
-
-def usable_cores(workers: int | None) -> int:
-    return min(workers or machine_cores(), machine_cores())
 
 
 class RayExecutor:

@@ -1,20 +1,41 @@
-"""How many workers the hosts' memory holds."""
+"""The memory that a search needs, and how many workers the hosts' memory holds."""
 
 import sys
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from bounding.machine.limits import spare_bytes
 from bounding.notices import notify
 
 # A worker's size until one has been measured, from runs on 1,354 to 78,484 buses.
-_BASE_BYTES, _BYTES_PER_BUS = 300e6, 70e3
+SMALLEST_WORKER_BYTES, _BYTES_PER_BUS = 300e6, 70e3
 # When a worker outgrows its share, the next share is this much larger than it, so that it seldom happens again.
 _HEADROOM = 1.25
+# Another solver or relaxation may need this many times as much for each bus.
+_MOST_GROWTH = 10
+# What it takes to describe a dispatch, and to write it and a checkpoint.
+_RESULT_BYTES, _RESULT_BYTES_PER_BUS = 20e6, 10e3
 
 
 class Host(NamedTuple):
     cores: int
     memory: float
+
+
+def worker_bytes(buses: int) -> float:
+    """The memory that a process is expected to need for the tasks of a search on a network of this size."""
+    return SMALLEST_WORKER_BYTES + _BYTES_PER_BUS * buses
+
+
+def may_exhaust_memory(buses: int) -> bool:
+    """Whether the work on a network of this size could take all the memory that this process has left."""
+    return spare_bytes() < SMALLEST_WORKER_BYTES + _MOST_GROWTH * _BYTES_PER_BUS * buses
+
+
+def require_room_for_result(buses: int) -> None:
+    """Raise MemoryError while a search that keeps growing can still be saved. In a job, the system gives no warning."""
+    if spare_bytes() < _RESULT_BYTES + _RESULT_BYTES_PER_BUS * buses:
+        raise MemoryError("what is left is needed to write the result")
 
 
 def peak_bytes() -> float:
@@ -30,7 +51,7 @@ class MemoryBudget:
     """The bytes that each worker `needs`."""
 
     def __init__(self, buses: int) -> None:
-        self.needs = _BASE_BYTES + _BYTES_PER_BUS * buses
+        self.needs = worker_bytes(buses)
         self._shortfall = ""
 
     def grow_to(self, peak: float) -> None:

@@ -16,11 +16,15 @@ from unittest import mock
 from urllib.parse import urlsplit
 
 from bnb.runtime.cluster.janitor import cleaning_up_after_a_kill
+from bnb.runtime.cluster.memory import SMALLEST_WORKER_BYTES
+from bounding.machine.limits import own_job, physical_bytes, spare_address_space, spare_bytes
 from cases.errors import InputError
 
 _QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
 _INIT = {"logging_level": logging.ERROR, "log_to_driver": False}
 _CONNECT_SECONDS = 22
+# What Ray's own processes take, and what its threads and its object store map in each process.
+_RAY_BYTES, _RAY_ADDRESS_SPACE = 400e6, 4e9
 
 
 def ray_is_running() -> bool:
@@ -157,6 +161,11 @@ def _private_ray(cores: int) -> Iterator[None]:
         raise InputError(
             "on Windows it cannot be kept from contacting outside addresses; --ray-address joins a cluster"
         )
+    # Ray would abort this process if it could not start a thread, and a job that outgrows its memory is killed.
+    store = (100 + 20 * cores) * 2**20
+    for_workers = spare_bytes() - _RAY_BYTES - store
+    if spare_address_space() < _RAY_ADDRESS_SPACE or for_workers < 2 * SMALLEST_WORKER_BYTES:
+        raise InputError(f"the {max(spare_bytes(), 0) / 1e9:.1f} GB that this process may still take are too few")
     with ExitStack() as stack:
         # Ray puts sockets here, and their paths are limited to about 100 characters.
         home = Path(tempfile.mkdtemp(prefix="bnb-", dir=None if len(tempfile.gettempdir()) < 20 else "/tmp"))
@@ -199,7 +208,9 @@ def _private_ray(cores: int) -> Iterator[None]:
                 include_dashboard=False,
                 num_cpus=cores,
                 num_gpus=0,
-                object_store_memory=(100 + 20 * cores) * 2**20,
+                object_store_memory=store,
+                # Ray itself sees the machine's free memory, and the limit of no cgroup but the root.
+                _memory=int(for_workers) if own_job().memory < physical_bytes() else None,
                 _temp_dir=str(home),
                 **_INIT,
             )

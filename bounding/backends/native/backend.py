@@ -11,6 +11,7 @@ from bounding.backends.native.library import library, why_unusable
 from bounding.backends.native.solver import InteriorPoint
 from bounding.backends.protocol import Effort, Solve
 from bounding.backends.work import step_work
+from bounding.machine.limits import spare_address_space
 from bounding.notices import notify
 from bounding.stop import Stop
 from relaxations.algebra.program import ConicProgram
@@ -19,10 +20,16 @@ from relaxations.algebra.program import ConicProgram
 _MOST_HANDED_OVER = 3e-3
 # Each further thread needs this much work in a step. The library has no threads on Windows.
 _WORK_PER_THREAD, _MOST_THREADS = 1.5e-3, 1 if os.name == "nt" else 8
+# A thread maps a stack, a heap and a buffer for BLAS. This leaves most of the room to the program itself.
+_ADDRESS_SPACE_PER_THREAD = 400e6
 
 
 def _threads_for(program: ConicProgram) -> int:
-    return min(cores(), _MOST_THREADS, 1 + int(step_work(program) / _WORK_PER_THREAD))
+    wanted = min(cores(), _MOST_THREADS, 1 + int(step_work(program) / _WORK_PER_THREAD))
+    if wanted > 1 and (fitting := 1 + spare_address_space() / _ADDRESS_SPACE_PER_THREAD) < wanted:
+        notify("the conic solver left some cores idle: the limit on this process's memory holds no more threads")
+        return max(int(fitting), 1)
+    return wanted
 
 
 def fills_cores(work_of_step: float, count: int) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 from bounding.backends.native.form import standard_form
 from bounding.backends.native.library import Iterate, Problem, matrix_product
 from bounding.backends.protocol import Answer, Goal
+from bounding.machine.exhaustion import BLAS_BUFFER_BYTES, require_address_space
 from bounding.notices import notify
 from bounding.stop import Stop
 from cases.arrays import Array
@@ -24,6 +25,8 @@ FIRST_GAPS = 1e3, 1e5
 # A further step, and making its bound safe, take the time of this many steps. If that would overrun the time limit by
 # more than these seconds, the work would be ended and lost. So the solve stops, with its best bound so far.
 _STEPS_TO_FINISH, _OVERRUN_SECONDS = 3, 0.5
+# Each helping thread will map a buffer for BLAS, which cannot fail safely, and glibc may give it a heap of 64 MiB.
+_ADDRESS_SPACE_OF_HELPER = BLAS_BUFFER_BYTES + 2**26
 
 
 class InteriorPoint:
@@ -46,7 +49,7 @@ class InteriorPoint:
             Problem(*sizes, threads, *(part.ctypes.data for part in self._arrays), matrix_product())
         )
         if not self._system:
-            raise MemoryError
+            raise MemoryError("the conic solver could not allocate its factorisation")
         weakref.finalize(self, library.ipm_free, self._system)
         if library.ipm_threads(self._system) < threads:
             notify("the conic solver left some cores idle: the system refused to start more threads")
@@ -54,6 +57,7 @@ class InteriorPoint:
         self._at = Iterate(*(part.ctypes.data for part in (self._q, self._x, self._s, self._z)))
         self._centre: tuple[Array, Array, Array] | None = None
         self._steps = 0
+        require_address_space((threads - 1) * _ADDRESS_SPACE_OF_HELPER)
 
     def solve(self, q: Array, goal: Goal) -> Answer:
         self._start_cold(q)

@@ -63,7 +63,9 @@ def test_work_apart_gives_the_same_result(command, request):
     assert (there.lower_bound, there.solution, there.exactness) == (here.lower_bound, here.solution, here.exactness)
 
 
-@pytest.mark.parametrize(("fault", "limit", "status"), [("hang", 8, "time_limit"), ("die", 600, "stalled")])
+@pytest.mark.parametrize(
+    ("fault", "limit", "status"), [("hang", 8, "time_limit"), ("die", 600, "stalled"), ("raise", 600, "stalled")]
+)
 def test_a_step_that_never_returns_costs_no_bound_and_leaves_no_process(apart, tmp_path, fault, limit, status):
     result = bnb.solve("five-bus", solver=Broken(fault, str(tmp_path / "id")), time_limit=limit, workers=1)
     assert result.status == status
@@ -73,9 +75,16 @@ def test_a_step_that_never_returns_costs_no_bound_and_leaves_no_process(apart, t
         os.kill(int((tmp_path / "id").read_text()), 0)
 
 
-def test_an_error_apart_is_raised_here(apart, tmp_path):
-    with pytest.raises(MemoryError, match="from the back end"):
-        bnb.bound("five-bus", solver=Broken("raise", str(tmp_path / "id")), time_limit=600)
+class Unbuildable:
+    name = "unbuildable"
+
+    def rows(self, space, box):
+        raise LookupError("from the family")
+
+
+def test_an_error_apart_is_raised_here(apart):
+    with pytest.raises(LookupError, match="from the family"):
+        bnb.bound("five-bus", cuts=[Unbuildable()], time_limit=600)
 
 
 def test_a_plug_in_that_cannot_be_sent_works_here(apart):

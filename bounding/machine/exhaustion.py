@@ -1,0 +1,91 @@
+"""Exhausted memory: telling it from other errors, surviving it, and keeping it away from libraries that cannot."""
+
+import errno
+import math
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+
+from bounding.machine.limits import available_bytes, spare_address_space
+from bounding.notices import cause_of, notify
+
+OUT_OF_MEMORY = "memory ran out"
+# What OpenBLAS maps for each thread that is inside it, in the wheels of NumPy and SciPy and in that of CasADi.
+BLAS_BUFFER_BYTES, _CASADI_BLAS_BUFFER_BYTES = 34 * 2**20, 136 * 2**20
+# What NumPy and SciPy map as they are imported.
+_LOADED_BLAS_BYTES = 200 * 2**20
+# How CasADi, SuperLU and Python's threads say it.
+_SIGNS = ("std::bad_alloc", "malloc fail", "can't start new thread", "can't allocate lock")
+# Under `ulimit`, these mean it too: from the loader, and from compiled code that met a failed allocation unprepared.
+_SIGNS_UNDER_ULIMIT = ("failed to map segment", "cannot map zero-fill", "without exception set", "without setting an")
+
+
+def is_out_of_memory(error: BaseException | None) -> bool:
+    """Whether an exception, or the one that it was raised from, says that an allocation failed."""
+    if error is None:
+        return False
+    if isinstance(error, MemoryError) or (isinstance(error, OSError) and error.errno == errno.ENOMEM):
+        return True
+    signs = _SIGNS + _SIGNS_UNDER_ULIMIT * (spare_address_space() < math.inf)
+    says_so = isinstance(error, RuntimeError | ImportError | OSError | SystemError) and any(
+        sign in str(error) for sign in signs
+    )
+    return says_so or is_out_of_memory(error.__cause__)
+
+
+def describe_shortage(error: BaseException) -> str:
+    """The error, and the memory that there was."""
+    limit = available_bytes()
+    return cause_of(error) + f" (this process may use {limit / 1e9:.2f} GB)" * (limit < math.inf)
+
+
+@contextmanager
+def surviving_exhaustion(consequence: str) -> Iterator[None]:
+    """If memory runs out within the block, leave it with a warning that names the `consequence`."""
+    try:
+        yield
+    except Exception as error:
+        if not is_out_of_memory(error):
+            raise
+        # The frames of the traceback hold what was allocated.
+        error.__traceback__ = None
+        notify(f"{OUT_OF_MEMORY}, so {consequence}: {describe_shortage(error)}")
+
+
+def require_address_space(size: int) -> None:
+    if size and spare_address_space() < size:
+        raise MemoryError(f"no room for the {size / 1e6:.0f} MB that BLAS maps")
+
+
+def require_room_to_load_blas() -> None:
+    """Raise MemoryError where importing NumPy and SciPy would end the process or never return."""
+    if "scipy.linalg" not in sys.modules:
+        require_address_space(_LOADED_BLAS_BYTES)
+
+
+@cache
+def map_blas_buffers() -> None:
+    """Have NumPy's and SciPy's BLAS map their buffers, before other allocations can take the room.
+
+    OpenBLAS maps one at its first use, and keeps it. If it cannot, it tries again for ever, or ends the process.
+    """
+    import numpy as np
+    from scipy.linalg import lapack
+
+    _map_buffer(BLAS_BUFFER_BYTES, lambda: np.linalg.solve(np.eye(2), np.ones(2)))
+    _map_buffer(BLAS_BUFFER_BYTES, lambda: lapack.dgetrf(np.eye(2)))
+
+
+@cache
+def map_casadi_blas_buffer() -> None:
+    """The same for the BLAS of CasADi, which MUMPS calls."""
+    import casadi
+
+    _map_buffer(_CASADI_BLAS_BUFFER_BYTES, lambda: casadi.solve(casadi.DM.eye(2), casadi.DM.ones(2), "lapacklu"))
+
+
+def _map_buffer(size: int, use_blas: Callable[[], object]) -> None:
+    if spare_address_space() < math.inf:
+        require_address_space(size)
+        use_blas()
