@@ -30,7 +30,7 @@ from bnb.search.workspace import Workspace
 from bounding.conic.memory import matrix_work
 from bounding.conic.witness import Contradiction
 from bounding.local.ipopt import load_ipopt
-from bounding.machine.exhaustion import map_blas_buffers
+from bounding.machine.exhaustion import prepare_for_ulimit
 from bounding.notices import collecting_notices
 from bounding.stop import Stop
 from cases.errors import InputError
@@ -153,7 +153,7 @@ def running(
     logged_settings: dict[str, Any] | None = None,
 ) -> Iterator[Run]:
     require_progress(progress)
-    map_blas_buffers()
+    prepare_for_ulimit()
     network = build_network(case, reading)
     load_ipopt()
     listening: Any = nullcontext(tolerant_listener(progress) if callable(progress) else None)

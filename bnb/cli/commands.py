@@ -10,7 +10,7 @@ from bnb import defaults
 from bnb.cli import batch, margin, research
 from bnb.cli import options as o
 from bnb.cli.output import Output, warn
-from bounding.machine.exhaustion import map_blas_buffers, require_room_to_load_blas
+from bounding.machine.exhaustion import prepare_for_ulimit, require_room_to_load_blas
 from cases.tables.defaults import OBJECTIVE, TOLERANCE
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -213,7 +213,7 @@ def verify(
     given = o.reading(objective, convention, flow_limit, dclines, ignore)
     given = {name: value for name, value in given.items() if value is not None}
     # OpenBLAS would end the process with the status of a rejected proof.
-    map_blas_buffers()
+    prepare_for_ulimit()
     verdict = bnb.verify(output.case, proof, ignore_hash=ignore_hash, **given)
     output.finish(verdict, None if verdict.verified else f"the proof is rejected at {verdict.reason or ''}")
 

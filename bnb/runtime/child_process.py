@@ -32,8 +32,8 @@ _SYNCHRONIZE = 0x00100000
 _ON_THE_WAY = ("bound", "notice")
 # The exit status of a child whose memory ran out between requests.
 _NO_MEMORY = 12
-# The child computes in one thread, so more heaps or BLAS threads would only take its address space.
-_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "MALLOC_ARENA_MAX": "1"}
+# BLAS's own threads are never used, and would only take memory.
+_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1"}
 
 CHILD_ENDED = "the child process that runs the solves ended, and its work is lost"
 
@@ -163,8 +163,8 @@ def _next_request() -> Any:
 def _serve() -> None:
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2 if sys.stderr else os.open(os.devnull, os.O_WRONLY), 1)
-    threading.Thread(target=_end_with_parent, args=(int(sys.argv[1]),), daemon=True).start()
     prepare_worker_process()
+    threading.Thread(target=_end_with_parent, args=(int(sys.argv[1]),), daemon=True).start()
     network, stop, known, workspace = _next_request(), Stop(), b"", None
     while True:
         settings, function, stop.deadline = _next_request()

@@ -11,7 +11,7 @@ from bounding.conic.recording.steps import Step, propagation_steps
 from bounding.conic.relaxed_point import AngleFit
 from bounding.local.casadi_model import PolarSolver
 from bounding.local.ipopt import load_ipopt
-from bounding.machine.exhaustion import map_blas_buffers
+from bounding.machine.exhaustion import prepare_for_ulimit
 from bounding.narrowing.neighbourhood import HeldProgram, Hold
 from bounding.narrowing.propagation import Propagator
 from bounding.stop import Stop
@@ -92,4 +92,4 @@ def prepare_worker_process() -> None:
     """Load IPOPT before any task is timed, and keep BLAS to one thread, since other workers have the other cores."""
     load_ipopt()
     threadpool_limits(1)
-    map_blas_buffers()
+    prepare_for_ulimit()

@@ -3,7 +3,7 @@
 import errno
 import math
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 
@@ -15,6 +15,8 @@ OUT_OF_MEMORY = "memory ran out"
 BLAS_BUFFER_BYTES, _CASADI_BLAS_BUFFER_BYTES = 34 * 2**20, 136 * 2**20
 # What NumPy and SciPy map as they are imported.
 _LOADED_BLAS_BYTES = 200 * 2**20
+# The setting of glibc for the most heaps. Each thread would get its own, which maps 64 MiB.
+_M_ARENA_MAX = -8
 # How CasADi, SuperLU and Python's threads say it.
 _SIGNS = ("std::bad_alloc", "malloc fail", "can't start new thread", "can't allocate lock")
 # Under `ulimit`, these mean it too: from the loader, and from compiled code that met a failed allocation unprepared.
@@ -65,27 +67,31 @@ def require_room_to_load_blas() -> None:
 
 
 @cache
-def map_blas_buffers() -> None:
-    """Have NumPy's and SciPy's BLAS map their buffers, before other allocations can take the room.
+def prepare_for_ulimit() -> None:
+    """Where address space is limited, spend none on threads' heaps, and have NumPy's and SciPy's BLAS map theirs now.
 
-    OpenBLAS maps one at its first use, and keeps it. If it cannot, it tries again for ever, or ends the process.
+    OpenBLAS maps a buffer at its first use, and keeps it. If it cannot, it tries again for ever, or ends the process.
     """
+    if spare_address_space() == math.inf:
+        return
+    import ctypes
+    import platform
+
     import numpy as np
     from scipy.linalg import lapack
 
-    _map_buffer(BLAS_BUFFER_BYTES, lambda: np.linalg.solve(np.eye(2), np.ones(2)))
-    _map_buffer(BLAS_BUFFER_BYTES, lambda: lapack.dgetrf(np.eye(2)))
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+    require_address_space(2 * BLAS_BUFFER_BYTES)
+    np.linalg.solve(np.eye(2), np.ones(2))
+    lapack.dgetrf(np.eye(2))
 
 
 @cache
 def map_casadi_blas_buffer() -> None:
-    """The same for the BLAS of CasADi, which MUMPS calls."""
-    import casadi
-
-    _map_buffer(_CASADI_BLAS_BUFFER_BYTES, lambda: casadi.solve(casadi.DM.eye(2), casadi.DM.ones(2), "lapacklu"))
-
-
-def _map_buffer(size: int, use_blas: Callable[[], object]) -> None:
+    """Where address space is limited, have CasADi's OpenBLAS map its buffer before MUMPS can take the room."""
     if spare_address_space() < math.inf:
-        require_address_space(size)
-        use_blas()
+        import casadi
+
+        require_address_space(_CASADI_BLAS_BUFFER_BYTES)
+        casadi.solve(casadi.DM.eye(2), casadi.DM.ones(2), "lapacklu")

@@ -20,8 +20,8 @@ from relaxations.algebra.program import ConicProgram
 _MOST_HANDED_OVER = 3e-3
 # Each further thread needs this much work in a step. The library has no threads on Windows.
 _WORK_PER_THREAD, _MOST_THREADS = 1.5e-3, 1 if os.name == "nt" else 8
-# A thread maps a stack, a heap and a buffer for BLAS. This leaves most of the room to the program itself.
-_ADDRESS_SPACE_PER_THREAD = 400e6
+# A thread maps a stack and a buffer for BLAS. This leaves most of the room to the program itself.
+_ADDRESS_SPACE_PER_THREAD = 300e6
 
 
 def _threads_for(program: ConicProgram) -> int:

@@ -25,8 +25,6 @@ FIRST_GAPS = 1e3, 1e5
 # A further step, and making its bound safe, take the time of this many steps. If that would overrun the time limit by
 # more than these seconds, the work would be ended and lost. So the solve stops, with its best bound so far.
 _STEPS_TO_FINISH, _OVERRUN_SECONDS = 3, 0.5
-# Each helping thread will map a buffer for BLAS, which cannot fail safely, and glibc may give it a heap of 64 MiB.
-_ADDRESS_SPACE_OF_HELPER = BLAS_BUFFER_BYTES + 2**26
 
 
 class InteriorPoint:
@@ -57,7 +55,8 @@ class InteriorPoint:
         self._at = Iterate(*(part.ctypes.data for part in (self._q, self._x, self._s, self._z)))
         self._centre: tuple[Array, Array, Array] | None = None
         self._steps = 0
-        require_address_space((threads - 1) * _ADDRESS_SPACE_OF_HELPER)
+        # Each helping thread will map a buffer for BLAS, which cannot fail safely.
+        require_address_space((threads - 1) * BLAS_BUFFER_BYTES)
 
     def solve(self, q: Array, goal: Goal) -> Answer:
         self._start_cold(q)
