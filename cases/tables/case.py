@@ -140,7 +140,8 @@ class Case(Frozen):
         `identity` is its `case`, `stored` says how it read that, and `flow_limit` is the kind that is wanted now.
         """
         is_of_this_case = identity.get("name") == self.name or self.has_digest(identity.get("sha256"))
-        spoiling = [misreading for misreading in self.misreadings if misreading.spoils(stored, flow_limit)]
+        possible = [found for found in self.misreadings if found.digest in (None, identity.get("sha256"))]
+        spoiling = [misreading for misreading in possible if misreading.spoils(stored, flow_limit)]
         return describe_misreadings(spoiling) if spoiling and is_of_this_case and revision_of(identity) < 2 else None
 
     def extension(self, name: str) -> Array:

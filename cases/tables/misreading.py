@@ -14,12 +14,13 @@ class Misreading:
     """`cause` completes the sentence "That release ...", as in "left out magnetising admittances".
 
     It spoilt every problem on the case, unless `objectives` lists the only ones. If the fault was the default kind of
-    flow limit, `flow_limit` is that default.
+    flow limit, `flow_limit` is that default. With a `digest`, it spoilt only what was stored under that one.
     """
 
     cause: str
     objectives: tuple[str, ...] = ()
     flow_limit: str | None = None
+    digest: str | None = None
 
     def spoils(self, stored: Mapping[str, Any], flow_limit: str | None) -> bool:
         """`stored` is how the earlier run read the case, and `flow_limit` the kind that is wanted now."""

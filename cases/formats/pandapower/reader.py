@@ -1,7 +1,6 @@
 """From a pandapower network to a case."""
 
 import copy
-import logging
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from itertools import compress
@@ -11,30 +10,17 @@ import numpy as np
 
 from cases.arrays import Array
 from cases.errors import CaseError
-from cases.formats.pandapower.capability import CHARACTERISTICS, with_moving_limits
+from cases.formats.pandapower.capability import with_moving_limits
 from cases.formats.pandapower.cautions import cautions
+from cases.formats.pandapower.converter import UNSUPPORTED_ELEMENTS, Conversion, convert, renumber
 from cases.formats.pandapower.costs import converters_costs, cost_tables
 from cases.formats.pandapower.elements import added_bus_limits, dc_lines, normalise, voltage_limits
+from cases.formats.pandapower.first_reading import first_misreadings
 from cases.formats.pandapower.labels import branch_labels, bus_ids, bus_labels, bus_rows, generator_labels
 from cases.formats.pandapower.loads import bus_loads
 from cases.rounding import rounded_up
-from cases.tables.case import SETTINGS, Case, case_from_fields, pandapower_shunts, refuse_unsupported, with_loads_apart
-from cases.tables.columns import Branch, Bus, BusType, Gen
-
-# Elements that the converter drops, or puts in tables of its own.
-UNSUPPORTED_ELEMENTS = (
-    "svc",
-    "tcsc",
-    "ssc",
-    "vsc",
-    "vsc_stacked",
-    "vsc_bipolar",
-    "line_dc",
-    "asymmetric_load",
-    "asymmetric_sgen",
-)
-# pandapower's stand-in for a missing limit.
-_UNLIMITED = 1e9
+from cases.tables.case import SETTINGS, Case, case_from_fields, refuse_unsupported, with_loads_apart
+from cases.tables.columns import Branch, Bus, BusType
 
 
 def is_pandapower(data: Mapping[str, Any]) -> bool:
@@ -52,9 +38,9 @@ def parse_pandapower(text: str) -> Any:
         raise CaseError(f"pandapower cannot read it: {error}") from None
 
 
-def read_pandapower(net: Any, name: str, source: str, ignore: Collection[str]) -> Case:
-    """Each row is labelled by the element and index that it stands for. `net` is left as it is."""
-    net = copy.deepcopy(net)
+def read_pandapower(given: Any, name: str, source: str, ignore: Collection[str]) -> Case:
+    """Each row is labelled by the element and index that it stands for. The `given` network is left as it is."""
+    net = copy.deepcopy(given)
     optional = [*UNSUPPORTED_ELEMENTS, *(["dcline"] if "dcline" in ignore else [])]
     present = [table for table in optional if table in net and net[table]["in_service"].any()]
     warnings = refuse_unsupported(present, ignore)
@@ -62,8 +48,10 @@ def read_pandapower(net: Any, name: str, source: str, ignore: Collection[str]) -
         net[table]["in_service"] = False
     try:
         misreadings = normalise(net)
-        fields, labels = _fields(net, ignore, warnings)
+        conversion = convert(net)
+        fields, labels = _fields(net, conversion, ignore, warnings)
         case = case_from_fields(fields, name, source, ignore, [*warnings, *cautions(net)])
+        misreadings += first_misreadings(given, net, conversion, case)
         case = with_moving_limits(replace(case, labels=labels, misreadings=tuple(misreadings)), net, ignore)
         row_of = {index: row for row, label in enumerate(labels["bus"]) for index in label["indices"]}
         return with_loads_apart(case, bus_loads(net, case.bus[:, [Bus.PD, Bus.QD]], row_of))
@@ -74,29 +62,19 @@ def read_pandapower(net: Any, name: str, source: str, ignore: Collection[str]) -
 
 
 def _fields(
-    tables: Any, ignore: Collection[str], warnings: list[str]
+    tables: Any, conversion: Conversion, ignore: Collection[str], warnings: list[str]
 ) -> tuple[dict[str, Any], dict[str, list[dict[str, Any]]]]:
-    net, converted = _converted(tables)
-    bus, gen = converted["bus"].real[:, : Bus.LAM_P].copy(), converted["gen"].real[:, : Gen.PC1].copy()
-    if "branch_r_asym" in converted or "branch_x_asym" in converted:
-        raise CaseError("an impedance that differs by direction is not supported")
-    branch = converted["branch"].real[:, : Branch.PF].copy()
-    branch[np.isnan(branch[:, Branch.RATE_A]), Branch.RATE_A] = 0
-    limits = gen[:, [Gen.QMAX, Gen.QMIN, Gen.PMAX, Gen.PMIN]]
-    gen[:, [Gen.QMAX, Gen.QMIN, Gen.PMAX, Gen.PMIN]] = np.where(
-        abs(limits) >= _UNLIMITED, np.copysign(np.inf, limits), limits
-    )
-
+    net, converted = conversion.net, conversion.made
+    bus, gen, branch, shunts = conversion.tables()
     row_of, of_branches = bus_rows(net, len(bus)), branch_labels(net, converted["internal"]["branch_is"])
     of_buses = bus_labels(tables, len(bus), row_of, branch, of_branches)
     ids, units = bus_ids(net, of_buses), generator_labels(net, converted["internal"]["gen_is"], tables.ext_grid.index)
     voltage_limits(tables, bus, gen, units, row_of)
     added_bus_limits(bus, branch, of_buses, ignore, warnings)
-    shunts, apart = pandapower_shunts(converted, len(branch)), branch[:, Branch.F_BUS] != branch[:, Branch.T_BUS]
+    apart = branch[:, Branch.F_BUS] != branch[:, Branch.T_BUS]
     _fold_into_buses(bus, branch[~apart], shunts[~apart], converted["baseMVA"])
     branch, shunts, of_branches = branch[apart], shunts[apart], list(compress(of_branches, apart))
-    for table, columns in ((bus, [Bus.BUS_I]), (gen, [Gen.GEN_BUS]), (branch, [Branch.F_BUS, Branch.T_BUS])):
-        table[:, columns] = ids[table[:, columns].astype(int)]
+    renumber(bus, gen, branch, ids)
     dcline, lines = dc_lines(tables, {index: ids[row] for index, row in row_of.items()}, warnings)
 
     if cut_off := int(net.bus.in_service.sum()) - len(row_of):
@@ -118,28 +96,6 @@ def _fields(
     return fields, {"bus": of_buses, "gen": units, "branch": of_branches, "dcline": dc_labels}
 
 
-def _converted(tables: Any) -> tuple[Any, dict[str, Any]]:
-    """The network as the converter has seen and marked it, and the converter's tables."""
-    from pandapower.converter.pypower.to_ppc import to_ppc
-
-    net = copy.copy(tables)
-    for table in ("poly_cost", "pwl_cost", "dcline", *UNSUPPORTED_ELEMENTS):
-        if table in net:
-            net[table] = net[table].iloc[:0]
-    # The converter would hold each reactive capability curve at its unit's `p_mw`.
-    net.pop(CHARACTERISTICS, None)
-    # The converter takes an external grid's index for its position.
-    net["ext_grid"] = net.ext_grid.reset_index(drop=True)
-    logger = logging.getLogger("pandapower")
-    logger.addHandler(heard := _Listener())
-    try:
-        return net, to_ppc(net, init="flat", mode="opf")
-    except Exception as error:
-        raise CaseError(f"pandapower cannot convert it: {' '.join([str(error), *heard.errors])}") from None
-    finally:
-        logger.removeHandler(heard)
-
-
 def _fold_into_buses(bus: Array, branch: Array, shunts: Array, base_mva: float) -> None:
     """A branch whose ends closed switches join is a shunt there. Its rating then limits that bus's voltage."""
     series = 1 / (branch[:, Branch.BR_R] + 1j * branch[:, Branch.BR_X])
@@ -155,14 +111,3 @@ def _fold_into_buses(bus: Array, branch: Array, shunts: Array, base_mva: float) 
     with np.errstate(divide="ignore", invalid="ignore"):
         highest = np.where(rating > 0, rating / abs(into_ends).max(axis=0), np.inf)
     np.minimum.at(bus[:, Bus.VMAX], at, rounded_up(highest))
-
-
-class _Listener(logging.Handler):
-    """pandapower logs the cause of a refusal, and leaves it out of the exception."""
-
-    def __init__(self) -> None:
-        super().__init__(logging.ERROR)
-        self.errors: list[str] = []
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self.errors.append(record.getMessage())

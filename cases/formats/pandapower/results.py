@@ -8,9 +8,10 @@ import numpy as np
 
 from cases.errors import InputError
 from cases.formats.pandapower.capability import CURVES
+from cases.formats.pandapower.converter import UNSUPPORTED_ELEMENTS
 from cases.formats.pandapower.elements import normalise
 from cases.formats.pandapower.loads import LOADS, fixed_rows
-from cases.formats.pandapower.reader import UNSUPPORTED_ELEMENTS, is_pandapower, read_pandapower
+from cases.formats.pandapower.reader import is_pandapower, read_pandapower
 from cases.tables.case import Case
 from cases.tables.columns import Bus
 from cases.tables.defaults import TOLERANCE
@@ -108,11 +109,13 @@ def _power_flow_from(net: Any, buses: list[dict[str, Any]]) -> None:
     from pandapower.auxiliary import _add_auxiliary_elements
     from pandapower.pd2ppc import _pd2ppc
     from pandapower.powerflow import _ppci_to_net, _run_pf_algorithm
+    from pandapower.results import init_results
     from pandapower.run import runpp
 
-    # This takes no step. It sets the options, and makes the result tables.
+    # This takes no step, and only sets the options.
     runpp(net, init="flat", tolerance_mva=np.inf, max_iteration=50, voltage_depend_loads=False, numba=False)
     _add_auxiliary_elements(net)
+    init_results(net)
     net["_ppc"], converted = _pd2ppc(net)
     if len(converted["bus"]) != len(buses):
         raise InputError(f"{_OTHER_NETWORK}: it has {len(converted['bus'])} live buses, and the result {len(buses)}")
