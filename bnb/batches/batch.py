@@ -18,12 +18,14 @@ from bnb.batches.scenarios import Scenarios, name_warnings, outage_scenarios, re
 from bnb.reports.log import opening_lines
 from bnb.runtime.cluster.jobs import run_jobs
 from bnb.runtime.signals import stopping_on_signals
+from bnb.runtime.streams import tolerant, tolerant_listener
 from bnb.search.branching import BranchingRule
 from bnb.search.settings import CutChoice
 from bnb.search.tree import NodeOrder
 from bnb.storage.journal import unprovable
 from bnb.storage.run_folder import Row
 from bounding.backends.protocol import Backend
+from bounding.notices import collecting_notices
 from bounding.stop import Stop
 from cases.errors import InputError
 from cases.files import StrPath
@@ -85,10 +87,12 @@ def batch(
         **reading: How to read the case: see `ReadingOptions`.
 
     Returns:
-        A row for each scenario. One that failed has the status "failed", and its cause in `error`.
+        A row for each scenario. One that failed has the status "failed", and its cause in `error`. A file that
+        could not be written is in the batch's `errors`.
 
     Raises:
-        InputError: The case, the scenarios or an option cannot be used. Nothing has been solved.
+        InputError: The case, the scenarios or an option cannot be used, or another run has the folder. Nothing has been
+            solved.
     """
     settings = search_settings(locals())
     require_progress(progress)
@@ -104,16 +108,17 @@ def batch(
     runs = [ScenarioRun(name, stem, named[name], common, doubts.get(name)) for name, stem in file_stems(named).items()]
 
     folder = Folder(out)
-    folder.plan_for(common.described, runs)
-    rows = {run: folder.finished(run) for run in runs}
-    listening: Any = nullcontext(progress or None)
-    if progress is True:
-        logged = settings.describe(LOGGED_SETTINGS) | {"objective": choices.objective}
-        print(*opening_lines(package_versions()["opf-bnb"], network, logged), sep="\n", file=sys.stderr, flush=True)
-        listening = progress_bar(sum(map(bool, rows.values())), len(runs))
-    with listening as listener:
-        _solve_the_rest(rows, folder, workers, ray_address, listener)
-    return Batch(folder.path, common.described, list(filter(None, rows.values())), all(rows.values()))
+    with collecting_notices() as warnings, folder.claimed():
+        rows = folder.resume(common, runs)
+        listening: Any = nullcontext(tolerant_listener(progress if callable(progress) else None))
+        if progress is True:
+            stream, logged = tolerant(sys.stderr), settings.describe(LOGGED_SETTINGS) | {"objective": choices.objective}
+            print(*opening_lines(package_versions()["opf-bnb"], network, logged), sep="\n", file=stream, flush=True)
+            listening = progress_bar(stream, sum(map(bool, rows.values())), len(runs))
+        with listening as listener:
+            _solve_the_rest(rows, folder, workers, ray_address, listener)
+    ended = list(filter(None, rows.values()))
+    return Batch(folder.path, common.described, ended, len(ended) == len(rows), warnings, folder.errors)
 
 
 def _scenarios(case: Case, given: Any, outages: bool) -> Scenarios:
@@ -133,8 +138,9 @@ def _solve_the_rest(
     folder: Folder,
     workers: int | None,
     ray_address: str | None,
-    listener: Callable[[Row], None] | None,
+    listener: Callable[[Row], None],
 ) -> None:
+    """Solve each scenario that has no row. Once a row cannot be saved, more work would only be lost."""
     stop, summary_due = Stop(), 0.0
     with stopping_on_signals(stop):
         try:
@@ -142,12 +148,12 @@ def _solve_the_rest(
                 if outcome.row["status"] == "interrupted":
                     stop.interrupted = True
                     continue
-                folder.keep(run, outcome)
-                rows[run], run.common.last_dispatch = outcome.row, outcome.dispatch or run.common.last_dispatch
+                row, is_saved = folder.keep(run, outcome)
+                rows[run], run.common.last_dispatch = row, outcome.dispatch or run.common.last_dispatch
+                stop.interrupted |= not is_saved
                 if (now := time.monotonic()) >= summary_due:
                     folder.write_summary(filter(None, rows.values()))
                     summary_due = now + (time.monotonic() - now) / _SUMMARY_SHARE
-                if listener:
-                    listener(outcome.row)
+                listener(row)
         finally:
             folder.write_summary(filter(None, rows.values()))

@@ -2,18 +2,24 @@
 
 import hashlib
 import re
+import zlib
 from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
-from bnb.batches.scenario_run import DISPATCH_FIGURES, FIGURES, Outcome, ScenarioRun
+from bnb.batches.scenario_run import DISPATCH_FIGURES, FIGURES, Common, Outcome, ScenarioRun
 from bnb.results.result import Result, load_result
-from bnb.storage.run_folder import Row, RunFolder
+from bnb.storage.failed_writes import noting_failure
+from bnb.storage.run_folder import Number, Row, RunFolder, StoredRow
+from bnb.storage.stale_rows import earlier_digests, falsely_bounded, lost_work, misread
+from bounding.notices import collecting_notices, notify
 from cases.errors import InputError
 from cases.files import StrPath, atomic_write
 from cases.formats.sheets.writer import csv_bytes
+from cases.tables.case import Case, with_changes
+from cases.tables.changes import Change
 
 if TYPE_CHECKING:
     import pandas
@@ -26,12 +32,17 @@ _RESERVED = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Batch:
-    """The `rows` of the scenarios that have ended, in the order given. It is `complete` once they all have."""
+    """The `rows` of the scenarios that have ended, in the order given. It is `complete` once they all have.
+
+    `warnings` are about the batch as a whole. `errors` name the files that could not be written, with the cause.
+    """
 
     folder: Path
     settings: dict[str, Any] = field(repr=False)
     rows: list[Row] = field(repr=False)
     complete: bool
+    warnings: list[str] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)
 
     def table(self) -> "pandas.DataFrame":
         """The columns of `summary.csv`, as a pandas DataFrame that is indexed by scenario."""
@@ -47,9 +58,8 @@ class Batch:
         """
         row = next((row for row in self.rows if row["scenario"] == scenario), None)
         if row is None or row["result"] is None:
-            raise InputError(
-                f"the scenario {scenario!r} has no result: {row['error'] if row else 'none of that name has ended'}"
-            )
+            cause = (row["error"] or "it could not be written") if row else "none of that name has ended"
+            raise InputError(f"the scenario {scenario!r} has no result: {cause}")
         return load_result(self.folder / row["result"])
 
 
@@ -58,39 +68,101 @@ class Folder(RunFolder):
 
     kind, format = "batch", 1
     outputs = ("summary.csv", "runs", "results")
-    fields = (*COLUMNS, "key")
+    fields: ClassVar[dict[str, Any]] = {
+        **dict.fromkeys(COLUMNS, Number),
+        "scenario": str,
+        "status": str,
+        "key": str,
+        "result": str | None,
+        "error": str | None,
+        "warnings": list,
+    }
 
-    def plan_for(self, settings: dict[str, Any], runs: Iterable[ScenarioRun]) -> None:
-        self.begin(settings, [f"{run.stem}-{run.key}" for run in runs])
+    def resume(self, common: Common, runs: Collection[ScenarioRun]) -> dict[ScenarioRun, Row | None]:
+        """Write the plan, and give each scenario the row of an earlier solve, if that still serves."""
+        earlier_settings, _ = self.whole_plan() or ({}, [])
+        digests = earlier_digests(common.case)
+        rows = {run: self._serving_row(run, digests, earlier_settings) for run in runs}
+        self.write_plan(common.described, [f"{run.stem}-{row['key'] if row else run.key}" for run, row in rows.items()])
+        return rows
 
-    def current_row(self, stem: str, key: str) -> Row | None:
-        """A row of other settings or changes stays, with its files, until a new solve replaces it."""
-        row = self.row(stem)
-        return row if row and row["key"] == key else None
-
-    def finished(self, run: ScenarioRun) -> Row | None:
-        """The row of an earlier solve that still serves."""
-        whole = all(self._file(run, ending).exists() for ending in (".json", *run.common.endings))
-        return self.current_row(run.stem, run.key) if whole else None
-
-    def keep(self, run: ScenarioRun, outcome: Outcome) -> None:
-        try:
-            for path in (self.path / "runs" / f"{run.stem}.json", *(self._file(run, ending) for ending in _ENDINGS)):
+    def keep(self, run: ScenarioRun, outcome: Outcome) -> tuple[Row, bool]:
+        """Write what can be written of an outcome. Returns its row, and whether that was saved."""
+        self.forget(run.stem)
+        checksums, failures = {}, list[str]()
+        for ending in _ENDINGS:
+            with noting_failure(path := self._file(run, ending), failures):
                 path.unlink(missing_ok=True)
-        except OSError as error:
-            raise InputError(f"cannot write in {self.path}: {error.strerror}") from None
-        for ending, content in outcome.files.items():
-            with atomic_write(self._file(run, ending)) as file:
-                file.write(content)
-        self.save(run.stem, outcome.row)
+                if (content := outcome.files.get(ending)) is not None:
+                    with atomic_write(path) as file:
+                        file.write(content)
+                    checksums[ending] = zlib.crc32(content)
+        self.errors += failures
+        row = outcome.row if ".json" in checksums else outcome.row | {"result": None}
+        return row, self.save(run.stem, row, {"checksums": checksums})
 
     def write_summary(self, rows: Iterable[Row]) -> None:
         cells = ([*(row[name] for name in COLUMNS[:-1]), "; ".join(row["warnings"])] for row in rows)
-        with atomic_write(self.path / "summary.csv") as file:
+        with noting_failure(path := self.path / "summary.csv", self.errors), atomic_write(path) as file:
             file.write(csv_bytes([COLUMNS, *cells]))
+
+    def _serving_row(self, run: ScenarioRun, digests: list[str], earlier_settings: dict[str, Any]) -> Row | None:
+        """A row of other settings or changes stays, with its files, until a new solve replaces it."""
+        if (stored := self.stored_row(run.stem)) is None or stored.row["error"]:
+            return None
+        row, common = stored.row, run.common
+        digest = next((one for one in (common.described["sha256"], *digests) if run.key_for(one) == row["key"]), None)
+        read_as = earlier_settings if digest is None else common.described | {"sha256": digest}
+        if stored.revision == 1 and (cause := _why_wrong(run, read_as, is_same_run=digest is not None)):
+            notify(f"results in {self.path} are made again: each {cause}")
+            self.forget(run.stem)
+            return None
+        if digest is None:
+            notify(f"{self.path} held results of another case, or of other options or changes, which are replaced")
+            return None
+        if lost_work(row["status"], row["warnings"]):
+            return None
+        return row if all(self._is_intact(run, ending, stored) for ending in (".json", *common.endings)) else None
+
+    def _is_intact(self, run: ScenarioRun, ending: str, stored: StoredRow) -> bool:
+        """Whether a scenario's file is there, and as it was written. Earlier releases kept no checksums."""
+        if not (path := self._file(run, ending)).exists():
+            return False
+        try:
+            if isinstance(checksums := stored.facts.get("checksums"), dict):
+                is_intact = checksums.get(ending) == zlib.crc32(path.read_bytes())
+            elif ending == ".json":
+                result = load_result(path)
+                is_intact = all(getattr(result, name) == stored.row[name] for name in FIGURES)
+            else:
+                is_intact = path.stat().st_size > 0
+        except (InputError, OSError):
+            is_intact = False
+        if not is_intact:
+            notify(f"a scenario is solved again, since its file is damaged: {path}")
+        return is_intact
 
     def _file(self, run: ScenarioRun, ending: str) -> Path:
         return self.path / "results" / f"{run.stem}{ending}"
+
+
+def _why_wrong(run: ScenarioRun, read_as: dict[str, Any], is_same_run: bool) -> str | None:
+    """Why a row of revision 1, which was made with the settings `read_as`, does not hold for this scenario."""
+    case, reading = run.common.case, run.common.reading
+    if read_as.get("case") == case.name and (cause := misread(case, reading, read_as.get("sha256"), read_as)):
+        return cause
+    if not is_same_run:
+        return None
+    if any(_moved_fixed_generation(change, case) for change in run.changes):
+        return "was made by an earlier release, which changed a bus's fixed generation along with its load"
+    return falsely_bounded(with_changes(case, run.changes), reading)
+
+
+def _moved_fixed_generation(change: Change, case: Case) -> bool:
+    """Whether this change meant something else while PD and QD were net of fixed generation."""
+    if change.column not in ("PD", "QD") or change.kind == "add" or not len(case.bus_fixed_generation):
+        return False
+    return bool(case.bus_fixed_generation[change.rows(case.bus), int(change.column == "QD")].any())
 
 
 def file_stems(names: Collection[str]) -> dict[str, str]:
@@ -114,5 +186,9 @@ def load_batch(folder: StrPath) -> Batch:
     """
     stored = Folder(folder)
     settings, planned = stored.plan()
-    rows = [row for entry in planned if (row := stored.current_row(*str(entry).rpartition("-")[::2]))]
-    return Batch(stored.path, settings, rows, len(rows) == len(planned))
+    rows = []
+    with collecting_notices() as warnings:
+        for stem, _, key in (str(entry).rpartition("-") for entry in planned):
+            if (found := stored.stored_row(stem)) and found.row["key"] == key:
+                rows.append(found.row)
+    return Batch(stored.path, settings, rows, len(rows) == len(planned), warnings)

@@ -81,7 +81,12 @@ class ScenarioRun:
     @cached_property
     def key(self) -> str:
         """Changes with anything that would change the result."""
-        described = json.dumps([self.name, self.common.described, list(map(astuple, self.changes))], sort_keys=True)
+        return self.key_for(self.common.described["sha256"])
+
+    def key_for(self, digest: str) -> str:
+        """Its key if the case had this digest, as it may have had in an earlier release."""
+        options = self.common.described | {"sha256": digest}
+        described = json.dumps([self.name, options, list(map(astuple, self.changes))], sort_keys=True)
         return hashlib.sha256(described.encode()).hexdigest()[:20]
 
     def failed(self, cause: str) -> Outcome:
@@ -90,11 +95,12 @@ class ScenarioRun:
     def run(self) -> Outcome:
         try:
             result, files = self._solved()
+            files = {".json": result.to_json().encode()} | files
         except Exception as error:
             return self.failed(failure_cause(error))
         row = self._row({name: getattr(result, name) for name in FIGURES} | _dispatch_figures(result))
         row |= {"result": f"results/{self.stem}.json", "warnings": [*filter(None, [self.warning]), *result.warnings]}
-        return Outcome(row, files | {".json": result.to_json().encode()}, result.solution)
+        return Outcome(row, files, result.solution)
 
     def _row(self, figures: dict[str, Any]) -> dict[str, Any]:
         blank = dict.fromkeys((*DISPATCH_FIGURES, "result", "error"))

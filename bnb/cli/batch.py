@@ -1,22 +1,18 @@
 """The command that solves many scenarios of a case."""
 
-import sys
 from collections import Counter, defaultdict
-from pathlib import Path
 from typing import Annotated, Any
 
-import typer
 from typer import Option
 
 import bnb
 from bnb import defaults
 from bnb.cli import options as o
-from bnb.cli.output import warn
+from bnb.cli.output import at_most_ten, end_runs, existing, warn
+from bnb.cli.standard_streams import print_result
 from bnb.results.display.summary import labelled
 from bnb.results.formatting import bound_text, gap_text
 from cases.tables.defaults import OBJECTIVE
-
-_MOST_LISTED = 10
 
 
 def batch(
@@ -73,11 +69,17 @@ def batch(
         **o.reading(objective, convention, flow_limit, dclines, ignore),
     )
     _warn_once_each(done.rows)
-    written = [str(Path(out, name)) for name in ("summary.csv", "results", "batch.json", "runs")]
-    print(labelled({"case": done.settings["case"]} | _overview(done.rows, done.settings) | {"wrote": written}), end="")
-    if not done.complete:
-        print("The batch is unfinished. The same command resumes it.", file=sys.stderr)
-        raise typer.Exit(130)
+    written = existing(out, "summary.csv", "results", "batch.json", "runs")
+    overview = _overview(done.rows, done.settings)
+    print_result(labelled({"case": done.settings["case"]} | overview | {"wrote": written}))
+    if done.errors:
+        print_result(labelled({"bounds": [_bounds(row, done.settings) for row in done.rows if not row["error"]]}))
+    end_runs("batch", done)
+
+
+def _bounds(row: dict[str, Any], settings: dict[str, Any]) -> str:
+    lower, upper = bound_text(row["lower_bound"], False, settings), bound_text(row["upper_bound"], True, settings)
+    return f"{row['scenario']}: {row['status']}, {lower} to {upper}"
 
 
 def _warn_once_each(rows: list[dict[str, Any]]) -> None:
@@ -90,9 +92,6 @@ def _warn_once_each(rows: list[dict[str, Any]]) -> None:
 
 
 def _overview(rows: list[dict[str, Any]], settings: dict[str, Any]) -> dict[str, Any]:
-    def listed(lines: list[str]) -> list[str]:
-        return lines[:_MOST_LISTED] + [f"and {len(lines) - _MOST_LISTED} more"] * (len(lines) > _MOST_LISTED)
-
     counts = Counter(row["status"] for row in rows).most_common()
     lines: dict[str, Any] = {"scenarios": ", ".join(f"{count} {status}" for status, count in counts) or "none"}
     if solved := [row for row in rows if row["upper_bound"] is not None]:
@@ -100,5 +99,5 @@ def _overview(rows: list[dict[str, Any]], settings: dict[str, Any]) -> dict[str,
             row = pick(solved, key=lambda row: row["upper_bound"])
             lines[name] = f"{bound_text(row['upper_bound'], True, settings)} ({row['scenario']})"
         lines["largest gap"] = gap_text(max((row["gap"] for row in solved if row["gap"] is not None), default=None))
-    lines["infeasible"] = listed([row["scenario"] for row in rows if row["status"] == "infeasible"])
-    return lines | {"failed": listed([f"{row['scenario']}: {row['error']}" for row in rows if row["error"]])}
+    lines["infeasible"] = at_most_ten([row["scenario"] for row in rows if row["status"] == "infeasible"])
+    return lines | {"failed": at_most_ten([f"{row['scenario']}: {row['error']}" for row in rows if row["error"]])}

@@ -3,8 +3,7 @@
 import os
 import signal
 import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,16 +12,18 @@ import typer
 
 import bnb
 from bnb.cli.standard_streams import output_is_lost, print_result
-from bnb.results.display.summary import full_text, labelled, summarise
+from bnb.results.display.summary import labelled, summarise
+from bnb.results.display.tables import dispatch_tables
 from bnb.results.formatting import printable
 from bnb.runtime.signals import ending_signals
-from bounding.machine.exhaustion import OUT_OF_MEMORY, is_out_of_memory
+from bnb.storage.failed_writes import noting_failure
 from cases.errors import InputError
 from cases.files import remove_drafts, require_writable
 from cases.formats.named_cases import locate
 from cases.tables.extensions import EXTENSIONS
 
 if TYPE_CHECKING:
+    from bnb import Batch, Study
     from cases.tables.case import Case
 
 
@@ -83,13 +84,13 @@ class Output:
         self._written = [path for path, before in self._watched.items() if _stamp(path) != before]
         earlier = len(self._written)
         if self._json is not None and self._json != "-":
-            with self._noting_failure(self._json):
+            with noting_failure(self._json, self._errors):
                 record.save(self._json)
                 self._written.append(self._json)
         for warning in record.warnings:
             warn(warning)
         if self._out is not None:
-            with self._noting_failure(self._out):
+            with noting_failure(self._out, self._errors):
                 self._write_case(self._out, record)
         self._print(record, is_stored=len(self._written) > earlier)
         for error in filter(None, [*self._errors, rejection]):
@@ -99,23 +100,12 @@ class Output:
         if self._signal or getattr(record, "status", None) == "interrupted":
             raise typer.Exit(128 + (self._signal or signal.SIGINT))
 
-    @contextmanager
-    def _noting_failure(self, target: str) -> Iterator[None]:
-        try:
-            yield
-        except Exception as error:
-            if not (isinstance(error, InputError) or is_out_of_memory(error)):
-                raise
-            self._errors.append(
-                str(error) if isinstance(error, InputError) else f"cannot write {target}: {OUT_OF_MEMORY}"
-            )
-
     def _print(self, record: Any, is_stored: bool) -> None:
         """Print the JSON or the summary. A dispatch that reached neither its file nor its reader follows as tables."""
         written = labelled({"wrote": self._written})
         if self._json == "-":
             print(written, end="", file=sys.stderr)
-            with self._noting_failure("the JSON"):
+            with noting_failure("the JSON", self._errors):
                 print(record.to_json(), end="", flush=True)
                 if not output_is_lost():
                     return
@@ -123,8 +113,8 @@ class Output:
         else:
             print_result(summarise(record) + written)
         if (self._errors or self._json == "-") and not is_stored and getattr(record, "solution", None):
-            with self._noting_failure("the dispatch's tables"):
-                print_result(f"\n{full_text(record)}")
+            with noting_failure("the dispatch's tables", self._errors):
+                print_result("".join("\n".join(["", *table.lines(), ""]) for table in dispatch_tables(record)))
 
     def _write_case(self, path: str, result: Any) -> None:
         if result.solution is None:
@@ -152,3 +142,26 @@ def warn(text: str) -> None:
 
 def print_error(text: str) -> None:
     print(f"error: {printable(text)}", file=sys.stderr)
+
+
+def end_runs(kind: str, done: "Batch | Study") -> None:
+    """Print the warnings and errors of a batch or a study as a whole, and exit with the status that they call for."""
+    for warning in done.warnings:
+        warn(warning)
+    all_failed = done.complete and all(row["status"] == "failed" for row in done.rows)
+    errors = done.errors or [f"every run of the {kind} failed: {row['error']}" for row in done.rows[:1] if all_failed]
+    for error in at_most_ten(errors):
+        print_error(error)
+    if not done.complete:
+        print(f"The {kind} is unfinished. The same command resumes it.", file=sys.stderr)
+    if errors or not done.complete:
+        raise typer.Exit(2 if errors else 128 + signal.SIGINT)
+
+
+def at_most_ten(lines: list[str]) -> list[str]:
+    return lines[:10] + [f"and {len(lines) - 10} more"] * (len(lines) > 10)
+
+
+def existing(folder: str, *names: str) -> list[str]:
+    """The paths of those files that are in the folder."""
+    return [str(Path(folder, name)) for name in names if Path(folder, name).exists()]

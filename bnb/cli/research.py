@@ -1,18 +1,17 @@
 """The commands for research: models, their files, and studies of them."""
 
 import sys
-from pathlib import Path
 from typing import Annotated, Any
 
-import typer
 from typer import Argument, Option
 
 import bnb
 from bnb import defaults
 from bnb.cli import options as o
-from bnb.cli.output import Output
+from bnb.cli.output import Output, end_runs, existing, warn
+from bnb.cli.standard_streams import print_result
 from bnb.results.display.summary import labelled
-from bnb.results.formatting import gap_text, printable
+from bnb.results.formatting import cost_text, gap_text, printable
 from cases.tables.defaults import OBJECTIVE
 
 
@@ -49,8 +48,7 @@ def study(
 
     def log(row: dict[str, Any]) -> None:
         outcome = row["error"] or f"{gap_text(row['gap'])} in {row['seconds']:.2f} s"
-        line = " ".join(row[name] for name in ("case", "relaxation", "cuts", "tightening", "status"))
-        print(printable(f"{line}: {outcome}"), file=sys.stderr, flush=True)
+        print(printable(f"{_label(row)}: {outcome}"), file=sys.stderr, flush=True)
 
     done = bnb.study(
         cases,
@@ -72,14 +70,22 @@ def study(
         **o.reading(objective, convention, flow_limit, dclines, ignore),
     )
     for text in dict.fromkeys(f"{row['case']}: {text}" for row in done.rows for text in row.get("warnings", [])):
-        print(printable(f"warning: {text}"), file=sys.stderr)
+        warn(text)
     failed = sum(bool(row["error"]) for row in done.rows)
-    print(printable(f"{len(done.rows)} runs, {failed} failed: see {out}/report.html"))
-    written = ("report.html", "results.csv", "results.tex", "plots", "study.json", "runs")
-    print(labelled({"wrote": [str(Path(out, name)) for name in written]}), end="")
-    if not done.complete:
-        print("The study is unfinished. The same command resumes it.", file=sys.stderr)
-        raise typer.Exit(130)
+    written = existing(out, "report.html", "results.csv", "results.tex", "plots", "study.json", "runs")
+    print_result(printable(f"{len(done.rows)} runs, {failed} failed: see {out}/report.html") + "\n")
+    print_result(labelled({"wrote": written}))
+    if done.errors:
+        print_result(labelled({"bounds": [_bounds(row) for row in done.rows if row["lower_bound"] is not None]}))
+    end_runs("study", done)
+
+
+def _label(row: dict[str, Any]) -> str:
+    return " ".join(row[name] for name in ("case", "relaxation", "cuts", "tightening", "status"))
+
+
+def _bounds(row: dict[str, Any]) -> str:
+    return f"{_label(row)}: {cost_text(row['lower_bound'], upper=False)} to {cost_text(row['upper_bound'], upper=True)}"
 
 
 def export(

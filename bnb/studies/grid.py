@@ -1,7 +1,10 @@
 """`study`: every combination of the choices, run once each, and the files that report them."""
 
+import math
 import os
+import pickle
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from itertools import product
 from typing import Any, Unpack
 
@@ -9,10 +12,12 @@ from bnb import defaults
 from bnb.api.read_case import CaseLike, ReadingOptions, read_case
 from bnb.runtime.cluster.jobs import run_jobs
 from bnb.runtime.signals import stopping_on_signals
+from bnb.runtime.streams import tolerant_listener
 from bnb.search.settings import make_settings, require_choice, require_count
+from bnb.storage.failed_writes import noting_failure
 from bnb.studies.folder import Folder, Study
-from bnb.studies.outputs import write_outputs
 from bnb.studies.trial import Row, Trial
+from bounding.notices import collecting_notices
 from bounding.stop import Stop
 from cases.errors import InputError
 from cases.files import StrPath
@@ -21,6 +26,8 @@ from cases.tables.reading import Reading
 from relaxations.lifting.family import Family
 
 CutSet = str | Family | Iterable[str | Family]
+
+MOST_RUNS = 100_000
 
 
 def study(
@@ -62,6 +69,12 @@ def study(
         ray_address: A Ray cluster on which to make the runs.
         progress: A function that is called with each run's row when it ends.
         **reading: How to read the cases: see `ReadingOptions`.
+
+    Returns:
+        A row for each run. One that failed, as on a case that cannot be read, has its cause in `error`.
+
+    Raises:
+        InputError: No case can be read, an option cannot be used, or another run has the folder.
     """
     make_settings(
         gap=gap, time_limit=time_limit, node_limit=node_limit, solver=solver, workers=workers, ray_address=ray_address
@@ -74,37 +87,89 @@ def study(
     options |= {"gap": gap, "node_limit": node_limit} if search else {}
     modes = ("off", "root", "all") if search else ("off", "root")
     axes: dict[str, dict[Any, Any]] = {
-        "relaxation": {make_settings(relaxation=one).relaxation.name: one for one in _listed(relaxations)},
+        "relaxation": _relaxations(_listed(relaxations)),
         "cuts": _cut_sets(_listed(cuts), ablate),
         "tightening": {require_choice("tightening", mode, modes): mode for mode in _listed(tightening)},
-        "repeat": dict.fromkeys(range(1, require_count("the number of repeats", repeats, 1) + 1)),
     }
-    axes = {"case": _cases(_listed(cases), ignore, costs), **axes}
+    given = _listed(cases)
+    repeats = require_count("the number of repeats", repeats, 1)
+    count = repeats * math.prod(len(choices) or 1 for choices in (given, *axes.values()))
+    if count > MOST_RUNS:
+        raise InputError(f"the study has {count:,} runs, which is over the limit of {MOST_RUNS:,}")
+    axes = {"case": _cases(given, ignore, costs), **axes, "repeat": dict.fromkeys(range(1, repeats + 1))}
     if empty := [name for name, choices in axes.items() if not choices]:
         raise InputError(f"a study needs at least one choice of {empty[0]}")
+    unread = [case for case in axes["case"].values() if isinstance(case, str)]
+    if len(unread) == len(axes["case"]):
+        raise InputError("; ".join(unread))
     trials = []
     for choice in product(*axes.values()):
         labels = dict(zip(axes, choice, strict=True))
         case, relaxation, families = (axes[name][labels[name]] for name in ("case", "relaxation", "cuts"))
         trials.append(Trial(labels, case, relaxation, families, search, options))
 
-    folder, stop = Folder(out), Stop()
     settings = (
         {name: list(choices) for name, choices in axes.items()}
         | {"search": search, "ablate": ablate, "workers": workers}
         | options
     )
-    folder.begin(settings, [trial.key for trial in trials])
-    due = [trial for trial in trials if (folder.row(trial.key) or {"error": True})["error"]]
-    with stopping_on_signals(stop):
-        for trial, row in run_jobs(due, stop, workers, ray_address):
-            stop.interrupted |= row["status"] == "interrupted"
-            if row["status"] != "interrupted":
-                folder.save(trial.key, row)
-                if progress:
-                    progress(row)
-        write_outputs(done := folder.study(), folder.path)
-    return done
+    folder = Folder(out)
+    with collecting_notices() as warnings, folder.claimed():
+        rows = folder.resume(settings, trials)
+        with stopping_on_signals(stop := Stop()):
+            _make_the_rest(rows, folder, stop, workers, ray_address, tolerant_listener(progress))
+            ended = list(filter(None, rows.values()))
+            done = Study(settings, ended, len(ended) == len(rows), warnings)
+            with noting_failure("the study's report", folder.errors):
+                from bnb.studies.outputs import write_outputs
+
+                write_outputs(done, folder.path, folder.errors)
+    return replace(done, errors=[*unread, *folder.errors])
+
+
+def _make_the_rest(
+    rows: dict[Trial, Row | None],
+    folder: Folder,
+    stop: Stop,
+    workers: int | None,
+    ray_address: str | None,
+    listener: Callable[[Row], None],
+) -> None:
+    """Run each trial that has no row. Once a row cannot be saved, more work would only be lost."""
+    for trial, row in run_jobs([trial for trial, row in rows.items() if not row], stop, workers, ray_address):
+        if row["status"] == "interrupted":
+            stop.interrupted = True
+            continue
+        rows[trial] = row
+        stop.interrupted |= not folder.keep(trial, row)
+        listener(row)
+
+
+def _relaxations(given: list[Any]) -> dict[str, Any]:
+    families = [make_settings(relaxation=one).relaxation for one in given]
+    _require_own_names("relaxations", families)
+    return {family.name: one for family, one in zip(families, given, strict=True)}
+
+
+def _require_own_names(kind: str, families: Iterable[Family]) -> None:
+    """Refuse two different families of one name, since rows, plots and stored runs know a family by that alone."""
+    first: dict[str, Family] = {}
+    for family in families:
+        if not _are_alike(first.setdefault(family.name, family), family):
+            raise InputError(f"two different {kind} are named {family.name!r}; give each a name of its own")
+
+
+def _are_alike(one: Family, other: Family) -> bool:
+    """Whether they are of one class and have the same attributes. Most classes compare only by identity."""
+    return one is other or (type(one) is type(other) and _state(one) == _state(other))
+
+
+def _state(family: Family) -> object:
+    """Bytes that stand for its attributes. A family that has none such equals only itself."""
+    try:
+        return pickle.dumps(family.__getstate__())
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return id(family)
 
 
 def _listed(choices: Any) -> list[Any]:
@@ -130,10 +195,9 @@ def _cut_sets(given: list[Any], ablate: bool) -> dict[str, tuple[Family, ...]]:
     def label(families: Iterable[Family]) -> str:
         return ",".join(family.name for family in families) or "none"
 
-    sets = {}
-    for one in given:
-        families = make_settings(cuts=one).cuts
-        sets[one if isinstance(one, str) else label(families)] = families
+    chosen = [make_settings(cuts=one).cuts for one in given]
+    _require_own_names("cut families", (family for families in chosen for family in families))
+    sets = {one if isinstance(one, str) else label(cuts): cuts for one, cuts in zip(given, chosen, strict=True)}
     for families in list(sets.values()) if ablate else []:
         without = [families[:n] + families[n + 1 :] for n in range(len(families))]
         for subset in [(), *((family,) for family in families), *without]:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from bnb.reports.page import Section, Table, number, write_page
 from bnb.results.formatting import cost_text, printable
+from bnb.storage.failed_writes import noting_failure
 from bnb.studies import plots
 from bnb.studies.analysis import Analysis
 from bnb.studies.drawing import Plot, plotting
@@ -20,7 +21,8 @@ _LATEX = str.maketrans(
 )
 
 
-def write_outputs(study: Study, folder: Path) -> None:
+def write_outputs(study: Study, folder: Path, errors: list[str]) -> None:
+    """Write each file that can be written, and add the others to the `errors`."""
     runs = Table(
         [
             "Case",
@@ -38,14 +40,14 @@ def write_outputs(study: Study, folder: Path) -> None:
     )
     table = csv_bytes([COLUMNS, *([row[name] for name in COLUMNS] for row in study.rows)])
     for name, content in (("results.csv", table), ("results.tex", _latex(runs).encode(errors="backslashreplace"))):
-        with atomic_write(folder / name) as file:
+        with noting_failure(folder / name, errors), atomic_write(folder / name) as file:
             file.write(content)
     # An earlier study in this folder may have drawn it.
     (folder / "plots" / "gains.pdf").unlink(missing_ok=True)
     with plotting():
         sections = _sections(study, runs)
         for plot in (part for section in sections for part in section.parts if isinstance(part, Plot)):
-            with atomic_write(folder / "plots" / f"{plot.name}.pdf") as file:
+            with noting_failure(path := folder / "plots" / f"{plot.name}.pdf", errors), atomic_write(path) as file:
                 plot.figure.savefig(file, format="pdf", metadata={"CreationDate": None})
         write_page(folder / "report.html", "A study of relaxations and cuts", sections)
 

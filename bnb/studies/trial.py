@@ -3,15 +3,18 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 from bnb.api.bound import bound
 from bnb.api.solve import solve
 from bnb.results.progress import Progress
 from bnb.runtime.cluster.jobs import failure_cause
+from bnb.storage.stale_rows import lost_work
 from bounding.conic.witness import EARLIER_STEP
 from cases.tables.case import Case
+from cases.tables.reading import Reading
 
 Row = dict[str, Any]
 
@@ -36,12 +39,22 @@ class Trial:
     search: bool
     options: Mapping[str, Any]
 
-    @property
+    @cached_property
     def key(self) -> str:
-        """Changes with anything that would change the row."""
-        case = self.case if isinstance(self.case, str) else self.case.digest()
-        described = json.dumps([self.labels, case, self.search, self.options], sort_keys=True)
+        """Changes with the case's numbers, and with any option that would change the row."""
+        return self.key_for(self.case if isinstance(self.case, str) else self.case.digest())
+
+    def key_for(self, digest: str) -> str:
+        """Its key if the case had this digest, as it may have had in an earlier release."""
+        described = json.dumps([self.labels, digest, self.search, self.options], sort_keys=True)
         return hashlib.sha256(described.encode()).hexdigest()[:20]
+
+    @property
+    def reading(self) -> Reading:
+        """How the case is read, with what its file chooses."""
+        assert isinstance(self.case, Case)
+        given = {item.name: self.options[item.name] for item in fields(Reading) if item.name in self.options}
+        return Reading(**given).completed(self.case)
 
     def failed(self, cause: str) -> Row:
         return (
@@ -74,7 +87,8 @@ class Trial:
             **self.labels,
             **{name: getattr(result, name) for name in _RESULT},
             **{name: (result.exactness or {}).get(name) for name in _EXACTNESS},
-            "error": None,
+            # The bounds that it reached hold, but they are not those of its setting.
+            "error": lost_work(result.status, result.warnings),
             "warnings": result.warnings,
             "trace": [list(point) for point in trace[:: -(1 + len(trace) // _TRACE)][::-1]],
             "families": result.families,

@@ -57,7 +57,7 @@ def surviving_exhaustion(consequence: str) -> Iterator[None]:
 
 def require_address_space(size: int) -> None:
     if size and spare_address_space() < size:
-        raise MemoryError(f"no room for the {size / 1e6:.0f} MB that BLAS maps")
+        raise MemoryError(f"no room for the {size / 1e6:.0f} MB that BLAS needs")
 
 
 def require_room_to_load_blas() -> None:

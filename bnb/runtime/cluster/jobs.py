@@ -6,6 +6,7 @@ from typing import Any, Protocol, TypeVar
 
 from bnb.runtime.cluster.session import cluster_session, local_session
 from bnb.runtime.cluster.worker import fingerprint
+from bounding.machine.exhaustion import OUT_OF_MEMORY, describe_shortage, is_out_of_memory
 from bounding.stop import Stop
 from cases.errors import InputError
 
@@ -29,6 +30,8 @@ def run_jobs(jobs: list[J], stop: Stop, workers: int | None, address: str | None
 
 
 def failure_cause(error: Exception) -> str:
+    if is_out_of_memory(error):
+        return f"{OUT_OF_MEMORY}: {describe_shortage(error)}"
     return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
