@@ -112,6 +112,8 @@ def converters_costs(net: Any, tables: Any, converted: dict[str, Any]) -> Array 
     """The `gencost` that pandapower's converter would make, if it would make one."""
     from pandapower.opf.make_objective import _make_objective
 
+    if not len(tables.poly_cost) and not len(tables.pwl_cost):
+        return np.array(converted["gencost"])
     priced = copy.copy(net)
     priced["poly_cost"], priced["pwl_cost"] = tables.poly_cost, tables.pwl_cost
     try:

@@ -53,11 +53,12 @@ def load_by_bus(net: Any) -> dict[int, float]:
 
 def excess(solved: Any) -> float:
     """The most by which a voltage, in per unit, or a loading, as a share of the rating, is beyond its limit."""
-    found = [solved.bus.min_vm_pu - solved.res_bus.vm_pu, solved.res_bus.vm_pu - solved.bus.max_vm_pu]
+    limits, voltage = solved.bus.reindex(columns=["min_vm_pu", "max_vm_pu"]), solved.res_bus.vm_pu
+    found = [limits.min_vm_pu - voltage, voltage - limits.max_vm_pu]
     for name in ("line", "trafo", "trafo3w"):
         if "max_loading_percent" in solved[name]:
             found.append((solved[f"res_{name}"].loading_percent - solved[name].max_loading_percent) / 100)
-    return float(np.nanmax(np.concatenate(found)))
+    return float(np.nanmax(np.concatenate(found), initial=-1))
 
 
 def differences(net: Any, result: bnb.Result) -> dict[str, float]:
