@@ -9,6 +9,7 @@ import numpy as np
 from bnb import defaults
 from bnb.api.read_case import CaseLike, ReadingOptions, open_case
 from bnb.api.run import running
+from bnb.results.elements import named_approximation
 from bnb.results.result import Result
 from bnb.search.outcome import Usage
 from bnb.search.settings import chosen_formulation, make_settings, require_count
@@ -88,7 +89,7 @@ def local(
             notify(f"the case has jumpers, whose flows {chosen.name} may be unable to resolve; polar can")
         if best and approximate:
             result = run.result("local", "approximation", lower, None, 0, usage, shown)
-            return replace(result, approximation=_active_dispatch(network, best))
+            return replace(result, approximation=named_approximation(run.case, _active_dispatch(network, best)))
         if best and certify:
             lower, cost = _certified(network, best), network.costs.total(best.u)
             if cost - lower <= settings.tolerance(cost):

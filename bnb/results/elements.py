@@ -8,15 +8,15 @@ from cases.tables.columns import Bus
 Item = dict[str, Any]
 
 
-def named(case: Case, items: list[Item], bus_key: str = "bus") -> list[Item]:
+def named(case: Case, items: list[Item], bus_key: str = "bus", gen_key: str = "gen") -> list[Item]:
     """Each item with the `element` and `index` of its branch, generator, DC line or bus, if the case has those."""
     of_bus = _bus_labels(case)
 
     def label(item: Item) -> Item:
-        table = next((table for table in ("branch", "gen", "dcline") if table in item), None)
-        if table is None:
-            return of_bus.get(item[bus_key], {})
-        return case.labels[table][item[table] - 1] if table in case.labels else {}
+        for table, key in (("branch", "branch"), ("gen", gen_key), ("dcline", "dcline")):
+            if key in item:
+                return case.labels[table][item[key] - 1] if table in case.labels else {}
+        return of_bus.get(item[bus_key], {})
 
     return [
         item | {key: found[key] for key in ("element", "index") if found.get("element")}
@@ -38,6 +38,11 @@ def named_shed(case: Case, shed: list[Item]) -> list[Item]:
 def named_hint(case: Case, hint: dict[str, list[Item]] | None) -> dict[str, list[Item]] | None:
     """The hint of where an infeasible case fails, with its buses and limits named."""
     return hint and hint | {"buses": named(case, hint["buses"], "id"), "limits": named(case, hint["limits"])}
+
+
+def named_approximation(case: Case, dispatch: Item) -> Item:
+    """A dispatch of the DC model, with its buses and generators named."""
+    return dispatch | {"bus": named(case, dispatch["bus"], "id"), "gen": named(case, dispatch["gen"], gen_key="row")}
 
 
 def _bus_labels(case: Case) -> dict[int, Item]:

@@ -119,8 +119,9 @@ def _with_element_names(rows: dict[str, list[Row]]) -> dict[str, list[Row]]:
 
 def _approximate_tables(result: Any) -> list[TextTable]:
     price = Column("lam_p", "P price", price_unit(result.settings, "MW"), ".3f")
+    gen = _with_element_names({"gen": result.approximation["gen"]})["gen"]
     return [
-        _table("Generators", [Column("row", "Gen", "", "d"), *_amounts(pg="P")], result.approximation["gen"]),
+        _table("Generators", [Column("row", "Gen", "", "d"), Column("name", "Name"), *_amounts(pg="P")], gen),
         _table(
             "Buses",
             [Column("id", "Bus", "", "d"), Column("va", "Angle", "deg", ".3f"), price],

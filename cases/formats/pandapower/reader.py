@@ -20,7 +20,7 @@ from cases.formats.pandapower.labels import branch_labels, bus_ids, bus_labels, 
 from cases.formats.pandapower.loads import bus_loads
 from cases.rounding import rounded_up
 from cases.tables.case import SETTINGS, Case, case_from_fields, refuse_unsupported, with_loads_apart
-from cases.tables.columns import Branch, Bus, BusType
+from cases.tables.columns import Branch, Bus, BusType, Gen
 
 
 def is_pandapower(data: Mapping[str, Any]) -> bool:
@@ -54,11 +54,20 @@ def read_pandapower(given: Any, name: str, source: str, ignore: Collection[str])
         misreadings += first_misreadings(given, net, conversion, case)
         case = with_moving_limits(replace(case, labels=labels, misreadings=tuple(misreadings)), net, ignore)
         row_of = {index: row for row, label in enumerate(labels["bus"]) for index in label["indices"]}
-        return with_loads_apart(case, bus_loads(net, case.bus[:, [Bus.PD, Bus.QD]], row_of))
+        return with_loads_apart(_with_machine_bases(case), bus_loads(net, case.bus[:, [Bus.PD, Bus.QD]], row_of))
     except CaseError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise CaseError(f"the network's tables are not as pandapower defines them: {error}") from None
+
+
+def _with_machine_bases(case: Case) -> Case:
+    """A unit with no `sn_mva` gets MATPOWER's default, since a workbook cannot hold NaN. The problem stays the same."""
+    if not (missing := np.isnan(case.gen[:, Gen.MBASE])).any():
+        return case
+    gen = case.gen.copy()
+    gen[missing, Gen.MBASE] = case.base_mva
+    return replace(case, gen=gen, earlier_digests=(case.digest(),))
 
 
 def _fields(

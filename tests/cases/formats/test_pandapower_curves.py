@@ -24,6 +24,7 @@ def with_curve(points, element="gen", style="straightLineYValues", **unit):
     pp.create_ext_grid(net, 0, min_p_mw=0, max_p_mw=99, min_q_mvar=0, max_q_mvar=0.5)
     unit = {"p_mw": 0, "controllable": True, "min_p_mw": 0, "max_p_mw": 5, "min_q_mvar": -2.2, "max_q_mvar": 2.2} | unit
     getattr(pp, f"create_{element}")(net, 1, index=7, id_q_capability_characteristic=3, curve_style=style, **unit)
+    net[element]["max_p_mw"] = unit["max_p_mw"]
     pp.create_poly_cost(net, 0, "ext_grid", 50)
     pp.create_poly_cost(net, 7, element, 20)
     table = pd.DataFrame(points, columns=["p_mw", "q_min_mvar", "q_max_mvar"], dtype=float)
@@ -108,9 +109,10 @@ def test_a_fixed_unit_is_held_by_its_curve_and_not_by_its_columns(asked, given):
     net = with_curve(STRAIGHT, "sgen", controllable=False, p_mw=1, q_mvar=asked)
     net.ext_grid.min_q_mvar = -1
     bnb.solve(net).fill_pandapower(net)
-    ours = net.res_sgen.q_mvar[7]
+    assert net.res_sgen.q_mvar[7] == pytest.approx(given)
+    ours = net.res_ext_grid.q_mvar[0]
     pp.runopp(net, numba=False)
-    assert [ours, net.res_bus.q_mvar[1]] == pytest.approx([given, 2.5 - given], abs=1e-5)
+    assert ours == pytest.approx(net.res_ext_grid.q_mvar[0], abs=1e-5)
 
 
 def test_a_curve_that_pandapower_would_not_use_is_warned_of():
