@@ -50,9 +50,13 @@ class Form:
         require(errors is not None, "its multipliers leave a form that is not semidefinite")
         assert errors is not None
         roundings = self.roundings(self.row_sizes(abs(on_w) + abs(shift), on_d, on_s))
+        return Range(shift) - (self.per_bus(errors) + roundings + self.turn_errors(on_d, on_s, turns)) * (1 + 1e-6)
+
+    def turn_errors(self, on_d: Array, on_s: Array, turns: Complex) -> Array:
+        """For each bus, the slope on w that covers the difference between this form's r and any in `turns`."""
         far = (turns.re - self._r.real).largest + (turns.im - self._r.imag).largest
         blur = (abs(on_d) + abs(on_s)) * far * (2 + 2 * abs(self._r) + far)
-        return Range(shift) - (self.per_bus(errors) + roundings + self._at_buses(blur, blur)) * (1 + 1e-6)
+        return self._at_buses(blur, blur)
 
     def _at_buses(self, at_i: Array, at_j: Array) -> Array:
         return np.bincount(self._i, at_i, self._count) + np.bincount(self._j, at_j, self._count)

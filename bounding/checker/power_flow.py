@@ -9,8 +9,12 @@ from bounding.checker.grid import Grid
 from bounding.checker.ranges import Range, converted, joined
 from bounding.checker.slopes import Sloped, stacked
 from cases.arrays import Array
-from cases.problem.jumpers import jumper_loops
+from cases.problem.loops import closed_loops, spanning_forest
 from cases.rounding import CONVERSION, is_fixed
+
+# A coupler is a branch with no transformer and less impedance than this, in per unit. Around a loop of them, the rows
+# of Ohm's law are too nearly dependent for Krawczyk's test.
+_COUPLER_IMPEDANCE = 2e-4
 
 
 class Constraints(NamedTuple):
@@ -24,7 +28,7 @@ class PowerFlow:
     """The variables are `vm`, `va`, the injections `u`, and the `real` and `imaginary` parts of each series current.
 
     Those attributes list their places. A current flows towards its branch's to bus, and its angle is taken from that
-    bus's. With the currents as variables no row holds an admittance, so only loops of jumpers need rows of their own.
+    bus's. With the currents as variables no row holds an admittance, so only loops of couplers need rows of their own.
 
     The case gives a `fixed` variable a value that lies in its range of `limits`. The range of any other lies within
     the case's.
@@ -48,9 +52,10 @@ class PowerFlow:
             ),
             Range(-free, free),
         )
-        loops = jumper_loops(network)
-        self._loops = loops.where(loops.plain)
-        self._with_own_rows = ~np.isin(np.arange(currents), network.branches.jumpers[self._loops.chord])
+        branches = network.branches
+        self._couplers = np.flatnonzero((abs(branches.impedance) < _COUPLER_IMPEDANCE) & ~branches.is_transformer)
+        self._loops = closed_loops(network, self._couplers, spanning_forest(network, self._couplers))
+        self._with_own_rows = ~np.isin(np.arange(currents), self._couplers[self._loops.chord])
         # Outward rounding could never show that the balance of a bus with nothing at it is exactly zero.
         at = np.append(injections.bus, injections.bus + len(buses))
         self._balanced = np.tile(np.isin(np.arange(len(buses)), network.ends.bus), 2)
@@ -101,15 +106,15 @@ class PowerFlow:
         )
 
     def _around_loops(self, own: Callable[[Array], Sloped]) -> list[Sloped]:
-        """The sum of +-z I around each plain loop of jumpers, over the size of its chord's z.
+        """The sum of +-z I around each loop of couplers, over the size of its chord's z.
 
-        It stands for the chord's own rows of Ohm's law, which all but repeat those of the loop's other jumpers. With no
-        transformer on the way, the voltages cancel exactly in the sum of those rows, so the solutions are the same.
+        It stands for the chord's own rows of Ohm's law, which all but repeat those of the loop's other couplers. With
+        no transformer on the way, the voltages cancel exactly in the sum of those rows, so the solutions are the same.
         """
         branches, loops = self.grid.network.branches, self._loops
         if not len(loops.chord):
             return []
-        k, chord = branches.jumpers[loops.place], branches.jumpers[loops.chord][loops.loop]
+        k, chord = self._couplers[loops.place], self._couplers[loops.chord][loops.loop]
         z = self.grid.impedance[k] * (loops.sign / abs(branches.impedance[chord]))
         real, imaginary = own(self.real[k]), own(self.imaginary[k])
         along, across = real * z.re - imaginary * z.im, real * z.im + imaginary * z.re

@@ -139,8 +139,9 @@ class Complex:
 
     @staticmethod
     def turn(angle: Any) -> "Complex":
-        """e^(j angle), for exact angles."""
-        return Complex(*(Range(part - TRIG, part + TRIG) for part in (np.cos(angle), np.sin(angle))))
+        """e^(j angle), for exact angles. Most are 0, where the library makes no error."""
+        error = TRIG * (angle != 0)
+        return Complex(*(Range(part - error, part + error) for part in (np.cos(angle), np.sin(angle))))
 
     def __getitem__(self, index: Any) -> "Complex":
         return Complex(self.re[index], self.im[index])

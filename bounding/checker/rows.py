@@ -119,7 +119,7 @@ class Deriver:
         require(len(k) <= len(x.jumpers) ** 2, "its loops have too many steps for this case")
         loop, sign = record.places(f"{name} loop", count, len(k)), 2 * record.places(f"{name} forward", 2, len(k)) - 1
         require_closed(loop * n + branches.source[k], loop * n + branches.target[k], sign)
-        plain = np.isin(k, x.jumpers) & (branches.tap[k] == 1) & (branches.shift[k] == 0)
+        plain = np.isin(k, x.jumpers) & ~branches.is_transformer[k]
         require(plain, "a loop has a transformer, or a branch that is not among the record's jumpers")
         place, z = np.searchsorted(x.jumpers, k), self.grid.impedance[k]
         size, c = z.norm().root(), z.conj() * turn * (1.0 * sign)

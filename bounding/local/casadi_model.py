@@ -19,6 +19,7 @@ from bounding.local.jumper_drops import JumperDrops
 from bounding.stop import Stop
 from cases.arrays import Array, sum_by
 from cases.problem.edited import without_traces_of_shedding
+from cases.problem.jumpers import jumper_forest
 from cases.problem.network import Network
 from cases.problem.point import Point, Prices
 from relaxations.algebra.intervals import Interval, joined, symmetric
@@ -132,7 +133,12 @@ class PolarSolver:
         counts = n, len(network.injections), len(branches.jumpers), len(branches), sum(self._heights[2:6])
         bus, injection, jumper, branch, own = np.split(np.arange(sum(counts)), np.cumsum(counts)[:-1])
         costed = np.tile(injection, 2)[network.costs.piecewise]
-        of_variables = bus, bus, injection, injection, costed, jumper, jumper
+        # A jumper's rows have almost no term in its drops. So they go with the voltage of its child in the forest, and
+        # the drops with that bus's balance.
+        voltage, drop = bus.copy(), jumper.copy()
+        for place, _, child, _ in jumper_forest(network):
+            voltage[child], drop[place] = jumper[place], bus[child]
+        of_variables = voltage, voltage, injection, injection, costed, drop, drop
         of_rows = self._balanced % n, np.tile(branch, 2)[self._rated], own, jumper, jumper
         return np.concatenate(of_variables), np.concatenate(of_rows)
 

@@ -1,83 +1,25 @@
 """Jumpers are branches of almost no impedance. The buses that they join have almost one voltage."""
 
-from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from cases.arrays import Array, Frozen, sum_by
+from cases.arrays import Array, sum_by
+from cases.problem.loops import Loops, TreeBranch, closed_loops, spanning_forest
 from cases.problem.network import TIE_IMPEDANCE, Branches, Network
 
 
-class TreeJumper(NamedTuple):
-    """`place` counts among the network's jumpers. `forward` says that the parent is the jumper's from bus."""
-
-    place: int
-    parent: int
-    child: int
-    forward: bool
-
-
 @lru_cache(maxsize=4)
-def jumper_forest(network: Network) -> list[TreeJumper]:
-    """A spanning forest of the jumpers of least impedance. Each bus is listed as a child before it is as a parent."""
-    branches, graph = network.branches, nx.MultiGraph()
-    for place, k in enumerate(branches.jumpers.tolist()):
-        graph.add_edge(int(branches.source[k]), int(branches.target[k]), place, weight=abs(branches.impedance[k]))
-    forest = nx.minimum_spanning_tree(graph)
-    found = []
-    for buses in nx.connected_components(forest):
-        root = min(buses, key=lambda bus: (not network.buses.reference[bus], bus))
-        for parent, child in nx.bfs_edges(forest, root):
-            (place,) = forest[parent][child]
-            found.append(TreeJumper(place, parent, child, bool(branches.source[branches.jumpers[place]] == parent)))
-    return found
-
-
-@dataclass(frozen=True, eq=False)
-class Loops(Frozen):
-    """The loop that each jumper outside the forest closes. Jumpers are named by their places.
-
-    Loop n starts along `chord[n]`, and returns through the forest. Its steps are the entries with `loop` = n, in order.
-    A step's `sign` is 1 if it runs from its jumper's from bus. No step has more impedance than the chord. A loop is
-    `plain` if it has no tap and no shift.
-    """
-
-    chord: Array
-    plain: Array
-    loop: Array
-    place: Array
-    sign: Array
-
-    def where(self, keep: Array) -> "Loops":
-        steps = keep[self.loop]
-        loop = (np.cumsum(keep) - 1)[self.loop[steps]]
-        return Loops(self.chord[keep], self.plain[keep], loop, self.place[steps], self.sign[steps])
+def jumper_forest(network: Network) -> list[TreeBranch]:
+    """Its places count among the network's jumpers."""
+    return spanning_forest(network, network.branches.jumpers)
 
 
 @lru_cache(maxsize=4)
 def jumper_loops(network: Network) -> Loops:
-    branches, forest, k = network.branches, jumper_forest(network), network.branches.jumpers
-    above, order = {jumper.child: jumper for jumper in forest}, {jumper.child: n for n, jumper in enumerate(forest)}
-    chord, steps = np.setdiff1d(np.arange(len(k)), [jumper.place for jumper in forest]), []
-    for n, closing in enumerate(chord.tolist()):
-        here, there = int(branches.target[k[closing]]), int(branches.source[k[closing]])
-        up, down = [(n, closing, 1)], []
-        while here != there:
-            if order.get(here, -1) > order.get(there, -1):
-                up.append((n, above[here].place, -1 if above[here].forward else 1))
-                here = above[here].parent
-            else:
-                down.append((n, above[there].place, 1 if above[there].forward else -1))
-                there = above[there].parent
-        steps += up + down[::-1]
-    loop, place, sign = np.array(steps, int).reshape(-1, 3).T
-    turning = (branches.tap[k] != 1) | (branches.shift[k] != 0)
-    return Loops(chord, sum_by(loop, 1.0 * turning[place], len(chord)) == 0, loop, place, sign)
+    return closed_loops(network, network.branches.jumpers, jumper_forest(network))
 
 
 def jumper_groups(network: Network) -> Array:

@@ -81,6 +81,10 @@ class Branches(Frozen):
         return np.flatnonzero(abs(self.impedance) < JUMPER_IMPEDANCE)
 
     @cached_property
+    def is_transformer(self) -> Array:
+        return (self.tap != 1) | (self.shift != 0)
+
+    @cached_property
     def is_tie(self) -> Array:
         return self.impedance == TIE_IMPEDANCE
 

@@ -78,7 +78,7 @@ def tight_case(seed: int) -> TightCase:
     branch[:, Branch.RATE_A] = loading * (1 + room(1, m)) * (random.random(m) < 0.7)
     make_some_buses_passive(bus, gen, vm, seed)
     fields = {"version": "2", "baseMVA": base, "bus": bus, "gen": gen, "branch": branch, "gencost": gencost}
-    return TightCase(fields, flow_limit, sum(map(_cost_at, gencost, gen[:, Gen.PG])))
+    return TightCase(fields, flow_limit, sum(map(cost_at, gencost, gen[:, Gen.PG])))
 
 
 def _voltages_and_branches(random: np.random.Generator, n: int) -> tuple[Array, Array, Array]:
@@ -134,7 +134,7 @@ def _fill_loads(bus: Array, gen: Array, branch: Array, base: float, flow_limit: 
     return np.array(loading)
 
 
-def _cost_at(row: Array, power: float) -> float:
+def cost_at(row: Array, power: float) -> float:
     data = row[4 : 4 + int(row[3]) * (2 if row[0] == 1 else 1)]
     if row[0] == 2:
         return float(np.polyval(data, power))

@@ -11,6 +11,7 @@ import numpy as np
 
 from bounding.checker.definite import shortfall
 from bounding.checker.forms import Form
+from bounding.checker.ranges import Complex
 from bounding.conic.recording.steps import Push, row_factors
 from bounding.conic.safe import least_terms, rounding_error
 from cases.arrays import Array
@@ -42,6 +43,7 @@ class Shortener:
         self._bus, i, j, r, self._strength, d, s = space.products_within([block.notes["bus"] for block in cliques])
         self._w, self._d, self._s = (np.searchsorted(columns, own) for own in (self._bus, d - 1, s - 1))
         self._form = Form(np.searchsorted(self._bus, i), np.searchsorted(self._bus, j), r, len(self._bus))
+        self._turns = Complex.turn(np.angle(r)) * abs(r)
         self._sizes = np.maximum(program.transposed[1].T @ np.ones(len(columns)) / self._factors, 1e-12)
         self._cones = [
             block for block in program.blocks if block.cone == Cone.SECOND_ORDER and "bus" not in block.notes
@@ -99,10 +101,12 @@ class Shortener:
         terms = least_terms(program, aim.p, slopes)
         terms[w] = terms[d] = terms[s] = 0
         rest = terms.sum() - program.b @ z + aim.constant - rounding_error(program, aim, z)
+        # The checker knows a shifter's turn only to the accuracy of its sine, which a short branch magnifies.
+        known_errors = 2 * form.roundings(sizes) + 2 * form.turn_errors(k * slopes[d], k * slopes[s], self._turns)
         # The checker's factor will have other errors than ours. A second try allows for more of them.
         for_errors = spare
         for _ in range(2):
-            needed = least - rest + 2 * form.roundings(sizes) @ program.hi[w] + for_errors
+            needed = least - rest + known_errors @ program.hi[w] + for_errors
             total = (program.lo if needed > 0 else program.hi)[w].sum()
             if not total > 0:
                 break
