@@ -1,7 +1,9 @@
 """`local`: IPOPT on one formulation."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -12,13 +14,12 @@ from bnb.api.run import running
 from bnb.results.elements import named_approximation
 from bnb.results.result import Result
 from bnb.search.outcome import Usage
+from bnb.search.runner import Runner
 from bnb.search.settings import chosen_formulation, make_settings, require_count
+from bnb.search.workspace import Workspace
 from bounding.conic.local_certificate import local_multipliers
-from bounding.conic.relaxed_point import AngleFit
 from bounding.conic.safe import safe_bound
-from bounding.local.casadi_model import PolarSolver
 from bounding.local.starts import numbered_start
-from bounding.machine.exhaustion import surviving_exhaustion
 from bounding.notices import notify
 from cases.errors import InputError
 from cases.problem.feasibility import is_feasible
@@ -58,7 +59,6 @@ def local(
     """
     from bounding.formulations.common import Approximation
     from bounding.formulations.polar import Polar
-    from bounding.formulations.solver import FormulationSolver
 
     chosen, settings = chosen_formulation(formulation), make_settings(time_limit=time_limit)
     starts, approximate = (
@@ -70,19 +70,16 @@ def local(
     if approximate and reading.get("objective") == "shed":
         raise InputError(f"{chosen.name} is an approximation, and does not shed load")
     with running(*open_case(case, reading), settings.time_limit) as run:
-        network, usage, best = run.network, Usage(), None
+        network, usage, workspace = run.network, Usage(), Workspace(run.network, settings, run.stop)
         # The search's own polar model is the only one that can resolve the flow through a jumper.
         own = len(network.branches.jumpers) > 0 and type(chosen) is Polar
-        with usage.phase("local"), surviving_exhaustion("the local solves stopped"):
-            solver = PolarSolver(network, run.stop) if own else FormulationSolver(network, chosen, run.stop)
-            fit = AngleFit(network)
-            for number in range(starts + _RETRIES):
-                if run.stop() or (best and number >= starts):
-                    break
-                point = solver.solve(numbered_start(network, fit, number))
-                usage.solves["local"] += 1
-                if point.prices if approximate else is_feasible(network, point):
-                    best = min(best or point, point, key=lambda found: network.costs.total(found.u))
+        # A user's formulation might not reach a child process.
+        runner = run.memory_safe_runner(workspace) if isinstance(formulation, str) else Runner(workspace)
+        found: list[Point | None] = []
+        with usage.phase("local"):
+            runner.call_reporting(partial(_try_starts, None if own else chosen, approximate, starts), found.append)
+        usage.solves["local"] = len(found)
+        best = min(filter(None, found), key=lambda point: network.costs.total(point.u), default=None)
         status, lower = run.stopped_status() or ("feasible" if best else "not_found"), -math.inf
         shown = {"formulation": chosen.name, "starts": starts, "time_limit": settings.time_limit}
         if not best and len(network.branches.jumpers) and not own:
@@ -91,7 +88,8 @@ def local(
             result = run.result("local", "approximation", lower, None, 0, usage, shown)
             return replace(result, approximation=named_approximation(run.case, _active_dispatch(network, best)))
         if best and certify:
-            lower, cost = _certified(network, best), network.costs.total(best.u)
+            proven, cost = runner.call(partial(_certified, best)), network.costs.total(best.u)
+            lower = lower if proven is None else proven
             if cost - lower <= settings.tolerance(cost):
                 status = "optimal"
             else:
@@ -102,13 +100,32 @@ def local(
         return run.result("local", status, lower, best, 0, usage, shown)
 
 
-def _certified(network: Network, point: Point) -> float:
-    with surviving_exhaustion("the dispatch's multipliers were not tested"):
-        model = Model(network, RELAXATIONS["sdp"])
-        program = model.program(model.space.initial)
-        if (z := local_multipliers(model.space, program, point)) is not None:
-            return safe_bound(program, program.cost, z)
-    return -math.inf
+def _try_starts(
+    formulation: "Formulation | None",
+    approximate: bool,
+    starts: int,
+    workspace: Workspace,
+    listener: Callable[[Point | None], None],
+) -> None:
+    """Tell the listener the dispatch from each start, or None. With no formulation, the model is the search's own."""
+    from bounding.formulations.solver import FormulationSolver
+
+    network, stop, has_dispatch = workspace.network, workspace.stop, False
+    solver = workspace.polar if formulation is None else FormulationSolver(network, formulation, stop)
+    for number in range(starts + _RETRIES):
+        if stop() or (has_dispatch and number >= starts):
+            break
+        point = solver.solve(numbered_start(network, workspace.fit, number))
+        is_dispatch = bool(point.prices) if approximate else is_feasible(network, point)
+        has_dispatch |= is_dispatch
+        listener(point if is_dispatch else None)
+
+
+def _certified(point: Point, workspace: Workspace) -> float:
+    model = Model(workspace.network, RELAXATIONS["sdp"])
+    program = model.program(model.space.initial)
+    z = local_multipliers(model.space, program, point)
+    return -math.inf if z is None else safe_bound(program, program.cost, z)
 
 
 def _active_dispatch(network: Network, point: Point) -> dict[str, Any]:

@@ -71,18 +71,19 @@ class Run:
         return own_network(self.case, self.reading) if self.network.stand_ins else self.network
 
     def runner(self, settings: Settings) -> Runner:
-        """Where one step could overrun the time limit, or memory could run out, a child process does the work."""
+        """The solvers look at the clock between steps. Where one step could overrun the limit, a child runs them."""
         network, workspace = self.network, Workspace(self.network, settings, self.stop)
         if self.stop.deadline < math.inf and (
             len(network.pairs) > _LONG_STEP_PAIRS
             or matrix_work(network, settings.relaxation, settings.cuts) > _LONG_STEP_WORK
         ):
             return ChildRunner(workspace, self.child)
-        return ChildRunner(workspace, self.child) if self._memory_is_tight else Runner(workspace)
+        return self.memory_safe_runner(workspace)
 
-    @cached_property
-    def _memory_is_tight(self) -> bool:
-        return may_exhaust_memory(len(self.network.buses))
+    def memory_safe_runner(self, workspace: Workspace) -> Runner:
+        """Where memory could run out, a child process does the work, since a library or the system may then end it."""
+        is_tight = may_exhaust_memory(len(self.network.buses), workspace.settings.solver.name)
+        return ChildRunner(workspace, self.child) if is_tight else Runner(workspace)
 
     def change_problem(self, reading: Reading) -> None:
         """Go on with another reading of the case, on the same clock."""

@@ -13,7 +13,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import IO, Any, TypeVar
 
-from bnb.search.runner import BoundListener, Runner
+from bnb.search.runner import Listener, Runner
 from bnb.search.workspace import Workspace, prepare_worker_process
 from bounding.machine.exhaustion import is_out_of_memory, surviving_exhaustion
 from bounding.notices import cause_of, collecting_notices, notify
@@ -29,7 +29,7 @@ _POLL_SECONDS = 0.05
 # The right to wait for a process, on Windows.
 _SYNCHRONIZE = 0x00100000
 # The kinds of message that come before a request's last.
-_ON_THE_WAY = ("bound", "notice")
+_ON_THE_WAY = ("found", "notice")
 # The exit status of a child whose memory ran out between requests.
 _NO_MEMORY = 12
 # BLAS's own threads are never used, and would only take memory.
@@ -45,7 +45,7 @@ class Child:
         self._network, self._stop = network, stop
         self._process: subprocess.Popen[bytes] | None = None
 
-    def ask(self, settings: bytes, function: bytes, listener: BoundListener) -> Message:
+    def ask(self, settings: bytes, function: bytes, listener: Listener) -> Message:
         """The child's last message, which is ('ended', None) if the time ran out or it died. Close it then."""
         requests: list[Any] = [(settings, function, self._stop.deadline)]
         if self._process is None:
@@ -72,7 +72,7 @@ class Child:
                 break
             if kind not in _ON_THE_WAY:
                 return kind, value
-            (listener if kind == "bound" else notify)(value)
+            (listener if kind == "found" else notify)(value)
         return "ended", None
 
     def _fate(self, cause: str) -> str:
@@ -109,7 +109,7 @@ class ChildRunner(Runner):
         self._settings = None
         notify(f"a plug-in cannot be sent to a child process, so a solve may overrun the time or the memory: {cause}")
 
-    def call_reporting(self, function: Callable[[Workspace, BoundListener], T], listener: BoundListener) -> T | None:
+    def call_reporting(self, function: Callable[[Workspace, Listener], T], listener: Listener) -> T | None:
         if self._settings is not None:
             kind, value = "ended", None
             with surviving_exhaustion("a step's work is lost"):
@@ -179,7 +179,7 @@ def _serve() -> None:
                 reply: Message = (
                     "done",
                     Runner(workspace).call_reporting(
-                        pickle.loads(function), lambda lower: _send(replies, ("bound", lower))
+                        pickle.loads(function), lambda found: _send(replies, ("found", found))
                     ),
                 )
             except Exception as error:

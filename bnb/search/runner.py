@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from bnb.search.outcome import Outcome, Usage
 from bnb.search.tasks import Task, run_timed
@@ -12,6 +12,8 @@ from bounding.machine.exhaustion import surviving_exhaustion
 T = TypeVar("T")
 # Hears of each better lower bound that a function reaches on its way.
 BoundListener = Callable[[float], None]
+# Hears of anything that a function finds on its way, which is then kept even if the function is cut short.
+Listener = Callable[[Any], None]
 
 
 class Runner:
@@ -20,7 +22,7 @@ class Runner:
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
 
-    def call_reporting(self, function: Callable[[Workspace, BoundListener], T], listener: BoundListener) -> T | None:
+    def call_reporting(self, function: Callable[[Workspace, Listener], T], listener: Listener) -> T | None:
         with surviving_exhaustion("a step's work is lost"):
             return function(self.workspace, listener)
         self.workspace.clear()

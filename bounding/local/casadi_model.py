@@ -16,6 +16,7 @@ from scipy import sparse
 from bounding.local.branch_functions import BATCH, batched_branch_functions, branch_functions
 from bounding.local.ipopt import GiveUp, Nlp, NlpAnswer
 from bounding.local.jumper_drops import JumperDrops
+from bounding.machine.exhaustion import has_room_for_mumps
 from bounding.stop import Stop
 from cases.arrays import Array, sum_by
 from cases.problem.edited import without_traces_of_shedding
@@ -84,7 +85,7 @@ class PolarSolver:
         )
         x, cost, rows, derivatives = self._functions()
         # A margin is in a row of every bus or branch, and fills our factorisation in. MUMPS orders it last.
-        labels = self._pivot_labels() if self._large and margin is None else None
+        labels = self._pivot_labels() if margin is None and (self._large or not has_room_for_mumps()) else None
         self._nlp = Nlp(x, cost, rows, bounds, joined(*limits), stop, derivatives, labels)
 
     def solve(

@@ -95,3 +95,11 @@ def map_casadi_blas_buffer() -> None:
 
         require_address_space(_CASADI_BLAS_BUFFER_BYTES)
         casadi.solve(casadi.DM.eye(2), casadi.DM.ones(2), "lapacklu")
+
+
+def has_room_for_mumps() -> bool:
+    """Whether MUMPS could run, and leave room for other work. If not, a warning says so."""
+    if map_casadi_blas_buffer.cache_info().currsize or spare_address_space() > 1.5 * _CASADI_BLAS_BUFFER_BYTES:
+        return True
+    notify("IPOPT used our own factorisation: the limit on this process's memory leaves no room for MUMPS")
+    return False

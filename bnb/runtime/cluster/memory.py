@@ -11,8 +11,9 @@ from bounding.notices import notify
 SMALLEST_WORKER_BYTES, _BYTES_PER_BUS = 300e6, 70e3
 # When a worker outgrows its share, the next share is this much larger than it, so that it seldom happens again.
 _HEADROOM = 1.25
-# Another solver or relaxation may need this many times as much for each bus.
-_MOST_GROWTH = 10
+# Beyond what is loaded, work may take these bytes, and this many times a worker's for each bus: with our conic solver,
+# and with the others.
+_LEAST_SPARE_BYTES, _MOST_GROWTH, _MOST_GROWTH_OF_OTHERS = 100e6, 5, 25
 # What it takes to describe a dispatch, and to write it and a checkpoint.
 _RESULT_BYTES, _RESULT_BYTES_PER_BUS = 20e6, 10e3
 
@@ -22,14 +23,10 @@ class Host(NamedTuple):
     memory: float
 
 
-def worker_bytes(buses: int) -> float:
-    """The memory that a process is expected to need for the tasks of a search on a network of this size."""
-    return SMALLEST_WORKER_BYTES + _BYTES_PER_BUS * buses
-
-
-def may_exhaust_memory(buses: int) -> bool:
+def may_exhaust_memory(buses: int, solver: str) -> bool:
     """Whether the work on a network of this size could take all the memory that this process has left."""
-    return spare_bytes() < SMALLEST_WORKER_BYTES + _MOST_GROWTH * _BYTES_PER_BUS * buses
+    growth = _MOST_GROWTH if solver == "native" else _MOST_GROWTH_OF_OTHERS
+    return spare_bytes() < _LEAST_SPARE_BYTES + growth * _BYTES_PER_BUS * buses
 
 
 def require_room_for_result(buses: int) -> None:
@@ -51,7 +48,7 @@ class MemoryBudget:
     """The bytes that each worker `needs`."""
 
     def __init__(self, buses: int) -> None:
-        self.needs = worker_bytes(buses)
+        self.needs = SMALLEST_WORKER_BYTES + _BYTES_PER_BUS * buses
         self._shortfall = ""
 
     def grow_to(self, peak: float) -> None:

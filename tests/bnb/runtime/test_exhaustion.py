@@ -90,6 +90,14 @@ def test_the_other_commands_keep_what_they_have(monkeypatch):
     assert "std::bad_alloc" in bnb.local("five-bus").warnings[0]
 
 
+def test_in_tight_memory_a_child_does_the_work_of_local(monkeypatch):
+    here = bnb.local("three-bus", starts=2, certify=True)
+    monkeypatch.setattr("bnb.api.run.may_exhaust_memory", lambda *_: True)
+    monkeypatch.setattr("casadi.nlpsol", failing(AssertionError("IPOPT must not run in this process")))
+    there = bnb.local("three-bus", starts=2, certify=True)
+    assert (there.solution, there.lower_bound, there.phases["local"]["solves"]) == (here.solution, here.lower_bound, 2)
+
+
 def test_a_starved_scenario_keeps_its_bounds_and_is_solved_again(tmp_path):
     scenarios = [{"scenario": "a", "table": "bus", "column": "PD", "change": "scale", "value": 1}]
     [row] = bnb.batch("five-bus", scenarios, tmp_path, solver=Starved()).rows
@@ -106,8 +114,8 @@ def test_ray_is_not_started_in_too_little_memory(monkeypatch, tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the limit on address space is Linux's")
-@pytest.mark.parametrize(("more_megabytes", "statuses"), [(30, None), (130, ("stalled", "optimal"))])
-def test_a_real_limit_gives_a_result_or_a_short_error(more_megabytes, statuses):
+@pytest.mark.parametrize("more_megabytes", [30, 130])
+def test_a_real_limit_gives_a_result_or_a_short_error(more_megabytes):
     """The second limit leaves no room for the buffer of CasADi's BLAS, which would try to map it for ever."""
     code = (
         "import os, resource; os.environ['OPENBLAS_NUM_THREADS'] = '1'\n"
@@ -118,8 +126,8 @@ def test_a_real_limit_gives_a_result_or_a_short_error(more_megabytes, statuses):
     arguments = ["solve", "five-bus", "--workers", "1", "--json", "-"]
     done = subprocess.run([sys.executable, "-c", code, *arguments], capture_output=True, text=True, cwd=ROOT)
     assert "Traceback" not in done.stderr
-    if statuses is None:
+    if more_megabytes == 30:
         assert (done.returncode, "error: out of memory" in done.stderr) == (2, True)
     else:
         result = json.loads(done.stdout)
-        assert (done.returncode, result["status"] in statuses, result["lower_bound"] > 14000) == (0, True, True)
+        assert (done.returncode, result["status"], "no room for MUMPS" in result["warnings"][0]) == (0, "optimal", True)
