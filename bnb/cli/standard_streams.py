@@ -19,7 +19,11 @@ def guarding_streams() -> Iterator[dict[str, Exception]]:
     while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
         os.set_inheritable(descriptor, True)
     os.close(descriptor)
-    with redirect_stdout(_guarded("stdout", sys.stdout)), redirect_stderr(_guarded("stderr", sys.stderr)):
+    with (
+        open(os.devnull, "w") as nowhere,
+        redirect_stdout(_guarded("stdout", sys.stdout or nowhere, nowhere)),
+        redirect_stderr(_guarded("stderr", sys.stderr or nowhere, nowhere)),
+    ):
         yield _failures
         sys.stderr.flush()
 
@@ -36,14 +40,13 @@ def print_result(text: str) -> None:
         print(text, end="", file=sys.stderr)
 
 
-def _guarded(name: str, stream: TextIO | None) -> TextIO:
+def _guarded(name: str, stream: TextIO, nowhere: TextIO) -> TextIO:
     def give_up(error: Exception) -> None:
         _failures[name] = error
         # Python would try to write the rest of the buffer as it ends, and change the exit status to 120.
-        if stream and not stream.closed:
-            with open(os.devnull, "wb") as nowhere:
-                os.dup2(nowhere.fileno(), stream.fileno())
+        if isinstance(error, OSError):
+            os.dup2(nowhere.fileno(), stream.fileno())
 
-    if stream and hasattr(stream, "reconfigure"):
+    if hasattr(stream, "reconfigure"):
         stream.reconfigure(errors="backslashreplace")
     return tolerant(stream, give_up)

@@ -10,8 +10,11 @@ T = TypeVar("T")
 
 class _Tolerant:
     def __init__(self, stream: TextIO | None, on_failure: Callable[[Exception], None]) -> None:
-        self._stream, self._on_failure = stream, on_failure
-        self.encoding, self.errors = getattr(stream, "encoding", "utf-8"), getattr(stream, "errors", "strict")
+        self._stream, self._on_failure, self._has_failed = stream, on_failure, stream is None
+
+    def __getattr__(self, name: str) -> Any:
+        """All else is the stream's own, such as the `fileno` that Ray asks for."""
+        return getattr(self._stream, name)
 
     def write(self, text: str) -> int:
         self._attempt("write", text)
@@ -25,10 +28,10 @@ class _Tolerant:
 
     def _attempt(self, method: str, *arguments: str) -> Any:
         try:
-            return self._stream and getattr(self._stream, method)(*arguments)
+            return None if self._has_failed else getattr(self._stream, method)(*arguments)
         # A file that has been closed raises a ValueError.
         except (OSError, ValueError) as error:
-            self._stream = None
+            self._has_failed = True
             return self._on_failure(error)
 
 

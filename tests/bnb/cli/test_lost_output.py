@@ -11,6 +11,7 @@ import pytest
 
 import bnb
 from bnb.cli import main
+from bnb.cli.standard_streams import guarding_streams
 from tests.support import FIVE_BUS_COST, ROOT, SAMPLES
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="they need /dev/full and the limit on a file's size")
@@ -88,6 +89,14 @@ def test_the_process_itself_ends_cleanly(tmp_path):
     line = f'"$0" -m bnb solve three-bus --workers 1 --json {tmp_path}/r.json >&- 2>/dev/full <&-'
     assert subprocess.run(["sh", "-c", line, sys.executable], cwd=ROOT).returncode == 0
     assert bnb.load_result(tmp_path / "r.json").status == "optimal"
+
+
+def test_the_guarded_streams_keep_the_descriptors_that_ray_needs(monkeypatch):
+    monkeypatch.setattr(sys, "stderr", None)
+    descriptor = sys.stdout.fileno()
+    with guarding_streams():
+        assert sys.stdout.fileno() == descriptor
+        assert os.write(sys.stderr.fileno(), b"dropped") == 7
 
 
 def test_a_dispatch_that_cannot_be_stored_is_printed(run_with, tmp_path):
