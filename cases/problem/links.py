@@ -1,7 +1,7 @@
 """Linear rows that tie two injections: dispatchable loads, capability curves and DC lines."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -37,7 +37,10 @@ def read_links(gen: Table, dcline: Table, base_mva: float, dispatchable_loads: b
     """
     size = len(gen) + 2 * len(dcline)
     sides = (Gen.QC1MAX, Gen.QC2MAX, Gen.QMAX, 1), (Gen.QC1MIN, Gen.QC2MIN, Gen.QMIN, -1)
-    parts = [_capability(lines, size, base_mva, *side) for lines in _curve_lines(gen, further_lines) for side in sides]
+    parts = [
+        _between(*(_capability(lines, size, base_mva, *side) for side in sides))
+        for lines in _curve_lines(gen, further_lines)
+    ]
     parts.append(_dc_losses(dcline, len(gen), base_mva))
     if dispatchable_loads:
         parts.append(_power_factors(gen, size))
@@ -105,6 +108,14 @@ def _capability(gen: Table, size: int, base_mva: float, q1: Gen, q2: Gen, box: G
     k = np.flatnonzero(given)[cuts]
     limit += 2 * CONVERSION * (abs(a * curves[Gen.PC1]) + abs(b * curves[q1]))
     return _links("capability curve", k, size + k, a[cuts], b[cuts], limit[cuts] / base_mva, False)
+
+
+def _between(under: Links, over: Links) -> Links:
+    """Both sides of the curves. Two that are one line are an equation, since no box fits between them."""
+    _, i, j = np.intersect1d(under.first, over.first, return_indices=True)
+    same = (under.a[i] == -over.a[j]) & (under.b[i] == -over.b[j]) & (under.limit[i] == -over.limit[j])
+    rest = Links(*(np.delete(getattr(over, f.name), j[same]) for f in fields(Links)))
+    return joined_links(replace(under, equal=np.isin(np.arange(len(under)), i[same])), rest)
 
 
 def _dc_losses(dcline: Table, start: int, base_mva: float) -> Links:
