@@ -2,12 +2,14 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any, TypedDict
 
 from cases.errors import CaseError, InputError
 from cases.files import StrPath
 from cases.formats.cost_file import with_costs
 from cases.formats.load import load_case
+from cases.formats.psse.costs import with_free_statcoms
 from cases.tables.case import Case
 from cases.tables.defaults import OBJECTIVE
 from cases.tables.reading import OBJECTIVES, Reading
@@ -66,4 +68,4 @@ def read_case(case: CaseLike, *, ignore: str | Iterable[str] = (), costs: StrPat
     if not isinstance(case, str | os.PathLike | Mapping | Case):
         raise InputError(f"a case is a path, a name, a dictionary or a pandapower network, not {type(case).__name__}")
     tables = case if isinstance(case, Case) else load_case(case, names)
-    return tables if costs is None else with_costs(tables, costs)
+    return tables if costs is None else with_free_statcoms(tables, partial(with_costs, source=costs))

@@ -1,1 +1,1 @@
-"""PSS/E RAW files, with the meaning that MATPOWER's `psse2mpc` gives them."""
+"""PSS/E RAW files, with the meaning that PSS/E gives them."""

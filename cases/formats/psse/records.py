@@ -1,62 +1,74 @@
 """The text of a RAW file, split into the records of its sections."""
 
-import math
 import re
 from collections import defaultdict, deque
 from dataclasses import dataclass
 
 from cases.errors import CaseError
-from cases.formats.psse.layout import VERSIONS, Fields, record_fields, section_order
+from cases.formats.psse.layout import VERSIONS, record_fields, refuse_other_version, section_order
+from cases.formats.psse.line import Line, Positions, Record, is_number, split_fields
 
-# A quoted text, a comma, the start of a comment, or a bare value.
-_TOKEN = re.compile(r"""'[^']*'|"[^"]*"|,|/.*|[^\s,/]+""")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?", re.IGNORECASE | re.ASCII)
+MOST_LINES = 1_000_000
+LONGEST_LINE = 5000
+
 _FIRST_LINE = re.compile(r"\s*(@!.*\n\s*)*[01]\s*[,\s]\s*\d+(\.\d*)?\s*([,/\s]|$)")
+_IDENTIFICATION = {name: position for position, name in enumerate(("IC", "SBASE", "REV", "XFRRAT", "NXFRAT"))}
 # A file may stop before these without the closing Q.
 _OPTIONAL_AT_END = ("GNE", "induction machine")
 
 
 @dataclass(frozen=True)
-class Line:
-    """One line of a record. `where` names it in messages."""
-
-    where: str
-    fields: dict[str, str]
-
-    def error(self, cause: str) -> CaseError:
-        return CaseError(f"{self.where}: {cause}")
-
-    def number(self, name: str, default: float | None = None) -> float:
-        """PSS/E lets a field be left out where it has a default."""
-        if not (text := self.fields.get(name)):
-            if default is None:
-                raise self.error(f"{name} is missing")
-            return default
-        if not _NUMBER.fullmatch(text) or not math.isfinite(value := float(text.lower().replace("d", "e"))):
-            raise self.error(f"{name} is {text:.40}, not a number")
-        return value
-
-    def choice(self, name: str, default: int, known: range) -> int:
-        if (value := self.number(name, default)) not in known:
-            raise self.error(f"{name} is {value:g}, and must be from {known[0]} to {known[-1]}")
-        return int(value)
-
-    def text(self, name: str) -> str:
-        return self.fields.get(name, "").strip("'\"").strip()
-
-
-Record = list[Line]
-
-
-@dataclass(frozen=True)
 class RawFile:
+    """`head` is the first line. `substations` are the lines that follow the last of the `sections`."""
+
+    head: Line
     version: int
     base_mva: float
     sections: dict[str, list[Record]]
+    substations: list[Line]
 
     def lines(self, section: str) -> list[Line]:
         """The first line of each of its records."""
         return [record[0] for record in self.sections[section]]
+
+
+class _Lines:
+    """The lines of data that are still to be read, with their numbers. Each is split when it becomes the next."""
+
+    def __init__(self, numbered: deque[tuple[int, str]]) -> None:
+        self._waiting = numbered
+        self.row, self.text, self.at_end = 0, "", False
+        self.values: list[str] = []
+        self.advance()
+
+    def advance(self) -> None:
+        """Move to the next line that has a field or a comma."""
+        while self._waiting:
+            self.row, self.text = self._waiting.popleft()
+            self.values = _fields_of(self.row, self.text)
+            if self.values or self.text.lstrip().startswith(","):
+                return
+        self.at_end, self.values = True, []
+
+    @property
+    def at_q(self) -> bool:
+        return self.values in (["Q"], ["q"])
+
+    def more_of(self, section: str) -> bool:
+        """Whether the next line starts a record of this section. Rows of commas alone are passed over."""
+        while not self.values and not self.at_end:
+            self.advance()
+        if self.at_end or self.at_q:
+            return False
+        # The later lines of a GNE record, which we pass over one by one, may start with 0.
+        return self.values[0] != "0" or (section == "GNE" and any(map(is_number, self.values[1:2])))
+
+    def take(self, section: str, positions: Positions) -> Line:
+        if self.at_end or self.at_q:
+            raise CaseError(f"the file ends within a {section} record; it may be cut short")
+        line = Line(self.row, section, self.values, positions)
+        self.advance()
+        return line
 
 
 def is_raw(text: str, suffix: str) -> bool:
@@ -64,81 +76,78 @@ def is_raw(text: str, suffix: str) -> bool:
 
 
 def parse_raw(text: str) -> RawFile:
-    numbered = [(n, line) for n, line in enumerate(text.split("\n"), 1) if not line.lstrip().startswith("@!")]
-    start = next((k for k, (_, line) in enumerate(numbered) if line.strip()), None)
-    if start is None:
+    if text.count("\n") > MOST_LINES:
+        raise CaseError(f"the file has more than the limit of {MOST_LINES:,} lines")
+    numbered = deque((n, line) for n, line in enumerate(text.split("\n"), 1) if not line.lstrip().startswith("@!"))
+    while numbered and not numbered[0][1].strip():
+        numbered.popleft()
+    if not numbered:
         raise CaseError("the file has nothing but comments")
-    version, base_mva = _identification(*numbered[start])
+    head, version = _identification(*numbered.popleft())
     # Two lines of titles follow, which may be blank.
-    lines = deque((n, line, values) for n, line in numbered[start + 3 :] if (values := _values(line)))
+    for _ in range(min(2, len(numbered))):
+        numbered.popleft()
+    lines = _Lines(numbered)
     # From version 34 on, system-wide options may come before the first bus. Each starts with a word.
-    if version >= 34 and lines and not re.fullmatch(r"[1-9]\d*", lines[0][2][0]):
-        while lines and not _ends_section(lines.popleft()[2], "system-wide"):
-            pass
+    if version >= 34 and not (lines.more_of("system-wide") and is_number(lines.values[0])):
+        while lines.more_of("system-wide"):
+            lines.advance()
+        lines.advance()
+    sections, substations = _sections(lines, version), []
+    while version >= 34 and not (lines.at_end or lines.at_q):
+        substations.append(lines.take("substation", {}))
+    return RawFile(head, version, head.positive("SBASE", 100), sections, substations)
+
+
+def _fields_of(row: int, text: str) -> list[str]:
+    if len(text) > LONGEST_LINE:
+        raise CaseError(f"line {row} is longer than the limit of {LONGEST_LINE:,} characters")
+    return split_fields(text)
+
+
+def _identification(row: int, text: str) -> tuple[Line, int]:
+    """The file's first line, and its version. Before version 31, only the comment may state that."""
+    head = Line(row, "case identification", _fields_of(row, text), _IDENTIFICATION)
+    head.choice("IC", 0, range(2))
+    comment = re.search(r"PSS(?:/|\(tm\)|\(R\)|®)?E-(\d+)", text, re.IGNORECASE)
+    version = head.number("REV", 0) or (float(comment[1]) if comment else 0)
+    if version not in VERSIONS:
+        stated = f"it is of version {version:g}" if version else "it states no version (REV, the third field)"
+        raise head.error(
+            f"{stated}, and RAW versions {VERSIONS[0]} to {VERSIONS[-1]} are read; save it as one of those"
+        )
+    return head, int(version)
+
+
+def _sections(lines: _Lines, version: int) -> dict[str, list[Record]]:
     sections: dict[str, list[Record]] = defaultdict(list)
     fields, last_end = record_fields(version), ""
     for section in section_order(version):
         if section == "switching device" and re.search(r"BEGIN\s+TRANSFORMER", last_end.upper()):
             continue
-        while lines and not _ends_section(lines[0][2], section) and not _ends_file(lines[0][2]):
-            sections[section].append(_record(lines, section, fields.get(section, [[]])))
-        if lines and _ends_file(lines[0][2]):
+        while lines.more_of(section):
+            record = _record(lines, section, fields.get(section, [{}]), version)
+            refuse_other_version(record, version)
+            sections[section].append(record)
+        if lines.at_q:
             break
-        if not lines and (sections[section] or section not in _OPTIONAL_AT_END):
+        if lines.at_end and (sections[section] or section not in _OPTIONAL_AT_END):
             raise CaseError(f"the file ends in its {section} data, with no closing Q; it may be cut short")
-        last_end = lines.popleft()[1] if lines else ""
-    return RawFile(version, base_mva, sections)
+        last_end = lines.text
+        lines.advance()
+    return sections
 
 
-def _identification(number: int, text: str) -> tuple[int, float]:
-    line = Line(f"line {number}, case identification", dict(zip(("IC", "SBASE", "REV"), _values(text), strict=False)))
-    if line.number("IC", 0) != 0:
-        raise line.error(f"IC is {line.text('IC')}, so the file holds changes to another case, and no whole one")
-    comment = re.search(r"PSS(?:/|\(tm\)|\(R\)|®)?E-(\d+)", text, re.IGNORECASE)
-    version = line.number("REV", 0) or (int(comment[1]) if comment else 0)
-    if version not in VERSIONS:
-        stated = f"it is of version {version:g}" if version else "it states no version (REV, the third field)"
-        raise line.error(
-            f"{stated}, and RAW versions {VERSIONS[0]} to {VERSIONS[-1]} are read; save it as one of those"
-        )
-    if not (base_mva := line.number("SBASE", 100)) > 0:
-        raise line.error(f"SBASE is {base_mva:g}, and must be positive")
-    return int(version), base_mva
-
-
-def _values(line: str) -> list[str]:
-    """Commas or blanks separate the fields. Between two commas lies an empty one."""
-    values, expected = [], True
-    for token in _TOKEN.findall(line):
-        if token.startswith("/"):
-            break
-        if token != "," or expected:
-            values.append("" if token == "," else token)
-        expected = token == ","
-    return values
-
-
-def _ends_section(values: list[str], section: str) -> bool:
-    """A record that we skip line by line may have a line that starts with 0."""
-    return values[0] == "0" and not (
-        section in ("impedance correction", "GNE") and any(map(_NUMBER.fullmatch, values[1:2]))
-    )
-
-
-def _ends_file(values: list[str]) -> bool:
-    return len(values) == 1 and values[0].upper() == "Q"
-
-
-def _record(lines: deque[tuple[int, str, list[str]]], section: str, fields: Fields) -> Record:
-    def take(names: list[str]) -> Line:
-        if not lines or _ends_file(lines[0][2]):
-            raise CaseError(f"the file ends within a {section} record; it may be cut short")
-        number, _, values = lines.popleft()
-        return Line(f"line {number}, {section} data", dict(zip(names, values, strict=False)))
-
-    first, rest = take(fields[0]), fields[1:]
+def _record(lines: _Lines, section: str, fields: list[Positions], version: int) -> Record:
+    first, rest = lines.take(section, fields[0]), fields[1:]
     if section == "transformer" and first.number("K", 0) == 0:
         rest = rest[:-1]
     if section == "multi-terminal DC":
-        rest = [[]] * sum(first.choice(count, 0, range(100)) for count in ("NCONV", "NDCBS", "NDCLN"))
-    return [first, *map(take, rest)]
+        rest = [{}] * sum(first.choice(count, 0, range(100)) for count in ("NCONV", "NDCBS", "NDCLN"))
+    record = [first, *(lines.take(section, positions) for positions in rest)]
+    # A table of complex factors runs on, in lines of whole points. A new table has its number too.
+    while section == "impedance correction" and version >= 34 and lines.values and len(lines.values) % 3 == 0:
+        if len(record[-1].values) % 3 != (len(record) == 1):
+            break
+        record.append(lines.take(section, {}))
+    return record
