@@ -41,7 +41,13 @@ def with_costs(case: Case, source: StrPath) -> Case:
         raise CaseError(
             f"{name}: it has {len(gencost)} rows of costs, and {case.source} has {len(case.gen)} generators"
         )
-    return replace(case, gencost=gencost, warnings=tuple(warnings), earlier_digests=())
+    return replace(_priced(case, gencost), warnings=tuple(warnings))
+
+
+def _priced(case: Case, gencost: Array) -> Case:
+    """The case with these costs, also as earlier releases read it."""
+    earlier = tuple(_priced(reading, gencost) for reading in case.earlier_readings)
+    return replace(case, gencost=gencost, earlier_readings=earlier)
 
 
 def _from_table(path: Path, case: Case, warnings: list[str]) -> Array:

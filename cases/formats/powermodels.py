@@ -75,7 +75,7 @@ def read_powermodels(data: Mapping[str, Any], name: str, source: str, ignore: Co
     case = replace(case_from_fields(fields, name, source, ignore), labels=labels)
     if not (case.dcline[:, DcLine.PMIN] < 0).any():
         return case
-    return replace(case, dcline=_limited_as_in_matpower(case.dcline), earlier_digests=(case.digest(),))
+    return replace(case, dcline=_limited_as_in_matpower(case.dcline), earlier_readings=(case,))
 
 
 def _items(data: Mapping[str, Any], kind: str) -> list[_Item]:

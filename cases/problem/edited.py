@@ -62,7 +62,7 @@ def with_loads_shed(case: Case, shed: list[dict[str, Any]]) -> Case:
     bus, row_of = case.bus.copy(), {number: row for row, number in enumerate(case.bus[:, Bus.BUS_I].tolist())}
     for entry in shed:
         bus[row_of[entry["bus"]], [Bus.PD, Bus.QD]] -= entry["mw"], entry["mvar"]
-    return replace(case, bus=bus, earlier_digests=())
+    return replace(case, bus=bus, earlier_readings=())
 
 
 def at_margin(case: Case, of: str, value: float) -> Case:
@@ -75,7 +75,7 @@ def at_margin(case: Case, of: str, value: float) -> Case:
         # A range that narrows to a point must not turn over by its rounding.
         bus[:, Bus.VMAX] += value
         bus[:, Bus.VMIN] = np.minimum(bus[:, Bus.VMIN] - value, bus[:, Bus.VMAX])
-    return replace(case, bus=bus, branch=branch, earlier_digests=())
+    return replace(case, bus=bus, branch=branch, earlier_readings=())
 
 
 def own_point(network: Network, own: Network, point: Point) -> Point:

@@ -66,8 +66,8 @@ class Case(Frozen):
     extras: Mapping[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     branch_pq_limit: Array = field(default_factory=lambda: np.zeros((0, 1)))
-    # The digests that earlier releases gave to the same problem, in other tables.
-    earlier_digests: tuple[str, ...] = ()
+    # The same problem in the other tables that earlier releases read, which have other digests.
+    earlier_readings: tuple["Case", ...] = ()
     branch_current_rating: Array = field(default_factory=lambda: np.zeros((0, 1)))
     branch_tie: Array = field(default_factory=lambda: np.zeros((0, 1)))
     bus_fixed_generation: Array = field(default_factory=lambda: np.zeros((0, 2)))
@@ -132,7 +132,7 @@ class Case(Frozen):
 
     def has_digest(self, digest: object) -> bool:
         """Whether a stored result, checkpoint or proof with this digest is of this case."""
-        return digest == self.digest() or digest in self.earlier_digests
+        return digest == self.digest() or any(earlier.has_digest(digest) for earlier in self.earlier_readings)
 
     def why_misread(self, identity: Mapping[str, Any], stored: Mapping[str, Any], flow_limit: str | None) -> str | None:
         """If an earlier release's result, checkpoint or proof rests on a wrong reading of this case, words that say so.
@@ -142,6 +142,8 @@ class Case(Frozen):
         is_of_this_case = identity.get("name") == self.name or self.has_digest(identity.get("sha256"))
         possible = [found for found in self.misreadings if found.digest in (None, identity.get("sha256"))]
         spoiling = [misreading for misreading in possible if misreading.spoils(stored, flow_limit)]
+        if spoiling and identity.get("sha256") == self.digest():
+            spoiling = [misreading for misreading in spoiling if not misreading.of_layout]
         return describe_misreadings(spoiling) if spoiling and is_of_this_case and revision_of(identity) < 2 else None
 
     def extension(self, name: str) -> Array:
@@ -171,7 +173,7 @@ def with_loads_apart(netted: Case, loads: Array) -> Case:
         netted,
         bus=bus,
         bus_fixed_generation=generation,
-        earlier_digests=(*netted.earlier_digests, netted.digest()),
+        earlier_readings=(netted,),
         misreadings=(*netted.misreadings, fault),
     )
 
@@ -182,7 +184,7 @@ def with_changes(case: Case, changes: Sequence[Change]) -> Case:
     for change in changes:
         change.apply(tables[change.table])
     warnings = dict.fromkeys([*case.warnings, *(change.warning for change in changes if change.warning)])
-    return replace(case, **tables, warnings=tuple(warnings), earlier_digests=())
+    return replace(case, **tables, warnings=tuple(warnings), earlier_readings=())
 
 
 def case_from_fields(

@@ -15,12 +15,14 @@ class Misreading:
 
     It spoilt every problem on the case, unless `objectives` lists the only ones. If the fault was the default kind of
     flow limit, `flow_limit` is that default. With a `digest`, it spoilt only what was stored under that one.
+    One that is `of_layout` came from how the file is arranged, as by a sort. It spares what has the right digest.
     """
 
     cause: str
     objectives: tuple[str, ...] = ()
     flow_limit: str | None = None
     digest: str | None = None
+    of_layout: bool = False
 
     def spoils(self, stored: Mapping[str, Any], flow_limit: str | None) -> bool:
         """`stored` is how the earlier run read the case, and `flow_limit` the kind that is wanted now."""
