@@ -66,6 +66,8 @@ def _from_content(path: Path, source: str, ignore: Collection[str]) -> Case:
         raise CaseError("not a MATLAB file of version 5 to 7.3; in Octave, save it with the option -v7")
     text = decode(content)
     del content
+    if not text or text.isspace():
+        raise CaseError("the file is empty")
     if path.suffix.lower() == ".json" or text[:1000].lstrip().startswith("{"):
         return _from_mapping(_parse_json(text), path.stem, source, ignore)
     if is_raw(text, path.suffix):

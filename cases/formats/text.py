@@ -1,43 +1,36 @@
 """The text of a file, however it was saved."""
 
-import codecs
 from pathlib import Path
 
 from cases.errors import CaseError
 
 MAX_BYTES = 100_000_000
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_UNICODE = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be")
+# In each of these, ASCII's digits, signs, quotes, commas, semicolons and line ends are its own bytes. So a wrong guess
+# among them garbles only names and comments.
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949", "big5hkscs", "latin-1")
+_DOS_END_OF_FILE = b"\x1a"
 
 
-def read_limited(path: Path) -> bytes:
-    if path.stat().st_size > MAX_BYTES:
-        raise CaseError(f"the file is larger than the limit of {MAX_BYTES // 10**6} MB")
+def read_limited(path: Path, most_bytes: int = MAX_BYTES) -> bytes:
+    if path.stat().st_size > most_bytes:
+        raise CaseError(f"the file is larger than the limit of {most_bytes // 10**6} MB")
     return path.read_bytes()
 
 
 def decode(content: bytes) -> str:
-    """The text of a file in UTF-8, UTF-16, UTF-32 or a legacy code page, with plain line ends."""
-    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    head = content[:400]
-    if encoding is None and head.count(0) > len(head) / 4 and 0 in (head[::2].count(0), head[1::2].count(0)):
-        encoding = "utf-16-be" if head[::2].count(0) else "utf-16-le"
+    """The text of a file in UTF-8, UTF-16, UTF-32 or a Windows code page, with plain line ends. It may be empty."""
+    import chardet
+
+    content = content.rstrip(_DOS_END_OF_FILE)
+    encoding = chardet.detect(
+        content, max_bytes=len(content) + 1, include_encodings=(*_UNICODE, *_CODE_PAGES), no_match_encoding="latin-1"
+    )["encoding"]
     try:
-        text = content.decode(encoding or "utf-8")
+        text = content.decode(encoding) if encoding else None
     except UnicodeDecodeError:
-        if encoding not in (None, "utf-8-sig"):
-            raise CaseError(f"the file starts as {encoding.upper()} text, but is damaged") from None
-        # The code page only matters inside names and comments.
-        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
-    text = text.rstrip("\x1a")
-    if "\0" in text:
+        raise CaseError(f"the file starts as {str(encoding).upper()} text, but is damaged; save it as UTF-8") from None
+    if text is None or "\0" in text:
         raise CaseError("the file is binary, not the text of a case or a table")
-    if not text.strip():
-        raise CaseError("the file is empty")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
