@@ -130,9 +130,14 @@ class Case(Frozen):
             digest.update((table + 0.0).astype("<f8").tobytes())
         return digest.hexdigest()
 
+    @property
+    def earlier_digests(self) -> tuple[str, ...]:
+        """The digests that earlier releases gave to the same problem."""
+        return tuple(digest for case in self.earlier_readings for digest in (case.digest(), *case.earlier_digests))
+
     def has_digest(self, digest: object) -> bool:
         """Whether a stored result, checkpoint or proof with this digest is of this case."""
-        return digest == self.digest() or any(earlier.has_digest(digest) for earlier in self.earlier_readings)
+        return digest == self.digest() or digest in self.earlier_digests
 
     def why_misread(self, identity: Mapping[str, Any], stored: Mapping[str, Any], flow_limit: str | None) -> str | None:
         """If an earlier release's result, checkpoint or proof rests on a wrong reading of this case, words that say so.

@@ -67,7 +67,7 @@ def _with_machine_bases(case: Case) -> Case:
         return case
     gen = case.gen.copy()
     gen[missing, Gen.MBASE] = case.base_mva
-    return replace(case, gen=gen, earlier_digests=(case.digest(),))
+    return replace(case, gen=gen, earlier_readings=(case,))
 
 
 def _fields(
