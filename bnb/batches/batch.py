@@ -101,7 +101,10 @@ def batch(
     if out is None:
         raise InputError("a batch needs a folder for its results: pass out=")
     tables, choices = open_case(case, reading)
-    network, named = build_network(tables, choices), _scenarios(tables, scenarios, outages)
+    cautions = list(tables.warnings)
+    named = _scenarios(tables, scenarios, outages, cautions)
+    tables = replace(tables, warnings=tuple(cautions))
+    network = build_network(tables, choices)
     endings = (".proof",) * bool(proofs) + (".html",) * bool(reports)
     common = Common(tables, choices, replace(settings, workers=1, ray_address=None), endings)
     doubts = name_warnings(named)
@@ -121,8 +124,8 @@ def batch(
     return Batch(folder.path, common.described, ended, len(ended) == len(rows), warnings, folder.errors)
 
 
-def _scenarios(case: Case, given: Any, outages: bool) -> Scenarios:
-    listed = {} if given is None else read_scenarios(given, case)
+def _scenarios(case: Case, given: Any, outages: bool, warnings: list[str]) -> Scenarios:
+    listed = {} if given is None else read_scenarios(given, case, warnings)
     added = outage_scenarios(case) if outages else {}
     if both := sorted(listed.keys() & added.keys()):
         raise InputError(f"the scenario {both[0]} has the name of one that --outages makes; rename it")

@@ -5,7 +5,7 @@ import json
 import tempfile
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import astuple, dataclass, field
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ from bnb.runtime.cluster.jobs import failure_cause
 from bnb.search.settings import Settings
 from cases.problem.stored_point import solution_point
 from cases.tables.case import Case, with_changes
-from cases.tables.changes import Change
+from cases.tables.changes import Change, changes_as_json
 from cases.tables.columns import Bus, Gen
 from cases.tables.reading import Reading
 
@@ -85,8 +85,8 @@ class ScenarioRun:
 
     def key_for(self, digest: str) -> str:
         """Its key if the case had this digest, as it may have had in an earlier release."""
-        options = self.common.described | {"sha256": digest}
-        described = json.dumps([self.name, options, list(map(astuple, self.changes))], sort_keys=True)
+        options = json.dumps(self.common.described | {"sha256": digest}, sort_keys=True)
+        described = f"[{json.dumps(self.name)}, {options}, {changes_as_json(self.changes)}]"
         return hashlib.sha256(described.encode()).hexdigest()[:20]
 
     def failed(self, cause: str) -> Outcome:

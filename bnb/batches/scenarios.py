@@ -5,24 +5,29 @@ import os
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from cases.arrays import Array
 from cases.errors import CaseError, InputError
-from cases.formats.sheets.books import only_table, open_book
-from cases.formats.sheets.sheet import Cell, Sheet
+from cases.formats.sheets.books import open_book
+from cases.formats.sheets.cells import Cell, Form, forms_of
+from cases.formats.sheets.sheet import Block, Header, Sheet
 from cases.tables.case import Case
-from cases.tables.changes import Change
-from cases.tables.columns import Branch
+from cases.tables.changes import ACTIONS, Change, PackedChanges
+from cases.tables.columns import INPUT_COLUMNS, Branch, Bus
 
-Scenarios = dict[str, list[Change]]
+Scenarios = dict[str, Sequence[Change]]
 
 _COLUMNS = ("SCENARIO", "TABLE", "ID", "COLUMN", "CHANGE", "VALUE")
 _NO_HEADER = f"it has no header with the columns {', '.join(_COLUMNS).lower()}"
+_NO_NAME = "it has no scenario; write the name in every row"
+# What a spreadsheet puts in a CSV file for a formula that failed.
+_ERRORS = {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"}
 
 
 def outage_scenarios(case: Case) -> Scenarios:
@@ -44,15 +49,16 @@ def name_warnings(scenarios: Scenarios) -> dict[str, str]:
     }
 
 
-def read_scenarios(given: Any, case: Case) -> Scenarios:
-    """From a file, a DataFrame or a list of rows. Every row is checked against the case."""
+def read_scenarios(given: Any, case: Case, warnings: list[str] | None = None) -> Scenarios:
+    """From a file, a DataFrame or a list of rows. Every row is checked against the case.
+
+    What is passed over in a file is added to the `warnings`.
+    """
     if not isinstance(given, str | os.PathLike):
-        return _checked(_sheet_of_rows(given), case)
+        return _grouped(_sheet_of_rows(given), case)
     source = os.fspath(given)
     try:
-        if (sheet := only_table(open_book(Path(source)), _COLUMNS, "scenarios")) is None:
-            raise CaseError(_NO_HEADER)
-        return _checked(sheet, case)
+        return _grouped(_sheet_of_file(Path(source), [] if warnings is None else warnings), case)
     except CaseError as error:
         own = Path(source).name
         raise InputError(
@@ -62,11 +68,20 @@ def read_scenarios(given: Any, case: Case) -> Scenarios:
         raise InputError(f"{source}: {error.strerror}") from None
 
 
+def _sheet_of_file(path: Path, warnings: list[str]) -> Sheet:
+    book = open_book(path)
+    if (sheet := book.only_table(_COLUMNS, "scenarios")) is None:
+        raise CaseError(_NO_HEADER)
+    # pandas writes its index there.
+    warnings += [*book.warnings, *sheet.cautions((*_COLUMNS, "column A"), "not those of scenarios")]
+    return sheet
+
+
 def _sheet_of_rows(given: Any) -> Sheet:
     def cell(value: Any) -> Cell:
         if isinstance(value, Real):
             return "" if math.isnan(value) else float(value)
-        return "" if value is None or str(value) in ("<NA>", "NaT") else str(value).strip()
+        return "" if value is None or str(value) in ("<NA>", "NaT") else str(value)
 
     rows = (
         given.to_dict("records")
@@ -81,25 +96,66 @@ def _sheet_of_rows(given: Any) -> Sheet:
     # A misspelt "id" would otherwise change every row.
     if unknown := [name for row in named if "ID" not in row for name in row if name not in _COLUMNS]:
         raise InputError(f"the scenarios have the column {unknown[0].lower()!r:.40}, and none named 'id'")
-    cells = [(number, [cell(row.get(name)) for name in _COLUMNS]) for number, row in enumerate(named, 1)]
-    return Sheet.under_header("the scenarios", [(0, list(_COLUMNS)), *cells])
+    names = dict(enumerate(_COLUMNS))
+    block = Block(range(1, len(rows) + 1), {k: [cell(row.get(name)) for row in named] for k, name in names.items()})
+    return Sheet(Header("the scenarios", 0, names, iter([block])))
 
 
-def _checked(sheet: Sheet, case: Case) -> Scenarios:
-    scenarios: Scenarios = {}
-    texts = zip(*(sheet.texts(name) for name in ("SCENARIO", "TABLE", "COLUMN", "CHANGE", "ID")), strict=True)
-    for (row, _), words, (number, value) in zip(
-        sheet.rows, texts, sheet.numbers(["ID", "VALUE"], ["VALUE"]), strict=True
-    ):
-        name, table, column, kind, id_text = words
-        try:
-            if not name:
-                raise InputError("it has no scenario; write the name in every row")
-            change = Change.named(table, column, number if id_text else None, kind, value)
-            change.rows(getattr(case, change.table))
-        except InputError as error:
-            raise sheet.error(row, str(error)) from None
-        scenarios.setdefault(unicodedata.normalize("NFC", name), []).append(change)
-    if not scenarios:
+def _grouped(sheet: Sheet, case: Case) -> Scenarios:
+    """The scenarios in the order of their first rows, each with its changes in the order of theirs."""
+    if not len(sheet):
         raise CaseError(f"{sheet.source} has no rows under its header")
-    return scenarios
+    names, owners = _names(sheet)
+    changes, order = _changes(sheet, case), np.argsort(owners, kind="stable")
+    changes = PackedChanges(changes.actions[order], changes.ids[order], changes.values[order])
+    ends = np.cumsum(np.bincount(owners)).tolist()
+    return {name: changes[start:end] for name, start, end in zip(names, [0, *ends], ends, strict=False)}
+
+
+def _names(sheet: Sheet) -> tuple[list[str], Array]:
+    """The scenarios' names as they first come, and the place among them of each row's."""
+    words, places = sheet.words("SCENARIO")
+    bad = [place for place, word in enumerate(words) if not word or (sheet.separator and word in _ERRORS)]
+    for k in np.flatnonzero(np.isin(places, bad))[:1]:
+        cause = f"SCENARIO is the error {words[places[k]]}" if places[k] else _NO_NAME
+        raise sheet.error(sheet.rows[k], cause)
+    place_of: dict[str, int] = {}
+    same = [place_of.setdefault(unicodedata.normalize("NFC", word), len(place_of)) for word in words[1:]]
+    return list(place_of), np.array(same, np.int32)[places - 1]
+
+
+def _changes(sheet: Sheet, case: Case) -> PackedChanges:
+    """Each row's change. The rows are checked together, and the first bad one then on its own, for its message."""
+    actions = _actions(sheet)
+    tables, columns, kinds = map(np.array, zip(*ACTIONS, strict=True))
+    # 110% is a factor. It is no amount to add, and +10% might be either 1.1 or 0.1.
+    forms = np.where(kinds == "set", list(map(forms_of, columns)), Form.PLAIN | Form.PERCENTAGE * (kinds == "scale"))
+    ids, values = sheet.numbers(["ID", "VALUE"], ["VALUE"], {"VALUE": forms.astype(np.int8)[actions]}).T
+    has_id, bad = sheet.filled("ID"), np.isnan(values) | (np.isinf(values) & (kinds != "set")[actions])
+    for table in INPUT_COLUMNS:
+        known = case.bus[:, Bus.BUS_I] if table == "bus" else np.arange(1.0, len(getattr(case, table)) + 1)
+        rows = has_id & (tables == table)[actions]
+        bad[rows] |= ~np.isin(ids[rows], known)
+    for k in np.flatnonzero(bad)[:1]:
+        table, column, kind = ACTIONS[actions[k]]
+        try:
+            Change.named(table, column, ids[k] if has_id[k] else None, kind, values[k]).rows(getattr(case, table))
+        except InputError as error:
+            raise sheet.error(sheet.rows[k], str(error)) from None
+    return PackedChanges(actions, ids, values)
+
+
+def _actions(sheet: Sheet) -> Array:
+    """The place in ACTIONS of each row's table, column and kind of change."""
+    (tables, table_of), (columns, column_of), (kinds, kind_of) = map(sheet.words, ("TABLE", "COLUMN", "CHANGE"))
+    spellings = (table_of.astype(np.int64) * len(columns) + column_of) * len(kinds) + kind_of
+    distinct, firsts = np.unique(spellings, return_index=True)
+    actions = np.zeros(len(distinct), np.int16)
+    for place in np.argsort(firsts):
+        k = firsts[place]
+        try:
+            change = Change.named(tables[table_of[k]], columns[column_of[k]], None, kinds[kind_of[k]], 0.0)
+        except InputError as error:
+            raise sheet.error(sheet.rows[k], str(error)) from None
+        actions[place] = ACTIONS.index((change.table, change.column, change.kind))
+    return actions[np.searchsorted(distinct, spellings)]

@@ -1,7 +1,6 @@
 """Generators' costs from a file of their own, for a case that has none or has others."""
 
 import os
-import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,68 +11,80 @@ from cases.errors import CaseError
 from cases.files import StrPath
 from cases.formats.load import load_case
 from cases.formats.named_cases import locate
-from cases.formats.sheets.books import is_workbook, only_table, open_book
-from cases.formats.sheets.reader import COST_HEADER, cost_table
+from cases.formats.sheets.books import Book, is_workbook, open_book
+from cases.formats.sheets.costs import BUS_HEADINGS, COST_HEADER, cost_rows, generators_rows, quadratic_rows
+from cases.formats.sheets.earlier import COSTS_BY_POSITION, HIDDEN_SHEET, earlier_costs, with_earlier_costs
+from cases.formats.sheets.keys import Key, Parent, key_columns, row_numbers
+from cases.formats.sheets.reader import holds_case
 from cases.formats.sheets.sheet import Sheet
-from cases.formats.text import read_limited
 from cases.tables.case import UNSUPPORTED, Case
-from cases.tables.columns import Cost, CostModel, Gen
-
-_COEFFICIENTS = ("C2", "C1", "C0")
+from cases.tables.columns import Gen
 
 
 def with_costs(case: Case, source: StrPath) -> Case:
+    """The case with the costs of a table, or of another case, in the place of its own."""
     name = os.fspath(source)
-    path, warnings = locate(name), list(case.warnings)
+    path = locate(name)
     try:
-        tabular = path.is_dir() or path.suffix.lower() in (".csv", ".tsv", ".txt") or is_workbook(read_limited(path))
-        gencost = _from_table(path, case, warnings) if tabular else None
+        if _is_tabular(path) and not holds_case(book := open_book(path)):
+            return _from_table(case, book)
     except CaseError as error:
         raise CaseError(f"{name}: {error}".replace(f"{name}: {path.name}", name)) from None
     except OSError as error:
         raise CaseError(f"{name}: {error.strerror}") from None
-    if gencost is None:
-        other = load_case(name, UNSUPPORTED)
-        if not np.array_equal(other.gen[:, Gen.GEN_BUS], case.gen[:, Gen.GEN_BUS]):
-            raise CaseError(f"{name}: its generators are not at the buses of those of {case.source}, in that order")
-        gencost = other.gencost
-    if len(gencost) not in (len(case.gen), 2 * len(case.gen)):
-        raise CaseError(
-            f"{name}: it has {len(gencost)} rows of costs, and {case.source} has {len(case.gen)} generators"
-        )
-    return replace(_priced(case, gencost), warnings=tuple(warnings))
+    return _from_case(case, load_case(name, UNSUPPORTED))
+
+
+def _is_tabular(path: Path) -> bool:
+    return path.is_dir() or path.suffix.lower() in (".csv", ".tsv", ".txt") or is_workbook(path)
+
+
+def _from_case(case: Case, other: Case) -> Case:
+    if not np.array_equal(other.gen[:, Gen.GEN_BUS], case.gen[:, Gen.GEN_BUS]):
+        raise CaseError(f"{other.source}: its generators are not at the buses of those of {case.source}, in that order")
+    if len(other.gencost) not in (len(case.gen), 2 * len(case.gen)):
+        counts = f"it has {len(other.gencost)} rows of costs, and {case.source} has {len(case.gen)} generators"
+        raise CaseError(f"{other.source}: {counts}")
+    doubts = [f"{other.source}: {warning}" for warning in other.warnings if "gencost" in warning]
+    priced = replace(_priced(case, other.gencost), warnings=(*case.warnings, *doubts))
+    for earlier in other.earlier_readings:
+        priced = with_earlier_costs(priced, "gencost", earlier.gencost)
+    return replace(
+        priced, misreadings=priced.misreadings + (COSTS_BY_POSITION,) * (COSTS_BY_POSITION in other.misreadings)
+    )
+
+
+def _from_table(case: Case, book: Book) -> Case:
+    warnings, earlier = book.warnings, None
+    if (sheet := book.only_table(COST_HEADER, "gencost")) is not None:
+        cells, earlier = cost_rows(sheet, _keys(sheet), warnings), earlier_costs(sheet)
+    elif (sheet := book.only_table(["C1"], "gencost")) is not None:
+        cells = quadratic_rows(sheet, _keys(sheet), warnings)
+    else:
+        raise CaseError("it has no header with the columns c2, c1 and c0, or with MATPOWER's MODEL and NCOST")
+    rows = generators_rows(sheet, _generators(case, sheet), case.gen[:, Gen.GEN_BUS], warnings, "NCOST" in sheet.header)
+    if "NCOST" not in sheet.header and "GEN" not in sheet.header:
+        earlier = cells
+    priced = with_earlier_costs(_priced(case, cells[rows]), "gencost", earlier)
+    misreadings = priced.misreadings + (HIDDEN_SHEET,) * book.hidden_sheet_misled
+    return replace(priced, warnings=(*case.warnings, *warnings), misreadings=misreadings)
+
+
+def _keys(sheet: Sheet) -> set[str]:
+    return {*key_columns(sheet, "gen"), *BUS_HEADINGS}
+
+
+def _generators(case: Case, sheet: Sheet) -> Parent:
+    """They go by their rows. Where their own sheet's numbers have gaps, the costs may have those numbers."""
+    own: list[Key] = [float(label["index"]) for label in case.labels.get("gen", ()) if label.keys() == {"index"}]
+    stated = set(row_numbers(sheet, "gen") or ())
+    rows: list[Key] = [float(row) for row in np.arange(len(case.gen)) + (0 not in stated)]
+    numbers = own if own and set(own) <= stated and set(rows) != stated else rows
+    return Parent("gen", case.source, len(case.gen), numbers, [*case.names("gen")] or None)
 
 
 def _priced(case: Case, gencost: Array) -> Case:
-    """The case with these costs, also as earlier releases read it."""
+    """The case with these costs, also as earlier releases read it. What they made of its own costs is now moot."""
     earlier = tuple(_priced(reading, gencost) for reading in case.earlier_readings)
-    return replace(case, gencost=gencost, earlier_readings=earlier)
-
-
-def _from_table(path: Path, case: Case, warnings: list[str]) -> Array:
-    book = open_book(path)
-    if sheet := only_table(book, COST_HEADER, "gencost"):
-        return cost_table(sheet)
-    if sheet := only_table(book, ["C1"], "gencost"):
-        unknown = [name for name in sheet.header if name not in ("", "GEN", "BUS", *_COEFFICIENTS)]
-        if any(re.fullmatch(r"C\d+", name) for name in unknown):
-            raise CaseError(f"{sheet.source}: a cost above degree 2 needs MATPOWER's columns MODEL and NCOST")
-        if unknown:
-            warnings.append(f"{sheet.source}: the columns {', '.join(unknown)} are not costs, and are left out")
-        return _polynomials(sheet, case)
-    raise CaseError("it has no header with the columns c2, c1 and c0, or with MATPOWER's MODEL and NCOST")
-
-
-def _polynomials(sheet: Sheet, case: Case) -> Array:
-    """A column `gen` names each row's generator, or else they are in the case's order. A column `bus` is checked."""
-    given = [name for name in ("GEN", "BUS", *_COEFFICIENTS) if name in sheet.header]
-    costs: dict[float, list[float]] = {}
-    for position, ((row, _), values) in enumerate(zip(sheet.rows, sheet.numbers(given, given), strict=True), 1):
-        cells = dict(zip(given, values, strict=True))
-        gen = cells.get("GEN", position)
-        if gen in costs or gen not in range(1, len(case.gen) + 1):
-            raise sheet.error(row, f"generator {gen:g} is {'there twice' if gen in costs else 'not in the case'}")
-        if cells.get("BUS", at := case.gen[int(gen) - 1, Gen.GEN_BUS]) != at:
-            raise sheet.error(row, f"generator {gen:g} is at bus {at:.15g}, not {cells['BUS']:.15g}")
-        costs[gen] = [CostModel.POLYNOMIAL, 0, 0, len(_COEFFICIENTS), *(cells.get(name, 0.0) for name in _COEFFICIENTS)]
-    return np.array([costs[gen] for gen in sorted(costs)], float).reshape(-1, Cost.COST + len(_COEFFICIENTS))
+    misreadings = tuple(misreading for misreading in case.misreadings if misreading != COSTS_BY_POSITION)
+    return replace(case, gencost=gencost, earlier_readings=earlier, misreadings=misreadings)

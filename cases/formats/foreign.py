@@ -27,13 +27,20 @@ _FORMATS: list[tuple[str, str, str, tuple[bytes, ...]]] = [
     ("an OpenDSS or GridLAB-D model", "write its balanced equivalent as a MATPOWER case", ".dss .glm", ()),
     ("a PyPSA network, or other netCDF or HDF5 data", "export it as a MATPOWER case", ".nc .h5", ()),
     ("a Python pickle", "load it with pandapower.from_pickle, and pass the network", ".p .pkl .pickle", ()),
-    ("an Excel 97 or OpenDocument workbook", "save it as .xlsx", ".xls .xlsb .ods", (b"\xd0\xcf\x11\xe0",)),
+    (
+        "an Excel 97, OpenDocument or encrypted workbook",
+        "save it as .xlsx, with no password",
+        ".xls .xlsb .ods",
+        (b"\xd0\xcf\x11\xe0",),
+    ),
     ("an archive", "unpack it first", ".zip .gz .tgz .bz2 .xz .7z .rar .tar", ()),
 ]
 
 
 def refuse_foreign(path: Path, content: bytes) -> None:
     """Name the format of a file that could not be read, if it is a known one."""
+    if path.name.startswith(("~$", "._")):
+        raise CaseError(f"this is what Excel or macOS keeps beside a file; pass {path.name[2:]} itself") from None
     for name, remedy, endings, words in _FORMATS:
         if path.suffix.lower() in endings.split() or any(word in content[:2000] for word in words):
             raise CaseError(f"this looks like {name}, which opf-bnb does not read; {remedy}") from None

@@ -17,7 +17,7 @@ from cases.formats.powermodels import is_powermodels, read_powermodels
 from cases.formats.psse.reader import read_raw
 from cases.formats.psse.records import is_raw
 from cases.formats.pypower import is_pypower_module, read_pypower_module
-from cases.formats.sheets.books import Workbook, is_workbook, open_book
+from cases.formats.sheets.books import is_workbook, open_book
 from cases.formats.sheets.reader import read_sheets
 from cases.formats.text import decode, read_limited
 from cases.tables.case import USED, Case, case_from_fields
@@ -57,9 +57,9 @@ def _from_file(path: Path, source: str, ignore: Collection[str]) -> Case:
 
 
 def _from_content(path: Path, source: str, ignore: Collection[str]) -> Case:
+    if is_workbook(path):
+        return read_sheets(open_book(path), path.stem, source, ignore)
     content = read_limited(path)
-    if is_workbook(content) or (content and path.suffix.lower() == ".xlsx" and content.startswith(b"PK")):
-        return read_sheets(Workbook(content), path.stem, source, ignore)
     if is_mat(content):
         return case_from_fields(read_mat(content), path.stem, source, ignore)
     if content and path.suffix.lower() == ".mat":

@@ -1,5 +1,6 @@
 """The text of a file, however it was saved."""
 
+import io
 from pathlib import Path
 
 from cases.errors import CaseError
@@ -11,6 +12,8 @@ _UNICODE = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "
 # among them garbles only names and comments.
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949", "big5hkscs", "latin-1")
 _DOS_END_OF_FILE = b"\x1a"
+_PIECE = 2**18
+_BINARY = "the file is binary, not the text of a case or a table"
 
 
 def read_limited(path: Path, most_bytes: int = MAX_BYTES) -> bytes:
@@ -21,16 +24,25 @@ def read_limited(path: Path, most_bytes: int = MAX_BYTES) -> bytes:
 
 def decode(content: bytes) -> str:
     """The text of a file in UTF-8, UTF-16, UTF-32 or a Windows code page, with plain line ends. It may be empty."""
+    return "".join(decoded_pieces(content))
+
+
+def decoded_pieces(content: bytes) -> list[str]:
+    """That text in pieces of whole lines, so that no step holds a second copy of it."""
     import chardet
 
     content = content.rstrip(_DOS_END_OF_FILE)
     encoding = chardet.detect(
         content, max_bytes=len(content) + 1, include_encodings=(*_UNICODE, *_CODE_PAGES), no_match_encoding="latin-1"
     )["encoding"]
+    if encoding is None:
+        raise CaseError(_BINARY)
+    file, pieces = io.TextIOWrapper(io.BytesIO(content), encoding, newline="\n"), []
     try:
-        text = content.decode(encoding) if encoding else None
-    except UnicodeDecodeError:
-        raise CaseError(f"the file starts as {str(encoding).upper()} text, but is damaged; save it as UTF-8") from None
-    if text is None or "\0" in text:
-        raise CaseError("the file is binary, not the text of a case or a table")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        while piece := file.read(_PIECE) + file.readline():
+            if "\0" in piece:
+                raise CaseError(_BINARY)
+            pieces.append(piece.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"))
+    except UnicodeError:
+        raise CaseError(f"the file starts as {encoding.upper()} text, but is damaged; save it as UTF-8") from None
+    return pieces

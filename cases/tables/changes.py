@@ -1,8 +1,13 @@
-"""A change to one column of a case's tables."""
+"""A change to one column of a case's tables, and lists of changes."""
 
-from dataclasses import dataclass
+import json
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import astuple, dataclass
 from difflib import get_close_matches
 from enum import IntEnum
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -62,3 +67,49 @@ class Change:
         # A cell that becomes unusable is refused, by name, when the network is built.
         with np.errstate(all="ignore"):
             cells[at] = {"set": self.value, "scale": cells[at] * self.value, "add": cells[at] + self.value}[self.kind]
+
+
+# Each table, column and kind that a change can have.
+ACTIONS = [
+    (table, column.name, kind) for table, columns in INPUT_COLUMNS.items() for column in columns for kind in KINDS
+]
+_JSON_AROUND_ID = [f'["{table}", "{column}", %r, "{kind}", %%r]' for table, column, kind in ACTIONS]
+
+
+@dataclass(frozen=True, eq=False)
+class PackedChanges(Sequence[Change]):
+    """Changes in arrays, since a year of scenarios has a million. `actions` are places in ACTIONS. NaN is no id."""
+
+    actions: Array
+    ids: Array
+    values: Array
+
+    def __len__(self) -> int:
+        return len(self.actions)
+
+    def __getitem__(self, at: Any) -> Any:
+        if isinstance(at, slice):
+            return PackedChanges(self.actions[at], self.ids[at], self.values[at])
+        (table, column, kind), id = ACTIONS[self.actions[at]], float(self.ids[at])
+        return Change(table, column, None if math.isnan(id) else id, kind, float(self.values[at]))
+
+    def __iter__(self) -> Iterator[Change]:
+        return map(self.__getitem__, range(len(self)))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and list(self) == list(other)
+
+
+def changes_as_json(changes: Sequence[Change]) -> str:
+    """A list with the fields of each change. The keys of stored batches are digests of this very text."""
+    if not isinstance(changes, PackedChanges):
+        return json.dumps(list(map(astuple, changes)))
+    template = _json_template(changes.actions.astype(np.int16).tobytes(), changes.ids.tobytes())
+    return (template % tuple(changes.values.tolist())).replace("inf]", "Infinity]")
+
+
+@lru_cache(maxsize=16)
+def _json_template(actions: bytes, ids: bytes) -> str:
+    """That text with a place for each value. Most scenarios of a series differ only in their values."""
+    rows = zip(np.frombuffer(actions, np.int16).tolist(), np.frombuffer(ids).tolist(), strict=True)
+    return f"[{', '.join([_JSON_AROUND_ID[action] % id for action, id in rows])}]".replace(" nan,", " null,")

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,26 @@ import numpy as np
 from cases.arrays import Array
 from cases.errors import CaseError
 from cases.formats.sheets.books import Book
-from cases.formats.sheets.sheet import Sheet, names_in
-from cases.formats.sheets.writer import RESULT_COLUMNS, SHEET_COLUMNS, without_guard
+from cases.formats.sheets.cells import Form, number_in
+from cases.formats.sheets.costs import BUS_HEADINGS, COST_HEADER, cost_rows, generators_rows
+from cases.formats.sheets.earlier import HIDDEN_SHEET, earlier_costs, order_misreadings, with_earlier_costs
+from cases.formats.sheets.keys import (
+    Parent,
+    following,
+    key_columns,
+    row_names,
+    row_numbers,
+    sign_of_sorting,
+    stated_order,
+)
+from cases.formats.sheets.sheet import Sheet
+from cases.formats.sheets.writer import GENERATORS, RESULT_COLUMNS, SHEET_COLUMNS
 from cases.tables.case import NAMED_TABLES, SETTINGS, UNSUPPORTED, Case, case_from_fields, refuse_unsupported
-from cases.tables.columns import Branch, Bus, Cost, CostModel, DcLine, Gen
+from cases.tables.columns import Branch, Bus, DcLine, Gen
 from cases.tables.extensions import EXTENSIONS
+from cases.tables.misreading import Misreading
 
-COST_HEADER = ("MODEL", "NCOST")
+_NEEDED = ("bus", "gen", "branch", "info")
 # How many of a table's first columns it must have, and how many state the problem.
 _WIDTHS = {
     "bus": (Bus.LAM_P, Bus.LAM_P),
@@ -24,34 +38,95 @@ _WIDTHS = {
     "dcline": (len(DcLine), len(DcLine)),
 } | {name: (len(extension.columns),) * 2 for name, extension in EXTENSIONS.items()}
 _ABSENT = {"ANGMIN": -360.0, "ANGMAX": 360.0}
-# What other programs' sheets are called, and how to get a case from them.
+# Sheets that only another program's workbooks have, and how to get a case from those.
 _OTHER_LAYOUTS = {
-    "line": "pandapower's layout; load it with pandapower.from_excel, and pass the network or its to_json file",
-    "buses": "PyPSA's layout; export it as a MATPOWER case",
+    ("line", "ext_grid"): "pandapower's layout; load it with pandapower.from_excel, and pass the network or its "
+    "to_json file",
+    ("line", "slack"): "ANDES's layout; export it as a MATPOWER case, or pass the RAW file that it was made from",
+    ("buses",): "PyPSA's layout; export it as a MATPOWER case",
 }
+
+
+def holds_case(book: Book) -> bool:
+    return _by_table(book).keys() >= set(_NEEDED)
 
 
 def read_sheets(book: Book, name: str, source: str, ignore: Collection[str]) -> Case:
     sheets = _by_table(book)
-    for table in ("bus", "gen", "branch", "info"):
-        if table not in sheets:
-            layout = next((f": it has {what}" for sheet, what in _OTHER_LAYOUTS.items() if sheet in book.names), "")
-            raise CaseError(f"it has no sheet or CSV file named {table!r}{layout}")
-    warnings = refuse_unsupported(_unsupported_tables(book, sheets), ignore)
-    fields: dict[str, Any] = {"version": "2", "baseMVA": _base_mva(book, sheets["info"])}
-    for table in (table for table in _WIDTHS if table in sheets):
-        sheet = _headed(book, sheets[table], SHEET_COLUMNS[table][: min(_WIDTHS[table][0], 3)])
-        fields[table] = _table(sheet, table, warnings)
-        if table in NAMED_TABLES and (column := f"{table}_name").upper() in sheet.header:
-            fields[column] = np.array([without_guard(text) for text in sheet.texts(column.upper())], object)[:, None]
-    for table in ("gencost", "dclinecost"):
-        if table in sheets:
-            fields[table] = cost_table(_headed(book, sheets[table], COST_HEADER))
-    if SETTINGS in sheets:
-        sheet = _headed(book, sheets[SETTINGS], ("SETTING", "VALUE"))
-        given = zip(sheet.texts("SETTING"), sheet.texts("VALUE"), strict=True)
-        fields[SETTINGS] = {key.lower(): int(value) if value.isdecimal() else value.lower() for key, value in given}
-    return case_from_fields(fields, name, source, ignore, warnings)
+    if missing := [table for table in _NEEDED if table not in sheets]:
+        layouts = (f": it has {what}" for own, what in _OTHER_LAYOUTS.items() if set(own) <= set(book.names))
+        raise CaseError(f"it has no sheet or CSV file named {missing[0]!r}{next(layouts, '')}")
+    ignored = refuse_unsupported(_unsupported_tables(book, sheets), ignore)
+    tables = _Tables(book, sheets)
+    case = case_from_fields(tables.fields, name, source, ignore, [*ignored, *book.warnings, *tables.warnings])
+    misreadings = (*tables.misreadings, *[HIDDEN_SHEET] * book.hidden_sheet_misled)
+    case = replace(case, labels=tables.labels, misreadings=misreadings)
+    for table, earlier in tables.earlier_costs.items():
+        case = with_earlier_costs(case, table, earlier)
+    return case
+
+
+class _Tables:
+    """Reads a book's sheets into MATPOWER's `fields`, each table before those that follow its rows."""
+
+    def __init__(self, book: Book, sheets: dict[str, str]) -> None:
+        self._book, self._sheets = book, sheets
+        self._parents = {"dcline": Parent("dcline", "the case", 0, None, None)}
+        self.warnings: list[str] = []
+        self.misreadings: list[Misreading] = []
+        self.earlier_costs: dict[str, Array | None] = {}
+        self.labels: dict[str, list[dict[str, Any]]] = {}
+        self.fields: dict[str, Any] = {"version": "2", "baseMVA": _base_mva(book.table(sheets["info"], ["INFO"]))}
+        if SETTINGS in sheets:
+            self.fields[SETTINGS] = _settings(book.table(sheets[SETTINGS], ("SETTING", "VALUE")))
+        for table in (table for table in _WIDTHS if table in sheets):
+            sheet = book.table(sheets[table], SHEET_COLUMNS[table][:3])
+            (self._read_extension if table in EXTENSIONS else self._read_parent)(sheet, table)
+        for table in ("gencost", "dclinecost"):
+            if table in sheets:
+                self._read_costs(book.table(sheets[table], COST_HEADER), table)
+
+    def _read_parent(self, sheet: Sheet, table: str) -> None:
+        cells = _cells(sheet, table, key_columns(sheet, table), self.warnings)
+        numbers, names = row_numbers(sheet, table), row_names(sheet, table)
+        order = stated_order(sheet, table, numbers, self.warnings)
+        doubt = "its rows are not in the order of their numbers" if (np.diff(order) < 0).any() else None
+        doubt = doubt if numbers else sign_of_sorting(sheet, SHEET_COLUMNS[table], cells, names)
+        numbers, names = (keys and [keys[row] for row in order.tolist()] for keys in (numbers, names))
+        self._parents[table] = Parent(table, sheet.source, len(sheet), numbers, names, doubt)
+        self.misreadings += order_misreadings(sheet, table, order)
+        self.fields[table] = cells[order]
+        if names is not None and table in NAMED_TABLES:
+            self.fields[f"{table}_name"] = np.array(names, object)[:, None]
+        stated = [int(number) for number in numbers or () if isinstance(number, float) and number.is_integer()]
+        if table != "bus" and len(set(stated)) == len(sheet) and stated != list(range(1, len(sheet) + 1)):
+            self.labels[table] = [{"index": number} for number in stated]
+
+    def _read_extension(self, sheet: Sheet, table: str) -> None:
+        parent = self._parents[EXTENSIONS[table].parent]
+        cells = _cells(sheet, table, key_columns(sheet, parent.table), self.warnings)
+        if cells.any():
+            rows = following(sheet, parent, self.warnings)
+            self.misreadings += order_misreadings(sheet, table, rows)
+            self.fields[table] = cells[rows]
+
+    def _read_costs(self, sheet: Sheet, table: str) -> None:
+        parent = self._parents[table.removesuffix("cost")]
+        are_generators = parent.table == "gen"
+        keys = {*key_columns(sheet, parent.table), *BUS_HEADINGS * are_generators}
+        cells = cost_rows(sheet, keys, self.warnings)
+        if not len(sheet):
+            return
+        # The costs of n generators must not pass for those of P and Q, once half of the generators are deleted.
+        written = self.fields.get(SETTINGS, {}).get(GENERATORS)
+        if are_generators:
+            buses = self.fields["gen"][:, Gen.GEN_BUS]
+            rows = generators_rows(sheet, parent, buses, self.warnings, twice=written != len(sheet))
+        else:
+            rows = following(sheet, parent, self.warnings)
+        if len(rows) > parent.size and written is None and SETTINGS in self.fields:
+            self.warnings.append(f"{sheet.source} has two rows for each generator, so its second half is the cost of Q")
+        self.fields[table], self.earlier_costs[table] = cells[rows], earlier_costs(sheet)
 
 
 def _by_table(book: Book) -> dict[str, str]:
@@ -72,65 +147,50 @@ def _unsupported_tables(book: Book, sheets: dict[str, str]) -> list[str]:
         key
         for key in UNSUPPORTED
         if any(
-            re.match(rf"{key.lower()}($|[.])|{key}_(zones|req|cost|qty)$", table) and len(book.rows(sheet)) > 1
+            re.match(rf"{key.lower()}($|[.])|{key}_(zones|req|cost|qty)$", table) and book.has_rows(sheet)
             for table, sheet in sheets.items()
         )
     )
 
 
-def _headed(book: Book, name: str, required: Collection[str]) -> Sheet:
-    if sheet := book.find(name, required):
-        return sheet
-    raise CaseError(f"{name} has no header with the columns {', '.join(required)}")
+def _base_mva(sheet: Sheet) -> float:
+    named = [
+        (column, row)
+        for column in (*sheet.header, *sheet.unheaded)
+        for row, label in enumerate(sheet.labels(column))
+        if label.upper().replace(" ", "") == "BASEMVA"
+    ]
+    if len(named) != 1:
+        raise CaseError(f"{sheet.source} needs one row named baseMVA, with its value in a column named INFO")
+    column, row = named[0]
+    # Only a cell that would push the value out of place matters here, and that is refused.
+    sheet.cautions([column], "")
+    return float(sheet.only_row(row).numbers(["INFO"], ["INFO"])[0, 0])
 
 
-def _base_mva(book: Book, name: str) -> float:
-    sheet = book.find(name, ["INFO"])
-    rows = [(n, row) for n, row in sheet.rows if "BASEMVA" in names_in(row)] if sheet else []
-    if sheet is None or len(rows) != 1:
-        raise CaseError(f"{name} needs one row named baseMVA, with its value in a column named INFO")
-    return Sheet(sheet.source, sheet.header, rows, sheet.separator).numbers(["INFO"], ["INFO"])[0][0]
+def _settings(sheet: Sheet) -> dict[str, Any]:
+    sheet.cautions(sheet.header, "")
+    settings: dict[str, Any] = {}
+    for row, name, value in zip(sheet.rows, sheet.labels("SETTING"), sheet.labels("VALUE"), strict=True):
+        if name.lower() in settings:
+            raise sheet.error(row, f"the setting {name!r:.40} is there twice")
+        try:
+            number, form = number_in(value, None)
+            settings[name.lower()] = number if form in (Form.PLAIN, Form.TRUTH) else value
+        except ValueError:
+            settings[name.lower()] = value.lower()
+    return settings
 
 
-def _table(sheet: Sheet, table: str, warnings: list[str]) -> Array:
+def _cells(sheet: Sheet, table: str, keys: Collection[str], warnings: list[str]) -> Array:
+    """The table's columns in MATPOWER's order, with its rows in the sheet's."""
     names, (least, inputs) = SHEET_COLUMNS[table], _WIDTHS[table]
     if missing := [name for name in names[:least] if name not in sheet.header]:
         raise CaseError(f"{sheet.source} lacks the columns {', '.join(missing)}")
-    known = {"", *names, *RESULT_COLUMNS, table.upper(), f"{table}_name".upper(), "BRANCH", "BUS"}
-    if unknown := [name for name in sheet.header if name not in known and not name.startswith("MU_")]:
-        warnings.append(f"{sheet.source}: the columns {', '.join(unknown)} are not MATPOWER's, and are left out")
+    prices = [name for name in sheet.header if name.startswith("MU_")]
+    warnings += sheet.cautions({*names, *keys, *prices, *RESULT_COLUMNS}, "not MATPOWER's")
     given = [name for name in names if name in sheet.header]
-    values = np.array(sheet.numbers(given, names[:least]), float).reshape(-1, len(given))
+    values = sheet.numbers(given, names[:least])
     filled = {name: column for name, column in zip(given, values.T, strict=True) if not np.isnan(column).all()}
     width = len(names) if filled.keys() & names[inputs:] else inputs
-    columns = [filled.get(name, np.full(len(values), _ABSENT.get(name, 0.0))) for name in names[:width]]
-    return _in_stated_order(sheet, table, np.column_stack(columns))
-
-
-def _in_stated_order(sheet: Sheet, table: str, cells: Array) -> Array:
-    """Costs belong to generators by position, so a sheet that was sorted is put back by its column of row numbers."""
-    stated = sheet.texts(table.upper()) if table.upper() in sheet.header else []
-    order = np.array([int(text) if text.isdecimal() else 0 for text in stated])
-    if table != "bus" and len(order) and np.array_equal(np.sort(order), np.arange(1, len(cells) + 1)):
-        return cells[np.argsort(order)]
-    return cells
-
-
-def cost_table(sheet: Sheet) -> Array:
-    """MATPOWER's table. As there, a row's NCOST values come first, even under the headings of a higher degree."""
-    fixed = [column.name for column in Cost if column.name in sheet.header and column is not Cost.COST]
-    others = [name for name in sheet.header if name not in ("", "GEN", "GEN_NAME", "DCLINE", *fixed)]
-    if by_power := all(re.fullmatch(r"C\d+", name) for name in others):
-        data = sorted(others, key=lambda name: -int(name[1:]))
-    else:
-        data = [name for name in others if sheet.header.index(name) > sheet.header.index("NCOST")]
-    values = np.array(sheet.numbers([*fixed, *data], COST_HEADER), float).reshape(-1, len(fixed) + len(data))
-    table = np.zeros((len(values), Cost.COST + len(data)))
-    table[:, [*(Cost[name] for name in fixed), *range(Cost.COST, table.shape[1])]] = values
-    used = table[:, Cost.NCOST] * np.where(table[:, Cost.MODEL] == CostModel.PW_LINEAR, 2, 1)
-    spare = np.arange(len(data)) >= used[:, None]
-    table[:, Cost.COST :][spare & np.isnan(table[:, Cost.COST :])] = 0
-    # By its heading such a value would count, and by its position it would not.
-    for k in np.flatnonzero((spare & (table[:, Cost.COST :] != 0)).any(axis=1) & by_power):
-        raise sheet.error(sheet.rows[k][0], f"NCOST is {table[k, Cost.NCOST]:g}, and the row has more values than that")
-    return _in_stated_order(sheet, "gen", table)
+    return np.column_stack([filled.get(name, np.full(len(sheet), _ABSENT.get(name, 0.0))) for name in names[:width]])

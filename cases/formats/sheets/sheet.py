@@ -1,122 +1,214 @@
-"""A table under its header, and the numbers in it, however a spreadsheet wrote them."""
+"""A table under its header, held column by column."""
 
-import math
+import copy
 import re
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from array import array
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
+import numpy as np
+
+from cases.arrays import Array
 from cases.errors import CaseError
+from cases.formats.sheets.cells import CURRENCY, Cell, Form, NoValue, forms_of, text_of
+from cases.formats.sheets.column import Column, ColumnBuilder
 
-# A workbook's cell may hold a number. Everything else is text, and an empty cell is "".
-Cell = str | float
-Row = tuple[int, list[Cell]]
+# A header may have this many rows of titles and notes above it.
+MOST_TITLE_ROWS = 200
+MOST_CELLS = 20_000_000
+# Rows are read this many at a time. With more alive at once, Python's collector of garbage takes most of the time.
+BLOCK_ROWS = 200
 
-_NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|inf|infinity|nan)", re.IGNORECASE | re.ASCII)
-_GROUPED = {
-    ".": re.compile(r"[+-]?\d{1,3}(,\d{3})+\.\d+", re.ASCII),
-    ",": re.compile(r"[+-]?\d{1,3}(\.\d{3})+,\d+", re.ASCII),
-}
-# Such as 1,250: the mark could be a decimal one, or could set off the thousands.
-_DOUBTFUL = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_SPACED = re.compile(r"[+-]?\d{1,3}(\s\d{3})+([.,]\d+)?")
 _MARK_NAMES = {".": "point", ",": "comma"}
+_MISFITS = {
+    Form.PERCENTAGE: "a percentage, which is ambiguous here; write the number itself",
+    Form.SIGNED_PERCENTAGE: "a percentage with a sign, which is ambiguous here; write the number itself, or a factor",
+    Form.MONEY: "money, and not a cost",
+    Form.TRUTH: "not a number, and not a status",
+}
 
 
-def text_of(cell: Cell) -> str:
-    return cell if isinstance(cell, str) else f"{cell:.15g}"
+class Block(NamedTuple):
+    """Some rows: their numbers as a spreadsheet shows them, and their cells by the column's place."""
 
-
-def names_in(cells: Iterable[Cell]) -> list[str]:
-    """The cells as the names of columns, which have no letter case."""
-    return [text_of(cell).strip().upper() for cell in cells]
-
-
-def is_header(cells: Iterable[Cell], required: Collection[str]) -> bool:
-    return set(names_in(cells)) >= set(required)
+    rows: Sequence[int]
+    columns: Mapping[int, Sequence[Cell]]
 
 
 @dataclass(frozen=True)
-class Sheet:
-    """`rows` are those below the header that are not empty, each with its number as a spreadsheet shows it.
+class Header:
+    """A header that has been found, with the `blocks` below it still to be read.
 
-    `source` names the sheet in messages. `separator` is that of a CSV file, and empty for a workbook.
+    `source` names the sheet in messages, and `names` has the headings by their place. `separator` is that of a CSV
+    file. Reading the blocks fills in `strays`, the first row with content in each column that they leave out, and
+    the `hidden_rows` that have content.
     """
 
     source: str
-    header: list[str]
-    rows: list[Row]
+    row: int
+    names: dict[int, str]
+    blocks: Iterator[Block]
     separator: str = ""
+    was_sorted: bool = False
+    strays: dict[int, int] = field(default_factory=dict)
+    hidden_rows: list[int] = field(default_factory=list)
 
-    @staticmethod
-    def under_header(source: str, rows: Sequence[Row], separator: str = "") -> "Sheet":
-        """The first of the `rows` is the header."""
-        (number, cells), body = rows[0], [row for row in rows[1:] if any(cell != "" for cell in row[1])]
-        header = names_in(cells)
-        sheet = Sheet(source, header, [(n, row + [""] * (len(header) - len(row))) for n, row in body], separator)
-        if twice := [name for k, name in enumerate(header) if name and name in header[:k]]:
-            raise sheet.error(number, f"the column {twice[0]!r:.40} is there twice")
-        named = max(k for k, name in enumerate(header) if name) + 1
-        for number, row in body if separator else []:
-            if any(row[named:]):
-                hint = "; a decimal comma needs quotes, or semicolons between the cells" * (separator == ",")
-                raise sheet.error(number, f"it has more cells than the header has names{hint}")
-        return sheet
+
+def headings(cells: Iterable[tuple[int, Cell]]) -> dict[int, str]:
+    """The cells, by their place, as the names of columns. "Bus type" is BUS_TYPE."""
+    return {place: name for place, cell in cells if (name := re.sub(r"\s+", "_", text_of(cell).strip().upper()))}
+
+
+def kept_places(names: Collection[int]) -> list[int]:
+    """The columns that are read: those with a heading, and those at their ends, which may label the rows."""
+    return sorted({*names, max(min(names) - 1, 0), max(names) + 1})
+
+
+def letters(place: int) -> str:
+    """A spreadsheet's name for a column."""
+    return (letters(place // 26 - 1) if place >= 26 else "") + chr(ord("A") + place % 26)
+
+
+class Sheet:
+    """The rows below a header that are not empty. `rows` has their numbers as a spreadsheet shows them.
+
+    `header` has the headings from left to right. A column at either end that has content and no heading is one of the
+    `unheaded`, and goes by a name such as "column A".
+    """
+
+    def __init__(self, found: Header) -> None:
+        self.source, self.separator, self.was_sorted = found.source, found.separator, found.was_sorted
+        self.header = list(found.names.values())
+        if twice := [name for name, count in Counter(self.header).items() if count > 1]:
+            raise self.error(found.row, f"the column {twice[0]!r:.40} is there twice")
+        rows, columns = self._gathered(found)
+        used = np.zeros(len(rows), bool)
+        self._strays, self._last_place, self._hidden_rows = dict(found.strays), max(found.names), found.hidden_rows
+        self._columns: dict[str, Column] = {}
+        self.unheaded: dict[str, int] = {}
+        for place, column in columns.items():
+            filled = column.codes > 0
+            if place in found.names:
+                used |= filled
+                self._columns[found.names[place]] = column
+            elif filled.any():
+                self._strays[place] = int(rows[filled.argmax()])
+                self.unheaded[f"column {letters(place)}"] = place
+                self._columns[f"column {letters(place)}"] = column
+        self.rows = rows[used]
+        if not used.all():
+            self._columns = {name: Column(column.codes[used], column.runs) for name, column in self._columns.items()}
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def _gathered(self, found: Header) -> tuple[Array, dict[int, Column]]:
+        rows, builders = array("i"), {place: ColumnBuilder() for place in kept_places(found.names)}
+        for block in found.blocks:
+            rows.extend(block.rows)
+            if len(rows) * len(found.names) > MOST_CELLS:
+                raise CaseError(f"{self.source} has more than the limit of {MOST_CELLS:,} cells under its headings")
+            for place, builder in builders.items():
+                builder.extend(block.columns.get(place) or [""] * len(block.rows))
+        return np.asarray(rows), {place: builder.finished() for place, builder in builders.items()}
+
+    def only_row(self, k: int) -> "Sheet":
+        """The sheet with only its row of this place."""
+        part = copy.copy(self)
+        part.rows = self.rows[k : k + 1]
+        part._columns = {name: column.of_row(k) for name, column in self._columns.items()}
+        return part
 
     def error(self, row: int, cause: str) -> CaseError:
         return CaseError(f"{self.source}, row {row}: {cause}")
 
-    def texts(self, column: str) -> list[str]:
-        k = self.header.index(column)
-        return [text_of(row[k]) for _, row in self.rows]
+    def cautions(self, known: Collection[str], foreign: str) -> list[str]:
+        """Warnings of hidden rows, and of the columns that are not `known`, whose headings are then `foreign`.
 
-    def numbers(self, columns: Sequence[str], required: Collection[str] = ()) -> list[list[float]]:
-        """For each row, the numbers in these columns. An empty cell is NaN, and is refused in a `required` column."""
-        places = [self.header.index(column) for column in columns]
-        mark = self._decimal_mark(places)
-        return [
-            [self._number(number, row[k], self.header[k], mark, self.header[k] in required) for k in places]
-            for number, row in self.rows
-        ]
+        A cell beyond the headings of a CSV file is refused, since it may have pushed the others out of place.
+        """
+        labels = {place for name, place in self.unheaded.items() if name in known}
+        strays = {place: row for place, row in sorted(self._strays.items()) if place not in labels}
+        if self.separator and (beyond := [row for place, row in strays.items() if place > self._last_place]):
+            hint = "; a decimal comma needs quotes, or semicolons between the cells" * (self.separator == ",")
+            raise self.error(min(beyond), f"it has more cells than the header has names{hint}")
+        warnings = []
+        if unknown := [name for name in self.header if name not in known]:
+            warnings.append(f"{self.source}: the columns {listed(unknown)} are {foreign}, and are left out")
+        if strays:
+            warnings.append(
+                f"{self.source}: the columns {listed(map(letters, strays))} have no heading, and are left out"
+            )
+        if self._hidden_rows:
+            warnings.append(
+                f"{self.source}: the rows {listed(self._hidden_rows)} are hidden, and count like the others"
+            )
+        return warnings
 
-    def _decimal_mark(self, places: list[int]) -> str | None:
+    def labels(self, column: str) -> list[str]:
+        """Each row's cell as it is shown, even if that is an error."""
+        texts = list(map(text_of, self._columns[column].cells()))
+        return [texts[code] for code in self._columns[column].codes.tolist()]
+
+    def words(self, column: str) -> tuple[list[str], Array]:
+        """The column's different texts, and the place among them of each row's. A cell with no value is refused.
+
+        The first is "", which no row need have.
+        """
+        cells = list(self._columns[column].cells())
+        self._refuse(column, {code: cell.cause for code, cell in enumerate(cells) if isinstance(cell, NoValue)})
+        place_of: dict[str, int] = {}
+        places = np.array([place_of.setdefault(text_of(cell), len(place_of)) for cell in cells], np.int32)
+        return list(place_of), places[self._columns[column].codes]
+
+    def filled(self, column: str) -> Array:
+        """Whether each row's cell has content."""
+        return self._columns[column].codes > 0
+
+    def numbers(
+        self, columns: Sequence[str], required: Collection[str] = (), forms: Mapping[str, int | Array] | None = None
+    ) -> Array:
+        """The numbers in these columns, row by row. An empty cell is NaN, and is refused in a `required` column.
+
+        `forms` says how a column's numbers may be written, in all rows or in each, if its name does not.
+        """
+        mark, table = self._decimal_mark(columns), np.empty((len(self), len(columns)))
+        for k, column in enumerate(columns):
+            table[:, k], written, causes = self._columns[column].numbers(mark)
+            self._refuse(column, causes)
+            allowed = (forms or {}).get(column, forms_of(column)) | Form.EMPTY * (column not in required)
+            for at in np.flatnonzero((written & allowed) == 0)[:1]:
+                form, shown = written[at], self.only_row(at).labels(column)[0]
+                cause = "empty" if form == Form.EMPTY else f"{shown!r:.40}, {_MISFITS[form]}"
+                raise self.error(self.rows[at], f"{column} is {cause}")
+        return table
+
+    def currencies(self, columns: Sequence[str]) -> list[str]:
+        """The signs of money in these columns."""
+        return sorted({sign for column in columns for sign in CURRENCY.findall(self._columns[column].text())})
+
+    def _refuse(self, column: str, causes: Mapping[int, str]) -> None:
+        """Raise for the first row whose code has a cause."""
+        codes = self._columns[column].codes
+        for at in np.flatnonzero(np.isin(codes, list(causes)))[:1] if causes else ():
+            raise self.error(self.rows[at], f"{column} is {causes[codes[at]]}")
+
+    def _decimal_mark(self, columns: Sequence[str]) -> str | None:
         """The mark that the numbers show beyond doubt, or else the one that goes with the separator."""
-        seen: dict[str, tuple[int, str]] = {}
-        for number, row in self.rows:
-            for cell in (_plain(cell) for k in places if isinstance(cell := row[k], str)):
-                mark = cell[max(cell.rfind("."), cell.rfind(","))] if "." in cell or "," in cell else None
-                if mark and mark not in seen and _shows(cell, mark):
-                    if seen:
-                        other, (first, example) = seen.popitem()
-                        own, earlier = _MARK_NAMES[mark], f"{example} in row {first} has a {_MARK_NAMES[other]}"
-                        raise self.error(number, f"{cell} has a decimal {own}, and {earlier}; use one throughout")
-                    seen[mark] = number, cell
-        return next(iter(seen), {",": ".", ";": ","}.get(self.separator))
-
-    def _number(self, row: int, cell: Cell, column: str, mark: str | None, required: bool) -> float:
-        if not isinstance(cell, str):
-            return cell
-        if not cell:
-            if required:
-                raise self.error(row, f"{column} is empty")
-            return math.nan
-        text = _plain(cell)
-        if mark and _GROUPED[mark].fullmatch(text):
-            text = text.replace("," if mark == "." else ".", "")
-        if not _NUMBER.fullmatch(text):
-            unsaved = "; a formula needs its value saved with it, by a spreadsheet program" * text.startswith("=")
-            raise self.error(row, f"{column} is {cell!r:.40}, not a number{unsaved}")
-        if _DOUBTFUL.fullmatch(text) and (mark or ".") not in text:
-            whole, decimal = re.sub("[.,]", "", text), re.sub("[.,]", mark or ".", text)
-            raise self.error(row, f"{column} is {cell}, which is ambiguous; write {whole}, or {decimal}0")
-        return float(text.replace(",", "."))
+        shown = []
+        for mark in _MARK_NAMES:
+            if examples := [found for column in columns if (found := self._columns[column].first_with_mark(mark))]:
+                shown.append((*min(examples), mark))
+        if len(shown) > 1:
+            (first, example, mark), (at, cell, other) = sorted(shown)
+            own, earlier = _MARK_NAMES[other], f"{example} in row {self.rows[first]} has a {_MARK_NAMES[mark]}"
+            raise self.error(self.rows[at], f"{cell} has a decimal {own}, and {earlier}; use one throughout")
+        return shown[0][2] if shown else {",": ".", ";": ","}.get(self.separator)
 
 
-def _plain(cell: str) -> str:
-    """Without a typographer's minus sign, or spaces between the thousands."""
-    text = cell.replace("\N{MINUS SIGN}", "-")
-    return "".join(text.split()) if _SPACED.fullmatch(text) else text
-
-
-def _shows(cell: str, mark: str) -> bool:
-    """Whether this cell can only be a number with that decimal mark."""
-    return bool(_GROUPED[mark].fullmatch(cell) or (_NUMBER.fullmatch(cell) and not _DOUBTFUL.fullmatch(cell)))
+def listed(items: Iterable[object], most: int = 8) -> str:
+    """The first few, for a message."""
+    texts = [f"{item!s:.40}" for item in items]
+    return ", ".join(texts[:most]) + f" and {len(texts) - most:,} more" * (len(texts) > most)

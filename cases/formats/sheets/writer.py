@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -21,21 +22,26 @@ SHEET_COLUMNS = {
 } | {name: list(extension.columns) for name, extension in EXTENSIONS.items()}
 # What a result adds to MATPOWER's columns of a branch.
 RESULT_COLUMNS = ("LOSS_MW", "LOSS_MVAR", "LOADING_PERCENT")
+# The setting that says how many generators were written.
+GENERATORS = "generators"
+# What XML cannot hold, and an underscore that would pass for the start of the escape for that.
+_NEEDS_ESCAPE = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
 def case_sheets(case: Case) -> dict[str, Rows]:
-    """The case in the layout of matpowercaseframes: each table has a header, and a first column of row numbers."""
+    """The case in the layout of matpowercaseframes: each table has a header, and a first column of row numbers.
+
+    Names take that column where there are any, and the numbers then come last. An extension has its parent's keys.
+    """
     sheets: dict[str, Rows] = {"info": [["", "INFO"], ["version", 2], ["baseMVA", case.base_mva]]}
     for name, columns in SHEET_COLUMNS.items():
         table = case.net_bus_table() if name == "bus" else getattr(case, name)
         if len(table) or name in NAMED_TABLES:
-            labels = case.names(name) if name in NAMED_TABLES else []
-            index = f"{name}_name" if labels else name.partition("_")[0]
-            sheets[name] = _indexed(index, labels, columns[: table.shape[1]], table[:, : len(columns)])
+            sheets[name] = _keyed(case, name, columns[: table.shape[1]], table[:, : len(columns)])
     for name in ("gencost", "dclinecost"):
         if len(table := getattr(case, name)):
-            sheets[name] = _indexed(name.removesuffix("cost"), [], _cost_columns(table), table)
-    settings = {"format": 1, **case.settings}
+            sheets[name] = _indexed(name.removesuffix("cost"), range(1, len(table) + 1), _cost_columns(table), table)
+    settings = {"format": 1, **case.settings, GENERATORS: len(case.gen)}
     sheets[SETTINGS] = [
         ["setting", "value"],
         *([key, int(v) if isinstance(v, bool) else v] for key, v in settings.items()),
@@ -43,9 +49,18 @@ def case_sheets(case: Case) -> dict[str, Rows]:
     return sheets
 
 
-def _indexed(index: str, labels: list[str], columns: list[str], table: Array) -> Rows:
-    first: Sequence[Any] = labels or range(1, len(table) + 1)
-    return [[index, *columns], *([label, *row] for label, row in zip(first, table.tolist(), strict=True))]
+def _keyed(case: Case, name: str, columns: list[str], table: Array) -> Rows:
+    parent, numbers = EXTENSIONS[name].parent if name in EXTENSIONS else name, range(1, len(table) + 1)
+    if parent == "bus" != name:
+        return _indexed("BUS_I", case.bus[:, Bus.BUS_I].tolist(), columns, table)
+    if name not in NAMED_TABLES or not (names := case.names(name)):
+        return _indexed(parent, numbers, columns, table)
+    rows = _indexed(f"{name}_name", names, columns, table)
+    return rows if name == "bus" else [[*row, key] for row, key in zip(rows, (name, *numbers), strict=True)]
+
+
+def _indexed(index: str, keys: Sequence[Any], columns: list[str], table: Array) -> Rows:
+    return [[index, *columns], *([key, *row] for key, row in zip(keys, table.tolist(), strict=True))]
 
 
 def _cost_columns(table: Array) -> list[str]:
@@ -81,8 +96,7 @@ def workbook_bytes(sheets: Mapping[str, Rows]) -> bytes:
         """Left to itself, openpyxl takes text that starts with = for a formula, and drops a number's last digit."""
         if value is None or value == "" or (isinstance(value, float) and math.isnan(value)):
             return None
-        text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(value))
-        cell = WriteOnlyCell(sheet, text)
+        cell = WriteOnlyCell(sheet, _NEEDS_ESCAPE.sub(lambda found: f"_x{ord(found[0]):04X}_", str(value)))
         cell.data_type = "n" if isinstance(value, int | float) and math.isfinite(value) else "s"
         return cell
 

@@ -50,8 +50,8 @@ def test_a_solved_case_reads_back_exactly_and_its_names_stay_text(out, tmp_path)
     )
 
 
-@pytest.mark.parametrize("name", ["solved-1.xlsx", "solved-1-csv"])
-def test_the_samples_of_format_1_open(name):
+@pytest.mark.parametrize("name", ["solved-1.xlsx", "solved-1-csv", "solved-2.xlsx"])
+def test_stored_solved_cases_open(name):
     checked = bnb.check(SAMPLES / name)
     assert (checked.feasible, checked.cost) == (True, pytest.approx(FIVE_BUS_COST))
 
@@ -83,7 +83,7 @@ def test_a_european_folder_with_titles_and_sorted_rows_is_the_same_case(folder):
         ("bus", "VMIN", "LOW", "lacks the columns VMIN"),
         ("bus", "GS", "PD", "'PD' is there twice"),
         ("info", "baseMVA", "base", "baseMVA"),
-        ("gencost", "2,3,0,14,5", "2,2,0,14,5", "row 2: NCOST is 2"),
+        ("gencost", "2,3,0,14,5", "2,2,1,14,5", "row 2: NCOST is 2"),
     ],
 )
 def test_a_bad_cell_is_named(folder, name, old, new, cause):
@@ -117,7 +117,7 @@ def test_costs_come_from_a_table_or_a_case(folder, tmp_path, command):
     bnb.write_case(bare, case := tmp_path / "bare.m")
     assert command("solve", case, "--costs", table, "--proof", tmp_path / "proof")[0] == 0
     assert command("verify", case, tmp_path / "proof", "--costs", table)[0] == 0
-    for text, cause in (("gen,bus,c1\n1,2,14\n", "row 2: generator 1 is at bus 1"), ("c1\n14\n", "1 rows of costs")):
+    for text, cause in (("bus,c1\n" + "2,14\n" * 5, "row 2: generator 1 is at bus 1"), ("c1\n14\n", "has 1 rows")):
         table.write_text(text)
         with pytest.raises(bnb.CaseError, match=cause):
             bnb.read_case(bare, costs=table)
@@ -133,6 +133,7 @@ def test_costs_come_from_a_table_or_a_case(folder, tmp_path, command):
         ("grid.txt", b"08/19/93 ARCHIVE 100.0\nBUS DATA FOLLOWS\n", "Common Data Format.*cdf2mpc"),
         ("grid.xls", b"\xd0\xcf\x11\xe0\0", "save it as .xlsx"),
         ("grid.xlsx", b"PK\x03\x04 cut short", "not a workbook"),
+        ("~$grid.xlsx", b"\x05Owner\0\0\0", "pass grid.xlsx itself"),
         ("bus.csv", b"BUS_I,PD\n1,2\n", "pass the folder"),
     ],
 )

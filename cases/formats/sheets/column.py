@@ -1,0 +1,132 @@
+"""One column of a sheet, held so that a million rows take little time and memory."""
+
+import re
+import struct
+from array import array
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from itertools import chain, count
+from typing import NamedTuple
+
+import numpy as np
+
+from cases.arrays import Array
+from cases.formats.sheets.cells import Cell, Form, number_in, shows_mark
+
+_RUN_CELLS = 10_000
+_JOINT = "\0"
+# What `float` reads in such text is what `number_in` would.
+_DIGITS_ONLY = {mark: re.compile(rf"[0-9eE+\-{mark or ''}{_JOINT}]*") for mark in (".", ",", None)}
+
+
+class Numbers(NamedTuple):
+    """For each row, its number and the `Form` of that. `causes` says, by their codes, why cells have no number."""
+
+    values: Array
+    forms: Array
+    causes: dict[int, str]
+
+
+class Column(NamedTuple):
+    """Row k holds the cell whose place in the `runs`, taken in turn, is `codes[k]`. Code 0 is the empty cell.
+
+    A cell that many rows repeat is held only once a run. A run of texts is joined into one string.
+    """
+
+    codes: Array
+    runs: list[str | list[Cell]]
+
+    def cells(self) -> Iterator[Cell]:
+        """In the order of their codes."""
+        return chain.from_iterable(map(_cells, self.runs))
+
+    def of_row(self, k: int) -> "Column":
+        return column_of([next(cell for code, cell in enumerate(self.cells()) if code == self.codes[k])])
+
+    def text(self) -> str:
+        """All of its texts, to search in."""
+        return "".join(
+            run if isinstance(run, str) else "".join(c for c in run if isinstance(c, str)) for run in self.runs
+        )
+
+    def first_with_mark(self, mark: str) -> tuple[int, str] | None:
+        """The first row's place and cell that can only be a number with this decimal mark."""
+        other, start = "," if mark == "." else ".", 0
+        for run in self.runs:
+            # Two of the other mark in one cell set off thousands.
+            if not isinstance(run, str) or mark in run or re.search(rf"[{other}]\d\d\d[{other}]", run):
+                for code, cell in enumerate(_cells(run), start):
+                    if isinstance(cell, str) and shows_mark(cell, mark):
+                        return int(np.argmax(self.codes == code)), cell
+            start += run.count(_JOINT) + 1 if isinstance(run, str) else len(run)
+        return None
+
+    def numbers(self, mark: str | None) -> Numbers:
+        values, forms, causes = array("d"), array("b"), {}
+        for run in self.runs:
+            if isinstance(run, str) and _DIGITS_ONLY[mark].fullmatch(run):
+                with suppress(ValueError):
+                    values.frombytes(np.array(run.replace(",", ".").split(_JOINT), float).tobytes())
+                    forms.frombytes(bytes([Form.PLAIN]) * (len(values) - len(forms)))
+                    continue
+            for cell in _cells(run):
+                try:
+                    value, form = number_in(cell, mark)
+                except ValueError as error:
+                    value, form, causes[len(values)] = np.nan, Form.EMPTY, str(error)
+                values.append(value)
+                forms.append(form)
+        return Numbers(np.asarray(values)[self.codes], np.asarray(forms)[self.codes], causes)
+
+
+class ColumnBuilder:
+    """Gathers a column's cells, some rows at a time."""
+
+    def __init__(self) -> None:
+        self._codes = bytearray()
+        self._last: tuple[Sequence[Cell], bytes] = (), b""
+        self._runs: list[str | list[Cell]] = [""]
+        self._blanks: list[int] = []
+        self._start, self._code_of = 1, _coder(1)
+
+    def extend(self, cells: Sequence[Cell]) -> None:
+        if cells != self._last[0]:
+            self._last = cells, struct.pack(f"{len(cells)}i", *map(self._code_of.__getitem__, cells))
+        self._codes += self._last[1]
+        if len(self._code_of) > _RUN_CELLS:
+            self._end_run()
+
+    def finished(self) -> Column:
+        self._end_run()
+        codes = np.frombuffer(self._codes, np.intc)
+        codes[np.isin(codes, self._blanks)] = 0
+        return Column(codes, self._runs)
+
+    def _end_run(self) -> None:
+        run: list = list(self._code_of)[1:]
+        are_texts = set(map(type, run)) == {str}
+        run = list(map(str.strip, run)) if are_texts else [c.strip() if isinstance(c, str) else c for c in run]
+        if "" in run:
+            self._blanks += [code for code, cell in enumerate(run, self._start) if cell == ""]
+        if are_texts and (text := _JOINT.join(run)).count(_JOINT) == len(run) - 1:
+            self._runs.append(text)
+        else:
+            self._runs.append(run)
+        self._start += len(run)
+        self._code_of = _coder(self._start)
+
+
+def column_of(cells: Sequence[Cell]) -> Column:
+    builder = ColumnBuilder()
+    builder.extend(cells)
+    return builder.finished()
+
+
+def _coder(first: int) -> dict[Cell, int]:
+    """Gives each new cell the next code."""
+    return defaultdict(count(first).__next__, {"": 0})
+
+
+def _cells(run: str | list[Cell]) -> Iterable[Cell]:
+    return run.split(_JOINT) if isinstance(run, str) else run

@@ -1,0 +1,149 @@
+"""Sheets that were sorted, or that lost or gained rows."""
+
+import shutil
+
+import numpy as np
+import pytest
+from matpowercaseframes import CaseFrames
+
+import bnb
+from cases.tables.case import TABLES
+from cases.tables.extensions import EXTENSIONS
+from tests.cases.formats.spreadsheets import edited, patched, reorder
+from tests.support import FIVE_BUS_COST, SAMPLES, case_of, five_bus_fields
+
+EARLIER = SAMPLES / "sheets-1"
+GEN_NAMES = ["Alta", "Park City", "Solitude", "Sundance", "Brighton"]
+
+
+def with_every_table():
+    """Each row of each table differs from the others."""
+    fields = five_bus_fields() | {"gen_name": GEN_NAMES, "branch_name": list("fedcba"), "bus_name": list("VWXYZ")}
+    fields["gencost"] = np.vstack([fields["gencost"], fields["gencost"] * [1, 1, 1, 1, 0.5, 1]])
+    fields["dcline"] = np.array([[1, to, 1, *[0] * 4, 1, 1, 0, 10 * to, -5, 5, -5, 5, 0, 0] for to in (2, 3, 4)])
+    fields["dclinecost"] = fields["gencost"][:3]
+    for name, (parent, columns, _) in EXTENSIONS.items():
+        fields[name] = np.outer(np.arange(len(fields[parent])), np.ones(len(columns))) / 8
+    return fields
+
+
+@pytest.fixture
+def book(tmp_path):
+    bnb.write_case(five_bus_fields() | {"gen_name": GEN_NAMES}, tmp_path / "case.xlsx")
+    return tmp_path / "case.xlsx"
+
+
+def test_every_sheet_may_be_shuffled(tmp_path):
+    random, case = np.random.default_rng(0), bnb.read_case(with_every_table())
+    bnb.write_case(case, tmp_path / "case.xlsx")
+
+    def shuffle(book):
+        for name in set(TABLES) - {"bus"}:
+            reorder(book[name], random.permutation(book[name].max_row - 1))
+
+    for _ in range(3):
+        read = bnb.read_case(edited(tmp_path / "case.xlsx", shuffle))
+        assert (read.digest(), read.names("gen"), read.warnings) == (case.digest(), GEN_NAMES, ())
+    read = bnb.read_case(edited(tmp_path / "case.xlsx", lambda book: reorder(book["bus"], range(4, -1, -1))))
+    assert np.array_equal(read.bus[::-1], case.bus)
+    assert np.array_equal(read.bus_fixed_generation[::-1], case.bus_fixed_generation)
+    assert read.names("bus") == list("ZYXWV")
+
+
+def test_a_sorted_workbook_has_the_cost_of_the_clean_one_and_a_proof(book, tmp_path):
+    edited(book, lambda book: reorder(book["gen"], [0, 4, 1, 2, 3]))
+    result = bnb.solve(book, proof=tmp_path / "proof")
+    assert (result.status, result.upper_bound) == ("optimal", pytest.approx(FIVE_BUS_COST))
+    assert bnb.verify(book, tmp_path / "proof").verified
+
+
+@pytest.mark.parametrize("costs", [[0, 2, 3, 4], [0, 1, 2, 3, 4]])
+def test_a_deleted_generator_takes_its_cost_with_it(book, costs):
+    case = bnb.read_case(edited(book, lambda b: (reorder(b["gen"], [4, 3, 2, 0]), reorder(b["gencost"], costs))))
+    assert case.gencost[:, 4].tolist() == [14, 30, 40, 10]
+    assert "so gen 3 is their row 2" in case.warnings[0]
+    assert ("generator 2 are left out" in case.warnings[-1]) == (1 in costs)
+    assert [label["index"] for label in case.labels["gen"]] == [1, 3, 4, 5]
+
+
+def test_reactive_costs_follow_a_generator_that_is_deleted_with_both_of_its_rows(tmp_path):
+    fields = five_bus_fields() | {"gencost": with_every_table()["gencost"]}
+    bnb.write_case(fields, path := tmp_path / "case.xlsx")
+    edited(path, lambda b: (reorder(b["gen"], [1, 0, 3]), reorder(b["gencost"], [8, 0, 6, 1, 5, 3])))
+    assert bnb.read_case(path).gencost[:, 4].tolist() == [14, 15, 40, 7, 7.5, 20]
+
+
+def test_costs_of_deleted_generators_do_not_pass_for_reactive_ones(tmp_path):
+    fields = five_bus_fields()
+    bnb.write_case(fields | {name: fields[name][:4] for name in ("gen", "gencost")}, path := tmp_path / "case.xlsx")
+    with pytest.raises(bnb.CaseError, match="row 4: generator 3 is not in sheet gen"):
+        bnb.read_case(edited(path, lambda book: reorder(book["gen"], [0, 1])))
+
+
+def test_an_inserted_row_needs_its_cost(book):
+    def insert(sheet, at, values):
+        sheet.insert_rows(at)
+        for column, value in enumerate(values, 1):
+            sheet.cell(at, column, value)
+
+    edited(book, lambda book: insert(book["gen"], 3, ["New", 2, 0, 0, 9, -9, 1, 100, 1, 9, 0, *[0] * 11]))
+    with pytest.raises(bnb.CaseError, match="no row for the generator with no number"):
+        bnb.read_case(book)
+    case = bnb.read_case(edited(book, lambda book: book["gencost"].append([None, 2, 0, 0, 2, 99, 0])))
+    assert case.gencost[:, 4].tolist() == [14, 99, 15, 30, 40, 10]
+    assert "empty or repeated numbers" in case.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda book: reorder(book["gen"], [0, 1, 2, 3, 4, 1]), "sheet gen has generator 2 twice"),
+        (lambda book: reorder(book["gencost"], [0, 1, 2, 3, 3]), "row 6: generator 4 is there twice"),
+        (lambda book: reorder(book["gencost"], [0, 1, 2, 4]), "no row for generator 4"),
+        (lambda book: reorder(book["gen"], [0, 1, 2, 3]), "generator 5 is not in sheet gen"),
+        (lambda b: (reorder(b["gen"], [1, 0, 2, 3, 4]), b["gencost"].delete_cols(1)), "not in the order of their"),
+    ],
+)
+def test_rows_that_cannot_be_matched_are_refused(book, change, cause):
+    with pytest.raises(bnb.CaseError, match=cause):
+        bnb.read_case(edited(book, change))
+
+
+def test_names_are_the_key_in_what_matpowercaseframes_writes(tmp_path):
+    fields = five_bus_fields()
+    frames = CaseFrames(fields | {"gen_name": [[name] for name in GEN_NAMES]})
+    frames.to_excel(str(path := tmp_path / "case.xlsx"))
+    case = bnb.read_case(edited(path, lambda book: reorder(book["gen"], [4, 3, 2, 1, 0])))
+    assert dict(zip(case.names("gen"), case.gencost[:, 4], strict=True)) == dict(
+        zip(GEN_NAMES, fields["gencost"][:, 4], strict=True)
+    )
+
+
+def test_numbers_with_decimals_or_gaps_restore_the_order(tmp_path):
+    bnb.write_case("five-bus", folder := tmp_path / "case")
+    for name in ("gen", "gencost", "branch"):
+        head, *rows = (folder / f"{name}.csv").read_text().splitlines()
+        rows = [row.replace(",", "0.0,", 1) for row in rows]
+        (folder / f"{name}.csv").write_text("\n".join([head, *(rows if name == "gencost" else rows[::-1])]))
+    assert bnb.read_case(folder).digest() == case_of(five_bus_fields()).digest()
+    assert np.array_equal(bnb.read_case(folder, costs=folder / "gencost.csv").gencost, five_bus_fields()["gencost"])
+
+
+def test_an_earlier_workbook_with_names_opens_unless_it_seems_sorted(tmp_path):
+    case = bnb.read_case(path := shutil.copy(EARLIER / "named.xlsx", tmp_path))
+    assert (case.digest(), case.names("gen")) == (bnb.read_case("five-bus").digest(), GEN_NAMES)
+    assert "matched by position" in case.warnings[0]
+    for order, column in (([0, 4, 1, 2, 3], "its names"), ([0, 1, 3, 2, 4], "QMAX")):
+        shutil.copy(EARLIER / "named.xlsx", tmp_path)
+        with pytest.raises(bnb.CaseError, match=f"sorted by {column}; give both a column gen"):
+            bnb.read_case(edited(path, lambda book, order=order: reorder(book["gen"], order)))
+    sort = '</sheetData><sortState ref="A2:V6"><sortCondition ref="B2:B6"/></sortState>'
+    with pytest.raises(bnb.CaseError, match="it has been sorted"):
+        bnb.read_case(patched(shutil.copy(EARLIER / "named.xlsx", tmp_path), "</sheetData>", sort))
+
+
+def test_an_earlier_proof_of_a_sorted_sheet_is_rejected_with_its_cause():
+    checked = bnb.verify(EARLIER / "sorted", EARLIER / "sorted.proof")
+    assert not checked.verified
+    assert "took the rows of gen.csv as they stand" in checked.reason
+    assert bnb.verify(EARLIER / "sorted", EARLIER / "before-sorting.proof").verified
