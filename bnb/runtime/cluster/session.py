@@ -23,8 +23,10 @@ from cases.errors import InputError
 _QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
 _INIT = {"logging_level": logging.ERROR, "log_to_driver": False}
 _CONNECT_SECONDS = 22
-# What Ray's own processes take, and what its threads and its object store map in each process.
-_RAY_BYTES, _RAY_ADDRESS_SPACE = 400e6, 4e9
+# What Ray's own processes take.
+_RAY_BYTES = 400e6
+# What Ray's libraries, threads and object store map in this process.
+_MAPPED_BYTES, _MAPPED_BYTES_PER_CORE = 2e9, 50e6
 
 
 def ray_is_running() -> bool:
@@ -164,7 +166,10 @@ def _private_ray(cores: int) -> Iterator[None]:
     # Ray would abort this process if it could not start a thread, and a job that outgrows its memory is killed.
     store = (100 + 20 * cores) * 2**20
     for_workers = spare_bytes() - _RAY_BYTES - store
-    if spare_address_space() < _RAY_ADDRESS_SPACE or for_workers < 2 * SMALLEST_WORKER_BYTES:
+    if (
+        spare_address_space() < _MAPPED_BYTES + cores * _MAPPED_BYTES_PER_CORE
+        or for_workers < 2 * SMALLEST_WORKER_BYTES
+    ):
         raise InputError(f"the {max(spare_bytes(), 0) / 1e9:.1f} GB that this process may still take are too few")
     with ExitStack() as stack:
         # Ray puts sockets here, and their paths are limited to about 100 characters.
