@@ -25,8 +25,8 @@ def with_earlier_readings(case: Case, raw: RawFile, buses: Buses, branches: Sequ
     earlier = [] if misreadings else [_earlier_tables(case, raw, buses)]
     if "flow_limit" in case.settings:
         misreadings.append(Misreading("took ratings of current for ratings in MVA", flow_limit="apparent"))
-    digests = {tables.digest() for tables in earlier} - {case.digest()}
-    return replace(case, misreadings=tuple(misreadings), earlier_digests=tuple(digests))
+    readings = tuple(tables for tables in earlier if tables.digest() != case.digest())
+    return replace(case, misreadings=tuple(misreadings), earlier_readings=readings)
 
 
 def _changes(case: Case, raw: RawFile, buses: Buses, branches: Sequence[RawBranch]) -> Iterator[str]:
