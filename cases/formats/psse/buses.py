@@ -23,7 +23,7 @@ class Buses:
     def __init__(self, raw: RawFile, notes: Notes) -> None:
         self.rows: dict[float, list[float]] = {}
         self.names: dict[float, str] = {}
-        self._generation: dict[float, complex] = {}
+        self._gross: dict[float, complex] = {}
         for line in sorted(raw.lines("bus"), key=lambda line: line.number("I")):
             if (number := line.number("I")) in self.rows or number < 1:
                 raise line.error(f"bus {number:.15g} is {'listed twice' if number >= 1 else 'not a bus number'}")
@@ -60,7 +60,7 @@ class Buses:
 
     def gross_loads(self) -> Array:
         """PD and QD of each row, before distributed generation is taken off them."""
-        loads = [complex(row[Bus.PD], row[Bus.QD]) + self._generation.get(n, 0) for n, row in self.rows.items()]
+        loads = [self._gross.get(number, 0j) for number in self.rows]
         return np.column_stack([np.real(loads), np.imag(loads)])
 
     def add(self, line: Line, field: str, column: Bus, amount: complex) -> None:
@@ -76,7 +76,7 @@ class Buses:
             load = line.pair("PL", "QL") + current * vm + admittance.conjugate() * vm * vm
             generation = line.pair("DGENP", "DGENQ") * line.choice("DGENF", 0, range(2))
             self.add(line, "I", Bus.PD, (load - generation) * status)
-            self._generation[row[Bus.BUS_I]] = self._generation.get(row[Bus.BUS_I], 0) + generation * status
+            self._gross[row[Bus.BUS_I]] = self._gross.get(row[Bus.BUS_I], 0) + load * status
             if status and (current or admittance):
                 notes.add("loads that depend on voltage are fixed at the file's voltages", line)
 

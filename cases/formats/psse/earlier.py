@@ -1,7 +1,7 @@
 """What became of the results, checkpoints and proofs that earlier releases stored for a RAW file.
 
 Those releases read a file as MATPOWER's `psse2mpc` does. Either that was another problem, and the case records why, or
-it was the same one in slightly other tables, and the case records their digest.
+it was the same one in slightly other tables, and the case keeps those.
 """
 
 from collections.abc import Iterator, Sequence
@@ -20,13 +20,13 @@ from cases.tables.misreading import Misreading
 
 
 def with_earlier_readings(case: Case, raw: RawFile, buses: Buses, branches: Sequence[RawBranch]) -> Case:
-    """The case with its `misreadings`, or with the digest that earlier releases gave to the same problem."""
+    """The case with its `misreadings`, or with the tables in which earlier releases held the same problem."""
     misreadings = [Misreading(cause) for cause in dict.fromkeys(_changes(case, raw, buses, branches))]
     earlier = [] if misreadings else [_earlier_tables(case, raw, buses)]
     if "flow_limit" in case.settings:
         misreadings.append(Misreading("took ratings of current for ratings in MVA", flow_limit="apparent"))
-    readings = tuple(tables for tables in earlier if tables.digest() != case.digest())
-    return replace(case, misreadings=tuple(misreadings), earlier_readings=readings)
+    others = tuple(tables for tables in earlier if tables.digest() != case.digest())
+    return replace(case, misreadings=tuple(misreadings), earlier_readings=others)
 
 
 def _changes(case: Case, raw: RawFile, buses: Buses, branches: Sequence[RawBranch]) -> Iterator[str]:

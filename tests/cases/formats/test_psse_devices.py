@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import bnb
-from cases.tables.columns import Bus, DcLine, Gen
+from cases.tables.columns import Bus, Cost, DcLine, Gen
 from tests.raw_text import case_from, has_warning, line, proved_generation, saved, triangle, with_more
 
 # Q over P at a power factor of 0.96.
@@ -90,6 +90,13 @@ def test_a_statcom_is_named_and_needs_no_cost(tmp_path):
         assert result.upper_bound == pytest.approx(2 * expected, abs=1e-4)
     assert [gen.get("element") for gen in result.solution["gen"]] == [None, *["STATCOM"] * 3]
     assert len(bnb.read_case(path, ignore="facts").gen) == 1
+
+
+def test_costs_of_q_stay_with_their_machines_beside_a_statcom(tmp_path):
+    (tmp_path / "costs.csv").write_text("MODEL,STARTUP,SHUTDOWN,NCOST,c1,c0\n2,0,0,2,7,0\n2,0,0,2,3,0\n")
+    case = bnb.read_case(saved(tmp_path, triangle(facts=[line("facts", I=3)])), costs=tmp_path / "costs.csv")
+    assert case.gencost[:, Cost.COST].tolist() == [7, 0, 3, 0]
+    assert has_warning(case, "machines' Q, and not of the STATCOMs")
 
 
 def bridge_power(firing, dc_kv, current, ohms):
