@@ -13,7 +13,7 @@ from bnb.batches.scenario_run import DISPATCH_FIGURES, FIGURES, Common, Outcome,
 from bnb.results.result import Result, load_result
 from bnb.storage.failed_writes import noting_failure
 from bnb.storage.run_folder import Number, Row, RunFolder, StoredRow
-from bnb.storage.stale_rows import earlier_digests, falsely_bounded, lost_work, misread
+from bnb.storage.stale_rows import falsely_bounded, lost_work, misread
 from bounding.notices import collecting_notices, notify
 from cases.errors import InputError
 from cases.files import StrPath, atomic_write
@@ -81,7 +81,7 @@ class Folder(RunFolder):
     def resume(self, common: Common, runs: Collection[ScenarioRun]) -> dict[ScenarioRun, Row | None]:
         """Write the plan, and give each scenario the row of an earlier solve, if that still serves."""
         earlier_settings, _ = self.whole_plan() or ({}, [])
-        digests = earlier_digests(common.case)
+        digests = common.case.earlier_digests
         rows = {run: self._serving_row(run, digests, earlier_settings) for run in runs}
         self.write_plan(common.described, [f"{run.stem}-{row['key'] if row else run.key}" for run, row in rows.items()])
         return rows
@@ -106,7 +106,7 @@ class Folder(RunFolder):
         with noting_failure(path := self.path / "summary.csv", self.errors), atomic_write(path) as file:
             file.write(csv_bytes([COLUMNS, *cells]))
 
-    def _serving_row(self, run: ScenarioRun, digests: list[str], earlier_settings: dict[str, Any]) -> Row | None:
+    def _serving_row(self, run: ScenarioRun, digests: Iterable[str], earlier_settings: dict[str, Any]) -> Row | None:
         """A row of other settings or changes stays, with its files, until a new solve replaces it."""
         if (stored := self.stored_row(run.stem)) is None or stored.row["error"]:
             return None

@@ -18,11 +18,6 @@ def lost_work(status: str, warnings: Iterable[str]) -> str | None:
     return next(causes, None) if status == "stalled" else None
 
 
-def earlier_digests(case: Case) -> list[str]:
-    """The digests that earlier releases gave to the same problem, and by which they stored its rows."""
-    return list(case.earlier_digests)
-
-
 def misread(case: Case, reading: Reading, digest: object, read_as: Mapping[str, Any]) -> str | None:
     """Why a row of revision 1 is of the wrong problem, if it is. It was of that `digest`, `read_as` these options."""
     return case.why_misread({"name": case.name, "sha256": digest}, read_as, reading.flow_limit)

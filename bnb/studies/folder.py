@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from bnb.storage.run_folder import Number, RunFolder, StoredRow
-from bnb.storage.stale_rows import earlier_digests, falsely_bounded, misread
+from bnb.storage.stale_rows import falsely_bounded, misread
 from bnb.studies.trial import COLUMNS, Row, Trial
 from bounding.notices import collecting_notices, notify
 from cases.files import StrPath
@@ -56,7 +56,7 @@ class Folder(RunFolder):
         """The key under which a trial's row is or will be, and that row if it is there."""
         if isinstance(case := trial.case, str):
             return trial.key, None
-        for digest in (case.digest(), *earlier_digests(case)):
+        for digest in (case.digest(), *case.earlier_digests):
             if (stored := self.stored_row(key := trial.key_for(digest))) is None or stored.row["error"]:
                 continue
             if (cause := _why_wrong(stored, trial, case, digest)) is None:
