@@ -12,6 +12,8 @@ from cases.formats.psse.machines import reactive_share
 from cases.formats.psse.notes import Notes
 from cases.tables.columns import Bus
 
+# A six-pulse bridge's DC voltage at no load and no delay, for each kV between its AC phases.
+_BRIDGE_GAIN = 3 * math.sqrt(2) / math.pi
 # The values of a VSC's TYPE.
 _SETS_VOLTAGE, _SETS_POWER = 1, 2
 
@@ -40,7 +42,8 @@ def two_terminal_row(record: Record, buses: Buses, notes: Notes) -> list[float]:
     if not (received_kv := held - compounding * current) > 0:
         raise head.error("at its schedule, RCOMP leaves the inverter no voltage")
     notes.add(
-        "two-terminal DC converters absorb any Q that their range of firing angles gives, whatever their taps", head
+        "two-terminal DC converters absorb any Q that their range of firing angles gives, as if their taps were free",
+        head,
     )
     if rectifier.number("XCAP", 0) or inverter.number("XCAP", 0):
         notes.add("the commutating capacitors of two-terminal DC converters are left out", head)
@@ -110,6 +113,11 @@ def _bridges(line: Line, buses: Buses, dc_kv: float, current: float, sign: int) 
     drop = 3 / math.pi * count * line.number("XC", 0) * current
     if not (inner_kv > 0 and drop >= 0):
         raise line.error("NB, RC and XC leave the converter no DC voltage")
+    # A larger angle needs a higher voltage at the valves, and the lowest tap gives the highest.
+    if (lowest_tap := line.number("TMN", 0.51)) > 0:
+        valve_kv = bus[Bus.VMAX] * line.number("EBAS", 0) * line.number("TR", 1) / lowest_tap
+        if (no_load_kv := _BRIDGE_GAIN * count * valve_kv) > inner_kv + drop:
+            most = min(most, max(least, math.degrees(math.acos((inner_kv + drop) / no_load_kv))))
 
     def injected(degrees: float) -> float:
         # Rounded, so that the case's digest does not depend on the last digit of a platform's cosine.

@@ -130,6 +130,14 @@ def test_two_terminal_converters_carry_their_schedule_and_absorb_q(tmp_path, ver
     assert row[DcLine.QMINF : DcLine.LOSS0] == pytest.approx(-np.imag(drawn), rel=1e-4)
 
 
+def test_the_lowest_tap_limits_the_q_of_a_converter_whose_angle_is_free(tmp_path):
+    """With no overlap, the power factor is the DC voltage over that at no load."""
+    link = [line("dc", SETVL=-50), *(line("bridge", IP=k, ANMX=90, XC=0, TMN=0.8) for k in (1, 2))]
+    power_factor = 250 / (2 * 1.35047 * 1.1 * 110 / 0.8)
+    row = case_from(tmp_path, triangle(dc=link)).dcline[0]
+    assert row[DcLine.QMINT] == pytest.approx(-50 * math.tan(math.acos(power_factor)), rel=1e-4)
+
+
 def test_a_two_terminal_line_is_solved_as_the_loads_that_it_is(tmp_path):
     expected = generation_with(tmp_path, at2=complex(50, -bridge_power(15, 250, 0.2, 9).imag)) + 50.2
     link = [line("dc", SETVL=-50), line("bridge", IP=1, ANMX=90), line("bridge", IP=2, ANMX=90)]
