@@ -119,8 +119,11 @@ def _names(sheet: Sheet) -> tuple[list[str], Array]:
     for k in np.flatnonzero(np.isin(places, bad))[:1]:
         cause = f"SCENARIO is the error {words[places[k]]}" if places[k] else _NO_NAME
         raise sheet.error(sheet.rows[k], cause)
-    place_of: dict[str, int] = {}
-    same = [place_of.setdefault(unicodedata.normalize("NFC", word), len(place_of)) for word in words[1:]]
+    # Spellings that look alike are one name: an accent may be a character of its own, and a space a no-break one.
+    names = [unicodedata.normalize("NFC", word) for word in words[1:]]
+    spellings, place_of = set(names), dict[str, int]()
+    names = [plain if (plain := name.replace("\xa0", " ")) in spellings else name for name in names]
+    same = [place_of.setdefault(name, len(place_of)) for name in names]
     return list(place_of), np.array(same, np.int32)[places - 1]
 
 

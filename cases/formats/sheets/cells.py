@@ -44,6 +44,7 @@ _GROUPED = {
 _DOUBTFUL = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SPACED = re.compile(r"[+-]?\d{1,3}([\s'\u2019]\d{3})+([.,]\d+)?")
 CURRENCY = re.compile("[$€£¥₹]")
+_BRACKETED = re.compile(rf"({CURRENCY.pattern}?)\s*\(([^()%]+)\)")
 _MONEY = re.compile(rf"([+-]?)\s*{CURRENCY.pattern}\s*(.+)|()(.+?)\s*{CURRENCY.pattern}")
 
 
@@ -100,10 +101,16 @@ def shows_mark(cell: str, mark: str) -> bool:
 
 
 def _without_unit(cell: str) -> tuple[str, int]:
-    """The digits without a percent or currency sign, a typographer's minus, or spaces between the thousands."""
+    """The digits without a percent or currency sign, a typographer's minus, or spaces between the thousands.
+
+    A spreadsheet's format for accounts has brackets for a minus, and a dash for no money.
+    """
     text, form = cell.replace("\N{MINUS SIGN}", "-"), Form.PLAIN
+    if bracketed := _BRACKETED.fullmatch(text):
+        text = "-" + "".join(bracketed.groups())
     if text.endswith("%"):
         text, form = text[:-1].rstrip(), Form.SIGNED_PERCENTAGE if text[0] in "+-" else Form.PERCENTAGE
     elif len(text) < 50 and (money := _MONEY.fullmatch(text)):
         text, form = "".join(filter(None, money.groups())), Form.MONEY
+        text = "0" if text == "-" else text
     return re.sub(r"[\s'\u2019]", "", text) if _SPACED.fullmatch(text) else text, form

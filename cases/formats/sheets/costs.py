@@ -105,9 +105,8 @@ def _value_columns(sheet: Sheet) -> tuple[list[str], list[str], list[str]]:
     )
     for given, whole, example in zip((powers, points, in_turn), expected, _EXAMPLES, strict=True):
         if [entry[:2] for entry in given] != whole:
-            raise CaseError(
-                f"{sheet.source}: the columns {listed(name for *_, name in given)} lack one, as in {example}"
-            )
+            names = listed(name for *_, name in given)
+            raise CaseError(f"{sheet.source}: a column is missing beside {names}; they go as {example}")
     if in_turn and (powers or points):
         raise CaseError(f"{sheet.source} has both {in_turn[0][2]} and {(powers or points)[0][2]}, which is ambiguous")
     return [name for *_, name in powers[::-1]], [name for *_, name in points], [name for *_, name in in_turn]
@@ -158,7 +157,7 @@ def _of_own_model(sheet: Sheet, values: Array, powers: int, piecewise: Array, co
 
 
 def _are_in_order(sheet: Sheet, columns: list[str]) -> bool:
-    return [name for name in sheet.header if name in set(columns)] == columns
+    return list(filter(set(columns).__contains__, sheet.header)) == columns
 
 
 def _refuse(sheet: Sheet, bad: Array, cause: str, *values: Array) -> None:

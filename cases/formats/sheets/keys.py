@@ -41,8 +41,9 @@ def key_heading(table: str) -> str:
 
 def number_column(sheet: Sheet, table: str) -> str | None:
     """The column of keys. It may be the first, with no heading, which is how pandas writes its numbers from 0."""
-    if key_heading(table) in sheet.header:
-        return key_heading(table) if sheet.filled(key_heading(table)).any() else None
+    for heading in (key_heading(table), table.upper()):
+        if heading in sheet.header:
+            return heading if sheet.filled(heading).any() else None
     labels = sheet.labels("column A") if "column A" in sheet.unheaded else []
     return "column A" if "0" in labels and all(label.isdecimal() for label in labels) else None
 
@@ -107,7 +108,8 @@ def sign_of_sorting(sheet: Sheet, headings: Sequence[str], cells: Array, names: 
 
 def _count_rows(names: Sequence[Key]) -> bool:
     """Whether these are such as G1, G2, G3."""
-    return all("".join(filter(str.isdecimal, str(name))).lstrip("0") == str(n) for n, name in enumerate(names, 1))
+    digits = ["".join(filter(str.isdecimal, str(name)))[:15] for name in names]
+    return all(digits) and len({int(number) - k for k, number in enumerate(digits)}) == 1
 
 
 def following(sheet: Sheet, parent: Parent, warnings: list[str], twice: bool = False) -> Array:

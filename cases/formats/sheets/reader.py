@@ -172,8 +172,8 @@ def _settings(sheet: Sheet) -> dict[str, Any]:
     sheet.cautions(sheet.header, "")
     settings: dict[str, Any] = {}
     for row, name, value in zip(sheet.rows, sheet.labels("SETTING"), sheet.labels("VALUE"), strict=True):
-        if name.lower() in settings:
-            raise sheet.error(row, f"the setting {name!r:.40} is there twice")
+        if not name or name.lower() in settings:
+            raise sheet.error(row, f"the setting {name!r:.40} is there twice" if name else "SETTING is empty")
         try:
             number, form = number_in(value, None)
             settings[name.lower()] = number if form in (Form.PLAIN, Form.TRUTH) else value
@@ -192,5 +192,9 @@ def _cells(sheet: Sheet, table: str, keys: Collection[str], warnings: list[str])
     given = [name for name in names if name in sheet.header]
     values = sheet.numbers(given, names[:least])
     filled = {name: column for name, column in zip(given, values.T, strict=True) if not np.isnan(column).all()}
+    if len(alone := filled.keys() & _ABSENT.keys()) == 1:
+        warnings.append(
+            f"{sheet.source} has values only for {alone.pop()}, so its angles have no limit on the other side"
+        )
     width = len(names) if filled.keys() & names[inputs:] else inputs
     return np.column_stack([filled.get(name, np.full(len(sheet), _ABSENT.get(name, 0.0))) for name in names[:width]])

@@ -99,6 +99,11 @@ def test_a_bad_row_is_named(tmp_path, row, cause):
         read(tmp_path, f"{PLAIN}\n{row}\n")
 
 
+def test_a_no_break_space_does_not_split_a_scenario(tmp_path):
+    scenarios = read(tmp_path, PLAIN.replace("peak", "a\xa0b", 1).replace("peak", "a b").replace("=night", "c\xa0d"))
+    assert scenarios == {"a b": EXPECTED["peak"], "c\xa0d": EXPECTED["=night"]}
+
+
 def test_a_point_among_semicolons_may_set_off_thousands(tmp_path):
     with pytest.raises(bnb.InputError, match=r"row 2: VALUE is 1\.250, which is ambiguous"):
         read(tmp_path, HEADER.replace(",", ";") + "\na;bus;2;PD;set;1.250\n")

@@ -39,6 +39,11 @@ def test_a_short_row_is_read_in_the_one_way_that_keeps_its_values(tmp_path, row,
     assert (case.gencost[2, 4:].tolist(), bool(case.warnings)) == (values, warned)
 
 
+def test_the_format_for_accounts_has_brackets_and_dashes(tmp_path):
+    case = read(tmp_path, 'c1,c0\n($14.00)," $(1,250.50)"\n $-   ,(3)\n-$2,$-2')
+    assert case.gencost[:, 5:].tolist() == [[-14, -1250.5], [0, -3], [-2, -2]]
+
+
 def test_each_row_takes_the_columns_of_its_model(tmp_path):
     case = read(tmp_path, "MODEL,NCOST,Y1,X1,C0,C1,X2,Y2\n2,2,,,7,5,,\n1,2,0,10,,,300,900\n2,1,,,3,,,")
     assert case.gencost[:, 4:].tolist() == [[5, 7, 0, 0], [10, 0, 300, 900], [3, 0, 0, 0]]
@@ -49,7 +54,7 @@ def test_each_row_takes_the_columns_of_its_model(tmp_path):
     [
         (BY_HEADING + "2,2,0,23,0", "row 4: NCOST is 2, and its values could start under C2 or end under C0"),
         (BY_HEADING + "2,4,0,23,0", "row 4: NCOST asks for more"),
-        (BY_HEADING.replace("C1", "linear"), "C0, C2 lack one"),
+        (BY_HEADING.replace("C1", "linear"), "missing beside C0, C2"),
         ("MODEL,NCOST,a,b\n" + "2,2,1,1\n" * 3, "columns of costs, named as C2"),
         ("MODEL,NCOST,C0,C1,C2,C3\n" + "1,2,0,0,9,9\n" * 3, "MODEL is 1"),
         ("MODEL,c1,c0\n" + "1,2,3\n" * 3, "both MODEL and NCOST"),

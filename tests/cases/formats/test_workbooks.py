@@ -81,7 +81,8 @@ def test_a_load_with_no_clear_value_is_refused(book, value, cause):
 
 def test_a_column_with_no_heading_is_left_out_with_a_warning(book):
     case = bnb.read_case(edited(book, lambda book: setattr(book["branch"]["M1"], "value", None)))
-    assert case.warnings == ("sheet branch: the columns M have no heading, and are left out",)
+    assert case.warnings[0] == "sheet branch: the columns M have no heading, and are left out"
+    assert "only for ANGMAX" in case.warnings[1]
 
 
 def test_memory_follows_the_cells_that_have_content(book):
