@@ -21,7 +21,8 @@ from cases.errors import CaseError
 # For the XML of one sheet, or of the strings. A cell takes 30 to 60 bytes.
 MOST_UNPACKED_BYTES = 600_000_000
 _MOST_STYLE_BYTES = 50_000_000
-_CHUNK = 2**16
+# With more elements alive at once, Python's collector of garbage doubles the time.
+_CHUNK = 2**13
 # A cell with a format and no content. The next cell has its own address, so none moves if this one goes.
 _EMPTY_CELL = re.compile(rb'<c r="[^<>]*/>(?=<c r=|</row>)')
 _ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")
