@@ -23,7 +23,8 @@ from cases.formats.named_cases import locate
 from cases.tables.extensions import EXTENSIONS
 
 if TYPE_CHECKING:
-    from bnb import Batch, Study
+    from bnb.batches.folder import Batch
+    from bnb.studies.folder import Study
     from cases.tables.case import Case
 
 
