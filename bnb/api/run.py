@@ -156,7 +156,9 @@ def running(
     require_progress(progress)
     prepare_for_ulimit()
     network = build_network(case, reading)
-    load_ipopt()
+    # Where a child will make the solves, this process keeps the room for the result.
+    if not may_exhaust_memory(len(network.buses), "native"):
+        load_ipopt()
     listening: Any = nullcontext(tolerant_listener(progress) if callable(progress) else None)
     if progress is True:
         logged = (logged_settings or {}) | {"objective": reading.objective}
