@@ -12,7 +12,8 @@ _UNICODE = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "
 # among them garbles only names and comments.
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949", "big5hkscs", "latin-1")
 _DOS_END_OF_FILE = b"\x1a"
-_PIECE = 2**18
+# The cells of a piece of a table then fit the processor's cache.
+_PIECE = 2**15
 _BINARY = "the file is binary, not the text of a case or a table"
 
 
@@ -42,7 +43,8 @@ def decoded_pieces(content: bytes) -> list[str]:
         while piece := file.read(_PIECE) + file.readline():
             if "\0" in piece:
                 raise CaseError(_BINARY)
-            pieces.append(piece.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"))
+            piece = piece.replace("\r\n", "\n")
+            pieces.append(piece.replace("\r\n", "\n").replace("\r", "\n") if "\r" in piece else piece)
     except UnicodeError:
         raise CaseError(f"the file starts as {encoding.upper()} text, but is damaged; save it as UTF-8") from None
     return pieces

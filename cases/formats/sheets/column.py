@@ -15,6 +15,7 @@ from cases.arrays import Array
 from cases.formats.sheets.cells import Cell, Form, number_in, shows_mark
 
 _RUN_CELLS = 10_000
+_SAMPLE = 150
 _JOINT = "\0"
 # What `float` reads in such text is what `number_in` would.
 _DIGITS_ONLY = {mark: re.compile(rf"[0-9eE+\-{mark or ''}{_JOINT}]*") for mark in (".", ",", None)}
@@ -85,15 +86,20 @@ class ColumnBuilder:
 
     def __init__(self) -> None:
         self._codes = bytearray()
-        self._last: tuple[Sequence[Cell], bytes] = (), b""
         self._runs: list[str | list[Cell]] = [""]
         self._blanks: list[int] = []
         self._start, self._code_of = 1, _coder(1)
 
     def extend(self, cells: Sequence[Cell]) -> None:
-        if cells != self._last[0]:
-            self._last = cells, struct.pack(f"{len(cells)}i", *map(self._code_of.__getitem__, cells))
-        self._codes += self._last[1]
+        if len(cells) > _SAMPLE and len(set(cells[:_SAMPLE])) == _SAMPLE:
+            # Looking for repeats would not pay.
+            self._end_run()
+            self._codes += np.arange(self._start, self._start + len(cells), dtype=np.intc).tobytes()
+            self._add_run(list(cells))
+        elif cells and cells[-1] == cells[0] and cells.count(cells[0]) == len(cells):
+            self._codes += struct.pack("i", self._code_of[cells[0]]) * len(cells)
+        else:
+            self._codes += struct.pack(f"{len(cells)}i", *map(self._code_of.__getitem__, cells))
         if len(self._code_of) > _RUN_CELLS:
             self._end_run()
 
@@ -104,15 +110,18 @@ class ColumnBuilder:
         return Column(codes, self._runs)
 
     def _end_run(self) -> None:
-        run: list = list(self._code_of)[1:]
-        are_texts = set(map(type, run)) == {str}
-        run = list(map(str.strip, run)) if are_texts else [c.strip() if isinstance(c, str) else c for c in run]
+        if len(self._code_of) > 1:
+            self._add_run(list(self._code_of)[1:])
+
+    def _add_run(self, run: list) -> None:
+        try:
+            run = list(map(str.strip, run))
+            text = _JOINT.join(run)
+            self._runs.append(text if text.count(_JOINT) == len(run) - 1 else run)
+        except TypeError:
+            self._runs.append(run := [cell.strip() if isinstance(cell, str) else cell for cell in run])
         if "" in run:
             self._blanks += [code for code, cell in enumerate(run, self._start) if cell == ""]
-        if are_texts and (text := _JOINT.join(run)).count(_JOINT) == len(run) - 1:
-            self._runs.append(text)
-        else:
-            self._runs.append(run)
         self._start += len(run)
         self._code_of = _coder(self._start)
 

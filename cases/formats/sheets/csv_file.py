@@ -3,10 +3,11 @@
 import csv
 import io
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import chain, compress, islice, zip_longest
 from pathlib import Path
+from typing import Any
 
 from cases.errors import CaseError
 from cases.formats.foreign import refuse_foreign
@@ -28,31 +29,27 @@ class CsvFile:
 
     def has_rows(self) -> bool:
         """Whether there is more than a header."""
-        filled = (line for line in self._lines() if line.strip(f'{_SEPARATORS}" \n'))
+        filled = (line for line in _lines(self._pieces) if line.strip(f'{_SEPARATORS}" \n'))
         return len(list(islice(filled, 2))) > 1
 
     def find(self, required: Collection[str]) -> Header | None:
         """The first line with the `required` headings."""
         patterns = [re.compile(rf"\W*\b{name.replace('_', '[_ ]')}\b\W*", re.IGNORECASE) for name in required]
-        for skipped, line in enumerate(islice(self._lines(), MOST_TITLE_ROWS)):
+        for skipped, line in enumerate(islice(_lines(self._pieces), MOST_TITLE_ROWS)):
             spans = [found.span() for pattern in patterns if (found := pattern.search(line))]
             if len(spans) == len(required):
                 # Titles, notes and decimal commas would mislead, so only the stretch with these headings is the sample.
                 separator = _separator(line[min(spans)[0] : max(end for _, end in spans)])
-                lines = islice(self._lines(), skipped, None)
-                records = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+                records = _records(islice(_lines(self._pieces), skipped, None), separator)
                 try:
                     names = headings(enumerate(next(records)))
                 except csv.Error:
                     continue
                 if set(required) <= set(names.values()):
-                    strays: dict[int, int] = {}
-                    blocks = self._blocks(records, skipped + 1, names, separator, strays)
-                    return Header(self.source, skipped + 1, names, blocks, separator, strays=strays)
+                    body = _Body(self.source, separator, names, skipped + 1)
+                    blocks = body.blocks(_after_lines(self._pieces, skipped + records.line_num))
+                    return Header(self.source, skipped + 1, names, blocks, separator, strays=body.strays)
         return None
-
-    def _lines(self) -> Iterator[str]:
-        return chain.from_iterable(map(io.StringIO, self._pieces))
 
     @cached_property
     def _pieces(self) -> list[str]:
@@ -63,32 +60,70 @@ class CsvFile:
             refuse_foreign(self._path, content)
             raise CaseError(f"{self.source}: {error}") from None
 
-    def _blocks(
-        self, records: Iterator[list[str]], number: int, names: Collection[int], separator: str, strays: dict[int, int]
-    ) -> Iterator[Block]:
-        """The rows after that of this `number`."""
-        kept, width = set(kept_places(names)), max(names) + 1
+
+class _Body:
+    """Reads the rows under a header, which is the row of this `number`. `strays` is as in a `Header`."""
+
+    def __init__(self, source: str, separator: str, names: Collection[int], number: int) -> None:
+        self._source, self._separator, self._number = source, separator, number
+        self._kept, self._width = set(kept_places(names)), max(names) + 1
+        self.strays: dict[int, int] = {}
+
+    def blocks(self, pieces: list[str]) -> Iterator[Block]:
+        for k, piece in enumerate(pieces):
+            if '"' in piece:
+                # A quoted cell may run on into the next piece.
+                yield from self._parsed(pieces[k:])
+                return
+            yield from [block] if (block := self._split(piece)) else self._parsed([piece])
+
+    def _split(self, piece: str) -> Block | None:
+        """The rows of a text with no quotes, if each has content and just the header's cells. That is quicker."""
+        separator, width, count = self._separator, self._width, piece.count("\n")
+        if not piece.endswith("\n") or f"{separator * (width - 1)}\n" in piece:
+            return None
+        cells = piece.replace("\n", f"{separator}\n{separator}").split(separator)[:-1]
+        if len(cells) != count * (width + 1) or cells[width :: width + 1].count("\n") != count:
+            return None
+        return self._block(self._next_numbers(count), {place: cells[place :: width + 1] for place in range(width)})
+
+    def _parsed(self, pieces: list[str]) -> Iterator[Block]:
+        records = _records(_lines(pieces), self._separator)
         while True:
             rows: list[list[str]] = []
             try:
                 rows.extend(islice(records, BLOCK_ROWS))
             except csv.Error as error:
-                raise CaseError(f"{self.source}, row {number + len(rows) + 1}: not valid CSV ({error})") from None
+                number = self._number + len(rows) + 1
+                raise CaseError(f"{self._source}, row {number}: not valid CSV ({error})") from None
             if not rows:
                 return
-            numbers: Sequence[int] = range(number + 1, number + len(rows) + 1)
-            number += len(rows)
+            numbers = self._next_numbers(len(rows))
             if not all(map(any, rows)):
                 numbers, rows = list(compress(numbers, map(any, rows))), list(filter(any, rows))
-            if set(map(len, rows)) != {width}:
-                for own, row in zip(numbers, rows, strict=True):
-                    # A bar's byte can be half of an East Asian character, so a wrong code page could hide one.
-                    if len(row) < width and separator == "|" and "".join(row).strip():
-                        raise CaseError(f"{self.source}, row {own}: it has fewer cells than the header has names")
-                    if "".join(row[width + 1 :]).strip():
-                        strays.setdefault(next(k for k in range(width + 1, len(row)) if row[k].strip()), own)
-                    del row[width + 1 :]
-            yield _block(numbers, rows, kept, strays)
+            if set(map(len, rows)) != {self._width}:
+                for number, row in zip(numbers, rows, strict=True):
+                    self._trim(number, row)
+            yield self._block(numbers, dict(enumerate(zip_longest(*rows, fillvalue=""))))
+
+    def _trim(self, number: int, row: list[str]) -> None:
+        """Cut a row after the last column that is read."""
+        # A bar's byte can be half of an East Asian character, so a wrong code page could hide one.
+        if len(row) < self._width and self._separator == "|" and "".join(row).strip():
+            raise CaseError(f"{self._source}, row {number}: it has fewer cells than the header has names")
+        if "".join(row[(end := self._width + 1) :]).strip():
+            self.strays.setdefault(next(k for k in range(end, len(row)) if row[k].strip()), number)
+        del row[end:]
+
+    def _next_numbers(self, count: int) -> Sequence[int]:
+        self._number += count
+        return range(self._number - count + 1, self._number + 1)
+
+    def _block(self, numbers: Sequence[int], columns: Mapping[int, Sequence[str]]) -> Block:
+        for place, cells in columns.items():
+            if place not in self._kept and "".join(cells).strip():
+                self.strays.setdefault(place, next(n for n, cell in zip(numbers, cells, strict=True) if cell.strip()))
+        return Block(numbers, columns)
 
 
 def _separator(sample: str) -> str:
@@ -99,9 +134,18 @@ def _separator(sample: str) -> str:
         return ","
 
 
-def _block(numbers: Sequence[int], rows: list[list[str]], kept: Collection[int], strays: dict[int, int]) -> Block:
-    columns = dict(enumerate(zip_longest(*rows, fillvalue="")))
-    for place, cells in columns.items():
-        if place not in kept and "".join(cells).strip():
-            strays.setdefault(place, next(n for n, cell in zip(numbers, cells, strict=True) if cell.strip()))
-    return Block(numbers, columns)
+def _records(lines: Iterator[str], separator: str) -> Any:
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+
+
+def _lines(pieces: list[str]) -> Iterator[str]:
+    return chain.from_iterable(map(io.StringIO, pieces))
+
+
+def _after_lines(pieces: list[str], count: int) -> list[str]:
+    """The pieces without their first lines."""
+    for k, piece in enumerate(pieces):
+        if len(parts := piece.split("\n", count)) > count:
+            return [parts[-1], *pieces[k + 1 :]]
+        count -= len(parts) - 1
+    return []

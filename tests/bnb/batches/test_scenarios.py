@@ -195,9 +195,14 @@ def test_two_visible_tables_are_ambiguous(tmp_path):
         read_workbook(saved_workbook(tmp_path / "s.xlsx", winter=PEAK, summer=PEAK))
 
 
-def test_many_rows_keep_their_scenarios_and_their_order(tmp_path):
+@pytest.mark.parametrize("middle", ["", "\n", "\n,,,,,", '\n"",""'])
+def test_many_rows_keep_their_scenarios_their_order_and_their_numbers(tmp_path, middle):
     rows = [(f"hour {k % 7}", k % 5 + 1, k / 3) for k in range(25_000)]
-    scenarios = read(tmp_path, HEADER + "".join(f"\n{name},bus,{bus},PD,add,{value}" for name, bus, value in rows))
+    lines = [f"\n{name},bus,{bus},PD,add, {value}" for name, bus, value in rows]
+    text = "".join([HEADER, *lines[:12_000], middle, *lines[12_000:]])
+    with pytest.raises(bnb.InputError, match=f"row {25_002 + bool(middle)}: VALUE is empty"):
+        read(tmp_path, text + "\nlast,bus,1,PD,add, \n")
+    scenarios = read(tmp_path, text)
     assert list(scenarios) == [f"hour {k}" for k in range(7)]
     assert scenarios["hour 3"] == [Change("bus", "PD", bus, "add", value) for _, bus, value in rows[3::7]]
 
