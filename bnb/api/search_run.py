@@ -40,9 +40,9 @@ from bounding.stop import Stop
 from cases.errors import InputError
 from cases.files import StrPath, require_writable
 from cases.problem.feasibility import is_feasible, largest_violation
-from cases.problem.margin_ranges import is_unbounded
 from cases.problem.network import Margin
 from cases.problem.point import Point
+from cases.problem.ranges.margins import is_unbounded
 
 # The search for a box around the dispatch gives up this long after the time limit.
 _SECONDS_FOR_BOX = 3.0

@@ -20,13 +20,13 @@ from bounding.checker.replay import MOST_SOLVES, Replay, most_rows
 from cases.errors import InputError
 from cases.files import StrPath
 from cases.problem.build import build_network
-from cases.problem.earlier_ranges import FALSE_EARLIER_CURRENTS, false_earlier_range
 from cases.problem.feasibility import largest_violation
 from cases.problem.fingerprint import fingerprint
 from cases.problem.jumpers import jumper_loops
-from cases.problem.margin_ranges import is_unbounded
 from cases.problem.network import Network
 from cases.problem.point import Point
+from cases.problem.ranges.earlier import FALSE_EARLIER_CURRENTS, false_earlier_range
+from cases.problem.ranges.margins import is_unbounded
 from cases.tables.case import Case
 from cases.tables.defaults import TOLERANCE
 from cases.tables.misreading import revision_of

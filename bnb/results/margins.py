@@ -8,9 +8,9 @@ from bnb.results.elements import named_shed
 from bnb.results.result import Result, finite, relative_gap
 from cases.problem.build import build_network
 from cases.problem.edited import at_margin, own_point, shed_loads, with_loads_shed
-from cases.problem.margin_ranges import WIDEST_VOLTAGE
 from cases.problem.network import Network
 from cases.problem.point import Point
+from cases.problem.ranges.margins import WIDEST_VOLTAGE
 from cases.tables.case import Case
 from cases.tables.reading import MARGINS, Reading
 

@@ -14,11 +14,11 @@ from bnb.search.tree import Narrowing, Node
 from cases.arrays import Array
 from cases.errors import InputError
 from cases.files import StrPath, atomic_write, is_stream
-from cases.problem.earlier_ranges import FALSE_EARLIER_CURRENTS, false_earlier_range
 from cases.problem.feasibility import is_feasible
 from cases.problem.jumpers import jumper_loops
 from cases.problem.network import Network
 from cases.problem.point import Point, Prices
+from cases.problem.ranges.earlier import FALSE_EARLIER_CURRENTS, false_earlier_range
 from cases.tables.case import Case
 from cases.tables.misreading import revision_of
 from cases.tables.reading import Reading

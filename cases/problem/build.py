@@ -10,11 +10,11 @@ from cases.arrays import Array
 from cases.errors import CaseError, InputError
 from cases.problem.branches import branch_ends, bus_pairs, read_branches
 from cases.problem.costs import Costs, generation_costs, read_costs
-from cases.problem.finite_ranges import finite_ranges
 from cases.problem.links import joined_links, read_links
 from cases.problem.network import Branches, Buses, Injections, Network
+from cases.problem.ranges.injections import finite_ranges
+from cases.problem.ranges.star_points import with_star_ranges
 from cases.problem.stand_ins import StandIns, stand_ins
-from cases.problem.star_points import with_star_ranges
 from cases.rounding import rounded_outward
 from cases.tables.case import Case
 from cases.tables.columns import Branch, Bus, BusType, DcLine, Gen

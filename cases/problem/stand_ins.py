@@ -12,14 +12,14 @@ from cases.arrays import Array
 from cases.errors import CaseError
 from cases.problem.costs import Costs
 from cases.problem.links import Links, equalities
-from cases.problem.margin_ranges import (
+from cases.problem.network import Margin, Network
+from cases.problem.ranges.margins import (
     WIDEST_VOLTAGE,
     Highest,
     highest_load_factor,
     highest_rating_factor,
     is_unbounded,
 )
-from cases.problem.network import Margin, Network
 from cases.tables.case import Case
 from cases.tables.columns import Branch, Bus, BusType, Gen
 
@@ -100,9 +100,8 @@ def _with_margin(
         bus_fixed_generation=np.vstack([case.extension("bus_fixed_generation"), np.zeros(2)]),
     )
     none, nothing = np.zeros(0, int), np.zeros(0)
-    margin = Margin(
-        of, 0, *(limits.get(name, nothing) for name in ("limit", "vmin", "vmax")), highest if top.cap else None
-    )
+    limit, vmin, vmax = (limits.get(name, nothing) for name in ("limit", "vmin", "vmax"))
+    margin = Margin(of, 0, limit, vmin, vmax, highest if top.cap else None)
     return StandIns(changed, len(added), (none, none, nothing, nothing, nothing), (np.zeros(1, int), 1.0), margin)
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from html import escape
 from numbers import Real
@@ -189,7 +190,21 @@ def with_changes(case: Case, changes: Sequence[Change]) -> Case:
     for change in changes:
         change.apply(tables[change.table])
     warnings = dict.fromkeys([*case.warnings, *(change.warning for change in changes if change.warning)])
-    return replace(case, **tables, warnings=tuple(warnings), earlier_readings=())
+    changed = replace(case, **tables, warnings=tuple(warnings), earlier_readings=())
+    if any(_moves_netted_generation(case, change) for change in changes):
+        fault = Misreading("took fixed generation for a negative load, so a change of PD or QD moved it too")
+        return replace(changed, misreadings=(*case.misreadings, fault))
+    # An earlier reading may lack rows that a change names. No earlier release can then have solved this copy.
+    with suppress(InputError):
+        return replace(changed, earlier_readings=tuple(with_changes(one, changes) for one in case.earlier_readings))
+    return changed
+
+
+def _moves_netted_generation(case: Case, change: Change) -> bool:
+    """Whether the change would act on fixed generation too, if that were netted into the loads."""
+    if not len(case.bus_fixed_generation) or change.column not in ("PD", "QD") or change.kind == "add":
+        return False
+    return bool(case.bus_fixed_generation[change.rows(case.bus), ("PD", "QD").index(change.column)].any())
 
 
 def case_from_fields(

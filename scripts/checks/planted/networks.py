@@ -65,7 +65,8 @@ class _Circuit:
         turns, drop, forward = _turns(tap, shift), _exact(z) * self.current(), self.random.random() < 0.5
         voltage = self.voltage[parent] / turns - drop if forward else (self.voltage[parent] + drop) * turns
         child = self.add_bus(voltage, self.angle[parent] + (-shift if forward else shift))
-        self.add_branch(*((parent, child) if forward else (child, parent)), z, tap, shift, b)
+        source, target = (parent, child) if forward else (child, parent)
+        self.add_branch(source, target, z, tap, shift, b)
         return child
 
 
@@ -139,7 +140,8 @@ def _add_jumpers(circuit: _Circuit, bus: int) -> None:
         turns = (1.02, 30) if not closed and random.random() < 0.3 else (1, 0)
         last = circuit.hang(last, circuit.impedance(size, signed), *turns)
     if closed:
-        circuit.add_branch(*random.permutation([bus, last]), circuit.impedance(size * random.uniform(1, 1.8), False))
+        source, target = random.permutation([bus, last])
+        circuit.add_branch(source, target, circuit.impedance(size * random.uniform(1, 1.8), False))
     if random.random() < 0.3:
         circuit.add_branch(0, last, circuit.impedance(0.3), shift=round(circuit.angle[0] - circuit.angle[last]) % 360)
 
@@ -148,7 +150,8 @@ def _add_short_branches(circuit: _Circuit, bus: int) -> None:
     """Two in parallel that are just too long to be jumpers. Their impedances may almost cancel."""
     random = circuit.random
     z = circuit.impedance(10 ** random.uniform(-5.3, -4))
-    circuit.hang(bus, z, *((1, 0) if random.random() < 0.6 else (1.03, 20)), b=random.uniform(0, 0.2))
+    tap, shift = (1, 0) if random.random() < 0.6 else (1.03, 20)
+    circuit.hang(bus, z, tap, shift, b=random.uniform(0, 0.2))
     twin = circuit.rows[-1].copy()
     twin[Branch.BR_R : Branch.BR_B] = np.array([z.real, z.imag]) * random.uniform(0.9, 1.3, 2) * random.choice([1, -1])
     circuit.rows.append(twin)
@@ -264,13 +267,13 @@ def _with_unlimited_sources(random: np.random.Generator, gen: Array, bus: Array)
     added = np.zeros((len(loads), Gen.MU_PMAX))
     added[:, Gen.GEN_BUS], added[:, Gen.GEN_STATUS] = loads[:, Bus.BUS_I], 1
     for load, low, high in ((Bus.PD, Gen.PMIN, Gen.PMAX), (Bus.QD, Gen.QMIN, Gen.QMAX)):
-        added[:, low], added[:, high] = np.where(loads[:, load] < 0, [[-np.inf], [1]], [[-1], [np.inf]])
+        added[:, low], added[:, high] = np.where(loads[:, [load]] < 0, [-np.inf, 1], [-1, np.inf]).T
     return np.vstack([gen, added])
 
 
 def _costs(random: np.random.Generator, gen: Array) -> Array:
     """A unit with no limit has a convex cost that grows, so that some dispatch is the cheapest."""
-    limited = (abs(gen[:, [Gen.PMIN, Gen.PMAX]]) < 1e6).all(axis=1)
+    limited = (abs(gen[:, [Gen.PMIN, Gen.PMAX]]) < 1e6).sum(axis=1) == 2
     growing = [[2, 0, 0, 3, random.uniform(0.01, 0.1), random.uniform(5, 40), 0, 0, 0, 0] for _ in gen]
     return np.array([random_cost(random) if finite else row for finite, row in zip(limited, growing, strict=True)])
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from cases.problem.finite_ranges import HUGE
 from cases.problem.jumpers import jumper_groups
-from cases.problem.margin_ranges import ENDLESS_LOAD_FACTORS
 from cases.problem.network import Network
+from cases.problem.ranges.injections import HUGE
+from cases.problem.ranges.margins import ENDLESS_LOAD_FACTORS
 
 # Why a dispatch of such a release may fail the check of feasibility now.
 FALSE_EARLIER_CURRENTS = "let the jumpers of a loop share a current in any way, so its dispatch is not feasible"

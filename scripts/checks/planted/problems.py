@@ -20,7 +20,7 @@ import bnb
 from cases.tables.case import Case, case_from_fields
 from cases.tables.columns import Branch, Bus, Gen
 from cases.tables.defaults import TOLERANCE
-from scripts.checks.planted_networks import PlantedNetwork, planted_network
+from scripts.checks.planted.networks import PlantedNetwork, planted_network
 from scripts.checks.tight_cases import cost_at
 
 PROBLEMS = ("cost", "loss", "shed", "load", "ratings", "voltage")

@@ -1,0 +1,132 @@
+"""A planted point survives every derived range, row and verdict, in each kind of problem."""
+
+import numpy as np
+import pytest
+
+from bnb.search.settings import make_settings
+from bounding.checker.grid import Grid
+from bounding.checker.multipliers import Lagrangian, Linear
+from bounding.checker.net_currents import NetCurrents
+from bounding.checker.rows import Deriver
+from bounding.conic.recording.steps import bound_step
+from cases.errors import CaseError
+from cases.problem.build import build_network
+from cases.problem.edited import with_stand_ins
+from cases.problem.feasibility import is_feasible
+from cases.problem.jumpers import jumper_loops
+from cases.problem.point import Point, jumper_currents
+from cases.problem.stored_point import stored_point
+from cases.tables.case import case_from_fields
+from cases.tables.reading import Reading
+from relaxations.lifting.box import coordinates, initial_box
+from relaxations.model import Model
+from scripts.checks.planted.problems import PROBLEMS, faults, planted_problem
+from tests.bounding.checker.forging import records_of
+from tests.support import boxes_around, broken_rows
+
+
+def planted_in_its_problem(seed):
+    """The network of a seed's own kind of problem, with no ceiling, and the planted point in it."""
+    problem = planted_problem(seed)
+    original = case_from_fields(problem.network.fields, "planted", "planted")
+    plain = build_network(original, Reading("loss", **problem.options))
+    network, own = (
+        build_network(problem.case, Reading(problem.kind, **problem.options)),
+        stored_point(plain, original, original),
+    )
+    u, last = with_stand_ins(network, own).u.copy(), len(network.injections.gen_row)
+    added = np.arange(last - network.stand_ins, last)[2 if network.margin else 0 :]
+    given = (network.buses.load[: len(own.vm)] - plain.buses.load)[network.injections.bus[added]]
+    u[added], u[len(network.injections) + added] = given.real, given.imag
+    if network.margin is None:
+        return network, Point(own.vm, network.buses.turned(own.va), u)
+    # A margin beyond what can bind is as good as the highest.
+    t = (
+        min(problem.value, network.injections.upper[network.margin.entry])
+        if problem.kind == "ratings"
+        else problem.value
+    )
+    u[[network.margin.entry, network.margin.entry + 1]] = t, -t
+    return network, Point(np.append(own.vm, 1), network.buses.turned(np.append(own.va, 0)), u)
+
+
+@pytest.mark.parametrize("kind", range(len(PROBLEMS)), ids=PROBLEMS)
+def test_derived_ranges_keep_the_planted_point(kind):
+    """Ranges of unlimited injections keep only some best point, but its voltages and flows are this one's."""
+    tried = 0
+    for seed in range(kind, 420, len(PROBLEMS)):
+        try:
+            network, planted = planted_in_its_problem(seed)
+        except CaseError:
+            continue
+        margin, box, values = network.margin, initial_box(network), coordinates(network, planted)
+        if margin and planted.u[margin.entry] > network.injections.upper[margin.entry]:
+            assert margin.cap is not None or not network.costs.coefficients.any(), seed
+            continue
+        assert is_feasible(network, planted), seed
+        at = np.append(network.injections.bus, network.injections.bus + len(network.buses))
+        unlimited = np.maximum(-network.injections.lower, network.injections.upper) > 1e4
+        shifted = unlimited & (np.bincount(at, unlimited)[at] > 1)
+        if margin:
+            shifted[margin.entry] = False
+        kept, slack = np.append(np.ones(box.layout.u.start, bool), ~shifted), 1e-9 * (1 + abs(values))
+        for ranges in (box, Grid(network).root_box()):
+            assert ((ranges.lo - slack <= values) & (values <= ranges.hi + slack))[kept].all(), seed
+        tried += 1
+    assert tried > 50
+
+
+def seeds_with(wanted, count):
+    """The first seeds of each kind of problem that have this feature, and no unlimited injections."""
+    found = {}
+    for seed in range(400):
+        fields = (problem := planted_problem(seed)).network.fields
+        if len(found.setdefault(problem.kind, [])) < count and (abs(fields["gen"]) < 1e6).all():
+            network, planted = planted_in_its_problem(seed)
+            found[problem.kind] += [(network, planted)] * bool(wanted(network) and is_feasible(network, planted))
+        if len(found) == len(PROBLEMS) and min(map(len, found.values())) == count:
+            return [one for chosen in found.values() for one in chosen]
+    raise LookupError
+
+
+FEATURES = {
+    "loops": lambda network: len(jumper_loops(network).chord),
+    "ties": lambda network: network.branches.is_tie.any(),
+    "star points": lambda network: network.buses.star_point.any(),
+    "mixed limits": lambda network: network.flow_limit == "mixed",
+}
+
+
+@pytest.mark.parametrize("feature", FEATURES)
+def test_rows_keep_the_planted_point(feature):
+    for n, (network, planted) in enumerate(seeds_with(FEATURES[feature], 1)):
+        settings = make_settings().with_stars(tuple(range(len(network.buses))) * (n % 2))
+        model = Model(network, settings.relaxation, settings.cuts)
+        for box in boxes_around(network, planted, n, 3):
+            assert not broken_rows(model, box, planted)
+
+
+def test_the_checkers_rows_of_loops_keep_the_planted_point_and_no_other_share():
+    for network, planted in seeds_with(FEATURES["loops"], 1):
+        settings, box, grid = make_settings(), initial_box(network), Grid(network)
+        model = Model(network, settings.relaxation, settings.cuts)
+        program, k = model.program(box), network.branches.jumpers
+        (record,) = records_of(b"opf-bnb proof\n" + bound_step(model, box, program, 0 * program.b, 0).record)
+        with np.errstate(all="ignore"):
+            x = Lagrangian(grid, record, 10**6).x
+        deriver = Deriver(x, lambda grid=grid: NetCurrents(grid, 10**6), grid.root_box())
+        blocks = [deriver.rows(name, record) for name in record.fields["rows"] if name.startswith("jumper loop")]
+        rows = Linear([(block.terms, len(block.constant.lo)) for block in blocks], x.quantities)
+        coefficients = (
+            rows.summed(np.eye(4 * len(jumper_loops(network).chord)))[0] / abs(network.branches.impedance[k]).max()
+        )
+        for extra, holds in ((0, True), (0.01, False)):
+            current = jumper_currents(network, planted) + extra * (np.arange(len(k)) == jumper_loops(network).chord[0])
+            power, values = planted.voltage[network.branches.source[k]] * current.conj(), np.zeros(x.quantities)
+            values[x.series_p], values[x.series_q], values[x.series_current] = power.real, power.imag, abs(current) ** 2
+            assert (values @ coefficients >= -1e-12).all() == holds
+
+
+@pytest.mark.parametrize("seed", SEEDS := (0, 1, 2, 3, 4, 5))
+def test_no_run_contradicts_the_planted_point(seed, tmp_path):
+    assert list(faults(seed, tmp_path)) == []
