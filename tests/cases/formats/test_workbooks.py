@@ -148,3 +148,24 @@ def test_a_damaged_workbook_is_read_or_refused(book):
         except bnb.CaseError:
             outcomes.add("refused")
     assert outcomes == {5, "refused"}
+
+
+def test_shared_strings_runs_prefixes_and_cells_with_no_address(tmp_path):
+    """Excel shares its strings. Other programs prefix their tags, and leave out addresses."""
+    space = 'xmlns:x="http://schemas.openxmlformats.org/spreadsheetml/2006/main"'
+    kinds = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
+    head = '<x:row><x:c t="s"><x:v>1</x:v></x:c><x:c/><x:c t="s"><x:v>0</x:v></x:c></x:row>'
+    rows = "".join(f"<x:row><x:c><x:v>{k}</x:v></x:c><x:c/><x:c><x:v>{k}.5</x:v></x:c></x:row>" for k in (3, 1, 2))
+    runs = "<x:r><x:t>c</x:t></x:r><x:r><x:rPr><x:b/></x:rPr><x:t>1</x:t></x:r><x:rPh><x:t>see</x:t></x:rPh>"
+    parts = {
+        "workbook.xml": f'<x:workbook {space} xmlns:r="{kinds}"><x:sheets><x:sheet name="A" r:id="a"/></x:sheets>'
+        "</x:workbook>",
+        "_rels/workbook.xml.rels": f'<Relationships><Relationship Id="a" Type="{kinds}/worksheet" Target="a.xml"/>'
+        f'<Relationship Id="s" Type="{kinds}/sharedStrings" Target="/xl/s.xml"/></Relationships>',
+        "s.xml": f"<x:sst {space}><x:si>{runs}</x:si><x:si><x:t>gen </x:t></x:si></x:sst>",
+        "a.xml": f"<x:worksheet {space}><x:sheetData>{head}{rows}</x:sheetData></x:worksheet>",
+    }
+    with zipfile.ZipFile(tmp_path / "costs.xlsx", "w") as archive:
+        for name, content in parts.items():
+            archive.writestr(f"xl/{name}", content)
+    assert bnb.read_case("three-bus", costs=tmp_path / "costs.xlsx").gencost[:, 5].tolist() == [1.5, 2.5, 3.5]
