@@ -16,8 +16,9 @@ from cases.problem.network import Network
 # The voltage margin is sought up to this widening, in per unit. No argument bounds it.
 WIDEST_VOLTAGE = 1.0
 # Where no load can be too large, a feasible factor is sought at least up to the first, and at most up to the second.
-# Beyond that, a bus's balance could no longer be checked to the tolerance.
 ENDLESS_LOAD_FACTORS = 1e3, 1e6
+# In per unit. Beyond this, the balance of a bus could no longer be checked to the tolerance.
+_LARGEST_LOAD = 1e7
 _PAD = 1e-9
 
 
@@ -47,6 +48,7 @@ def highest_load_factor(plain: Network) -> Highest:
     if not is_unbounded(plain, "load"):
         return Highest(_most_load_factor(plain), False)
     needed, (least, most) = _ample_load_factor(plain), ENDLESS_LOAD_FACTORS
+    most = max(least, min(most, _LARGEST_LOAD / abs(plain.buses.demand).max(initial=1)))
     return Highest(float(np.clip(needed, least, most)), needed > most)
 
 

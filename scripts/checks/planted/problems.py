@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from unittest import mock
 
+import networkx as nx
 import numpy as np
 
 import bnb
@@ -119,8 +120,18 @@ def faults(seed: int, folder: Path, tally: Counter[str] | None = None) -> Iterat
         yield f"{name}: the dispatch is reported with a violation of {result.violation:.1e}"
     if not verdict.verified:
         yield f"{name}: the proof is rejected at {verdict.reason}"
-    elif result.status == "optimal" and problem.network.regular:
-        tally[f"regular optima {'without' if verdict.unproved_reason else 'with'} a proved dispatch"] += 1
+    elif result.status == "optimal" and problem.network.regular and verdict.unproved_reason:
+        # Equations can be dependent for other reasons, as where one unit is held at a limit, and then there is no box.
+        tally["optimal with no proved dispatch"] += 1
+        if _has_loop_of_couplers(problem.case):
+            yield f"{name}: a loop of couplers has no proved dispatch: {result.warnings}"
+
+
+def _has_loop_of_couplers(case: Case) -> bool:
+    short = abs(case.branch[:, Branch.BR_R] + 1j * case.branch[:, Branch.BR_X]) < 2e-4
+    plain = (case.branch[:, Branch.TAP] == 1) & (case.branch[:, Branch.SHIFT] == 0)
+    graph = nx.MultiGraph(case.branch[short & plain, :2].tolist())
+    return len(graph) > 0 and not nx.is_forest(graph)
 
 
 def main() -> None:

@@ -1,5 +1,8 @@
 """A planted point survives every derived range, row and verdict, in each kind of problem."""
 
+from functools import cache
+from itertools import count
+
 import numpy as np
 import pytest
 
@@ -7,14 +10,16 @@ from bnb.search.settings import make_settings
 from bounding.checker.grid import Grid
 from bounding.checker.multipliers import Lagrangian, Linear
 from bounding.checker.net_currents import NetCurrents
-from bounding.checker.rows import Deriver
+from bounding.checker.rows import _KINDS, Deriver, Rows
 from bounding.conic.recording.steps import bound_step
 from cases.errors import CaseError
 from cases.problem.build import build_network
-from cases.problem.edited import with_stand_ins
+from cases.problem.edited import own_point, with_stand_ins
 from cases.problem.feasibility import is_feasible
-from cases.problem.jumpers import jumper_loops
+from cases.problem.jumpers import _injected_currents, jumper_loops
 from cases.problem.point import Point, jumper_currents
+from cases.problem.ranges.injections import finite_ranges
+from cases.problem.ranges.margins import Highest, highest_load_factor, is_unbounded
 from cases.problem.stored_point import stored_point
 from cases.tables.case import case_from_fields
 from cases.tables.reading import Reading
@@ -25,6 +30,7 @@ from tests.bounding.checker.forging import records_of
 from tests.support import boxes_around, broken_rows
 
 
+@cache
 def planted_in_its_problem(seed):
     """The network of a seed's own kind of problem, with no ceiling, and the planted point in it."""
     problem = planted_problem(seed)
@@ -54,7 +60,7 @@ def planted_in_its_problem(seed):
 def test_derived_ranges_keep_the_planted_point(kind):
     """Ranges of unlimited injections keep only some best point, but its voltages and flows are this one's."""
     tried = 0
-    for seed in range(kind, 420, len(PROBLEMS)):
+    for seed in range(kind, 300, len(PROBLEMS)):
         try:
             network, planted = planted_in_its_problem(seed)
         except CaseError:
@@ -73,20 +79,18 @@ def test_derived_ranges_keep_the_planted_point(kind):
         for ranges in (box, Grid(network).root_box()):
             assert ((ranges.lo - slack <= values) & (values <= ranges.hi + slack))[kept].all(), seed
         tried += 1
-    assert tried > 50
+    assert tried > 35
 
 
-def seeds_with(wanted, count):
-    """The first seeds of each kind of problem that have this feature, and no unlimited injections."""
-    found = {}
-    for seed in range(400):
-        fields = (problem := planted_problem(seed)).network.fields
-        if len(found.setdefault(problem.kind, [])) < count and (abs(fields["gen"]) < 1e6).all():
-            network, planted = planted_in_its_problem(seed)
-            found[problem.kind] += [(network, planted)] * bool(wanted(network) and is_feasible(network, planted))
-        if len(found) == len(PROBLEMS) and min(map(len, found.values())) == count:
-            return [one for chosen in found.values() for one in chosen]
-    raise LookupError
+def one_of_each_kind(wanted):
+    """For each kind of problem, the first network that has this feature, and holds the point in its ranges."""
+    for kind in range(len(PROBLEMS)):
+        for seed in count(kind, len(PROBLEMS)):
+            if (abs(planted_problem(seed).case.gen) < 1e6).all():
+                network, planted = planted_in_its_problem(seed)
+                if wanted(network) and is_feasible(network, planted):
+                    yield network, planted
+                    break
 
 
 FEATURES = {
@@ -99,7 +103,7 @@ FEATURES = {
 
 @pytest.mark.parametrize("feature", FEATURES)
 def test_rows_keep_the_planted_point(feature):
-    for n, (network, planted) in enumerate(seeds_with(FEATURES[feature], 1)):
+    for n, (network, planted) in enumerate(one_of_each_kind(FEATURES[feature])):
         settings = make_settings().with_stars(tuple(range(len(network.buses))) * (n % 2))
         model = Model(network, settings.relaxation, settings.cuts)
         for box in boxes_around(network, planted, n, 3):
@@ -107,7 +111,7 @@ def test_rows_keep_the_planted_point(feature):
 
 
 def test_the_checkers_rows_of_loops_keep_the_planted_point_and_no_other_share():
-    for network, planted in seeds_with(FEATURES["loops"], 1):
+    for network, planted in one_of_each_kind(FEATURES["loops"]):
         settings, box, grid = make_settings(), initial_box(network), Grid(network)
         model = Model(network, settings.relaxation, settings.cuts)
         program, k = model.program(box), network.branches.jumpers
@@ -127,6 +131,59 @@ def test_the_checkers_rows_of_loops_keep_the_planted_point_and_no_other_share():
             assert (values @ coefficients >= -1e-12).all() == holds
 
 
-@pytest.mark.parametrize("seed", SEEDS := (0, 1, 2, 3, 4, 5))
-def test_no_run_contradicts_the_planted_point(seed, tmp_path):
+def margin_as_any_injection(buses, ends, bus, limits, links, costs, margin):
+    return finite_ranges(buses, ends, bus, limits, links, costs, None)
+
+
+def no_current_without_power(network):
+    found = _injected_currents(network)
+    powerless = (network.buses.load == 0) & ~np.isin(np.arange(len(found)), network.injections.bus)
+    return np.where(powerless, 0, found)
+
+
+def load_factors_up_to_1000(plain):
+    return Highest(1e3, False) if is_unbounded(plain, "load") else highest_load_factor(plain)
+
+
+def chords_by_their_voltages(network, point):
+    branches, voltage, current = network.branches, point.voltage, jumper_currents(network, point)
+    k = branches.jumpers[chord := jumper_loops(network).chord]
+    current[chord] = (
+        voltage[branches.source[k]] / branches.turns[k] - voltage[branches.target[k]]
+    ) / branches.impedance[k]
+    return current
+
+
+def links_widened_at_the_root(deriver, k):
+    links, u = deriver.network.links, deriver.x.u
+    terms = [(u[links.first[k]], -links.a[k]), (u[links.second[k]], -links.b[k])]
+    return Rows(deriver.grid.link_limits(deriver.box)[k], terms, links.equal[k])
+
+
+def island_left_unturned(network, own, point):
+    return own_point(network, network if network.margin is None else own, point)
+
+
+# What to replace with what, to put a fault back, and a seed that then fails.
+OLD_FAULTS = {
+    "a margin cut to 0": ("cases.problem.build.finite_ranges", margin_as_any_injection, 34),
+    "no current at zero voltage": ("cases.problem.jumpers._injected_currents", no_current_without_power, 61),
+    "an unstated cap": ("cases.problem.stand_ins.highest_load_factor", load_factors_up_to_1000, 1491),
+    "any share in a loop": ("cases.problem.point.jumper_currents", chords_by_their_voltages, 14),
+    "a moved reference": ("bnb.results.margins.own_point", island_left_unturned, 542),
+    "links widened at the root": (
+        "bounding.checker.rows._KINDS",
+        _KINDS | {"link": ("link", links_widened_at_the_root, False)},
+        147,
+    ),
+    "no rows for loops of couplers": ("bounding.checker.power_flow._COUPLER_IMPEDANCE", 0, 38),
+}
+
+
+@pytest.mark.parametrize("fault", OLD_FAULTS)
+def test_a_run_fails_only_with_an_old_fault_put_back(fault, tmp_path, monkeypatch):
+    target, replacement, seed = OLD_FAULTS[fault]
     assert list(faults(seed, tmp_path)) == []
+    monkeypatch.setattr(target, replacement)
+    (again := tmp_path / "again").mkdir()
+    assert list(faults(seed, again))

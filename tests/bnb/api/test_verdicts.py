@@ -44,7 +44,7 @@ def proved(fields, folder, **options):
 def test_a_feasible_case_gets_its_right_value(name, tmp_path):
     make, options, status, value, _ = SAMPLE_RUNS[name]
     result, _ = proved(make(), tmp_path, **options)
-    assert (result.status, result.upper_bound) == (status, value and pytest.approx(value, rel=1e-4))
+    assert (result.status, result.upper_bound) == (status, value and value and pytest.approx(value, rel=1e-4))
 
 
 @pytest.mark.parametrize("name", SAMPLE_RUNS)
@@ -60,7 +60,7 @@ def test_an_earlier_false_proof_is_rejected_with_its_cause(name):
 def test_an_earlier_false_checkpoint_gets_its_bounds_made_again(name, tmp_path):
     make, options, status, value, cause = SAMPLE_RUNS[name]
     result, _ = proved(make(), tmp_path, resume=EARLIER / f"{name}.checkpoint", **options)
-    assert (result.status, result.upper_bound) == (status, value and pytest.approx(value, rel=1e-4))
+    assert (result.status, result.upper_bound) == (status, value and value and pytest.approx(value, rel=1e-4))
     assert any("made again" in warning and cause in warning for warning in result.warnings)
 
 
