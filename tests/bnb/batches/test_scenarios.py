@@ -9,7 +9,7 @@ import pytest
 import bnb
 from bnb.batches.scenarios import read_scenarios
 from cases.tables.changes import Change, changes_as_json
-from tests.cases.formats.spreadsheets import patched, saved_workbook
+from tests.cases.formats.sheets.spreadsheets import patched, saved_workbook
 
 HEADER = "scenario,table,id,column,change,value"
 PLAIN = f"{HEADER}\npeak,bus,,PD,scale,1.05\n=night,branch,2,BR_STATUS,set,0\npeak,gen,3,PMAX,add,-1250.5\n"

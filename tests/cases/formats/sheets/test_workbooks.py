@@ -10,7 +10,7 @@ from openpyxl.styles import Font
 
 import bnb
 from cases.formats.sheets import sheet as sheets
-from tests.cases.formats.spreadsheets import edited, patched, saved_workbook
+from tests.cases.formats.sheets.spreadsheets import edited, patched, saved_workbook
 from tests.support import five_bus_fields
 
 DIGEST = bnb.read_case("five-bus").digest()

@@ -9,7 +9,7 @@ from matpowercaseframes import CaseFrames
 import bnb
 from cases.tables.case import TABLES
 from cases.tables.extensions import EXTENSIONS
-from tests.cases.formats.spreadsheets import edited, patched, reorder
+from tests.cases.formats.sheets.spreadsheets import edited, patched, reorder
 from tests.support import FIVE_BUS_COST, SAMPLES, case_of, five_bus_fields
 
 EARLIER = SAMPLES / "sheets-1"
