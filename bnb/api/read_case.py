@@ -25,7 +25,8 @@ class ReadingOptions(TypedDict, total=False):
             load to shed, in MW.
         convention: Under "matpower", a generator with Pmin < 0 and Pmax = 0 is a dispatchable load with a fixed power
             factor. Under "pglib" it is a plain generator. That is the default for a case named `pglib_opf_*`.
-        flow_limit: What `rateA` limits: "apparent" power (MATPOWER's default), "current" or "active" power.
+        flow_limit: What `rateA` limits: "apparent" power (MATPOWER's default), "current" or "active" power. With
+            "mixed", each branch has the kind that the case gives it.
         dclines: Whether to model the DC lines. By default those of a MATPOWER case are ignored, with a warning.
         ignore: Unsupported tables to leave out, as a list or joined by commas. Any other such table is refused.
         costs: A file with the generators' costs, to use in the place of the case's own: a table, or another case.

@@ -53,7 +53,7 @@ Convention = Annotated[
     ),
 ]
 FlowLimit = Annotated[
-    str | None, Option(metavar="apparent|current|active", help="What rateA limits.", rich_help_panel=_READING)
+    str | None, Option(metavar="apparent|current|active|mixed", help="What rateA limits.", rich_help_panel=_READING)
 ]
 DcLines = Annotated[
     bool | None, Option("--dclines/--no-dclines", help="Model the dcline table.", rich_help_panel=_READING)

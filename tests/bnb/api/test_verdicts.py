@@ -125,9 +125,11 @@ def test_a_loop_of_couplers_has_a_proved_upper_bound(x, ring, tmp_path):
 
 @pytest.mark.parametrize("shift", [0, 20])
 def test_a_proof_on_short_branches_has_room_for_the_checkers_errors(shift, tmp_path, monkeypatch):
-    short = [branch(1, 2, -1e-6, 5e-6, 60, shift=shift), branch(1, 2, 1.5e-6, -4.6e-6, 170, shift=shift)]
-    buses = [bus(1, (0, -15), 1.1, 0.9), bus(2, (35, 3), 1.1, 0.9)]
-    fields = case(buses, [gen(1, 0, 35, 60), gen(2, 0, 45, 200)], short)
+    short = [branch(1, 2, -1.3e-6, 4.6e-6, 60), branch(1, 2, 1.6e-6, -4.8e-6, 180), branch(1, 2, 0.08, 0.2, 190, 1.02)]
+    fields = case(
+        [bus(1, (0, -15), 1.1, 0.9), bus(2, (35, 3), 1.1, 0.9)], [gen(1, 0, 35, 60), gen(2, 0, 60, 400)], short
+    )
+    fields["branch"][:, Branch.SHIFT] = shift
     fields["branch"][0, Branch.BR_B] = 0.17
     bnb.margin(fields, "ratings", flow_limit="current", node_limit=1, proof=tmp_path / "proof")
     monkeypatch.setattr("bounding.checker.ranges.TRIG", 4e-15)
