@@ -49,6 +49,13 @@ def twin_jumpers(x=1e-16):
     return fields
 
 
+def references_on_a_limit():
+    """Two references lie 2 degrees apart, which is just what their lossless branch allows. Both units cost the same."""
+    fields = case([bus(1), bus(2, (90, 0), kind=3)], [gen(1, 0, 200), gen(2, 0, 200)], [branch(1, 2, 0, 0.1)])
+    fields["bus"][:, 8], fields["branch"][0, 11:] = (7, 5), (-2, 2)
+    return fields
+
+
 def five_bus_with(buses, branches):
     fields = five_bus_fields()
     fields["bus"], fields["branch"] = np.vstack([fields["bus"], *buses]), np.vstack([fields["branch"], *branches])

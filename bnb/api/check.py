@@ -103,6 +103,6 @@ def _case_of(result: Result, reading: ReadingOptions) -> Case:
     except InputError as error:
         raise InputError(f"the result's case cannot be read ({error}); {remedy}") from None
     refuse_misread(result, tables)
-    if not tables.has_digest(result.case["sha256"]):
+    if not tables.is_named_by(result.case):
         raise InputError(f"{tables.source} does not have the tables that the result is of; {remedy}")
     return tables

@@ -22,10 +22,9 @@ from cases.files import StrPath
 from cases.problem.build import build_network
 from cases.problem.feasibility import largest_violation
 from cases.problem.fingerprint import fingerprint
-from cases.problem.jumpers import jumper_loops
 from cases.problem.network import Network
 from cases.problem.point import Point
-from cases.problem.ranges.earlier import FALSE_EARLIER_CURRENTS, false_earlier_range
+from cases.problem.ranges.earlier import false_earlier_dispatch, false_earlier_range
 from cases.problem.ranges.margins import is_unbounded
 from cases.tables.case import Case
 from cases.tables.defaults import TOLERANCE
@@ -118,7 +117,7 @@ def _checked(
     identity = claim.fields["case"]
     cause = case.why_misread(identity, stored, (usual | chosen)["flow_limit"])
     require(ignore_hash or cause is None, f"the proof {cause}")
-    same_tables = ignore_hash or case.has_digest(identity["sha256"])
+    same_tables = ignore_hash or case.is_named_by(identity)
     require(same_tables or _states_same_problem(claim, case), "the proof is of another case")
     ceiling = claim.fields["reading"].get("ceiling") if "objective" not in chosen else None
     reading = Reading(**(stored | chosen), ceiling=None if ceiling is None else number(ceiling)).completed(case)
@@ -154,7 +153,7 @@ def _false_earlier_argument(claim: records.Record, network: Network) -> str | No
     try:
         _incumbent(claim, network)
     except Rejected:
-        return FALSE_EARLIER_CURRENTS if len(jumper_loops(network).chord) else None
+        return false_earlier_dispatch(network)
     return false_earlier_range(network)
 
 

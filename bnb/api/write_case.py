@@ -85,7 +85,7 @@ def _with_result_sheets(sheets: dict[str, Rows], result: Result) -> dict[str, Ro
 
 def _with_result(case: Case, result: Result) -> Case:
     refuse_misread(result, case)
-    if not case.has_digest(result.case["sha256"]):
+    if not case.is_named_by(result.case):
         raise InputError(f"the result is of {result.case['source']}, whose tables are not those of {case.source}")
     if result.solution is None:
         raise InputError(f"the result has no dispatch to write: its status is {result.status}")

@@ -15,10 +15,9 @@ from cases.arrays import Array
 from cases.errors import InputError
 from cases.files import StrPath, atomic_write, is_stream
 from cases.problem.feasibility import is_feasible
-from cases.problem.jumpers import jumper_loops
 from cases.problem.network import Network
 from cases.problem.point import Point, Prices
-from cases.problem.ranges.earlier import FALSE_EARLIER_CURRENTS, false_earlier_range
+from cases.problem.ranges.earlier import false_earlier_dispatch, false_earlier_range
 from cases.tables.case import Case
 from cases.tables.misreading import revision_of
 from cases.tables.reading import Reading
@@ -127,7 +126,7 @@ def _require_match(header: dict[str, Any], case: Case, reading: Reading) -> None
         raise InputError(f"the checkpoint has format {header['format']!r}, and this release reads {FORMAT}")
     if cause := case.why_misread(header["case"], header["reading"], reading.flow_limit):
         raise InputError(f"the checkpoint {cause}")
-    if not case.has_digest(header["case"]["sha256"]):
+    if not case.is_named_by(header["case"]):
         raise InputError(
             f"the checkpoint is of another case: the tables of {header['case']['source']} when it was saved"
         )
@@ -155,9 +154,9 @@ def _state(header: dict[str, Any], network: Network, ranges: Array, links: Array
         raise ValueError
     earlier = revision_of(header["case"]) == 1
     if incumbent and not is_feasible(network, incumbent):
-        if not (earlier and len(jumper_loops(network).chord)):
+        if not earlier:
             raise ValueError
-        return State(restarted=_made_again(FALSE_EARLIER_CURRENTS))
+        return State(restarted=_made_again(false_earlier_dispatch(network)))
     if earlier and (cause := false_earlier_range(network)):
         return State(incumbent=incumbent, upper=cost, restarted=_made_again(cause))
     made: dict[int, Narrowing | None] = {-1: None}

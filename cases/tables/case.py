@@ -137,8 +137,17 @@ class Case(Frozen):
         return tuple(digest for case in self.earlier_readings for digest in (case.digest(), *case.earlier_digests))
 
     def has_digest(self, digest: object) -> bool:
-        """Whether a stored result, checkpoint or proof with this digest is of this case."""
+        """Whether this release or an earlier one gives this case that digest."""
         return digest == self.digest() or digest in self.earlier_digests
+
+    def is_named_by(self, identity: Mapping[str, Any]) -> bool:
+        """Whether a stored result, checkpoint or proof whose `case` is this `identity` is of this case.
+
+        In this release, an earlier digest belongs to other tables, which may state another problem.
+        """
+        return identity["sha256"] == self.digest() or (
+            revision_of(identity) == 1 and self.has_digest(identity["sha256"])
+        )
 
     def why_misread(self, identity: Mapping[str, Any], stored: Mapping[str, Any], flow_limit: str | None) -> str | None:
         """If an earlier release's result, checkpoint or proof rests on a wrong reading of this case, words that say so.

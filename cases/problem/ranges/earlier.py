@@ -2,13 +2,20 @@
 
 import numpy as np
 
-from cases.problem.jumpers import jumper_groups
+from cases.problem.jumpers import jumper_groups, jumper_loops
 from cases.problem.network import Network
 from cases.problem.ranges.injections import HUGE
 from cases.problem.ranges.margins import ENDLESS_LOAD_FACTORS
 
-# Why a dispatch of such a release may fail the check of feasibility now.
-FALSE_EARLIER_CURRENTS = "let the jumpers of a loop share a current in any way, so its dispatch is not feasible"
+# A limit this near the angle between two references, in radians, could pass it by rounding.
+_ROUNDING = 1e-12
+
+
+def false_earlier_dispatch(network: Network) -> str:
+    """Why a dispatch that a release of revision 1 took is not feasible, as the end of a sentence."""
+    if len(jumper_loops(network).chord):
+        return "let the jumpers of a loop share a current in any way, so its dispatch is not feasible"
+    return "took a dispatch that is not feasible once rounding errors are counted"
 
 
 def false_earlier_range(network: Network) -> str | None:
@@ -25,4 +32,8 @@ def false_earlier_range(network: Network) -> str | None:
     powerless = (buses.load == 0) & ~np.isin(np.arange(len(buses)), injections.bus[output > 0])
     if (found := powerless & (buses.vmin == 0) & (np.bincount(group)[group] > 1)).any():
         return f"took the current into bus {buses.id[found][0]} to be zero, though its voltage may be zero"
+    branches, angle = network.branches, buses.angle[network.branches.source] - buses.angle[network.branches.target]
+    on_limit = np.minimum(abs(branches.angle_min - angle), abs(branches.angle_max - angle)) < _ROUNDING
+    if (on_limit & buses.reference[branches.source] & buses.reference[branches.target]).any():
+        return "may have let rounding move the angle between two reference buses past its limit"
     return None

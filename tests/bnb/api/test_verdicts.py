@@ -7,6 +7,7 @@ import pytest
 
 import bnb
 from cases.problem.ranges.margins import ENDLESS_LOAD_FACTORS
+from cases.tables.case import with_loads_apart
 from cases.tables.columns import Branch, Bus, Gen
 from tests import small_cases
 from tests.small_cases import branch, bus, case, five_bus_with, gen
@@ -23,6 +24,7 @@ SAMPLE_RUNS = {
         "down to about 0",
     ),
     "zero-voltage": (small_cases.short_circuit, {}, "optimal", 600 * 20, "its voltage may be zero"),
+    "references": (small_cases.references_on_a_limit, {}, "optimal", 90 * 20, "between two reference buses"),
     "load": (small_cases.tiny_load, {"of": "load"}, "unbounded", None, "up to 1,000"),
     "jumpers": (small_cases.twin_jumpers, {}, "optimal", 60 * 10 + 40 * 30, "share a current in any way"),
 }
@@ -174,6 +176,15 @@ def test_a_proof_verifies_on_its_case_saved_again_and_on_no_other(tmp_path):
         verdict = bnb.verify(again, tmp_path / "proof")
         assert (verdict.status, "same problem" in verdict.warnings[0]) == ("optimal", True)
     assert "another case" in bnb.verify(own.changed("bus", "PD", 2, add=1e-3), tmp_path / "proof").reason
+
+
+def test_a_checkpoint_of_netted_loads_is_not_one_of_the_loads_apart(tmp_path):
+    netted = bnb.read_case("five-bus")
+    apart = with_loads_apart(netted, netted.bus[:, [Bus.PD, Bus.QD]] * 1.5)
+    whole = bnb.margin(netted, "load", checkpoint=tmp_path / "checkpoint").margin
+    assert bnb.margin(apart, "load").margin == pytest.approx(1 + (whole - 1) / 1.5, rel=1e-4)
+    with pytest.raises(bnb.InputError, match="another case"):
+        bnb.margin(apart, "load", resume=tmp_path / "checkpoint")
 
 
 @needs_shared

@@ -148,7 +148,7 @@ def refuses(cluster: Cluster, name: str, cause: str, address: str = Cluster.addr
 
 def refuses_unfit_hosts(cluster: Cluster) -> list[bool]:
     """Host 3 comes back with a copy of the package that is changed, and then with one that cannot be imported."""
-    copy, root = cluster.folder / "copy", Path(__file__).resolve().parents[2]
+    copy, root = cluster.folder / "copy", Path(__file__).resolve().parents[3]
     for package in _PACKAGES:
         shutil.copytree(root / package, copy / package)
     cluster.kill(3)
@@ -167,7 +167,7 @@ def main() -> None:
     parser.add_argument("--long-case", default="pglib_opf_case793_goc", help="one that outlasts Ray's wait for a host")
     parser.add_argument("--long-cost", type=float, default=260197.855)
     given = parser.parse_args()
-    run_isolated("scripts.checks.cluster_faults")
+    run_isolated("scripts.checks.clusters.faults")
     with tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as folder:
         cluster = Cluster(Path(folder))
         for n in (1, 2, 3):

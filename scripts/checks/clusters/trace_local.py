@@ -50,7 +50,7 @@ def trace(ending: signal.Signals | None) -> bool:
 
 
 def main() -> None:
-    run_isolated("scripts.checks.trace_local")
+    run_isolated("scripts.checks.clusters.trace_local")
     # A routable address, to tempt Ray. Both ends of its link are in this namespace, so nothing can leave.
     for step in (
         "link add near up type veth peer name far",

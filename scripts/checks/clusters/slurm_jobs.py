@@ -16,10 +16,10 @@ from pathlib import Path
 
 import bnb
 from scripts.benchmarks.measure import percent, print_header, print_row
-from scripts.checks.cluster_faults import wait_for
+from scripts.checks.clusters.faults import wait_for
 from scripts.checks.namespaces import address_of, connect_hosts, run_isolated
 
-_MANUAL = Path(__file__).resolve().parents[2] / "docs" / "clusters.md"
+_MANUAL = Path(__file__).resolve().parents[3] / "docs" / "clusters.md"
 _HOSTS = (1, 2)
 _CONFIGURATION = """
 ClusterName=check
@@ -113,7 +113,7 @@ def main() -> None:
     given = parser.parse_args()
     if missing := [name for name in ("munged", "slurmctld", "slurmd", "sbatch") if not shutil.which(name)]:
         sys.exit(f"this script needs {', '.join(missing)}")
-    run_isolated("scripts.checks.slurm_jobs")
+    run_isolated("scripts.checks.clusters.slurm_jobs")
     with tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as folder:
         sys.exit(0 if run_jobs(Path(folder), given.case) else "the first job did not save in time, or was not resumed")
 

@@ -28,7 +28,7 @@ def main() -> None:
     parser.add_argument("--kills", type=int, default=20)
     parser.add_argument("--interval", type=float, default=1.0)
     given = parser.parse_args()
-    run_isolated("scripts.checks.kill_resume")
+    run_isolated("scripts.checks.clusters.kill_resume")
     draw, faults = random.Random(0), 0
     print_header("Kill", "Workers", "After seconds", "Checkpoint's age", "Its bound", "Least bound logged", "Right")
     with tempfile.TemporaryDirectory() as folder:

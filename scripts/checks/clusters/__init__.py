@@ -1,0 +1,1 @@
+"""Checks of Ray clusters, which need root for their network namespaces."""
