@@ -47,8 +47,8 @@ def two_terminal_row(record: Record, buses: Buses, notes: Notes) -> list[float]:
     )
     if rectifier.number("XCAP", 0) or inverter.number("XCAP", 0):
         notes.add("the commutating capacitors of two-terminal DC converters are left out", head)
-    sender = _bridges(rectifier, buses, received_kv + resistance * current, current, -1)
-    return _row(sender, _bridges(inverter, buses, received_kv, current, 1), True)
+    sender = _bridges(rectifier, buses, received_kv + resistance * current, current, -1, notes)
+    return _row(sender, _bridges(inverter, buses, received_kv, current, 1, notes), True)
 
 
 def vsc_runs(record: Record) -> bool:
@@ -102,7 +102,7 @@ def _current(head: Line, power: float, voltage: float, resistance: float) -> flo
     return 2 * power / (voltage + math.sqrt(square))
 
 
-def _bridges(line: Line, buses: Buses, dc_kv: float, current: float, sign: int) -> _Terminal:
+def _bridges(line: Line, buses: Buses, dc_kv: float, current: float, sign: int, notes: Notes) -> _Terminal:
     """A rectifier (`sign` -1) or an inverter (1), by the equations of Kimbark, Direct Current Transmission (1971)."""
     bus, count = buses.at(line, "IP"), line.number("NB", 1)
     least, most = sorted(line.number(name) for name in ("ANMN", "ANMX"))
@@ -123,6 +123,10 @@ def _bridges(line: Line, buses: Buses, dc_kv: float, current: float, sign: int) 
         # Rounded, so that the case's digest does not depend on the last digit of a platform's cosine.
         return -math.inf if degrees >= 90 else -round(inner_kv * current * _tangent(degrees, inner_kv, drop), 7)
 
+    # Without overlap, a state that PSS/E solved has no Q at all. The range holds both that and what the angles give.
+    if not line.number("XC", 0):
+        notes.add("two-terminal DC converters whose XC is 0 may absorb no Q at all, as in PSS/E", line)
+        least = 0
     return _Terminal(bus, sign * dc_kv * current, injected(most), injected(least))
 
 

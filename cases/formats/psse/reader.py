@@ -15,7 +15,7 @@ from cases.formats.psse.line import Line
 from cases.formats.psse.machines import STATCOM, has_load_like_machine, machine_row, statcom_row
 from cases.formats.psse.notes import Notes
 from cases.formats.psse.records import RawFile, parse_raw
-from cases.formats.psse.stored_state import with_stored_reactive_power, without_machines_at_load_buses
+from cases.formats.psse.stored_state import with_stored_state
 from cases.formats.psse.substations import note_split_buses
 from cases.formats.psse.transformers import transformer_branches
 from cases.tables.case import Case, case_from_fields, with_loads_apart
@@ -43,8 +43,7 @@ def read_raw(text: str, name: str, source: str, ignore: Collection[str]) -> Case
     note_split_buses(raw, notes)
     fields |= injections | {"version": "2", "baseMVA": raw.base_mva, "bus": list(buses.rows.values())}
     fields["bus_name"] = np.array(list(buses.names.values()), object)[:, None]
-    case = with_stored_reactive_power(case_from_fields(fields, name, source), len(raw.sections["generator"]))
-    case = without_machines_at_load_buses(case, raw.lines("generator"), notes)
+    case = with_stored_state(case_from_fields(fields, name, source), raw.lines("generator"), notes)
     settings = {
         "flow_limit": flow_limit,
         "dclines": len(case.dcline) > 0,

@@ -65,6 +65,24 @@ def test_a_machine_at_a_load_bus_runs_only_if_the_stored_state_needs_it(tmp_path
     assert has_warning(case, "of type 1, run," if runs else "of type 1, do not run", "bus 3")
 
 
+@pytest.mark.parametrize(("stored", "runs", "q"), [({"QG": 4}, False, 10), ({"PG": 30, "QG": 4}, True, 6)])
+def test_a_statcom_does_not_vouch_for_a_machine_at_its_load_bus(tmp_path, stored, runs, q):
+    """The voltages are flat, so bus 3 must cover its own load. The STATCOM can give all of its Q."""
+    loads = [line("load", I=3, PL=stored.get("PG", 0), QL=10)]
+    sections = with_more(triangle(load=loads, facts=[line("facts", I=3)]), machine=[line("machine", I=3, **stored)])
+    gen = case_from(tmp_path, sections).gen
+    assert (gen[1, Gen.GEN_STATUS], gen[2, Gen.QG]) == (runs, q)
+
+
+@pytest.mark.parametrize("reactance", [0, 1e-4])
+def test_the_stored_state_is_balanced_across_a_tie(tmp_path, reactance):
+    """The load of bus 3 is fed through the tie, which leaves no trace in the voltages."""
+    more = {"bus": [line("bus", I=4)], "line": [line("line", I=3, J=4, R=0, X=reactance)]}
+    more |= {"machine": [line("machine", I=4, PG=30, QG=4)], "facts": [line("facts", I=4)]}
+    gen = case_from(tmp_path, with_more(triangle(), **more)).gen
+    assert (gen[1, Gen.GEN_STATUS], gen[2, Gen.QG]) == (1, 6)
+
+
 def test_distributed_generation_is_kept_apart_from_its_load(tmp_path):
     loads = [line("load", I=2, PL=60, QL=20, DGENP=25, DGENQ=5, DGENF=1), line("load", I=3, PL=30, DGENP=9)]
     case = case_from(tmp_path, triangle(load=loads), 34)
@@ -136,6 +154,17 @@ def test_the_lowest_tap_limits_the_q_of_a_converter_whose_angle_is_free(tmp_path
     power_factor = 250 / (2 * 1.35047 * 1.1 * 110 / 0.8)
     row = case_from(tmp_path, triangle(dc=link)).dcline[0]
     assert row[DcLine.QMINT] == pytest.approx(-50 * math.tan(math.acos(power_factor)), rel=1e-4)
+
+
+def test_a_converter_without_commutating_reactance_may_absorb_no_q(tmp_path):
+    expected = generation_with(tmp_path, at2=50) + 50.2
+    link = [line("dc", SETVL=-50), line("bridge", IP=1), line("bridge", IP=2, XC=0)]
+    case = case_from(tmp_path, triangle(dc=link))
+    assert case.dcline[0, [DcLine.QMINT, DcLine.QMAXT]] == pytest.approx([-50 * math.tan(math.radians(20)), 0])
+    assert case.dcline[0, DcLine.QMAXF] < -13
+    assert has_warning(case, "XC is 0", "may absorb no Q")
+    assert proved_generation(case, tmp_path)[0] == pytest.approx(expected, abs=1e-3)
+    assert any("two-terminal DC converters supply Q" in found.cause for found in case.misreadings)
 
 
 def test_a_two_terminal_line_is_solved_as_the_loads_that_it_is(tmp_path):
