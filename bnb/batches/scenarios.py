@@ -83,13 +83,11 @@ def _sheet_of_rows(given: Any) -> Sheet:
             return "" if math.isnan(value) else float(value)
         return "" if value is None or str(value) in ("<NA>", "NaT") else str(value)
 
-    rows = (
-        given.to_dict("records")
-        if hasattr(given, "to_dict")
-        else list(given)
-        if isinstance(given, Iterable)
-        else [given]
-    )
+    if hasattr(given, "columns") and hasattr(given, "index"):
+        # A DataFrame's index may hold some of the columns. Without its ids, each row would change the whole table.
+        levels = [name for name in given.index.names if str(name).strip().upper() in _COLUMNS]
+        given = given.reset_index([name for name in levels if name not in given.columns]).to_dict("records")
+    rows = list(given) if isinstance(given, Iterable) else [given]
     if not all(isinstance(row, Mapping) for row in rows):
         raise InputError("the scenarios are a file, a DataFrame, or a list with a dictionary for each row")
     named = [{str(name).strip().upper(): value for name, value in row.items()} for row in rows]

@@ -212,3 +212,11 @@ def test_packed_changes_give_the_text_that_stored_keys_were_made_of(tmp_path):
         "peak"
     ]
     assert changes_as_json(changes) == json.dumps([astuple(change) for change in changes])
+
+
+@pytest.mark.parametrize("index", [["id"], ["scenario", "table", "id"]])
+@pytest.mark.parametrize("drop", [True, False])
+def test_columns_in_the_index_of_a_dataframe_count(index, drop):
+    row = {"scenario": "a", "table": "bus", "id": 3, "column": "PD", "change": "set", "value": 5}
+    case, frame = bnb.read_case("five-bus"), pd.DataFrame([row]).set_index(index, drop=drop)
+    assert list(read_scenarios(frame, case)["a"]) == list(read_scenarios([row], case)["a"])
