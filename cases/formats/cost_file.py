@@ -12,7 +12,14 @@ from cases.files import StrPath
 from cases.formats.load import load_case
 from cases.formats.named_cases import locate
 from cases.formats.sheets.books import Book, is_workbook, open_book
-from cases.formats.sheets.costs import BUS_HEADINGS, COST_HEADER, cost_rows, generators_rows, quadratic_rows
+from cases.formats.sheets.costs import (
+    BUS_HEADINGS,
+    COST_HEADER,
+    cost_rows,
+    generators_rows,
+    quadratic_rows,
+    with_values_headed,
+)
 from cases.formats.sheets.earlier import COSTS_BY_POSITION, HIDDEN_SHEET, earlier_costs, with_earlier_costs
 from cases.formats.sheets.keys import Key, Parent, key_columns, row_numbers
 from cases.formats.sheets.reader import holds_case
@@ -44,7 +51,7 @@ def _from_case(case: Case, other: Case) -> Case:
         raise CaseError(f"{other.source}: its generators are not at the buses of those of {case.source}, in that order")
     if len(other.gencost) not in (len(case.gen), 2 * len(case.gen)):
         counts = f"it has {len(other.gencost)} rows of costs, and {case.source} has {len(case.gen)} generators"
-        raise CaseError(f"{other.source}: {counts}")
+        raise CaseError(f"{other.source}: {other.cost_faults.get('gencost', counts)}")
     doubts = [f"{other.source}: {warning}" for warning in other.warnings if "gencost" in warning]
     priced = replace(_priced(case, other.gencost), warnings=(*case.warnings, *doubts))
     for earlier in other.earlier_readings:
@@ -57,6 +64,7 @@ def _from_case(case: Case, other: Case) -> Case:
 def _from_table(case: Case, book: Book) -> Case:
     warnings, earlier = book.warnings, None
     if (sheet := book.only_table(COST_HEADER, "gencost")) is not None:
+        sheet = with_values_headed(sheet, warnings)
         cells, earlier = cost_rows(sheet, _keys(sheet), warnings), earlier_costs(sheet)
     elif (sheet := book.only_table(["C1"], "gencost")) is not None:
         cells = quadratic_rows(sheet, _keys(sheet), warnings)

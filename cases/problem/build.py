@@ -163,14 +163,16 @@ def _costs(case: Case, gen: Table, dcline: Table) -> Costs:
     if not rows and count:
         raise CaseError("the case has no costs (gencost); pass them with --costs FILE, or pass --objective loss")
     if rows not in (count, 2 * count):
-        raise CaseError(f"gencost has {rows} rows, and {count} generators need {count} or {2 * count}")
+        cause = f"gencost has {rows} rows, and {count} generators need {count} or {2 * count}"
+        raise CaseError(case.cost_faults.get("gencost", cause))
     size, entries = len(gen) + 2 * len(dcline), np.arange(len(gen))
     parts = [(Table("gencost", case.gencost, gen.rows), entries, case.base_mva)]
     if rows > count:
         parts.append((Table("gencost", case.gencost, gen.rows + count), entries + size, case.base_mva))
     if len(dcline) and len(case.dclinecost):
         if len(case.dclinecost) != len(case.dcline):
-            raise CaseError(f"dclinecost has {len(case.dclinecost)} rows for {len(case.dcline)} DC lines")
+            cause = f"dclinecost has {len(case.dclinecost)} rows for {len(case.dcline)} DC lines"
+            raise CaseError(case.cost_faults.get("dclinecost", cause))
         senders = len(gen) + np.arange(len(dcline))
         parts.append((Table("dclinecost", case.dclinecost, dcline.rows), senders, -case.base_mva))
     return read_costs(parts, 2 * size)

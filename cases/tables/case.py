@@ -74,6 +74,8 @@ class Case(Frozen):
     bus_fixed_generation: Array = field(default_factory=lambda: np.zeros((0, 2)))
     misreadings: tuple[Misreading, ...] = ()
     gen_capability: Array = field(default_factory=lambda: _table("gen_capability", ()))
+    # For a table of costs that has the wrong number of rows, which of them is missing or spare.
+    cost_faults: Mapping[str, str] = field(default_factory=dict)
 
     def changed(
         self,

@@ -1,5 +1,6 @@
 """A table of costs, read by its headings into MATPOWER's layout."""
 
+import itertools
 import re
 from collections.abc import Collection, Sequence
 
@@ -15,11 +16,50 @@ from cases.tables.columns import Cost, CostModel
 COST_HEADER = ("MODEL", "NCOST")
 BUS_HEADINGS = ("BUS", "GEN_BUS")
 FIXED = ("MODEL", "STARTUP", "SHUTDOWN", "NCOST")
+_MOST_VALUES = 2000
 _QUADRATIC = ("C2", "C1", "C0")
 _POWER = re.compile(r"C(\d{1,4})")
 _POINT = re.compile(r"([XP]|[YF])(\d{1,4})")
 _IN_TURN = re.compile(r"COST[_.]?(\d{0,4})")
+_LIKE_A_KEY = re.compile(r"GEN|UNIT|NAME|BUS|NODE|PLANT|MACHINE|ROW|INDEX|NUMBER|(^|_)(ID|NO|NR)\b")
+_NUMBERED = re.compile(r"(\D*)(\d{1,4})")
 _EXAMPLES = ("C2, C1, C0", "X1, Y1, X2, Y2", "COST1, COST2, COST3")
+_NAME_THEM = f"name those of the costs as {', or '.join(_EXAMPLES)}"
+
+
+def with_values_headed(sheet: Sheet, warnings: list[str]) -> Sheet:
+    """The sheet with COST1, COST2 and so on over values that have no headings of their own.
+
+    MATPOWER names only the first, COST. The others then have none, or only numbers that run on.
+    """
+    last_named = "COST" if "COST" in sheet.header else "NCOST"
+    after = next(place for place, name in sheet.places.items() if name == last_named) + 1
+    start, end = after - (last_named == "COST"), _end_of_numbering(sheet.places, after)
+    own = {name for name in sheet.header if _POWER.fullmatch(name) or _POINT.fullmatch(name)}
+    in_turn = {place for place, name in sheet.places.items() if _IN_TURN.fullmatch(name)}
+    if own or not len(sheet) or not in_turn <= set(range(start, end) if last_named == "COST" else ()):
+        return sheet
+    is_blank = end == after
+    if is_blank:
+        model, count = sheet.numbers(COST_HEADER, COST_HEADER).T
+        most = (np.nan_to_num(count).clip(0, _MOST_VALUES) * np.where(model == CostModel.PW_LINEAR, 2, 1)).max()
+        end = min([start + int(most), *(place for place in sheet.places if place >= after)])
+    headed = sheet.renamed({place: f"COST{place - start + 1}" for place in range(start, end)})
+    if last_named == "NCOST" and end > start:
+        if is_blank and end in headed.unheaded.values():
+            raise CaseError(f"{sheet.source} has more columns with no heading than NCOST asks for; {_NAME_THEM}")
+        warnings.append(f"{sheet.source}: the columns after NCOST are read in MATPOWER's order; {_NAME_THEM}")
+    return headed
+
+
+def _end_of_numbering(places: dict[int, str], start: int) -> int:
+    """The place after headings such as 6, 7, 8 or a2, a1, a0. Those that rise from 0 might be powers, so are none."""
+    if not (first := _NUMBERED.fullmatch(places.get(start, ""))):
+        return start
+    stem, number = first[1], int(first[2])
+    step = -1 if number and places.get(start + 1) == f"{stem}{number - 1}" else 1
+    length = next(k for k in itertools.count(1) if places.get(start + k) != f"{stem}{number + step * k}")
+    return start + length * (number > 0)
 
 
 def cost_rows(sheet: Sheet, keys: Collection[str], warnings: list[str]) -> Array:
@@ -53,6 +93,10 @@ def quadratic_rows(sheet: Sheet, keys: Collection[str], warnings: list[str]) -> 
     if alone := [name for name in COST_HEADER if name in sheet.header]:
         raise CaseError(f"{sheet.source} has the column {alone[0]}; it needs both MODEL and NCOST, or neither")
     given = [name for name in _QUADRATIC if name in sheet.header]
+    for name in sheet.header:
+        if (like := re.match(r"C_?([02])(?!\d)", name)) and f"C{like[1]}" not in given:
+            cause = f"if it is c{like[1]} for P in MW, name it so, and otherwise remove it"
+            raise CaseError(f"{sheet.source}: the column {name!r:.40} is ambiguous; {cause}")
     warnings += sheet.cautions({*given, *keys}, "not costs")
     table = np.tile([CostModel.POLYNOMIAL, 0.0, 0, len(_QUADRATIC), 0, 0, 0], (len(sheet), 1))
     table[:, [Cost.COST + _QUADRATIC.index(name) for name in given]] = _amounts(sheet, given, given)
@@ -76,11 +120,26 @@ def generators_rows(sheet: Sheet, generators: Parent, buses: Array, warnings: li
         rows = np.argsort(stated[:, 0])[np.argsort(np.argsort(buses))]
     else:
         rows = following(sheet, generators, warnings, twice)
+        if not is_keyed:
+            _refuse_other_keys(sheet, generators, buses)
     actual = np.resize(buses, len(rows))
     for k, column in np.argwhere(stated[rows] != actual[:, None])[:1]:
         cause = f"generator {k % len(buses) + 1} is at bus {actual[k]:.15g}, not {stated[rows[k], column]:.15g}"
         raise sheet.error(sheet.rows[rows[k]], cause + "; a column gen can give each row's generator" * (not is_keyed))
     return rows
+
+
+def _refuse_other_keys(sheet: Sheet, generators: Parent, buses: Array) -> None:
+    """Rows are not taken as they stand where a column that is left out shows them to be in another order."""
+    numbers, at = [str(k + 1) for k in range(len(buses))], [f"{bus:.15g}" for bus in buses]
+    for name in filter(_LIKE_A_KEY.search, sheet.header):
+        labels = [label.removesuffix(".0") for label in sheet.labels(name)]
+        known = {"gen": numbers, "bus": at, "gen_name": [str(own) for own in generators.names or ()]}
+        if meant := [
+            key for key, own in known.items() if sorted(own) == sorted(labels) and labels not in known.values()
+        ]:
+            cause = f"the column {name!r:.40} lists the generators in another order than {generators.source}"
+            raise CaseError(f"{sheet.source}: {cause}; name it {' or '.join(meant)}, or remove it")
 
 
 def _amounts(sheet: Sheet, columns: Sequence[str], required: Collection[str]) -> Array:
@@ -130,12 +189,14 @@ def _from_powers(
         return ~(used & np.isnan(cells)).any(axis=1) & ~(~used & (np.nan_to_num(cells) != 0)).any(axis=1)
 
     in_order = _are_in_order(sheet, powers)
-    by_heading, by_position = polynomial & fits(shifted), fits(values) & in_order
+    by_heading, by_position = polynomial & fits(shifted), fits(values)
     differ = (np.nan_to_num(values) != np.nan_to_num(shifted)).any(axis=1)
     _refuse(sheet, ~polynomial & ~in_order, "MODEL is 1, and the headings are those of a polynomial")
     _refuse(sheet, short & ~by_heading & ~by_position, "NCOST is {:g}, and the row has other values than that", counts)
     ambiguous = f"NCOST is {{:g}}, and its values could start under {powers[0]} or end under C0; make NCOST {width}"
-    _refuse(sheet, by_heading & by_position & differ, f"{ambiguous}, with each value under its power", counts)
+    _refuse(
+        sheet, by_heading & by_position & differ & in_order, f"{ambiguous}, with each value under its power", counts
+    )
     if first := sheet.rows[polynomial & ~by_heading & short].tolist():
         warnings.append(
             f"{sheet.source}: the rows {listed(first)} have an NCOST below {width} and start under {powers[0]}, "

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain, compress, islice, zip_longest
 from pathlib import Path
 from typing import Any
@@ -46,10 +46,13 @@ class CsvFile:
                 except csv.Error:
                     continue
                 if set(required) <= set(names.values()):
-                    body = _Body(self.source, separator, names, skipped + 1)
-                    blocks = body.blocks(_after_lines(self._pieces, skipped + records.line_num))
-                    return Header(self.source, skipped + 1, names, blocks, separator, strays=body.strays)
+                    return self._header(skipped + 1, skipped + records.line_num, separator, names)
         return None
+
+    def _header(self, row: int, last_line: int, separator: str, names: dict[int, str]) -> Header:
+        body, under = _Body(self.source, separator, names, row), partial(self._header, row, last_line, separator)
+        blocks = body.blocks(_after_lines(self._pieces, last_line))
+        return Header(self.source, row, names, blocks, separator, strays=body.strays, under=under)
 
     @cached_property
     def _pieces(self) -> list[str]:

@@ -18,13 +18,16 @@ from cases.formats.sheets.writer import without_guard
 
 # A row's number or name. An empty cell is None.
 Key = float | str | None
+# So few different values are often in order by chance.
+_FEW_VALUES = 3
 
 
 @dataclass(frozen=True)
 class Parent:
     """A table that others follow. Its `numbers` and `names` are in the case's order, and None where it has none.
 
-    `doubt` says why its rows may have moved, so that no other sheet can be tied to them by position.
+    `doubt` says why its rows may have moved, so that no other sheet can be tied to them by position. If it
+    `is_indexed`, its numbers are those of pandas.
     """
 
     table: str
@@ -33,6 +36,7 @@ class Parent:
     numbers: list[Key] | None
     names: list[Key] | None
     doubt: str | None = None
+    is_indexed: bool = False
 
 
 def key_heading(table: str) -> str:
@@ -40,16 +44,24 @@ def key_heading(table: str) -> str:
 
 
 def number_column(sheet: Sheet, table: str) -> str | None:
-    """The column of keys. It may be the first, with no heading, which is how pandas writes its numbers from 0."""
+    """The column of keys."""
     for heading in (key_heading(table), table.upper()):
         if heading in sheet.header:
             return heading if sheet.filled(heading).any() else None
-    labels = sheet.labels("column A") if "column A" in sheet.unheaded else []
-    return "column A" if "0" in labels and all(label.isdecimal() for label in labels) else None
+    return index_column(sheet)
+
+
+def index_column(sheet: Sheet) -> str | None:
+    """pandas writes its numbers from 0 in a first column with no heading, and on reading that gives it one."""
+    for column in ("UNNAMED:_0", "column A"):
+        labels = sheet.labels(column) if column in (*sheet.header, *sheet.unheaded) else []
+        if "0" in labels and all(label.isdecimal() for label in labels):
+            return column
+    return None
 
 
 def key_columns(sheet: Sheet, table: str) -> set[str]:
-    return {table.upper(), key_heading(table), f"{table}_name".upper(), number_column(sheet, table) or ""}
+    return {table.upper(), key_heading(table), f"{table}_name".upper(), index_column(sheet) or ""}
 
 
 def row_numbers(sheet: Sheet, table: str) -> list[Key] | None:
@@ -95,15 +107,21 @@ def sign_of_sorting(sheet: Sheet, headings: Sequence[str], cells: Array, names: 
     Earlier releases wrote names in the place of the numbers. Cases list their rows by bus, or in no order, so rows
     that are in the order of another column have likely been sorted by it.
     """
-    if sheet.was_sorted:
-        return "it has been sorted"
+    if sheet.was_sorted is not None:
+        return "it has been sorted" if sheet.was_sorted else None
     if names is None or (np.diff(cells[:, 0]) >= 0).all() or _count_rows(names):
         return None
     columns: dict[str, list] = {"its names": [str(name).casefold() for name in names]}
     for heading, column in (columns | dict(zip(headings, cells.T.tolist(), strict=False))).items():
-        if 2 * len(set(column)) > len(column) and sorted(column) in (column, column[::-1]):
+        if sorted(column) in (column, column[::-1]) and _is_telling(column, cells[:, 0]):
             return f"it seems to have been sorted by {heading}"
     return None
+
+
+def _is_telling(column: list, buses: Array) -> bool:
+    """Whether the order of this column is more than chance. A sort leaves rows of equal value in their buses' order."""
+    different, tied = len(set(column)), np.array(column[1:]) == np.array(column[:-1])
+    return 2 * different > len(column) and (different > _FEW_VALUES or bool((np.diff(buses)[tied] >= 0).all()))
 
 
 def _count_rows(names: Sequence[Key]) -> bool:
@@ -119,7 +137,7 @@ def following(sheet: Sheet, parent: Parent, warnings: list[str], twice: bool = F
     """
     numbers, names = row_numbers(sheet, parent.table), row_names(sheet, parent.table)
     if numbers and parent.numbers and _are_words(numbers) == _are_words(parent.numbers):
-        rows = _by_key(sheet, numbers, parent, parent.numbers, warnings, twice)
+        rows = _by_key(sheet, _counted_alike(sheet, numbers, parent), parent, parent.numbers, warnings, twice)
         if names and parent.names and set(names) == set(parent.names):
             for row, name in zip(rows.tolist(), parent.names, strict=False):
                 if names[row] != name:
@@ -130,6 +148,14 @@ def following(sheet: Sheet, parent: Parent, warnings: list[str], twice: bool = F
     if own and (theirs := parent.names or (parent.numbers if _are_words(parent.numbers) else None)):
         return _by_key(sheet, own, parent, theirs, warnings, twice)
     return _by_position(sheet, numbers, parent, warnings, twice)
+
+
+def _counted_alike(sheet: Sheet, numbers: list[Key], parent: Parent) -> list[Key]:
+    """The sheet's numbers as the parent counts. Where only one has the index of pandas, the other may start at 1."""
+    is_indexed = number_column(sheet, parent.table) == index_column(sheet)
+    if parent.table == "bus" or is_indexed == parent.is_indexed or (0 in numbers) == (0 in (parent.numbers or ())):
+        return numbers
+    return [key + (1 if is_indexed else -1) if isinstance(key, float) else key for key in numbers]
 
 
 def _are_words(keys: list[Key] | None) -> bool:
@@ -147,13 +173,13 @@ def _by_position(sheet: Sheet, numbers: list[Key] | None, parent: Parent, warnin
     if (parent.names and not parent.numbers) or _are_words(numbers) or row_names(sheet, parent.table):
         cause = f"{sheet.source} shares no key with {parent.source}, so their rows are matched by position"
         warnings.append(f"{cause}, which is wrong if one has been sorted; {remedy}")
-    if numbers is not None and numbered:
-        first = 0.0 if 0 in numbers else 1.0
-        return _by_key(sheet, numbers, parent, [first + k for k in range(parent.size)], warnings, twice)
     if len(sheet) not in (parent.size, parent.size * (1 + twice)):
         raise CaseError(
             f"{sheet.source} has {len(sheet)} rows, and {parent.source} has {parent.size} {_plural(parent.table)}"
         )
+    if numbers is not None and numbered:
+        first = 0.0 if 0 in numbers else 1.0
+        return _by_key(sheet, numbers, parent, [first + k for k in range(parent.size)], warnings, twice)
     return np.arange(len(sheet))
 
 

@@ -11,12 +11,20 @@ from cases.arrays import Array
 from cases.errors import CaseError
 from cases.formats.sheets.books import Book
 from cases.formats.sheets.cells import Form, number_in
-from cases.formats.sheets.costs import BUS_HEADINGS, COST_HEADER, cost_rows, generators_rows
-from cases.formats.sheets.earlier import HIDDEN_SHEET, earlier_costs, order_misreadings, with_earlier_costs
+from cases.formats.sheets.costs import BUS_HEADINGS, COST_HEADER, cost_rows, generators_rows, with_values_headed
+from cases.formats.sheets.earlier import (
+    HIDDEN_SHEET,
+    earlier_costs,
+    earlier_order,
+    order_misreadings,
+    with_earlier_costs,
+)
 from cases.formats.sheets.keys import (
     Parent,
     following,
+    index_column,
     key_columns,
+    number_column,
     row_names,
     row_numbers,
     sign_of_sorting,
@@ -60,7 +68,7 @@ def read_sheets(book: Book, name: str, source: str, ignore: Collection[str]) -> 
     tables = _Tables(book, sheets)
     case = case_from_fields(tables.fields, name, source, ignore, [*ignored, *book.warnings, *tables.warnings])
     misreadings = (*tables.misreadings, *[HIDDEN_SHEET] * book.hidden_sheet_misled)
-    case = replace(case, labels=tables.labels, misreadings=misreadings)
+    case = replace(case, labels=tables.labels, misreadings=misreadings, cost_faults=tables.cost_faults)
     for table, earlier in tables.earlier_costs.items():
         case = with_earlier_costs(case, table, earlier)
     return case
@@ -75,6 +83,7 @@ class _Tables:
         self.warnings: list[str] = []
         self.misreadings: list[Misreading] = []
         self.earlier_costs: dict[str, Array | None] = {}
+        self.cost_faults: dict[str, str] = {}
         self.labels: dict[str, list[dict[str, Any]]] = {}
         self.fields: dict[str, Any] = {"version": "2", "baseMVA": _base_mva(book.table(sheets["info"], ["INFO"]))}
         if SETTINGS in sheets:
@@ -84,16 +93,20 @@ class _Tables:
             (self._read_extension if table in EXTENSIONS else self._read_parent)(sheet, table)
         for table in ("gencost", "dclinecost"):
             if table in sheets:
-                self._read_costs(book.table(sheets[table], COST_HEADER), table)
+                self._read_costs(with_values_headed(book.table(sheets[table], COST_HEADER), self.warnings), table)
 
     def _read_parent(self, sheet: Sheet, table: str) -> None:
         cells = _cells(sheet, table, key_columns(sheet, table), self.warnings)
         numbers, names = row_numbers(sheet, table), row_names(sheet, table)
+        is_indexed = numbers is not None and number_column(sheet, table) == index_column(sheet)
+        if is_indexed and numbers == list(range(len(sheet))):
+            # pandas may have counted the rows again after a sort.
+            numbers = None
         order = stated_order(sheet, table, numbers, self.warnings)
         doubt = "its rows are not in the order of their numbers" if (np.diff(order) < 0).any() else None
         doubt = doubt if numbers else sign_of_sorting(sheet, SHEET_COLUMNS[table], cells, names)
         numbers, names = (keys and [keys[row] for row in order.tolist()] for keys in (numbers, names))
-        self._parents[table] = Parent(table, sheet.source, len(sheet), numbers, names, doubt)
+        self._parents[table] = Parent(table, sheet.source, len(sheet), numbers, names, doubt, is_indexed)
         self.misreadings += order_misreadings(sheet, table, order)
         self.fields[table] = cells[order]
         if names is not None and table in NAMED_TABLES:
@@ -119,12 +132,19 @@ class _Tables:
             return
         # The costs of n generators must not pass for those of P and Q, once half of the generators are deleted.
         written = self.fields.get(SETTINGS, {}).get(GENERATORS)
-        if are_generators:
-            buses = self.fields["gen"][:, Gen.GEN_BUS]
-            rows = generators_rows(sheet, parent, buses, self.warnings, twice=written != len(sheet))
-        else:
-            rows = following(sheet, parent, self.warnings)
-        if len(rows) > parent.size and written is None and SETTINGS in self.fields:
+        try:
+            if are_generators:
+                buses = self.fields["gen"][:, Gen.GEN_BUS]
+                rows = generators_rows(sheet, parent, buses, self.warnings, twice=written != len(sheet))
+            else:
+                rows = following(sheet, parent, self.warnings)
+        except CaseError as error:
+            if len(sheet) in (parent.size, parent.size * (1 + are_generators)):
+                raise
+            # As in any format, a table of the wrong length is refused only by a run that needs its costs.
+            rows, self.cost_faults[table] = earlier_order(sheet, "gen"), str(error)
+            self.warnings.append(f"the case's own {table} cannot be used: {error}")
+        if len(rows) == 2 * parent.size and written is None and SETTINGS in self.fields:
             self.warnings.append(f"{sheet.source} has two rows for each generator, so its second half is the cost of Q")
         self.fields[table], self.earlier_costs[table] = cells[rows], earlier_costs(sheet)
 
@@ -190,7 +210,8 @@ def _cells(sheet: Sheet, table: str, keys: Collection[str], warnings: list[str])
     prices = [name for name in sheet.header if name.startswith("MU_")]
     warnings += sheet.cautions({*names, *keys, *prices, *RESULT_COLUMNS}, "not MATPOWER's")
     given = [name for name in names if name in sheet.header]
-    values = sheet.numbers(given, names[:least])
+    # pandapower leaves a machine's base empty, and no problem depends on it.
+    values = sheet.numbers(given, set(names[:least]) - {"MBASE"})
     filled = {name: column for name, column in zip(given, values.T, strict=True) if not np.isnan(column).all()}
     if len(alone := filled.keys() & _ABSENT.keys()) == 1:
         warnings.append(

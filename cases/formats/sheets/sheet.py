@@ -4,7 +4,7 @@ import copy
 import re
 from array import array
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -22,6 +22,8 @@ MOST_CELLS = 20_000_000
 BLOCK_ROWS = 200
 
 _MARK_NAMES = {".": "point", ",": "comma"}
+# A cost's coefficient, which may have its unit. One in kW or per unit would be another number.
+_COEFFICIENT = re.compile(rf"C_?(\d+)(_?[(\[]({CURRENCY.pattern}|USD|EUR|GBP|MW|HR?|[2²^/*·_()])*[)\]])?")
 _MISFITS = {
     Form.PERCENTAGE: "a percentage, which is ambiguous here; write the number itself",
     Form.SIGNED_PERCENTAGE: "a percentage with a sign, which is ambiguous here; write the number itself, or a factor",
@@ -43,7 +45,7 @@ class Header:
 
     `source` names the sheet in messages, and `names` has the headings by their place. `separator` is that of a CSV
     file. Reading the blocks fills in `strays`, the first row with content in each column that they leave out, and
-    the `hidden_rows` that have content.
+    the `hidden_rows` that have content. `under` starts again, with other names.
     """
 
     source: str
@@ -51,14 +53,17 @@ class Header:
     names: dict[int, str]
     blocks: Iterator[Block]
     separator: str = ""
-    was_sorted: bool = False
+    # None where the file does not tell.
+    was_sorted: bool | None = None
     strays: dict[int, int] = field(default_factory=dict)
     hidden_rows: list[int] = field(default_factory=list)
+    under: Callable[[dict[int, str]], "Header"] | None = None
 
 
 def headings(cells: Iterable[tuple[int, Cell]]) -> dict[int, str]:
-    """The cells, by their place, as the names of columns. "Bus type" is BUS_TYPE."""
-    return {place: name for place, cell in cells if (name := re.sub(r"\s+", "_", text_of(cell).strip().upper()))}
+    """The cells, by their place, as the names of columns. "Bus type" is BUS_TYPE, and "c1 ($/MWh)" is C1."""
+    names = ((place, re.sub(r"\s+", "_", text_of(cell).strip().upper())) for place, cell in cells)
+    return {place: f"C{found[1]}" if (found := _COEFFICIENT.fullmatch(name)) else name for place, name in names if name}
 
 
 def kept_places(names: Collection[int]) -> list[int]:
@@ -74,13 +79,13 @@ def letters(place: int) -> str:
 class Sheet:
     """The rows below a header that are not empty. `rows` has their numbers as a spreadsheet shows them.
 
-    `header` has the headings from left to right. A column at either end that has content and no heading is one of the
-    `unheaded`, and goes by a name such as "column A".
+    `header` has the headings from left to right, and `places` has them by their place. A column at either end that has
+    content and no heading is one of the `unheaded`, and goes by a name such as "column A".
     """
 
     def __init__(self, found: Header) -> None:
         self.source, self.separator, self.was_sorted = found.source, found.separator, found.was_sorted
-        self.header = list(found.names.values())
+        self.header, self.places, self._under = list(found.names.values()), found.names, found.under
         if twice := [name for name, count in Counter(self.header).items() if count > 1]:
             raise self.error(found.row, f"the column {twice[0]!r:.40} is there twice")
         rows, columns = self._gathered(found)
@@ -113,6 +118,11 @@ class Sheet:
             for place, builder in builders.items():
                 builder.extend(block.columns.get(place) or [""] * len(block.rows))
         return np.asarray(rows), {place: builder.finished() for place, builder in builders.items()}
+
+    def renamed(self, names: dict[int, str]) -> "Sheet":
+        """The table of a file, read again with these headings at their places."""
+        assert self._under
+        return Sheet(self._under(dict(sorted((self.places | names).items()))))
 
     def only_row(self, k: int) -> "Sheet":
         """The sheet with only its row of this place."""

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Iterator
 from datetime import date, time
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from itertools import islice
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
@@ -14,6 +14,7 @@ from cases.formats.sheets.xlsx_parts import Archive, SheetEntry, is_true, refusi
 
 _MERGE = re.compile(rb"""mergeCell\s+ref\s*=\s*["'](([A-Z]+)(\d+):([A-Z]+)(\d+))["']""")
 _SORT = re.compile(rb"sortCondition\s[^<>]*ref=")
+_AS_WRITTEN = re.compile(rb'<worksheet [^>]*><sheetPr><[^>]*><[^>]*></sheetPr><sheetViews><[^>]*><pane [^>]*"B2"')
 _LONGEST_TAG = 200
 _LAST_ROW = 2**31 - 1
 _UNSAVED = "a formula with no value saved; open the workbook in a spreadsheet program, and save it"
@@ -47,15 +48,28 @@ class Worksheet:
 
     def find(self, required: Collection[str]) -> Header | None:
         """The first row with the `required` headings."""
-        rows = self._rows()
-        for row in islice(rows, MOST_TITLE_ROWS):
+        for k, row in enumerate(islice(self._rows(), MOST_TITLE_ROWS)):
             names = headings(sorted(row.cells.items()))
             if set(required) <= set(names.values()):
-                strays: dict[int, int] = {}
-                hidden: list[int] = []
-                blocks = _blocks(rows, kept_places(names), strays, hidden)
-                return Header(self.source, row.number, names, blocks, "", self._after_rows[1], strays, hidden)
+                return self._header(row.number, k + 1, names)
         return None
+
+    def _header(self, number: int, skipped: int, names: dict[int, str]) -> Header:
+        strays: dict[int, int] = {}
+        hidden: list[int] = []
+        blocks = _blocks(islice(self._rows(), skipped, None), kept_places(names), strays, hidden)
+        under = partial(self._header, number, skipped)
+        return Header(self.source, number, names, blocks, "", self._was_sorted(), strays, hidden, under)
+
+    def _was_sorted(self) -> bool | None:
+        """False if no program has saved the sheet since we wrote it.
+
+        We leave out its extent and share no strings. openpyxl adds the first on saving, and a spreadsheet the second.
+        """
+        if self._after_rows[1]:
+            return True
+        start = next(self._archive.chunks(self._part))
+        return False if _AS_WRITTEN.match(start) and not self._archive.strings else None
 
     @cached_property
     def _after_rows(self) -> tuple[list[Merge], bool]:

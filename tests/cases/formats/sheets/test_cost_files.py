@@ -3,6 +3,7 @@ import pytest
 
 import bnb
 from cases.tables.case import with_loads_apart
+from tests.cases.formats.sheets.spreadsheets import saved_workbook
 from tests.support import SAMPLES, THREE_BUS_COST
 
 EARLIER = SAMPLES / "sheets-1"
@@ -21,6 +22,8 @@ def read(tmp_path, text):
         "gen,bus,MODEL,NCOST,C0,C1,C2\n2.0,2,2,3,0,1.2,0.085\n1.0,1,2,3,0,5,0.11\n3.0,3,2,3,0,0,0",
         "bus,MODEL,NCOST,C2,C1,C0\n2,2,3,0.085,1.2,0\n3,2,3,0,0,0\n1,2,3,0.11,5,0",
         "MODEL,NCOST,COST3,year,COST1,COST2\n2,3,0,1990,0.11,5\n2,3,0,1991,0.085,1.2\n2,3,0,1992,0,0",
+        "c2 ($/MW²h),c1 [USD/MWh],c_0\n0.11,5,0\n0.085,1.2,0\n0,0,0",
+        "unit,c2,c1\n1,0.11,5\n2,0.085,1.2\n3,0,0",
         ",c2,c1\n1,0.085,1.2\n0,0.11,5\n2,0,0",
         "c2,c1,c0\n$0.11,$5.00,$0\n$0.085,$1.20,$0\n$0,$0,$0",
         "c2;c1\n0,11 €;5,00 €\n0,085 €;1,20 €\n0 €;0 €",
@@ -28,6 +31,23 @@ def read(tmp_path, text):
 )
 def test_every_layout_gives_the_same_costs(tmp_path, text):
     assert np.array_equal(read(tmp_path, text).gencost, bnb.read_case("three-bus").gencost)
+
+
+@pytest.mark.parametrize(
+    "headings", ["COST", "COST,,,note", "COST,6,7", "COST,COST_2,COST_3", "COST,Unnamed: 3,Unnamed: 4", "", "a2,a1,a0"]
+)
+def test_values_with_no_headings_of_their_own_are_in_matpowers_order(tmp_path, headings):
+    rows = [["MODEL", "NCOST", *headings.split(",")], [2, 3, 0.11, 5, 0], [2, 3, 0.085, 1.2, 0], [2, 3, 0, 0, 0]]
+    book = saved_workbook(tmp_path / "costs.xlsx", costs=[["Costs"], *rows])
+    text = "\n".join(",".join(map(str, row)) for row in rows)
+    for case in (read(tmp_path, text), bnb.read_case("three-bus", costs=book)):
+        assert case.digest() == bnb.read_case("three-bus").digest()
+        assert any("MATPOWER's order" in warning for warning in case.warnings) != headings.startswith("COST")
+
+
+def test_a_short_row_of_matpowercaseframes_is_read_after_its_columns_have_moved(tmp_path):
+    case = read(tmp_path, "C0,C1,C2,NCOST,MODEL\n0,4,23,2,2\n1,2,3,3,2\n0,23,0,2,2")
+    assert case.gencost[:, 4:].tolist() == [[23, 4, 0], [3, 2, 1], [23, 0, 0]]
 
 
 @pytest.mark.parametrize(
@@ -56,6 +76,11 @@ def test_each_row_takes_the_columns_of_its_model(tmp_path):
         (BY_HEADING + "2,4,0,23,0", "row 4: NCOST asks for more"),
         (BY_HEADING.replace("C1", "linear"), "missing beside C0, C2"),
         ("MODEL,NCOST,a,b\n" + "2,2,1,1\n" * 3, "columns of costs, named as C2"),
+        ("MODEL,NCOST,a0,a1\n" + "2,2,1,1\n" * 3, "columns of costs, named as C2"),
+        ("MODEL,NCOST\n" + "2,2,7,1,1\n" * 3, "more columns with no heading than NCOST"),
+        ("MODEL,NCOST,COST\n" + "2,2,1,5,1\n" * 3, "decimal comma needs quotes"),
+        ("c2 ($/kW2h),c1\n" + "1,1\n" * 3, "if it is c2 for P in MW"),
+        ("generator,c1\n2,5\n1,6\n3,7", "'GENERATOR' lists the generators in another order"),
         ("MODEL,NCOST,C0,C1,C2,C3\n" + "1,2,0,0,9,9\n" * 3, "MODEL is 1"),
         ("MODEL,c1,c0\n" + "1,2,3\n" * 3, "both MODEL and NCOST"),
         ("c1\n$1\n€2\n$3", r"in \$ and €"),

@@ -3,10 +3,12 @@
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 from matpowercaseframes import CaseFrames
 
 import bnb
+from cases.formats.sheets.writer import case_sheets, workbook_bytes
 from cases.tables.case import TABLES
 from cases.tables.extensions import EXTENSIONS
 from tests.cases.formats.sheets.spreadsheets import edited, patched, reorder
@@ -88,7 +90,7 @@ def test_an_inserted_row_needs_its_cost(book):
 
     edited(book, lambda book: insert(book["gen"], 3, ["New", 2, 0, 0, 9, -9, 1, 100, 1, 9, 0, *[0] * 11]))
     with pytest.raises(bnb.CaseError, match="no row for the generator with no number"):
-        bnb.read_case(book)
+        bnb.solve(book)
     case = bnb.read_case(edited(book, lambda book: book["gencost"].append([None, 2, 0, 0, 2, 99, 0])))
     assert case.gencost[:, 4].tolist() == [14, 99, 15, 30, 40, 10]
     assert "empty or repeated numbers" in case.warnings[0]
@@ -106,7 +108,75 @@ def test_an_inserted_row_needs_its_cost(book):
 )
 def test_rows_that_cannot_be_matched_are_refused(book, change, cause):
     with pytest.raises(bnb.CaseError, match=cause):
-        bnb.read_case(edited(book, change))
+        bnb.solve(edited(book, change))
+
+
+def test_a_missing_cost_stops_only_the_runs_that_need_it(book):
+    fields = five_bus_fields()
+    case = bnb.read_case(edited(book, lambda book: reorder(book["gencost"], [0, 1, 2, 4])))
+    assert case.digest() == case_of(fields | {"gencost": fields["gencost"][[0, 1, 2, 4]]}).digest()
+    assert "no row for generator 4" in case.warnings[0]
+    assert bnb.local(book, objective="loss").upper_bound > 1000
+    assert bnb.read_case(book, costs="five-bus").digest() == case_of(fields).digest()
+    with pytest.raises(bnb.CaseError, match="no row for generator 4"):
+        bnb.read_case("five-bus", costs=book)
+
+
+def earlier_layout(fields, names):
+    """The sheets as the first release wrote them, with names in the place of the generators' numbers."""
+    sheets = case_sheets(case_of(fields | {"gen_name": names}))
+    return sheets | {"gen": [row[:-1] for row in sheets["gen"]]}
+
+
+def saved_frames(folder, frames, index=()):
+    for name, frame in frames.items():
+        frame.to_csv(folder / f"{name}.csv", index=name in index)
+    return folder
+
+
+def frames_of(sheets):
+    return {name: pd.DataFrame(rows[1:], columns=rows[0]) for name, rows in sheets.items()}
+
+
+def test_an_earlier_workbook_that_nobody_has_saved_opens_in_any_order(tmp_path):
+    fields = five_bus_fields()
+    fields |= {name: fields[name][[4, 0, 2, 1, 3]] for name in ("gen", "gencost")}
+    (path := tmp_path / "case.xlsx").write_bytes(workbook_bytes(earlier_layout(fields, sorted(GEN_NAMES))))
+    assert bnb.read_case(path).digest() == case_of(fields).digest()
+    with pytest.raises(bnb.CaseError, match="sorted by its names"):
+        bnb.read_case(edited(path, lambda book: None))
+
+
+def test_an_order_that_no_sort_would_leave_is_no_sign_of_one(tmp_path):
+    fields = five_bus_fields()
+    fields |= {name: fields[name][[3, 0, 2]] for name in ("gen", "gencost")}
+    fields["gen"][:, 1:10] = [[0, 0, 150, -150, 1, 100, 1, 500, least] for least in (0, 0, 10)]
+    folder = saved_frames(tmp_path, frames_of(earlier_layout(fields, list("wbk"))))
+    assert bnb.read_case(folder).digest() == case_of(fields).digest()
+
+
+@pytest.mark.parametrize("order", [[0, 1, 2, 3, 4], [3, 0, 4, 2, 1]])
+@pytest.mark.parametrize("heading", [None, "Unnamed: 0"])
+@pytest.mark.parametrize("table", ["gen", "gencost"])
+def test_the_index_of_pandas_counts_from_0_beside_numbers_from_1(tmp_path, table, heading, order):
+    frames = frames_of(case_sheets(case := bnb.read_case("five-bus")))
+    frames[table] = frames[table].drop(columns="gen").iloc[order].rename_axis(heading)
+    read = bnb.read_case(saved_frames(tmp_path, frames, [table]))
+    assert (read.digest(), read.warnings) == (case.digest(), ())
+
+
+def test_an_index_that_was_reset_does_not_hide_a_sort(tmp_path):
+    frames = frames_of(earlier_layout(five_bus_fields(), GEN_NAMES))
+    frames["gen"] = frames["gen"].sort_values("gen_name", ignore_index=True)
+    with pytest.raises(bnb.CaseError, match="sorted by its names"):
+        bnb.read_case(saved_frames(tmp_path, frames, frames))
+
+
+def test_a_machine_with_no_base_is_read_back(tmp_path):
+    fields = five_bus_fields()
+    fields["gen"][1, 6] = np.nan
+    bnb.write_case(fields, tmp_path / "case.xlsx")
+    assert np.array_equal(bnb.read_case(tmp_path / "case.xlsx").gen, case_of(fields).gen, equal_nan=True)
 
 
 def test_names_are_the_key_in_what_matpowercaseframes_writes(tmp_path):
