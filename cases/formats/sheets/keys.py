@@ -5,6 +5,7 @@ trusted, so they are matched by a key that both sheets have.
 """
 
 import math
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ from cases.formats.sheets.writer import without_guard
 Key = float | str | None
 # So few different values are often in order by chance.
 _FEW_VALUES = 3
+_LIKE_A_NUMBER = re.compile(r"([+-]?\d+([.,]\d*)?([eE][+-]?\d+)?)?")
 
 
 @dataclass(frozen=True)
@@ -65,12 +67,12 @@ def key_columns(sheet: Sheet, table: str) -> set[str]:
 
 
 def row_numbers(sheet: Sheet, table: str) -> list[Key] | None:
-    """The keys in the sheet's order. They are texts where the column has words, such as G1."""
+    """The keys in the sheet's order. They are texts where the column has words, such as G1 or 2-4."""
     if (column := number_column(sheet, table)) is None:
         return None
-    words, places = sheet.words(column)
-    if any(word[:1].isalpha() for word in words):
-        return [words[place] or None for place in places.tolist()]
+    labels = sheet.labels(column)
+    if column != "BUS_I" and not all(map(_LIKE_A_NUMBER.fullmatch, labels)):
+        return [label or None for label in labels]
     return [None if math.isnan(number) else number for number in sheet.numbers([column])[:, 0].tolist()]
 
 
@@ -126,8 +128,13 @@ def _is_telling(column: list, buses: Array) -> bool:
 
 def _count_rows(names: Sequence[Key]) -> bool:
     """Whether these are such as G1, G2, G3."""
-    digits = ["".join(filter(str.isdecimal, str(name)))[:15] for name in names]
-    return all(digits) and len({int(number) - k for k, number in enumerate(digits)}) == 1
+    numbers = list(map(_number_in, names))
+    return min(numbers, default=-1) >= 0 and len({number - k for k, number in enumerate(numbers)}) == 1
+
+
+def _number_in(name: Key) -> int:
+    """It is -1 for a name with no digits."""
+    return int("".join(filter(str.isdecimal, str(name)))[:15] or -1)
 
 
 def following(sheet: Sheet, parent: Parent, warnings: list[str], twice: bool = False) -> Array:
@@ -136,41 +143,80 @@ def following(sheet: Sheet, parent: Parent, warnings: list[str], twice: bool = F
     If the sheet may have them `twice`, as for the costs of P and then of Q, so may the answer.
     """
     numbers, names = row_numbers(sheet, parent.table), row_names(sheet, parent.table)
-    if numbers and parent.numbers and _are_words(numbers) == _are_words(parent.numbers):
-        rows = _by_key(sheet, _counted_alike(sheet, numbers, parent), parent, parent.numbers, warnings, twice)
-        if names and parent.names and set(names) == set(parent.names):
-            for row, name in zip(rows.tolist(), parent.names, strict=False):
-                if names[row] != name:
-                    cause = f"its name is {names[row]!r:.40}, and its number is that of {name!r:.40} in {parent.source}"
-                    raise sheet.error(sheet.rows[row], cause)
-        return rows
-    own = names or (numbers if _are_words(numbers) else None)
-    if own and (theirs := parent.names or (parent.numbers if _are_words(parent.numbers) else None)):
-        return _by_key(sheet, own, parent, theirs, warnings, twice)
+    if numbers and parent.numbers and are_words(numbers) == are_words(parent.numbers):
+        own = _counted_alike(sheet, numbers, parent, warnings)
+        if parent.table == "bus" or not _are_relabelled(own, parent.numbers):
+            rows = _by_key(sheet, own, parent, parent.numbers, warnings, twice)
+            _require_same_names(sheet, names, rows, parent)
+            return rows
+    words = names or (numbers if are_words(numbers) else None)
+    theirs = parent.names or (parent.numbers if are_words(parent.numbers) else None)
+    if words and theirs and not _are_relabelled(words, theirs):
+        return _by_key(sheet, words, parent, theirs, warnings, twice)
     return _by_position(sheet, numbers, parent, warnings, twice)
 
 
-def _counted_alike(sheet: Sheet, numbers: list[Key], parent: Parent) -> list[Key]:
-    """The sheet's numbers as the parent counts. Where only one has the index of pandas, the other may start at 1."""
-    is_indexed = number_column(sheet, parent.table) == index_column(sheet)
-    if parent.table == "bus" or is_indexed == parent.is_indexed or (0 in numbers) == (0 in (parent.numbers or ())):
+def _require_same_names(sheet: Sheet, names: list[Key] | None, rows: Array, parent: Parent) -> None:
+    if names and parent.names and set(names) == set(parent.names):
+        for row, name in zip(rows.tolist(), parent.names, strict=False):
+            if names[row] != name:
+                cause = f"its name is {names[row]!r:.40}, and its number is that of {name!r:.40} in {parent.source}"
+                raise sheet.error(sheet.rows[row], cause)
+
+
+def _are_relabelled(own: list[Key], keys: list[Key]) -> bool:
+    """Whether keys were changed in one sheet alone, while those that both have still stand in the same rows.
+
+    One number in the place of another is no such change: a row may have gone, and another have come.
+    """
+    if own == keys:
+        return False
+    own, keys = (
+        [re.sub(r"[\W_]", "", k.casefold()) if isinstance(k, str) else k for k in side] for side in (own, keys)
+    )
+    shared = set(own) & set(keys)
+    changed = [pair for pair in zip(own, keys, strict=False) if pair[0] != pair[1]]
+    in_place = all(shared.isdisjoint(pair) and (None in pair or are_words(list(pair))) for pair in changed)
+    return not shared or (len(own) == len(keys) and in_place)
+
+
+def _counted_alike(sheet: Sheet, numbers: list[Key], parent: Parent, warnings: list[str]) -> list[Key]:
+    """The sheet's numbers as the parent counts, where one counts from 0, as pandas does, and the other from 1."""
+    keys = parent.numbers or []
+    if parent.table == "bus" or (0 in numbers) == (0 in keys):
         return numbers
-    return [key + (1 if is_indexed else -1) if isinstance(key, float) else key for key in numbers]
+    shifted = [key + (1 if 0 in numbers else -1) if isinstance(key, float) else key for key in numbers]
+    if (number_column(sheet, parent.table) == index_column(sheet)) != parent.is_indexed:
+        return shifted
+    if set(shifted) != set(keys):
+        return numbers
+    warnings.append(f"one of {sheet.source} and {parent.source} counts from 0, and is taken to be one behind the other")
+    return shifted
 
 
-def _are_words(keys: list[Key] | None) -> bool:
+def are_words(keys: list[Key] | None) -> bool:
     return any(isinstance(key, str) for key in keys or ())
 
 
 def _by_position(sheet: Sheet, numbers: list[Key] | None, parent: Parent, warnings: list[str], twice: bool) -> Array:
     """The sheets share no key. Numbers that this one has are then the places of the parent's rows."""
     remedy = f"give both a column {key_heading(parent.table).lower()} with each row's number"
-    numbered = numbers is not None and not _are_words(numbers)
+    numbered = numbers is not None and not are_words(numbers)
     if parent.doubt:
         raise CaseError(f"{parent.source} has no key that ties it to {sheet.source}, and {parent.doubt}; {remedy}")
     if sheet.was_sorted and not numbered:
         raise CaseError(f"{sheet.source} has no key that ties it to {parent.source}, and it has been sorted; {remedy}")
-    if (parent.names and not parent.numbers) or _are_words(numbers) or row_names(sheet, parent.table):
+    words = row_names(sheet, parent.table) or numbers
+    if not numbered and words and not _count_rows(words) and _count_rows(sorted(words, key=_number_in)):
+        raise CaseError(
+            f"{sheet.source} has no key that ties it to {parent.source}, and its names are out of order; {remedy}"
+        )
+    places = [float(k) for k in range(1, parent.size + 1)]
+    is_labelled = (parent.numbers != places and parent.table != "bus") if parent.numbers else bool(parent.names)
+    is_partly_numbered = numbers is not None and None in numbers
+    if is_partly_numbered and _are_relabelled(numbers or [], [*places]):
+        numbered = False
+    if is_labelled or is_partly_numbered or are_words(numbers) or row_names(sheet, parent.table):
         cause = f"{sheet.source} shares no key with {parent.source}, so their rows are matched by position"
         warnings.append(f"{cause}, which is wrong if one has been sorted; {remedy}")
     if len(sheet) not in (parent.size, parent.size * (1 + twice)):

@@ -21,6 +21,7 @@ from cases.formats.sheets.earlier import (
 )
 from cases.formats.sheets.keys import (
     Parent,
+    are_words,
     following,
     index_column,
     key_columns,
@@ -32,7 +33,7 @@ from cases.formats.sheets.keys import (
 )
 from cases.formats.sheets.sheet import Sheet
 from cases.formats.sheets.writer import GENERATORS, RESULT_COLUMNS, SHEET_COLUMNS
-from cases.tables.case import NAMED_TABLES, SETTINGS, UNSUPPORTED, Case, case_from_fields, refuse_unsupported
+from cases.tables.case import NAMED_TABLES, SETTINGS, TABLES, UNSUPPORTED, Case, case_from_fields, refuse_unsupported
 from cases.tables.columns import Branch, Bus, DcLine, Gen
 from cases.tables.extensions import EXTENSIONS
 from cases.tables.misreading import Misreading
@@ -66,7 +67,9 @@ def read_sheets(book: Book, name: str, source: str, ignore: Collection[str]) -> 
         raise CaseError(f"it has no sheet or CSV file named {missing[0]!r}{next(layouts, '')}")
     ignored = refuse_unsupported(_unsupported_tables(book, sheets), ignore)
     tables = _Tables(book, sheets)
-    case = case_from_fields(tables.fields, name, source, ignore, [*ignored, *book.warnings, *tables.warnings])
+    case = case_from_fields(
+        tables.fields, name, source, ignore, [*ignored, *book.warnings, *_misnamed(sheets), *tables.warnings]
+    )
     misreadings = (*tables.misreadings, *[HIDDEN_SHEET] * book.hidden_sheet_misled)
     case = replace(case, labels=tables.labels, misreadings=misreadings, cost_faults=tables.cost_faults)
     for table, earlier in tables.earlier_costs.items():
@@ -104,7 +107,8 @@ class _Tables:
             numbers = None
         order = stated_order(sheet, table, numbers, self.warnings)
         doubt = "its rows are not in the order of their numbers" if (np.diff(order) < 0).any() else None
-        doubt = doubt if numbers else sign_of_sorting(sheet, SHEET_COLUMNS[table], cells, names)
+        if not numbers or are_words(numbers):
+            doubt = sign_of_sorting(sheet, SHEET_COLUMNS[table], cells, names or numbers)
         numbers, names = (keys and [keys[row] for row in order.tolist()] for keys in (numbers, names))
         self._parents[table] = Parent(table, sheet.source, len(sheet), numbers, names, doubt, is_indexed)
         self.misreadings += order_misreadings(sheet, table, order)
@@ -159,6 +163,16 @@ def _by_table(book: Book) -> dict[str, str]:
     before, after = cases[0] if cases else ("", "")
     own = [name for name in book.names if name.startswith(before) and name.endswith(after)]
     return {name.removeprefix(before).removesuffix(after): name for name in own}
+
+
+def _misnamed(sheets: Collection[str]) -> list[str]:
+    """Other sheets are passed over in silence, but not one such as "DC lines" where there is no `dcline`."""
+    absent = {table.replace("_", ""): table for table in TABLES if table not in sheets}
+    return [
+        f"{name!r:.40} is left out; if it is the table {table}, name it so"
+        for name in sheets
+        if (table := absent.get(re.sub(r"[\W_]|s$", "", name)))
+    ]
 
 
 def _unsupported_tables(book: Book, sheets: dict[str, str]) -> list[str]:

@@ -80,6 +80,7 @@ def test_each_row_takes_the_columns_of_its_model(tmp_path):
         ("MODEL,NCOST\n" + "2,2,7,1,1\n" * 3, "more columns with no heading than NCOST"),
         ("MODEL,NCOST,COST\n" + "2,2,1,5,1\n" * 3, "decimal comma needs quotes"),
         ("c2 ($/kW2h),c1\n" + "1,1\n" * 3, "if it is c2 for P in MW"),
+        ("gen,c1\nG2,5\nG1,6\nG3,7", "its names are out of order"),
         ("generator,c1\n2,5\n1,6\n3,7", "'GENERATOR' lists the generators in another order"),
         ("MODEL,NCOST,C0,C1,C2,C3\n" + "1,2,0,0,9,9\n" * 3, "MODEL is 1"),
         ("MODEL,c1,c0\n" + "1,2,3\n" * 3, "both MODEL and NCOST"),

@@ -11,7 +11,7 @@ import bnb
 from cases.formats.sheets.writer import case_sheets, workbook_bytes
 from cases.tables.case import TABLES
 from cases.tables.extensions import EXTENSIONS
-from tests.cases.formats.sheets.spreadsheets import edited, patched, reorder
+from tests.cases.formats.sheets.spreadsheets import edited, patched, reorder, saved_workbook
 from tests.support import FIVE_BUS_COST, SAMPLES, case_of, five_bus_fields
 
 EARLIER = SAMPLES / "sheets-1"
@@ -217,3 +217,61 @@ def test_an_earlier_proof_of_a_sorted_sheet_is_rejected_with_its_cause():
     assert not checked.verified
     assert "took the rows of gen.csv as they stand" in checked.reason
     assert bnb.verify(EARLIER / "sorted", EARLIER / "before-sorting.proof").verified
+
+
+@pytest.mark.parametrize(
+    ("table", "keys", "warning"),
+    [
+        ("gen", [101, 102, 103, 104, 105], "by position"),
+        ("gen", ["#1", "#2", "#3", "#4", "#5"], "by position"),
+        ("gen", [1, "=A2+1", "=A3+1", "=A4+1", "=A5+1"], "by position"),
+        ("gen", [1, None, 3, 4, 5], "by position"),
+        ("gencost", [1, None, 3, 4, 5], "by position"),
+        ("gen", [0, 1, 2, 3, 4], "counts from 0"),
+        ("gencost", [0, 1, 2, 3, 4], "counts from 0"),
+        ("branch", ["1-2", "1-4", "1-5", "2-3", "3-4", "4-5"], None),
+    ],
+)
+def test_keys_that_were_changed_in_one_sheet_leave_its_rows_in_place(tmp_path, table, keys, warning):
+    sheets = case_sheets(case := bnb.read_case("five-bus"))
+    for row, key in zip(sheets[table][1:], keys, strict=True):
+        row[0] = key
+    read = bnb.read_case(saved_workbook(tmp_path / "case.xlsx", **sheets))
+    assert read.digest() == case.digest()
+    assert warning in read.warnings[-1] if warning else not read.warnings
+
+
+@pytest.mark.parametrize(
+    ("keys", "order", "cause"),
+    [
+        (GEN_NAMES, [0, 4, 1, 2, 3], "sorted by its names"),
+        ([101, 102, 103, 104, 105], [1, 0, 2, 3, 4], "not in the order of their numbers"),
+        ([1, 2, 3, 4, 6], range(5), "no row for generator 6"),
+        ([1, None, 3, 4, 5], [1, 0, 2, 3, 4], "no row for the generator with no number"),
+    ],
+)
+def test_changed_keys_are_refused_where_rows_may_have_moved(tmp_path, keys, order, cause):
+    sheets = case_sheets(bnb.read_case("five-bus"))
+    sheets["gen"][1:] = [[keys[k], *sheets["gen"][k + 1][1:]] for k in order]
+    with pytest.raises(bnb.CaseError, match=cause):
+        bnb.read_case(saved_workbook(tmp_path / "case.xlsx", **sheets))
+
+
+def test_a_generator_may_be_renamed_in_its_own_sheet_alone(tmp_path):
+    CaseFrames(five_bus_fields() | {"gen_name": [[name] for name in GEN_NAMES]}).to_excel(str(tmp_path / "case.xlsx"))
+    case = bnb.read_case(edited(tmp_path / "case.xlsx", lambda book: book["gen"].cell(3, 1, "Snowbird")))
+    assert np.array_equal(case.gencost, five_bus_fields()["gencost"])
+    assert "by position" in case.warnings[-1]
+
+
+def test_a_sheet_with_almost_the_name_of_a_table_gets_a_warning(book):
+    case = bnb.read_case(edited(book, lambda book: (book.create_sheet("DC lines"), book.create_sheet("notes"))))
+    assert case.warnings == ("'dc lines' is left out; if it is the table dcline, name it so",)
+
+
+def test_names_in_another_letter_case_are_not_taken_for_new_ones(book, tmp_path):
+    (costs := tmp_path / "costs.csv").write_text(
+        "\n".join(["c1,gen_name", *(f"9,{n.upper()}" for n in GEN_NAMES[::-1])])
+    )
+    with pytest.raises(bnb.CaseError, match="no row for generator 'Alta'"):
+        bnb.read_case(book, costs=costs)
