@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 COLUMNS = ("scenario", *FIGURES, *DISPATCH_FIGURES, "result", "error", "warnings")
 _ENDINGS = (".json", ".proof", ".html")
+_UNSAFE = re.compile(r"[^A-Za-z0-9_]+")
 # Windows keeps these names for devices.
 _RESERVED = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 
@@ -82,7 +83,12 @@ class Folder(RunFolder):
         """Write the plan, and give each scenario the row of an earlier solve, if that still serves."""
         earlier_settings, _ = self.whole_plan() or ({}, [])
         digests = common.case.earlier_digests
-        rows = {run: self._serving_row(run, digests, earlier_settings) for run in runs}
+        # A file system may not tell letter case apart.
+        ended = {path.stem.lower() for path in (self.path / "runs").glob("*.json")}
+        rows = {
+            run: self._serving_row(run, digests, earlier_settings) if run.stem.lower() in ended else None
+            for run in runs
+        }
         self.write_plan(common.described, [f"{run.stem}-{row['key'] if row else run.key}" for run, row in rows.items()])
         return rows
 
@@ -111,7 +117,7 @@ class Folder(RunFolder):
         if (stored := self.stored_row(run.stem)) is None or stored.row["error"]:
             return None
         row, common = stored.row, run.common
-        digest = next((one for one in (common.described["sha256"], *digests) if run.key_for(one) == row["key"]), None)
+        digest = next((one for one in (common.described["sha256"], *digests) if run.has_key(row["key"], one)), None)
         read_as = earlier_settings if digest is None else common.described | {"sha256": digest}
         if stored.revision == 1 and (cause := _why_wrong(run, read_as, is_same_run=digest is not None)):
             notify(f"results in {self.path} are made again: each {cause}")
@@ -170,7 +176,7 @@ def file_stems(names: Collection[str]) -> dict[str, str]:
     alike = Counter(name.lower() for name in names)
 
     def stem(name: str) -> str:
-        safe = re.sub(r"[^A-Za-z0-9_]+", "-", name).strip("-")[:60]
+        safe = _UNSAFE.sub("-", name).strip("-")[:60]
         if safe == name and alike[name.lower()] == 1 and not _RESERVED.fullmatch(name):
             return name
         return f"{safe or 'scenario'}--{hashlib.sha256(name.encode(errors='backslashreplace')).hexdigest()[:10]}"

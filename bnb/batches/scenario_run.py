@@ -19,7 +19,7 @@ from bnb.runtime.cluster.jobs import failure_cause
 from bnb.search.settings import Settings
 from cases.problem.stored_point import solution_point
 from cases.tables.case import Case, with_changes
-from cases.tables.changes import Change, changes_as_json
+from cases.tables.changes import Change, changes_as_bytes, changes_as_json
 from cases.tables.columns import Bus, Gen
 from cases.tables.reading import Reading
 
@@ -58,6 +58,12 @@ class Common:
         }
         return {"case": self.case.name, "sha256": self.case.digest(), **options, **self.reading.stored()}
 
+    @cached_property
+    def around_digest(self) -> list[str]:
+        """The JSON of `described`, before and after the case's digest."""
+        before, name, after = json.dumps(self.described | {"sha256": ""}, sort_keys=True).partition('"sha256": "')
+        return [before + name, after]
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -81,13 +87,17 @@ class ScenarioRun:
     @cached_property
     def key(self) -> str:
         """Changes with anything that would change the result."""
-        return self.key_for(self.common.described["sha256"])
+        return self._key(self.common.described["sha256"], changes_as_bytes(self.changes))
 
-    def key_for(self, digest: str) -> str:
-        """Its key if the case had this digest, as it may have had in an earlier release."""
-        options = json.dumps(self.common.described | {"sha256": digest}, sort_keys=True)
-        described = f"[{json.dumps(self.name)}, {options}, {changes_as_json(self.changes)}]"
-        return hashlib.sha256(described.encode()).hexdigest()[:20]
+    def has_key(self, key: str, digest: str) -> bool:
+        """Whether a release gave it this key, if the case had this digest there."""
+        if key == self._key(digest, changes_as_bytes(self.changes)):
+            return True
+        return key == self._key(digest, changes_as_json(self.changes).encode())
+
+    def _key(self, digest: str, changes: bytes) -> str:
+        options = digest.join(self.common.around_digest)
+        return hashlib.sha256(f"[{json.dumps(self.name)}, {options}, ".encode() + changes + b"]").hexdigest()[:20]
 
     def failed(self, cause: str) -> Outcome:
         return Outcome(self._row(dict.fromkeys(FIGURES) | {"status": "failed", "error": cause}))

@@ -100,8 +100,16 @@ class PackedChanges(Sequence[Change]):
         return isinstance(other, Sequence) and list(self) == list(other)
 
 
+def changes_as_bytes(changes: Sequence[Change]) -> bytes:
+    """What a batch's keys are digests of. Writing out the values of a year as text would take a second."""
+    if not isinstance(changes, PackedChanges):
+        return changes_as_json(changes).encode()
+    template = _json_template(changes.actions.astype(np.int16).tobytes(), changes.ids.tobytes())
+    return template.encode() + changes.values.astype("<f8").tobytes()
+
+
 def changes_as_json(changes: Sequence[Change]) -> str:
-    """A list with the fields of each change. The keys of stored batches are digests of this very text."""
+    """A list with the fields of each change. The keys of the first release's batches are digests of this very text."""
     if not isinstance(changes, PackedChanges):
         return json.dumps(list(map(astuple, changes)))
     template = _json_template(changes.actions.astype(np.int16).tobytes(), changes.ids.tobytes())

@@ -1,4 +1,6 @@
 import csv
+import hashlib
+import json
 import shutil
 import signal
 import subprocess
@@ -145,3 +147,15 @@ def test_workers_give_the_same_results_and_send_their_files_back(tmp_path):
     assert [row["status"] for row in spread.rows] == ["optimal", "optimal", "infeasible"]
     assert spread.table().upper_bound[:2].tolist() == pytest.approx(alone.table().upper_bound[:2].tolist())
     assert len(list(spread.folder.glob("results/*.proof"))) == 3
+
+
+def test_a_row_with_the_key_of_the_first_release_still_serves(tmp_path):
+    row = {"scenario": "low", "table": "bus", "column": "PD", "change": "scale", "value": 0.7}
+    first = bnb.batch("three-bus", [row], tmp_path)
+    described = json.dumps(["low", first.settings, [["bus", "PD", None, "scale", 0.7]]], sort_keys=True)
+    key, stored = hashlib.sha256(described.encode()).hexdigest()[:20], tmp_path / "runs" / "low.json"
+    stored.write_text(stored.read_text().replace(first.rows[0]["key"], key))
+    again = bnb.batch("three-bus", [row], tmp_path)
+    assert (again.rows, again.warnings) == ([first.rows[0] | {"key": key}], [])
+    assert bnb.load_batch(tmp_path).complete
+    assert "are replaced" in bnb.batch("three-bus", [row | {"value": 0.8}], tmp_path).warnings[0]
