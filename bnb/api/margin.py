@@ -102,8 +102,9 @@ def margin(
     logged = settings.describe(LOGGED_SETTINGS)
     with running(tables, choices, settings.time_limit, progress, logged) as run, sole_writer(checkpoint):
         spent, state, first = Usage(), first_state(run, resume), None
-        # A run that was stopped before its first dispatch has no ceiling yet, and little to lose.
-        if of in _ROOM and ceiling is None and state.incumbent is None:
+        # A run that was stopped before its first dispatch has no ceiling yet, and little to lose. One whose dispatch
+        # has been given up loses the ceiling that came from it.
+        if of in _ROOM and state.incumbent is None and (ceiling is None or state.restarted):
             first = _lower_the_ceiling(run, settings, spent)
         if first and resume is not None:
             cause = state.restarted or "it had no dispatch, so the search starts again under the first one found"

@@ -31,7 +31,7 @@ from cases.tables.defaults import TOLERANCE
 from cases.tables.misreading import revision_of
 from cases.tables.reading import MARGINS, Reading
 
-# The share by which a bound may fall short of the claim on a case that was saved again. The lower one is reported.
+# The share by which the checker's bound, which is the one reported, may fall short of the claim on a case saved again.
 _LAST_DIGITS = 1e-9
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from cases.arrays import Array
-from cases.problem.jumpers import jumper_forest
+from cases.problem.jumpers import jumper_forest, jumper_loops
 from cases.problem.network import Network
 
 
@@ -49,6 +49,11 @@ class JumperDrops:
         self._written = sparse.vstack([sparse.csr_array((0, width + 1)), *written.values()], format="csr")
         kept = sparse.diags_array(1.0 * ~np.isin(np.arange(width + 1), self._children))
         loops = own @ kept + own[:, self._children] @ self._written
+        # Where a loop's transformers cancel, only rounding is left of its voltages and shifts, which z would magnify.
+        closed = jumper_loops(network)
+        cancelled = np.isin(each % count, closed.chord[closed.mismatch == 0])
+        of_drops = (np.arange(width + 1) >= width - 2 * count) & (np.arange(width + 1) < width)
+        loops -= sparse.diags_array(1.0 * cancelled) @ loops @ sparse.diags_array(1.0 * ~of_drops)
         rows = sparse.diags_array(1.0 * in_tree) @ own + sparse.diags_array(~in_tree / z) @ loops
         self.rows, self.values = sparse.coo_array(rows[:, :width]), -rows[:, [width]].toarray().ravel()
 

@@ -79,6 +79,9 @@ def residuals(network: Network, point: Point) -> list[Residual]:
     output = _outside(point.u, injections.lower, injections.upper).reshape(2, -1)
     excess = np.where(links.equal, abs(links.excess(point.u)), links.excess(point.u))
     excess += 2 * EPS * (abs(point.u[links.first]) + abs(point.u[links.second]))
+    if network.margin:
+        # A link to the margin is held to the power that it misses, which is far more than its excess at a large load.
+        excess /= np.where(links.second == network.margin.entry, links.a, 1)
     bus, branch, injection = (np.arange(len(part)) for part in (buses, branches, injections))
     return [
         Residual("active balance", "bus", bus, abs(mismatch.real) + hidden),

@@ -37,7 +37,7 @@ def jumper_reach(network: Network) -> Array:
     if not len(k):
         return reach
     current, loops = ends.reach(buses.vmax) / buses.vmax[ends.bus], jumper_loops(network)
-    # Beside ties, the other jumpers are ordinary branches. A second pass with that view bounds the ties far better.
+    # The second pass bounds the ties alone, far better, by taking the other jumpers for ordinary branches.
     for chosen in (np.full(len(k), True), abs(branches.impedance[k]) <= abs(TIE_IMPEDANCE)):
         inner = loops.where(chosen[loops.chord])
         own = at[np.tile(chosen, 2)]
@@ -50,13 +50,16 @@ def jumper_reach(network: Network) -> Array:
 def _most_currents(network: Network, k: Array, looped: Array, plain: Array, current: Array) -> Array:
     """Bounds on the currents into the from ends, then the to ends, of the jumpers k. Infinite where none is known.
 
-    `looped` lists the steps of their loops, which are `plain` or not, and `current` bounds every end's current.
+    `looped` has each branch that lies on a loop of these jumpers, once for each loop, and `plain` says whether that
+    loop is free of transformers. `current` bounds every end's current.
 
-    Take a group of buses that these jumpers join, and let J be the most current that enters all but one of them from
-    elsewhere. By Kirchhoff's law, a jumper on no loop carries at most J, times the taps on the way. That needs every
-    loop of the group to be plain. Neither that law nor the voltage limits bound what circles in a mesh of loops. But if
-    all its jumpers have r, x >= 0, their losses, sum z |I|^2, are at most J sum |z| |I| in size, and at least
-    sum |z| |I|^2 / sqrt(2). By Cauchy and Schwarz, each |I| is then at most J sqrt(2 sum |z| / |z|).
+    Take a group of buses that these jumpers join. What enters one of its buses from elsewhere is fixed by what enters
+    the others, so leave out the bus with the largest bound, and let J be the sum of the others' bounds. If no loop has
+    a transformer, Kirchhoff's law limits a jumper on no loop to J, times the taps on the way.
+
+    That law does not bound what circles in a mesh, which is a set of loops that touch. But if all its jumpers have
+    r, x >= 0, their losses, sum z |I|^2, are at most J sum |z| |I| in size, and at least sum |z| |I|^2 / sqrt(2). By
+    Cauchy and Schwarz, each |I| is then at most J sqrt(2 sum |z| / |z|).
     """
     buses, branches, ends, n = network.buses, network.branches, network.ends, len(network.buses)
     at, tap, z = np.append(k, k + len(branches)), branches.tap[k], branches.impedance[k]

@@ -1,5 +1,6 @@
 """A spanning forest of some branches, and the loops that the others among them close."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from cases.arrays import Array, Frozen, sum_by
 from cases.problem.network import Network
+from cases.rounding import CONVERSION
 
 
 class TreeBranch(NamedTuple):
@@ -25,11 +27,13 @@ class Loops(Frozen):
 
     Loop n starts along `chord[n]`, and returns through the forest. Its steps are the entries with `loop` = n, in order.
     A step's `sign` is 1 if it runs from its branch's from bus. No step has more impedance than the chord. A loop is
-    `plain` if it has no tap and no shift.
+    `plain` if it has no tap and no shift. Once around it, the transformers scale a voltage by 1 / (1 - `mismatch`).
+    That is 0 if they cancel to the last digits of the case's numbers, and otherwise drives a current around the loop.
     """
 
     chord: Array
     plain: Array
+    mismatch: Array
     loop: Array
     place: Array
     sign: Array
@@ -37,7 +41,7 @@ class Loops(Frozen):
     def where(self, keep: Array) -> "Loops":
         steps = keep[self.loop]
         loop = (np.cumsum(keep) - 1)[self.loop[steps]]
-        return Loops(self.chord[keep], self.plain[keep], loop, self.place[steps], self.sign[steps])
+        return Loops(self.chord[keep], self.plain[keep], self.mismatch[keep], loop, self.place[steps], self.sign[steps])
 
 
 def spanning_forest(network: Network, chosen: Array) -> list[TreeBranch]:
@@ -72,4 +76,16 @@ def closed_loops(network: Network, chosen: Array, forest: list[TreeBranch]) -> L
                 there = above[there].parent
         steps += up + down[::-1]
     loop, place, sign = np.array(steps, int).reshape(-1, 3).T
-    return Loops(chord, sum_by(loop, 1.0 * branches.is_transformer[chosen[place]], len(chord)) == 0, loop, place, sign)
+    k = chosen[place]
+    plain, mismatch = sum_by(loop, 1.0 * branches.is_transformer[k], len(chord)) == 0, np.zeros(len(chord), complex)
+    for n in np.flatnonzero(~plain):
+        mismatch[n] = _mismatch(branches.tap[k[loop == n]], branches.shift[k[loop == n]], sign[loop == n])
+    return Loops(chord, plain, mismatch, loop, place, sign)
+
+
+def _mismatch(tap: Array, shift: Array, sign: Array) -> complex:
+    """1 less the product of these turns ratios, each to the power of its sign, with no digits lost."""
+    scale, angle = math.fsum(sign * np.log(tap)), math.remainder(math.fsum(sign * shift), 2 * math.pi)
+    scale *= abs(scale) > CONVERSION * np.count_nonzero(tap != 1)
+    angle *= abs(angle) > CONVERSION * abs(shift).sum()
+    return complex(-np.expm1(complex(scale, angle)))

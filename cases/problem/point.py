@@ -116,22 +116,23 @@ class _CircuitLaws(NamedTuple):
 def _circuit_laws(network: Network) -> _CircuitLaws:
     branches, loops, k = network.branches, jumper_loops(network), network.branches.jumpers
     z, turns, each, count = branches.impedance[k], branches.turns[k], np.arange(len(k)), len(loops.chord)
-    # Along a loop, the voltage is up / down times (that at its start, less the drops so far). Equal turns then cancel.
-    up, down, drops = np.ones(count, complex), np.ones(count, complex), []
+    # `ratio` refers a step's drop to the start of its loop. It is the product of the turns ratios passed so far.
+    ratio, drops = np.ones(count, complex), []
     for n, place, sign in zip(loops.loop, loops.place, loops.sign, strict=True):
-        down[n] *= turns[place] if sign > 0 else 1
-        drops.append(sign * z[place] * down[n] / up[n])
-        up[n] *= turns[place] if sign < 0 else 1
+        ratio[n] *= turns[place] if sign > 0 else 1
+        drops.append(sign * z[place] * ratio[n])
+        ratio[n] /= turns[place] if sign < 0 else 1
     scale = z[loops.chord] * turns[loops.chord]
     rows = sparse.csr_array((np.array(drops) / scale[loops.loop], (loops.loop, loops.place)), (count, len(k)))
 
     children = np.array([jumper.child for jumper in jumper_forest(network)])
     places = np.append(branches.source[k], branches.target[k]), np.tile(each, 2)
     leaving = sparse.csr_array((np.append(1 / turns.conj(), -np.ones(len(k))), places), (len(network.buses), len(k)))
-    # The impedances of a loop may cancel. This keeps the system regular, and whatever it gives is checked afterwards.
+    # The impedances of a loop may cancel. This keeps the system regular, and `jumper_currents` cuts back
+    # any current that the voltages rule out.
     nudge = sparse.csr_array((np.full(count, 1e-14 + 1e-14j), (np.arange(count), loops.chord)), rows.shape)
     factors = splu(sparse.vstack([leaving[children], rows + nudge], format="csc"))
-    return _CircuitLaws(children, loops.chord, rows, (up - down) / up / scale, factors)
+    return _CircuitLaws(children, loops.chord, rows, loops.mismatch / scale, factors)
 
 
 def _jumper_end_currents(network: Network, voltage: Array, series: Array) -> Array:

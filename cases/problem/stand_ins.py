@@ -29,14 +29,15 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class StandIns:
-    """`case` has the added generators. Each `tie` is (first, second, a, b, limit) for a u[first] + b u[second] = limit,
-    and `priced` is (entries, cost of each per unit). In both, entry k is the P of added generator k, and entry
-    `count` + k its Q.
+    """`case` has the added generators.
+
+    `linked` is (first, second, a, b, limit), for the links a u[first] + b u[second] = limit. `priced` is (entries, cost
+    of each per unit). In both, entry k is the P of added generator k, and entry `count` + k its Q.
     """
 
     case: Case
     count: int
-    ties: tuple[Array, Array, Array, Array, Array]
+    linked: tuple[Array, Array, Array, Array, Array]
     priced: tuple[Array, float]
     margin: Margin | None = None
 
@@ -45,7 +46,7 @@ class StandIns:
         return generators - self.count + entries % max(self.count, 1) + injections * (entries >= self.count)
 
     def links(self, generators: int, injections: int) -> Links:
-        first, second, *numbers = self.ties
+        first, second, *numbers = self.linked
         places = (self.placed(entries, generators, injections) for entries in (first, second))
         return equalities("changed load", *places, *numbers)
 
@@ -116,8 +117,8 @@ def _load_factor(case: Case, plain: Network) -> StandIns:
     own = 2 + np.arange(len(rows))
     entries, amounts = np.append(own, own + found.count), np.append(load.real, load.imag)
     entries, amounts = entries[amounts != 0], amounts[amounts != 0]
-    ties = entries, 0 * entries, np.ones(len(entries)), amounts, amounts
-    return replace(found, ties=ties, priced=(found.priced[0], 0.0 if is_unbounded(plain, "load") else -1.0))
+    linked = entries, 0 * entries, np.ones(len(entries)), amounts, amounts
+    return replace(found, linked=linked, priced=(found.priced[0], 0.0 if is_unbounded(plain, "load") else -1.0))
 
 
 def _rating_factor(case: Case, plain: Network, ceiling: float | None) -> StandIns:

@@ -33,7 +33,7 @@ def finite_ranges(
     total = np.concatenate([buses.load.real, buses.load.imag])
     while True:
         before = np.isinf(lower).sum() + np.isinf(upper).sum()
-        _follow_links(lower, upper, links, np.inf)
+        follow_links(lower, upper, links, np.inf)
         for g in np.unique(group[np.isinf(lower) | np.isinf(upper)]):
             members = np.flatnonzero(group == g)
             low, high = _anchors(members, lower[members], upper[members], coupled, costs)
@@ -48,7 +48,7 @@ def finite_ranges(
         if not stuck.any():
             lower, upper = np.clip(lower, *limits), np.clip(upper, *limits)
             # A link to a range that was found late may still narrow one that balance left huge.
-            _follow_links(lower, upper, links, HUGE)
+            follow_links(lower, upper, links, HUGE)
             return lower, upper
         if np.isinf(lower).sum() + np.isinf(upper).sum() == before:
             # Nothing implies less than the huge limits that are left.
@@ -70,7 +70,7 @@ def _reach(buses: Buses, ends: Ends) -> Array:
     return np.tile(sum_by(ends.bus, flow, len(buses)) + abs(buses.shunt) * buses.vmax**2, 2) * (1 + _PAD)
 
 
-def _follow_links(lower: Array, upper: Array, links: Links, far: float) -> None:
+def follow_links(lower: Array, upper: Array, links: Links, far: float) -> None:
     """Move each limit that is `far` out or further to what its links imply, if that is nearer."""
     for n in range(len(links)):
         terms = (links.first[n], links.a[n]), (links.second[n], links.b[n])

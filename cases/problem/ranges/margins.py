@@ -12,6 +12,7 @@ from cases.arrays import Array, sum_by
 from cases.errors import CaseError
 from cases.problem.jumpers import jumper_groups, jumper_reach
 from cases.problem.network import Network
+from cases.problem.ranges.injections import follow_links
 
 # The voltage margin is sought up to this widening, in per unit. No argument bounds it.
 WIDEST_VOLTAGE = 1.0
@@ -23,7 +24,10 @@ _PAD = 1e-9
 
 
 class Highest(NamedTuple):
-    """The highest margin to seek. If it is a `cap`, nothing is known of higher ones. Otherwise they add nothing."""
+    """The highest margin to seek. If it is a `cap`, nothing is known of higher ones.
+
+    Otherwise a higher one is infeasible, or is feasible only if this one is too.
+    """
 
     value: float
     cap: bool
@@ -66,8 +70,16 @@ def _towards_loads(plain: Network) -> tuple[Array, Array, Array, Array]:
     """
     buses, injections = plain.buses, plain.injections
     at, demand = np.append(injections.bus, injections.bus + len(buses)), np.append(buses.demand.real, buses.demand.imag)
-    limits = np.where(demand[at] >= 0, [injections.upper, injections.lower], [-injections.lower, -injections.upper])
+    lower, upper = _linked_limits(plain)
+    limits = np.where(demand[at] >= 0, [upper, lower], [-lower, -upper])
     return at, demand, limits[0], limits[1]
+
+
+def _linked_limits(plain: Network) -> tuple[Array, Array]:
+    """The injections' own limits, with what the links imply for those that are infinite. No load enters them."""
+    lower, upper = plain.injections.lower.copy(), plain.injections.upper.copy()
+    follow_links(lower, upper, plain.links, np.inf)
+    return lower, upper
 
 
 def _is_linked(plain: Network) -> Array:
@@ -78,7 +90,8 @@ def _most_flows(plain: Network) -> Array:
     """The most apparent power at each end, at any load. Only its rating limits a tie."""
     ends = plain.ends
     reach = np.where(np.tile(plain.branches.is_tie, 2), np.inf, ends.reach(plain.buses.vmax) * (1 + _PAD))
-    return np.minimum(reach, np.where(ends.limits_apparent, ends.limit, np.inf))
+    of_current = ends.limit * plain.buses.vmax[ends.bus] * (1 + _PAD)
+    return np.minimum(reach, np.select([ends.limits_apparent, ends.limits_current], [ends.limit, of_current], np.inf))
 
 
 def _exchange(plain: Network, flows: Array) -> Array:
@@ -92,7 +105,7 @@ def _most_load_factor(plain: Network) -> float:
     """No bus can take more than its injections and its exchange can give.
 
     Across a jumper that says little. But a group of buses that jumpers join cannot take more P than reaches it either,
-    if none of them has a negative resistance, nor more Q, if none has a negative reactance.
+    if none of the jumpers has a negative resistance, nor more Q, if none has a negative reactance.
     """
     branches, count, flows = plain.branches, len(plain.buses), _most_flows(plain)
     at, demand, most, _ = _towards_loads(plain)
@@ -102,7 +115,7 @@ def _most_load_factor(plain: Network) -> float:
     k, ends, group = branches.jumpers, branches.jumper_ends, jumper_groups(plain)
     group, tap = np.append(group, group + count), np.append(branches.tap[k], np.ones(len(k)))
     flows[ends] = abs(branches.shunt[ends]) * (plain.buses.vmax[plain.ends.bus[ends]] / tap) ** 2
-    given = sum_by(at, np.maximum(plain.injections.upper, 0), 2 * count) + _exchange(plain, flows)
+    given = sum_by(at, np.maximum(_linked_limits(plain)[1], 0), 2 * count) + _exchange(plain, flows)
     taken = sum_by(group, demand, 2 * count) - _PAD * sum_by(group, abs(demand), 2 * count)
     z, source = branches.impedance[k], branches.source[k]
     taken[group[np.append(source[z.real < 0], count + source[z.imag < 0])]] = 0

@@ -36,7 +36,7 @@ def with_star_ranges(buses: Buses, ends: Ends, injection_bus: Array) -> Buses:
         if (refused := found & buses.star_point).any():
             raise CaseError(f"bus {buses.id[refused][0]} has no voltage limits, and has {cause}; give it limits")
 
-    # One branch's term less all the others.
+    # One branch's least term, less the others' greatest. `highest` has its own greatest too, so that is added back.
     lowest = np.zeros(count)
     np.maximum.at(lowest, star, weight * (buses.vmin + buses.vmax)[neighbour] - highest[star] * (1 + _ROOM))
     derived = buses.star_point & (highest > 0)

@@ -121,17 +121,20 @@ def faults(seed: int, folder: Path, tally: Counter[str] | None = None) -> Iterat
     if not verdict.verified:
         yield f"{name}: the proof is rejected at {verdict.reason}"
     elif result.status == "optimal" and problem.network.regular and verdict.unproved_reason:
-        # Equations can be dependent for other reasons, as where one unit is held at a limit, and then there is no box.
         tally["optimal with no proved dispatch"] += 1
-        if _has_loop_of_couplers(problem.case):
+        # A ratings margin of 0, or a voltage of 0, leaves no room for a box.
+        is_degenerate = (problem.kind == "ratings" and (result.margin or 0) < 1e-4) or result.tables()[
+            "bus"
+        ].vm.min() < 1e-3
+        if _has_usual_loops(problem.case) and not is_degenerate:
             yield f"{name}: a loop of couplers has no proved dispatch: {result.warnings}"
 
 
-def _has_loop_of_couplers(case: Case) -> bool:
-    short = abs(case.branch[:, Branch.BR_R] + 1j * case.branch[:, Branch.BR_X]) < 2e-4
-    plain = (case.branch[:, Branch.TAP] == 1) & (case.branch[:, Branch.SHIFT] == 0)
-    graph = nx.MultiGraph(case.branch[short & plain, :2].tolist())
-    return len(graph) > 0 and not nx.is_forest(graph)
+def _has_usual_loops(case: Case) -> bool:
+    """Whether it has loops of very short branches, and none of those has a transformer or a negative reactance."""
+    short = case.branch[abs(case.branch[:, Branch.BR_R] + 1j * case.branch[:, Branch.BR_X]) < 2e-4]
+    is_usual = (short[:, Branch.TAP] == 1) & (short[:, Branch.SHIFT] == 0) & (short[:, Branch.BR_X] >= 0)
+    return len(short) > 0 and bool(is_usual.all()) and not nx.is_forest(nx.MultiGraph(short[:, :2].tolist()))
 
 
 def main() -> None:

@@ -6,9 +6,13 @@ import numpy as np
 import pytest
 
 import bnb
+from cases.problem.build import build_network
+from cases.problem.feasibility import is_feasible
+from cases.problem.point import Point
 from cases.problem.ranges.margins import ENDLESS_LOAD_FACTORS
 from cases.tables.case import with_loads_apart
 from cases.tables.columns import Branch, Bus, Gen
+from cases.tables.reading import Reading
 from tests import small_cases
 from tests.small_cases import branch, bus, case, five_bus_with, gen
 from tests.support import SAMPLES, SHARED, needs_shared, shared_rows
@@ -73,6 +77,26 @@ def test_a_start_cannot_load_one_of_two_jumpers_alone(tmp_path):
     assert [row["pf"] for row in result.solution["branch"]] == pytest.approx([45, 15], abs=1e-4)
 
 
+@pytest.mark.parametrize(("r", "shifts"), [(1e-15, (0, 10, -10)), (0, (30, 10, 20)), (0, (0, 350, 10))])
+def test_shifts_that_cancel_around_a_ring_drive_no_current(r, shifts):
+    """Three equal jumpers, of which the direct one carries two thirds of the load, and is rated for 20 MW."""
+    ring = [branch(*ends, r, 0, shift=shift) for ends, shift in zip([(1, 2), (1, 3), (3, 2)], shifts, strict=True)]
+    ring[0][Branch.RATE_A] = 20
+    for load, feasible in ((29, True), (33, False)):
+        fields = case([bus(1), bus(2, (load, 0)), bus(3)], [gen(1, 0, 100)], ring) | {"branch_tie": np.ones((3, 1))}
+        fields["bus"][:, Bus.VA], fields["gen"][0, Gen.PG] = (0, -shifts[0], -shifts[1]), load
+        assert bnb.check(fields).feasible == feasible
+        assert (bnb.solve(fields, node_limit=1, tightening="off").solution is not None) == feasible
+
+
+def test_a_load_margin_follows_a_dc_line_and_a_ties_rating_on_current(tmp_path):
+    fed = case([bus(1), bus(2, (10, 0), kind=3)], [gen(1, 0, np.inf)], np.zeros((0, 13)))
+    fed["dcline"] = [[1, 2, 1, 0, 0, 0, 0, 1, 1, 0, 50, -9, 9, -9, 9, 0, 0]]
+    assert proved(fed, tmp_path, of="load", dclines=True)[0].margin == pytest.approx(5)
+    tied = case([bus(1), bus(2, (10, 0))], [gen(1, 0, np.inf)], [branch(1, 2, 0, 0, 40)]) | {"branch_tie": [[1]]}
+    assert proved(tied, tmp_path, of="load", flow_limit="current")[0].margin == pytest.approx(4.2)
+
+
 def test_a_margin_that_was_stopped_before_its_first_dispatch_resumes(tmp_path):
     options = {"of": "ratings", "flow_limit": "active", "checkpoint": tmp_path / "checkpoint"}
     assert run(small_cases.far_underrated(), time_limit=1e-9, proof=tmp_path / "proof", **options).solution is None
@@ -103,6 +127,14 @@ def test_a_verdict_that_holds_only_up_to_a_cap_says_so(tmp_path, command):
 def test_a_load_behind_a_jumper_has_a_margin_that_verifies(x, tmp_path):
     fields = case([bus(1), bus(2, (25, 5))], [gen(1, 0, 200)], [branch(1, 2, 0, x)]) | {"branch_tie": [[1]]}
     assert proved(fields, tmp_path, of="load")[0].margin == pytest.approx(8)
+
+
+def test_a_load_margins_dispatch_meets_the_load_itself_to_the_tolerance():
+    fields = case([bus(1, (1e6, 0))], [gen(1, 0, 200)], np.zeros((0, 13)))
+    network = build_network(bnb.read_case(fields), Reading("load"))
+    for claimed, holds in ((1e-4, True), (1e-4 + 1e-8, False)):
+        u = np.array([1, claimed, -claimed, 1e4 - 1, 0, 0, 0, 0])
+        assert is_feasible(network, Point(np.ones(2), np.zeros(2), u)) == holds
 
 
 def test_an_island_keeps_its_reference_when_it_sheds(tmp_path):
