@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from bounding.checker.definite import outweighs
+from bounding.checker.grid import costs_nothing
 from bounding.checker.multipliers import least_sum
 from bounding.checker.power_flow import PowerFlow
 from bounding.checker.ranges import EPS, Range, outward
@@ -28,7 +29,8 @@ def proved_cost(flow: PowerFlow, centre: Array, radius: Array) -> float:
     require(excess.value.hi <= 0, "the box passes a limit on a flow, an angle or a capability")
     residual = flow.on(start, with_slopes=False).equations.value.largest
     require(_holds_a_zero(equations, residual, radius), "Krawczyk's test does not show a solution in the box")
-    cost = _most_cost(flow.grid.network.costs, box[flow.u])
+    costs, u = flow.grid.network.costs, box[flow.u]
+    cost = 0.0 if costs_nothing(costs, u) else _most_cost(costs, u)
     require(math.isfinite(cost), "the cost on the box is out of range")
     return cost
 

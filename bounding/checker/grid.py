@@ -5,6 +5,7 @@ import numpy as np
 from bounding.checker.ranges import EPS, PI, TRIG, Complex, Range, converted, joined, within
 from bounding.checker.records import require
 from cases.arrays import Array
+from cases.problem.costs import Costs
 from cases.problem.jumpers import jumper_reach
 from cases.problem.network import Network
 
@@ -57,12 +58,6 @@ class Grid:
         size = abs(links.a) * u[links.first] + abs(links.b) * u[links.second] + abs(links.limit)
         return within(8 * EPS * size) + links.limit
 
-    def costs_nothing(self, box: Range) -> bool:
-        """Whether every term of the cost is zero in the box. Outward rounding could never show a bound of just 0."""
-        costs, varies = self.network.costs, box[self.u].largest > 0
-        terms = costs.coefficients[0], costs.coefficients[1:, varies], costs.intercept, costs.slope[varies[costs.owner]]
-        return not any(term.any() for term in terms)
-
     def root_box(self) -> Range:
         network = self.network
         vm, ends, injections = Range(network.buses.vmin, network.buses.vmax), network.ends, network.injections
@@ -75,6 +70,13 @@ class Grid:
             Range(injections.finite_lower, injections.finite_upper),
         )
         return joined(vm, angle, within(active), within(reactive), u)
+
+
+def costs_nothing(costs: Costs, u: Range) -> bool:
+    """Whether every term of the cost is zero on these ranges. Outward rounding could never show a bound of just 0."""
+    varies = u.largest > 0
+    terms = costs.coefficients[0], costs.coefficients[1:, varies], costs.intercept, costs.slope[varies[costs.owner]]
+    return not any(term.any() for term in terms)
 
 
 def require_closed(start: Array, end: Array, sign: Array) -> None:

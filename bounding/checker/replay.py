@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bounding.checker.grid import Grid, is_empty
+from bounding.checker.grid import Grid, costs_nothing, is_empty
 from bounding.checker.multipliers import Aim, Lagrangian
 from bounding.checker.neighbourhoods import HeldBound
 from bounding.checker.propagation import Propagation
@@ -30,7 +30,7 @@ class Replay:
     def __init__(self, network: Network) -> None:
         self.grid = Grid(network)
         self.box, self.lower, self.cutoff = self.grid.root_box(), -math.inf, math.inf
-        if self.grid.costs_nothing(self.box):
+        if costs_nothing(network.costs, self.box[self.grid.u]):
             self.lower = 0.0
         self.leaves = 0
         self._trail: list[tuple[Array, Range]] = []

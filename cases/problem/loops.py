@@ -78,7 +78,7 @@ def closed_loops(network: Network, chosen: Array, forest: list[TreeBranch]) -> L
     loop, place, sign = np.array(steps, int).reshape(-1, 3).T
     k = chosen[place]
     plain, mismatch = sum_by(loop, 1.0 * branches.is_transformer[k], len(chord)) == 0, np.zeros(len(chord), complex)
-    for n in np.flatnonzero(~plain):
+    for n in np.flatnonzero(~plain).tolist():
         mismatch[n] = _mismatch(branches.tap[k[loop == n]], branches.shift[k[loop == n]], sign[loop == n])
     return Loops(chord, plain, mismatch, loop, place, sign)
 

@@ -87,7 +87,7 @@ def planted_network(seed: int) -> PlantedNetwork:
         return scale * random.uniform(0.1, 1, count) * (random.random(count) < (0.5 if tight else 1))
 
     with mpmath.workdps(_DIGITS):
-        circuit = _circuit(random)
+        circuit = _circuit(random, all_jumpers=seed % 17 == 0)
         bus, branch = _buses(circuit, room), np.array(circuit.rows)
         real_buses = np.setdiff1d(np.arange(len(bus)), circuit.star_points + circuit.grounded)
         gen, dcline = _generators(random, real_buses, room), _dc_lines(random, real_buses, room)
@@ -111,14 +111,15 @@ def planted_network(seed: int) -> PlantedNetwork:
     return PlantedNetwork(fields, flow_limit, not (tight or circuit.grounded or circuit.islands))
 
 
-def _circuit(random: np.random.Generator) -> _Circuit:
-    """A tree of ordinary branches with some chords, and then the special parts, each hung on one of its buses."""
+def _circuit(random: np.random.Generator, all_jumpers: bool) -> _Circuit:
+    """A tree with some chords, and then the special parts, each hung on one of its buses."""
     circuit = _Circuit(random)
     angle = float(random.choice([0, 7, -130]))
     circuit.add_bus(_turns(round(random.uniform(0.95, 1.05), 2), angle), angle)
     for parent in [int(random.integers(child)) for child in range(1, random.integers(2, 5))]:
         tap, shift = random.choice([1, 1, 0.97, 1.04]), random.choice([0, 0, 0, 30, -150])
-        circuit.hang(parent, circuit.impedance(10 ** random.uniform(-2, -0.8)), tap, shift, random.uniform(0, 0.1))
+        z = circuit.impedance(10 ** random.uniform(-2, -0.8)) * (-1e-5 if all_jumpers else 1)
+        circuit.hang(parent, z, tap, shift, random.uniform(0, 0.1))
     count = len(circuit.voltage)
     for _ in range(random.integers(0, count)):
         source, target = random.choice(count, 2, replace=False)

@@ -122,12 +122,20 @@ def faults(seed: int, folder: Path, tally: Counter[str] | None = None) -> Iterat
         yield f"{name}: the proof is rejected at {verdict.reason}"
     elif result.status == "optimal" and problem.network.regular and verdict.unproved_reason:
         tally["optimal with no proved dispatch"] += 1
-        # A ratings margin of 0, or a voltage of 0, leaves no room for a box.
-        is_degenerate = (problem.kind == "ratings" and (result.margin or 0) < 1e-4) or result.tables()[
-            "bus"
-        ].vm.min() < 1e-3
-        if _has_usual_loops(problem.case) and not is_degenerate:
+        if _has_usual_loops(problem.case) and not _is_degenerate(problem, result):
             yield f"{name}: a loop of couplers has no proved dispatch: {result.warnings}"
+
+
+def _is_degenerate(problem: PlantedProblem, result: bnb.Result) -> bool:
+    """Whether no box can fit: at a voltage or a binding rating of almost 0, or at outputs that have too few digits."""
+    tables, ratings = (
+        result.tables(),
+        [limit["limit"] for limit in result.binding or [] if limit["kind"] == "flow limit"],
+    )
+    at_zero = min([tables["bus"].vm.min(), *ratings]) < 1e-3 or (
+        problem.kind == "ratings" and (result.margin or 0) < 1e-4
+    )
+    return bool(at_zero or tables["gen"][["pg", "qg"]].abs().to_numpy().max() > 1e6)
 
 
 def _has_usual_loops(case: Case) -> bool:

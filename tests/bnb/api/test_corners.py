@@ -69,9 +69,7 @@ def with_jumpers(reactance, buses=1, rating=0):
 
 @pytest.mark.parametrize(("reactance", "buses"), [(1e-8, 1), (1e-10, 1), (1e-14, 1), (1e-10, 3)])
 def test_jumpers_close_at_the_cost_of_joined_buses(reactance, buses, tmp_path):
-    # Rounding leaves the current that circles in a ring of such jumpers unknown.
-    boxed = (reactance, buses) != (1e-10, 3)
-    assert closed(with_jumpers(reactance, buses), tmp_path, boxed) == pytest.approx(FIVE_BUS_COST, rel=1e-6)
+    assert closed(with_jumpers(reactance, buses), tmp_path) == pytest.approx(FIVE_BUS_COST, rel=1e-6)
 
 
 def test_a_jumpers_rating_holds_and_its_solved_case_checks(tmp_path):
@@ -116,6 +114,7 @@ def test_a_case_that_costs_nothing_has_a_proof(tmp_path):
     fields = five_bus_fields()
     fields["gencost"][:, 4:] = 0
     assert closed(fields, tmp_path) == 0
+    assert bnb.verify(fields, tmp_path / "proof").proved_upper_bound == 0
 
 
 def test_qc_keeps_an_angle_whose_range_is_over_a_turn():

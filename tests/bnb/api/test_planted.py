@@ -10,24 +10,26 @@ from bnb.search.settings import make_settings
 from bounding.checker.grid import Grid
 from bounding.checker.multipliers import Lagrangian, Linear
 from bounding.checker.net_currents import NetCurrents
-from bounding.checker.rows import _KINDS, Deriver, Rows
+from bounding.checker.records import Record
+from bounding.checker.rows import Deriver
+from bounding.checker.variables import Variables
 from bounding.conic.recording.steps import bound_step
 from cases.errors import CaseError
 from cases.problem.build import build_network
-from cases.problem.edited import own_point, with_stand_ins
+from cases.problem.edited import with_stand_ins
 from cases.problem.feasibility import is_feasible
-from cases.problem.jumpers import _injected_currents, jumper_loops
+from cases.problem.jumpers import jumper_loops
 from cases.problem.point import Point, jumper_currents
-from cases.problem.ranges.injections import finite_ranges
-from cases.problem.ranges.margins import Highest, highest_load_factor, is_unbounded
 from cases.problem.stored_point import stored_point
 from cases.tables.case import case_from_fields
 from cases.tables.reading import Reading
 from relaxations.lifting.box import coordinates, initial_box
 from relaxations.model import Model
-from scripts.checks.planted.problems import PROBLEMS, faults, planted_problem
+from scripts.checks.planted.old_faults import OLD_FAULTS, faults_of_seed
+from scripts.checks.planted.problems import PROBLEMS, planted_problem
 from tests.bounding.checker.forging import records_of
-from tests.support import boxes_around, broken_rows
+from tests.small_cases import branch, bus, case, gen
+from tests.support import boxes_around, broken_rows, case_of
 
 
 @cache
@@ -131,59 +133,18 @@ def test_the_checkers_rows_of_loops_keep_the_planted_point_and_no_other_share():
             assert (values @ coefficients >= -1e-12).all() == holds
 
 
-def margin_as_any_injection(buses, ends, bus, limits, links, costs, margin):
-    return finite_ranges(buses, ends, bus, limits, links, costs, None)
+def test_the_checker_widens_a_link_by_no_range_of_the_root():
+    """Behind this jumper, the root's range of the load is a million times the feasible one."""
+    fields = case([bus(1), bus(2, (25, 5))], [gen(1, 0, 200)], [branch(1, 2, -1e-7, -1e-6)])
+    network = build_network(case_of(fields), Reading("load"))
+    grid, nothing, each = Grid(network), np.zeros(0, int), np.arange(len(network.links))
+    x = Variables(grid, network.pairs.ratio, network.pairs.shift, nothing, nothing)
+    rows = Deriver(x, None, grid.root_box()).rows("link:0", Record("bound", {}, {"link:0": each}))
+    assert (grid.root_box()[grid.u].largest.max() > 1e6, rows.constant.radius.max() < 1e-14) == (True, True)
 
 
-def no_current_without_power(network):
-    found = _injected_currents(network)
-    powerless = (network.buses.load == 0) & ~np.isin(np.arange(len(found)), network.injections.bus)
-    return np.where(powerless, 0, found)
-
-
-def load_factors_up_to_1000(plain):
-    return Highest(1e3, False) if is_unbounded(plain, "load") else highest_load_factor(plain)
-
-
-def chords_by_their_voltages(network, point):
-    branches, voltage, current = network.branches, point.voltage, jumper_currents(network, point)
-    k = branches.jumpers[chord := jumper_loops(network).chord]
-    current[chord] = (
-        voltage[branches.source[k]] / branches.turns[k] - voltage[branches.target[k]]
-    ) / branches.impedance[k]
-    return current
-
-
-def links_widened_at_the_root(deriver, k):
-    links, u = deriver.network.links, deriver.x.u
-    terms = [(u[links.first[k]], -links.a[k]), (u[links.second[k]], -links.b[k])]
-    return Rows(deriver.grid.link_limits(deriver.box)[k], terms, links.equal[k])
-
-
-def island_left_unturned(network, own, point):
-    return own_point(network, network if network.margin is None else own, point)
-
-
-# What to replace with what, to put a fault back, and a seed that then fails.
-OLD_FAULTS = {
-    "a margin cut to 0": ("cases.problem.build.finite_ranges", margin_as_any_injection, 34),
-    "no current at zero voltage": ("cases.problem.jumpers._injected_currents", no_current_without_power, 61),
-    "an unstated cap": ("cases.problem.stand_ins.highest_load_factor", load_factors_up_to_1000, 1491),
-    "any share in a loop": ("cases.problem.point.jumper_currents", chords_by_their_voltages, 14),
-    "a moved reference": ("bnb.results.margins.own_point", island_left_unturned, 542),
-    "links widened at the root": (
-        "bounding.checker.rows._KINDS",
-        _KINDS | {"link": ("link", links_widened_at_the_root, False)},
-        147,
-    ),
-    "no rows for loops of couplers": ("bounding.checker.power_flow._COUPLER_IMPEDANCE", 0, 38),
-}
-
-
-@pytest.mark.parametrize("fault", OLD_FAULTS)
-def test_a_run_fails_only_with_an_old_fault_put_back(fault, tmp_path, monkeypatch):
-    target, replacement, seed = OLD_FAULTS[fault]
-    assert list(faults(seed, tmp_path)) == []
-    monkeypatch.setattr(target, replacement)
-    (again := tmp_path / "again").mkdir()
-    assert list(faults(seed, again))
+# The fault of the links shows only in last digits, which differ between machines. The test above holds that one.
+@pytest.mark.parametrize("name", [name for name in OLD_FAULTS if "links" not in name])
+def test_a_run_fails_only_with_an_old_fault_put_back(name):
+    assert faults_of_seed(OLD_FAULTS[name], put_back=False) == []
+    assert faults_of_seed(OLD_FAULTS[name], put_back=True)

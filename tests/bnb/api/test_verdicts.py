@@ -123,9 +123,9 @@ def test_a_verdict_that_holds_only_up_to_a_cap_says_so(tmp_path, command):
     assert [(one.status, one.sought_up_to) for one in proved(short, tmp_path, of="load")] == [("infeasible", None)] * 2
 
 
-@pytest.mark.parametrize("x", [1e-6, 0])
-def test_a_load_behind_a_jumper_has_a_margin_that_verifies(x, tmp_path):
-    fields = case([bus(1), bus(2, (25, 5))], [gen(1, 0, 200)], [branch(1, 2, 0, x)]) | {"branch_tie": [[1]]}
+@pytest.mark.parametrize(("r", "x"), [(0, 1e-6), (-1e-7, -1e-6), (0, 0)])
+def test_a_load_behind_a_jumper_has_a_margin_that_verifies(r, x, tmp_path):
+    fields = case([bus(1), bus(2, (25, 5))], [gen(1, 0, 200)], [branch(1, 2, r, x)]) | {"branch_tie": [[1]]}
     assert proved(fields, tmp_path, of="load")[0].margin == pytest.approx(8)
 
 
