@@ -1,1 +1,0 @@
-"""The time and memory that a batch takes to begin a year of hourly scenarios."""
