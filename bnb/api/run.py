@@ -100,6 +100,11 @@ class Run:
         if isinstance(self.listener, Log):
             self.listener.enter(phase, self.seconds)
 
+    def sum_up(self, result: Result) -> None:
+        """End the log with the search's moves."""
+        if isinstance(self.listener, Log):
+            self.listener.close(result.moves, result.conic_endings)
+
     def report(self, lower: float, upper: float, nodes: int, open_nodes: int, workers: int = 1) -> None:
         if self.listener:
             lower, upper, gap = shown_bounds(self.reading, lower, upper)

@@ -15,6 +15,7 @@ from bnb.results.elements import named_hint
 from bnb.results.history import History
 from bnb.results.infeasibility import diagnose
 from bnb.results.margins import cap_warning, shown_bounds
+from bnb.results.moves import describe_moves
 from bnb.results.result import Result, finite, relative_gap
 from bnb.runtime.cluster.executor import RayExecutor
 from bnb.runtime.cluster.memory import require_room_for_result
@@ -26,6 +27,7 @@ from bnb.search.merit_order import merit_order_bound
 from bnb.search.outcome import Outcome, Usage
 from bnb.search.preparation import prepared_for_search
 from bnb.search.runner import Runner
+from bnb.search.scheduling.move_log import MadeMove
 from bnb.search.settings import Settings
 from bnb.search.workspace import Workspace
 from bnb.storage.autosave import Autosave
@@ -85,6 +87,7 @@ def run_search(
         notify(f"{files.resume}: {state.restarted}")
         files = replace(files, resume=None)
     settings, trusted = replace(settings, proof=proving).with_stars(()), True
+    moves: list[MadeMove] = []
     while True:
         with ExitStack() as resources:
             history = History(state.open)
@@ -106,6 +109,7 @@ def run_search(
             if hint:
                 search.look_first_near(hint)
             status = _searched(run, search, saver, history) if trusted else "stalled"
+            moves += search.move_log.moves()
             if search.contradiction and trusted:
                 run.contradictions.append(search.contradiction)
                 remedy = without_culprit(settings, search.contradiction, search.upper)
@@ -138,7 +142,10 @@ def run_search(
         start=_judged(start, search) if start else None,
         workers={"most": executor.most_workers, "lost": executor.lost_workers},
         worker_seconds=search.time_sheet.seconds(),
+        moves=describe_moves(moves, run.reading),
+        conic_endings=dict(usage.endings),
     )
+    run.sum_up(result)
     if run.network.margin:
         result = _as_margin(result, run, run.network.margin)
     if files.report is None:

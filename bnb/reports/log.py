@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
+from bnb.results.display.moves import HEADINGS, endings_text, move_totals
 from bnb.results.formatting import cost_text, cost_unit, gap_text, printable
 from bnb.results.progress import Progress
 from bnb.runtime.streams import tolerant
@@ -15,6 +16,7 @@ from cases.problem.network import Network
 
 _COLUMNS = "{:>7} {:>6} {:>6} {:>13} {:>13} {:>9} {:>7}  {}"
 _HEADER = _COLUMNS.format("seconds", "nodes", "open", "lower bound", "upper bound", "gap", "workers", "phase")
+_MOVE_COLUMNS = "{:<29} {:>7} {:>8} {:>8} {:>18}"
 _HEARTBEAT = 10.0
 
 
@@ -73,6 +75,14 @@ class Log:
             line = _line(self._latest, self._latest.seconds)
             self._write(line if self._written else f"{_HEADER}\n{line}")
             self._written = self._latest
+
+    def close(self, moves: list[dict[str, Any]], endings: dict[str, int]) -> None:
+        """Write the last line of progress, then the moves summed by kind, and why the conic solves stopped."""
+        self.flush()
+        for row in [[heading.lower() for heading in HEADINGS], *move_totals(moves)] if moves else []:
+            self._write(_MOVE_COLUMNS.format(*row))
+        if endings:
+            self._write(f"conic solves: {endings_text(endings)}")
 
     def current(self) -> str:
         now = self._latest

@@ -8,6 +8,7 @@ import numpy as np
 from bnb.reports.charts import bounds_charts, tree_chart, voltage_profile
 from bnb.reports.network_chart import CARRYING, gap_carriers, network_chart
 from bnb.reports.page import Section, Table, write_page
+from bnb.results.display.moves import HEADINGS, endings_text, move_totals
 from bnb.results.display.overview import dispatch_overview
 from bnb.results.display.summary import labelled_rows, verdict_lines, work_lines
 from bnb.results.display.tables import TextTable, dispatch_tables
@@ -47,6 +48,8 @@ def _sections(result: Result, history: History, network: Network) -> Iterator[Se
         if title in tables:
             yield Section(title, "", _sortable(tables, title))
     yield Section("Search", "", [*bounds_charts(history, result), _facts(work_lines(result))])
+    if result.moves:
+        yield _moves(result)
     if (shares >= CARRYING).any():
         yield _carriers(network, shares)
     if len(history.roots) > 1 or any(root.children for root in history.roots):
@@ -64,6 +67,15 @@ def _sortable(tables: dict[str, TextTable], title: str) -> list[Table]:
     if (table := tables.get(title)) is None:
         return []
     return [Table(table.headings, table.cells, [k for k, column in enumerate(table.columns) if column.style])]
+
+
+def _moves(result: Result) -> Section:
+    meaning = (
+        "A move is the work on a node from one bound to the next, or a local solve. Work is counted from the sizes and "
+        "steps of solves, in roughly seconds. Each halving is of a node's own gap."
+    )
+    endings = _facts({"conic solves": endings_text(result.conic_endings)} if result.conic_endings else {})
+    return Section("Moves", meaning, [Table(list(HEADINGS), move_totals(result.moves), [1, 2, 3, 4]), endings])
 
 
 def _carriers(network: Network, shares: Array) -> Section:

@@ -72,6 +72,8 @@ class Result(Record):
     margin: float | None = field(default=None, repr=False)
     shed: list[dict[str, Any]] | None = field(default=None, repr=False)
     sought_up_to: float | None = field(default=None, repr=False)
+    moves: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    conic_endings: dict[str, int] = field(default_factory=dict, repr=False)
 
     def tables(self) -> "dict[str, pandas.DataFrame]":
         """The dispatch as pandas DataFrames.

@@ -1,18 +1,19 @@
 """The open nodes, and the work that each is due: a bound, tightening, or a split."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 from bnb.search.branching import Split
 from bnb.search.outcome import Outcome
 from bnb.search.scheduling.contests import Contest
+from bnb.search.scheduling.move_log import MadeMove, OpenMoves
 from bnb.search.scheduling.planner import Experience, Planner
 from bnb.search.scheduling.rounds import Crew, Pipeline, Round, reweigh
 from bnb.search.scheduling.yields import Move
 from bnb.search.settings import Settings
-from bnb.search.tasks import BoundTask, SurveyTask, Task, TightenTask
+from bnb.search.tasks import BoundTask, LocalTask, SurveyTask, Task, TightenTask
 from bnb.search.tree import Frontier, Node
 from bounding.conic.ladder import Rung, has_ladder
 from bounding.conic.witness import Witness
@@ -46,7 +47,15 @@ class Agenda:
     once it, or its children, are back in the tree. So an exception loses no node, and a checkpoint is still valid.
     """
 
-    def __init__(self, network: Network, settings: Settings, stop: Stop, experience: Experience) -> None:
+    def __init__(
+        self,
+        network: Network,
+        settings: Settings,
+        stop: Stop,
+        experience: Experience,
+        log_move: Callable[[Node, MadeMove], None],
+    ) -> None:
+        self.log_move, self._open_moves = log_move, OpenMoves()
         self.upper = self.most_visited = math.inf
         self.witness: Witness | None = None
         self.visited, self.at_node_limit = 0, False
@@ -171,7 +180,14 @@ class Agenda:
         task, [node] = assignment.task, assignment.nodes
         if isinstance(task, TightenTask):
             assert assignment.source
-            return self._tightened(node, task, outcome, *assignment.source)
+            # Ranges that arrive after a split are part of the first child's next move.
+            self._open_moves.charge(charged := (assignment.source[1].heirs or [node])[0], outcome)
+            useful = self._tightened(node, task, outcome, *assignment.source)
+            if self.settled(charged.lower):
+                self._end_move(charged)
+            return useful
+        if not isinstance(task, LocalTask):
+            self._open_moves.charge(node, outcome)
         useful = self._apply(node, outcome)
         if isinstance(task, BoundTask) and (contest := self._contests.get(node)):
             contest.outcomes[task] = outcome
@@ -181,6 +197,7 @@ class Agenda:
         node.charge(outcome.usage.work)
         if isinstance(task, BoundTask):
             node.pool = outcome.pool
+            self._end_move(node)
             self._advance(node, outcome, crew)
         elif isinstance(task, SurveyTask):
             self.last_rung = outcome.first_rung or Rung()
@@ -188,6 +205,14 @@ class Agenda:
                 each.rung = self.last_rung
             self.release([node], [node])
         return useful
+
+    def end_moves(self) -> None:
+        """Log the moves that are under way, as when the search has stopped."""
+        for node in self._open_moves.nodes():
+            self._end_move(node)
+
+    def _end_move(self, node: Node) -> None:
+        self.log_move(node, self._open_moves.close(node, self.upper, self._settings.tolerance(self.upper)))
 
     def _decided(self, node: Node, last: Outcome) -> Outcome:
         tolerance, score = self._settings.tolerance(self.upper), self.planner.experience.contests

@@ -13,6 +13,7 @@ from bnb.search.contradictions import contradiction_on_arrival
 from bnb.search.executor import Executor
 from bnb.search.outcome import Outcome, Usage
 from bnb.search.scheduling.local_solves import LocalSolves
+from bnb.search.scheduling.move_log import LOCAL_SOLVE, MoveLog, made_move
 from bnb.search.scheduling.pace import MOST_IN_LOAN, Loan, Pace
 from bnb.search.scheduling.planner import Experience
 from bnb.search.scheduling.rounds import Crew
@@ -81,7 +82,8 @@ class Search:
         self.contradiction: Contradiction | None = None
         self._executor = executor
         self._stop = stop
-        self._agenda = agenda = Agenda(network, settings, stop, Experience())
+        self.move_log = MoveLog()
+        self._agenda = agenda = Agenda(network, settings, stop, Experience(), self.move_log.add)
         agenda.upper, agenda.visited, agenda.observers = state.upper, state.nodes, observers or []
         agenda.witness = Witness.of(network, self.incumbent) if self.incumbent else None
         agenda.most_visited = math.inf if settings.node_limit is None else state.nodes + settings.node_limit
@@ -140,6 +142,12 @@ class Search:
 
         `report` is called after each step. Before it, `announce` is told the phase of the oldest task in flight.
         """
+        try:
+            return self._run(report, announce)
+        finally:
+            self._agenda.end_moves()
+
+    def _run(self, report: Callable[["Search"], None], announce: Callable[[str], None]) -> str:
         while not self.contradiction and (not self._agenda.settled(self.lower) or self._awaits_audit()):
             if self.failed_tasks >= _MOST_FAILED_TASKS * self.workers and not self._stop():
                 return "stalled"
@@ -235,9 +243,7 @@ class Search:
         if outcome.out_of_time:
             self._stop.expire()
         if isinstance(task, LocalTask):
-            self._local_solves.ended(outcome.iterations, outcome.point is not None)
-        if outcome.point is not None:
-            self._offer(outcome.point)
+            self._absorb_local_solve(outcome)
         self.contradiction = self.contradiction or outcome.contradiction
         if self.contradiction:
             return True
@@ -252,6 +258,15 @@ class Search:
         if isinstance(task, BoundTask) and not agenda.settled(nodes[0].lower):
             self._plan_local_solves(outcome)
         return useful
+
+    def _absorb_local_solve(self, outcome: Outcome) -> None:
+        self._local_solves.ended(outcome.iterations, outcome.point is not None)
+        before = self.lower, self.upper
+        if outcome.point is not None:
+            self._offer(outcome.point)
+        work = self._local_solves.work_of(outcome.iterations)
+        after, tolerance = (self.lower, self.upper), self.settings.tolerance(self.upper)
+        self.move_log.add(None, made_move(LOCAL_SOLVE, work, outcome.seconds, before, after, tolerance))
 
     def _take_back(self, loan: Assignment, outcome: Outcome) -> bool:
         if not isinstance(outcome, SubtreeOutcome):

@@ -32,6 +32,8 @@ class Usage:
     solves: Counter[str] = field(default_factory=Counter)
     families: dict[str, Tally] = field(default_factory=dict)
     work: float = 0.0
+    # How many conic solves stopped for each reason.
+    endings: Counter[str] = field(default_factory=Counter)
 
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
@@ -41,6 +43,7 @@ class Usage:
 
     def add(self, other: "Usage") -> None:
         self.solves.update(other.solves)
+        self.endings.update(other.endings)
         self.work += other.work
         for name, tally in other.families.items():
             self.families.setdefault(name, Tally()).add(tally)

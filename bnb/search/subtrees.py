@@ -9,8 +9,10 @@ from typing import NamedTuple
 from bnb.search.agenda import Agenda, Assignment
 from bnb.search.branching import Split
 from bnb.search.outcome import Outcome, Usage
+from bnb.search.scheduling.move_log import MadeMove
 from bnb.search.scheduling.planner import Experience
 from bnb.search.scheduling.rounds import Crew
+from bnb.search.tasks import run_timed
 from bnb.search.tree import Narrowing, Node
 from bnb.search.workspace import Workspace
 from bounding.conic.recording.steps import Step
@@ -18,12 +20,16 @@ from bounding.conic.witness import Witness
 
 
 class Event(NamedTuple):
-    """A node's new bound and a proof's steps, or its split. The roots are numbered first, then each child in turn."""
+    """A node's new bound and a proof's steps, its split, or the end of a move.
+
+    The roots are numbered first, then each child in turn.
+    """
 
     node: int
     lower: float = -math.inf
     steps: Sequence[Step] = ()
     split: Split | None = None
+    move: MadeMove | None = None
 
 
 class Leaf(NamedTuple):
@@ -54,6 +60,9 @@ class _Recorder:
     def absorbed(self, node: Node, outcome: Outcome) -> None:
         self.events.append(Event(self.places[node][0], outcome.lower, outcome.steps))
 
+    def moved(self, node: Node, move: MadeMove) -> None:
+        self.events.append(Event(self.places[node][0], move=move))
+
     def branched(self, node: Node, split: Split, children: list[Node]) -> None:
         number, root = self.places[node]
         self.events.append(Event(number, split=split))
@@ -73,17 +82,19 @@ class SubtreeTask:
 
     def run(self, workspace: Workspace) -> Outcome:
         roots, usage, stop = [replace(root) for root in self.roots], Usage(), workspace.stop
-        agenda = Agenda(workspace.network, workspace.settings, stop, deepcopy(self.experience))
-        agenda.upper, agenda.witness, agenda.observers = self.cutoff, self.witness, [recorder := _Recorder(roots)]
+        recorder = _Recorder(roots)
+        agenda = Agenda(workspace.network, workspace.settings, stop, deepcopy(self.experience), recorder.moved)
+        agenda.upper, agenda.witness, agenda.observers = self.cutoff, self.witness, [recorder]
         agenda.keep(roots)
         tasks, relaxed = 0, None
         while not stop() and (next_ := agenda.due_tightening() or (tasks < self.most_tasks and agenda.next_bound())):
-            outcome = next_.task.run(workspace)
+            outcome = run_timed(next_.task, workspace)
             if outcome.contradiction:
                 return outcome
             agenda.absorb(next_, outcome, Crew())
             usage.add(outcome.usage)
             tasks, relaxed = tasks + 1, outcome.relaxed or relaxed
+        agenda.end_moves()
         boxes, leaves = [root.box(agenda.initial) for root in self.roots], []
         for node in agenda:
             number, root = recorder.places[node]
@@ -121,7 +132,9 @@ def graft(agenda: Agenda, roots: Sequence[Node], outcome: SubtreeOutcome) -> Non
     nodes, usage = list(roots), Usage()
     for event in outcome.events:
         node = nodes[event.node]
-        if event.split:
+        if event.move:
+            agenda.log_move(node, event.move)
+        elif event.split:
             nodes += (children := [Node(depth=node.depth + 1), Node(depth=node.depth + 1)])
             for observer in agenda.observers:
                 observer.branched(node, event.split, children)

@@ -81,6 +81,8 @@ class Node:
     rung: Rung = field(default_factory=Rung)
     weights: Weights | None = None
     record: Record | None = None
+    # What the log of moves calls it, once it has made one.
+    number: int = 0
 
     def box(self, initial: Box) -> Box:
         return self.narrowing.apply(initial) if self.narrowing else initial

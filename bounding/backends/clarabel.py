@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from bounding.backends.cones import real_embedding, real_order
+from bounding.backends.endings import Ending
 from bounding.backends.protocol import Answer, Effort, Goal, Solve
 from bounding.notices import notify
 from bounding.stop import Stop
@@ -37,6 +38,18 @@ _SETTINGS_BY_ATTEMPT: tuple[dict[str, Any], ...] = (
     {"static_regularization_constant": 1e-9},
     {"equilibrate_enable": False, "static_regularization_constant": 1e-8},
 )
+
+# By the names of Clarabel's `SolverStatus`. Its others are failures.
+_ENDINGS = {
+    "Solved": Ending.CONVERGED,
+    "AlmostSolved": Ending.STALLED,
+    "InsufficientProgress": Ending.STALLED,
+    "PrimalInfeasible": Ending.INFEASIBLE,
+    "AlmostPrimalInfeasible": Ending.INFEASIBLE,
+    "MaxIterations": Ending.STEP_LIMIT,
+    "MaxTime": Ending.STOPPED,
+    "CallbackTerminated": Ending.STOPPED,
+}
 
 
 @dataclass
@@ -73,7 +86,8 @@ class Clarabel:
                     raise
                 solver = None
                 raise ArithmeticError(str(error)) from None
-            return Answer(np.array(found.x), np.array(found.z) @ embedding, "PrimalInfeasible" in str(found.status))
+            ending = _ENDINGS.get(str(found.status), Ending.FAILED)
+            return Answer(np.array(found.x), np.array(found.z) @ embedding, ending == Ending.INFEASIBLE, ending=ending)
 
         return solve
 

@@ -11,6 +11,7 @@ from cvxpy.reductions.solution import Solution
 from scipy import sparse
 
 from bounding.backends.cones import real_embedding, real_order
+from bounding.backends.endings import Ending
 from bounding.backends.protocol import Answer, Effort, Goal, Solve
 from bounding.stop import Stop
 from cases.arrays import Array
@@ -48,7 +49,14 @@ class Cvxpy:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 infeasible = self._solve(problem, self._options(effort, stop), stop)
-            return Answer(np.full(x.size, np.nan) if infeasible else x.value, multipliers(), infeasible)
+            ending = (
+                Ending.INFEASIBLE
+                if infeasible
+                else Ending.CONVERGED
+                if problem.status == cp.OPTIMAL
+                else Ending.STALLED
+            )
+            return Answer(np.full(x.size, np.nan) if infeasible else x.value, multipliers(), infeasible, ending=ending)
 
         return solve
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
+from bounding.backends.endings import Ending
 from bounding.stop import Stop
 from cases.arrays import Array
 from relaxations.algebra.program import ConicProgram
@@ -14,13 +15,15 @@ from relaxations.algebra.program import ConicProgram
 class Answer:
     """The variables x, and the rows' multipliers z: for an infeasible program, the certificate of that.
 
-    A back end may count the `steps` that it took. The search then judges the cost of its choices better.
+    A back end may count the `steps` that it took. The search then judges the cost of its choices better. It may
+    also say why it stopped, in a word or two, as its `ending`. No bound rests on that.
     """
 
     x: Array
     z: Array
     infeasible: bool = False
     steps: int = 0
+    ending: str = Ending.UNSTATED
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bounding.backends.endings import Ending, count_ending
 from bounding.backends.protocol import Answer, Backend, Effort, Goal, Solve
 from bounding.backends.work import solving_work
 from bounding.conic.safe import proves_empty, safe_bound
@@ -46,18 +47,22 @@ def guarded(backend: Backend, program: ConicProgram, effort: Effort, stop: Stop)
                 notify(
                     f"the solver {backend.name} failed, which can only weaken a bound: it gave no usable multipliers"
                 )
+            steps, ending = (answer.steps, answer.ending) if isinstance(answer, Answer) else (0, Ending.UNSTATED)
+            count_ending(ending)
             return Answer(
                 np.where(abs(x) < 1e50, x, np.nan),
                 np.where(abs(z) < 1e50, z, np.nan),
                 bool(answer.infeasible),
-                answer.steps if isinstance(answer, Answer) else 0,
+                steps,
+                ending,
             )
         except MemoryError:
             raise
         except Exception as error:
             if not stop():
                 notify(f"the solver {backend.name} failed, which can only weaken a bound: {cause_of(error)}")
-            return Answer(np.full(q.shape, np.nan), np.full(program.b.shape, np.nan))
+            count_ending(ending := Ending.STOPPED if stop() else Ending.FAILED)
+            return Answer(np.full(q.shape, np.nan), np.full(program.b.shape, np.nan), ending=ending)
 
     return attempt
 

@@ -33,8 +33,11 @@ class LocalSolves:
         self._started += count
         return range(self._started - count, self._started)
 
+    def work_of(self, iterations: int) -> float:
+        return max(iterations, _FEWEST_ITERATIONS) * self._iteration_work
+
     def ended(self, iterations: int, feasible: bool) -> None:
-        self._price = max(iterations, _FEWEST_ITERATIONS) * self._iteration_work
+        self._price = self.work_of(iterations)
         self._quickest = min(self._quickest, iterations) if feasible else self._quickest
 
     def gained(self) -> None:

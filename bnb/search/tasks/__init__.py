@@ -10,6 +10,7 @@ from bnb.search.tasks.box_task import AuditTask, BoxTask
 from bnb.search.tasks.local import LocalTask
 from bnb.search.tasks.tightening import TightenTask
 from bnb.search.workspace import Workspace
+from bounding.backends.endings import counting_endings
 
 __all__ = [
     "AuditTask",
@@ -30,4 +31,7 @@ class Task(Protocol):
 
 def run_timed(task: Task, workspace: Workspace) -> Outcome:
     started = time.monotonic()
-    return replace(task.run(workspace), seconds=time.monotonic() - started)
+    with counting_endings() as endings:
+        outcome = task.run(workspace)
+    outcome.usage.endings.update(endings)
+    return replace(outcome, seconds=time.monotonic() - started)

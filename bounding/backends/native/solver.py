@@ -6,6 +6,7 @@ import weakref
 
 import numpy as np
 
+from bounding.backends.endings import Ending
 from bounding.backends.native.form import standard_form
 from bounding.backends.native.library import Iterate, Problem, matrix_product
 from bounding.backends.protocol import Answer, Goal
@@ -67,7 +68,7 @@ class InteriorPoint:
         if self._centre is None:
             self._start_cold(np.zeros(len(q)))
             if not self._find_centre():
-                return self._answer(self._z, infeasible=True)
+                return self._answer(self._z, Ending.INFEASIBLE)
             self._centre = self._x.copy(), self._s.copy(), self._z / self._at.mu
         x, s, z = self._centre
         self._start(q, x, s, z * goal.tolerance * 0.1)
@@ -122,9 +123,9 @@ class InteriorPoint:
         best, z, idle = -np.inf, self._z.copy(), 0
         for _ in range(most_steps):
             if not self._step():
-                break
+                return self._answer(z, Ending.STOPPED if self._stop() else Ending.STALLED)
             if self._proven_empty():
-                return self._answer(self._z, infeasible=True)
+                return self._answer(self._z, Ending.INFEASIBLE)
             idle += 1
             feasible = at.infeasibility < accuracy
             # The safe bound also uses the variables' ranges, so an early iterate's can exceed the program's own
@@ -136,16 +137,18 @@ class InteriorPoint:
             # Under large multipliers, a tiny residual lowers the cost by much. The bound then passes it, and rises on.
             passed = bool(goal.share) and best > at.cost + tolerance and idle < 3
             met = at.cost - best <= tolerance and not passed
-            if best >= goal.enough or (feasible and (met or at.cost <= goal.futile)):
-                break
+            if best >= goal.enough:
+                return self._answer(z, Ending.BOUND_SUFFICES)
+            if feasible and (met or at.cost <= goal.futile):
+                return self._answer(z, Ending.CONVERGED if met else Ending.NOTHING_TO_GAIN)
             if at.mu * len(z) < 0.01 * tolerance and (idle > 2 or at.cost - best <= tolerance):
-                break
+                return self._answer(z, Ending.CONVERGED if at.cost - best <= tolerance else Ending.STALLED)
             # Once the products of slacks and multipliers are a small part of the gap, rounding is what holds it open.
             rounding = feasible and at.mu * len(z) < 0.1 * (at.cost - best)
             if idle > (3 if rounding or max(at.primal_step, at.dual_step) < _JAMMED else 15):
-                break
-        return self._answer(z)
+                return self._answer(z, Ending.STALLED)
+        return self._answer(z, Ending.STEP_LIMIT)
 
-    def _answer(self, z: Array, infeasible: bool = False) -> Answer:
+    def _answer(self, z: Array, ending: Ending) -> Answer:
         steps, self._steps = self._steps, 0
-        return Answer(self._x.copy(), self._form.multipliers(z), infeasible, steps)
+        return Answer(self._x.copy(), self._form.multipliers(z), ending == Ending.INFEASIBLE, steps, ending)

@@ -92,6 +92,8 @@ def test_lent_subtrees_are_in_the_proof_and_the_checkpoints(shuffled, tmp_path, 
     first = bnb.solve("three-bus", gap=2e-3, **BRANCHING, **files)
     assert executor.kinds[SubtreeTask] > 1
     assert first.nodes > executor.kinds[BoundTask]
+    # Those still out with a worker when the gap closes have been counted, and have made no move.
+    assert 0 <= first.nodes - len({move["node"] for move in first.moves} - {None}) <= workers
     assert_proved("three-bus", first, files["proof"])
     shuffled(workers, 0.001)
     second = bnb.solve("three-bus", gap=1.5e-3, resume=files["checkpoint"], **BRANCHING, **files)

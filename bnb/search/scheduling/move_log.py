@@ -1,0 +1,84 @@
+"""What the search did, move by move: the work between two bounds of a node, and what it gained."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import count
+
+from bnb.search.outcome import Outcome
+from bnb.search.tree import Node
+
+# The kinds besides those that the scheduler chooses among. A split is credited to each child's first bound.
+FIRST_BOUND, LOCAL_SOLVE = "first bound", "local solve"
+# Later moves are summed by kind, so that a tree of millions of nodes leaves a result that can be opened.
+MOST_MOVES = 20_000
+
+
+@dataclass(frozen=True)
+class MadeMove:
+    """`before` and `after` are lower and upper bounds: a node's own, or with no `node`, those of the whole search.
+
+    `halvings` is how many times the move halved their gap, down to the tolerance. With a `count` over 1, this is the
+    sum of that many moves.
+    """
+
+    kind: str
+    work: float
+    seconds: float
+    before: tuple[float, float]
+    after: tuple[float, float]
+    halvings: float
+    node: int | None = None
+    count: int = 1
+
+
+def made_move(
+    kind: str, work: float, seconds: float, before: tuple[float, float], after: tuple[float, float], tolerance: float
+) -> MadeMove:
+    """A move from an infinite gap has no halvings."""
+    first, last = (max(upper - lower, tolerance, math.ulp(0)) for lower, upper in (before, after))
+    halvings = math.log2(first) - math.log2(last) if math.isfinite(first) and math.isfinite(last) else 0.0
+    return MadeMove(kind, work, seconds, before, after, halvings)
+
+
+class OpenMoves:
+    """The work on each node since its last bound."""
+
+    def __init__(self) -> None:
+        self._spent: dict[Node, tuple[float, float, float]] = {}
+
+    def nodes(self) -> list[Node]:
+        return list(self._spent)
+
+    def charge(self, node: Node, outcome: Outcome) -> None:
+        """Call this before the outcome is applied to the node."""
+        work, seconds, lower = self._spent.get(node, (0.0, 0.0, node.lower))
+        self._spent[node] = work + outcome.usage.work, seconds + outcome.seconds, lower
+
+    def close(self, node: Node, upper: float, tolerance: float) -> MadeMove:
+        """Both ends are taken with today's incumbent, so that a better dispatch is not credited to this move."""
+        work, seconds, lower = self._spent.pop(node)
+        kind = node.record.move.value if node.record and node.record.move else FIRST_BOUND
+        return made_move(kind, work, seconds, (min(lower, upper), upper), (min(node.lower, upper), upper), tolerance)
+
+
+class MoveLog:
+    """The moves in the order of their ends. Nodes are numbered from 1, as each ends its first move."""
+
+    def __init__(self) -> None:
+        self._moves: list[MadeMove] = []
+        self._later: dict[str, MadeMove] = {}
+        self._numbers = count(1)
+
+    def moves(self) -> list[MadeMove]:
+        return [*self._moves, *self._later.values()]
+
+    def add(self, node: Node | None, move: MadeMove) -> None:
+        if len(self._moves) < MOST_MOVES:
+            if node is not None:
+                node.number = node.number or next(self._numbers)
+            self._moves.append(replace(move, node=node.number if node else None))
+            return
+        unknown = -math.inf, math.inf
+        earlier = self._later.get(move.kind) or MadeMove(move.kind, 0.0, 0.0, unknown, unknown, 0.0, count=0)
+        sums = {name: getattr(earlier, name) + getattr(move, name) for name in ("work", "seconds", "halvings", "count")}
+        self._later[move.kind] = replace(earlier, **sums)
