@@ -1,6 +1,5 @@
 """Our own interior-point method, with Clarabel for what it does not take, and to retry small programs."""
 
-import os
 import time
 from dataclasses import dataclass, replace
 
@@ -8,7 +7,7 @@ from bounding.backends.clarabel import Clarabel
 from bounding.backends.cores import cores
 from bounding.backends.native.form import supports
 from bounding.backends.native.library import library, why_unusable
-from bounding.backends.native.solver import InteriorPoint
+from bounding.backends.native.solver import MOST_THREADS, WORK_PER_THREAD, InteriorPoint, useful_threads
 from bounding.backends.protocol import Effort, Solve
 from bounding.backends.work import step_work
 from bounding.machine.limits import spare_address_space
@@ -18,14 +17,12 @@ from relaxations.algebra.program import ConicProgram
 
 # Clarabel takes ten to fifty times as long on large matrices, so it retries only a program of this little work a step.
 _MOST_HANDED_OVER = 3e-3
-# Each further thread needs this much work in a step. The library has no threads on Windows.
-_WORK_PER_THREAD, _MOST_THREADS = 1.5e-3, 1 if os.name == "nt" else 8
 # A thread maps a stack and a buffer for BLAS. This leaves most of the room to the program itself.
 _ADDRESS_SPACE_PER_THREAD = 300e6
 
 
 def _threads_for(program: ConicProgram) -> int:
-    wanted = min(cores(), _MOST_THREADS, 1 + int(step_work(program) / _WORK_PER_THREAD))
+    wanted = min(cores(), useful_threads(program))
     if wanted > 1 and (fitting := 1 + spare_address_space() / _ADDRESS_SPACE_PER_THREAD) < wanted:
         notify("the conic solver left some cores idle: the limit on this process's memory holds no more threads")
         return max(int(fitting), 1)
@@ -34,7 +31,7 @@ def _threads_for(program: ConicProgram) -> int:
 
 def fills_cores(work_of_step: float, count: int) -> bool:
     """Whether the threads of one solve make good use of this many cores."""
-    return 1 < count <= _MOST_THREADS and work_of_step >= _WORK_PER_THREAD * count * (count - 1)
+    return 1 < count <= MOST_THREADS and work_of_step >= WORK_PER_THREAD * count * (count - 1)
 
 
 class _ShareOf(Stop):

@@ -7,7 +7,7 @@
 #include "ordering.h"
 #include "sorting.h"
 
-enum { SLICES_PER_THREAD = 4 };
+enum { SLICES_PER_THREAD = 2 };
 
 static int block_count(const Problem *in) {
     return in->penalised + in->start[in->kept] - in->start[in->penalised] + in->linear - in->kept + in->cones;
@@ -148,7 +148,7 @@ Newton *newton_new(const Problem *in) {
     Newton *system = calloc(1, sizeof(Newton));
     if (!system) return NULL;
     system->in = *in;
-    system->slice_count = in->threads > 1 ? SLICES_PER_THREAD * in->threads : 1;
+    system->slice_count = in->most_threads > 1 ? SLICES_PER_THREAD * in->most_threads : 1;
     const size_t size = unknown_of(in, in->kept) + 1, entries = in->start[in->rows] + 1, rows = in->rows + 1;
     int *tally = calloc(size, sizeof(int));
     int ok = tally && ALLOCATE(block_start, block_count(in) + 1) && ALLOCATE(position, size) &&
@@ -173,7 +173,7 @@ Newton *newton_new(const Problem *in) {
         chain_members(system);
         cut_slices(system);
         ok = ldl_plan(&system->factor, size - 1, block_count(in), system->block_start, system->members, in->gemm,
-                      in->threads);
+                      in->threads, in->most_threads);
     }
     free(tally);
     if (!ok) newton_free(system);

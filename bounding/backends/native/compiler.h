@@ -17,6 +17,7 @@
 #define EXPORT __attribute__((visibility("default")))
 #endif
 #define INLINE static inline __attribute__((always_inline))
+#define NO_INLINE __attribute__((noinline))
 
 /* Four doubles at any address. */
 enum { LANES = 4 };

@@ -169,10 +169,10 @@ static int slowest_first(const void *a, const void *b) {
     return one->time != other->time ? (one->time < other->time ? 1 : -1) : one->root - other->root;
 }
 
-/* Find the largest subtrees of which each is a small part of a thread's work. One thread needs none. */
+/* Find the largest subtrees of which each is a small part of a thread's work. Work for one thread needs none. */
 static int find_subtrees(Factor *f) {
     Subtree *under = f->subtrees = calloc(f->count + 1, sizeof(Subtree));
-    if (!under || f->threads == 1) return under != NULL;
+    if (!under || f->most_threads == 1) return under != NULL;
     double total = 0;
     for (int k = 0; k < f->count; k++) {
         const Front *front = f->fronts + k;
@@ -186,7 +186,7 @@ static int find_subtrees(Factor *f) {
     /* The list grows from the end of the array, over entries that have been read. */
     Subtree *found = under + f->count;
     for (int k = f->count - 1; k >= 0; k--)
-        if (under[k].time < total / (6 * f->threads)) *--found = under[k], k = found->first;
+        if (under[k].time < total / (4 * f->most_threads)) *--found = under[k], k = found->first;
     f->subtree_count = under + f->count - found;
     memmove(under, found, f->subtree_count * sizeof(Subtree));
     qsort(under, f->subtree_count, sizeof(Subtree), slowest_first);
@@ -243,9 +243,11 @@ static int allocate_fronts(Factor *f, int *side) {
     return 1;
 }
 
-int ldl_plan(Factor *f, int size, int blocks, const int *start, const int *members, Gemm *gemm, int threads) {
+int ldl_plan(Factor *f, int size, int blocks, const int *start, const int *members, Gemm *gemm, int threads,
+             int most_threads) {
     size_t n = size + 1;
-    *f = (Factor){.size = size, .gemm = gemm, .threads = threads, .team = team_new(threads)};
+    *f = (Factor){
+        .size = size, .gemm = gemm, .threads = threads, .most_threads = most_threads, .team = team_new(threads)};
     f->next_block = calloc(blocks + 1, sizeof(int)), f->places = calloc(start[blocks] + 1, sizeof(int));
     f->inverse_pivots = calloc(n, sizeof(double));
     Tree tree = {.of_column = malloc(n * sizeof(int)), .nodes = malloc(n * sizeof(Supernode))};

@@ -147,16 +147,17 @@ HOT static void update_columns(void *context, int item, int thread) {
                          side - end, end - first, width, 0);
 }
 
-static void factor_front(const Factor *f, const Matrix *matrix, const Front *front, Team *team, int thread) {
+static void factor_front(const Factor *f, const Matrix *matrix, const Front *front, int thread) {
     const int stride = whole_lanes(front->height), side = whole_lanes(front->height - front->width);
-    if (stride < WORTH_SHARING) team = NULL;
-    const int shares = team ? 2 * f->threads : 1;
-    Work work = {f, matrix, front, f->scratch + thread * f->room, team ? STRIP / 2 : stride, 0, 0};
+    const int shared = f->most_threads > 1 && front->subtree < 0 && stride >= WORTH_SHARING;
+    const int shares = shared ? f->most_threads : 1;
+    Team *team = shared ? f->team : NULL;
+    Work work = {f, matrix, front, f->scratch + thread * f->room, shared ? STRIP / 2 : stride, 0, 0};
     team_run(team, open_columns, &work, parts(front->height, work.span));
     matrix->add(matrix->context, front, team, thread);
     for (; work.first < front->width; work.first += STRIP) {
         work.end = least(work.first + STRIP, front->width);
-        const int below = stride - whole_lanes(work.end), apart = team || below > BAND;
+        const int below = stride - whole_lanes(work.end), apart = shared || below > BAND;
         eliminate_rows(&work, work.first, apart ? stride - below : stride);
         work.span = least(BAND, 3 * LANES * (below / (3 * LANES * shares) + 1));
         if (apart) team_run(team, eliminate_band, &work, parts(below, work.span));
@@ -169,11 +170,11 @@ static void factor_subtree(void *context, int item, int thread) {
     const Work *work = context;
     const Factor *f = work->f;
     for (int k = f->subtrees[item].first; k <= f->subtrees[item].root; k++)
-        factor_front(f, work->matrix, f->fronts + k, NULL, thread);
+        factor_front(f, work->matrix, f->fronts + k, thread);
 }
 
 void ldl_factor(const Factor *f, const Matrix *matrix) {
     team_run(f->team, factor_subtree, &(Work){.f = f, .matrix = matrix}, f->subtree_count);
     for (int k = 0; k < f->count; k++)
-        if (f->fronts[k].subtree < 0) factor_front(f, matrix, f->fronts + k, f->team, 0);
+        if (f->fronts[k].subtree < 0) factor_front(f, matrix, f->fronts + k, 0);
 }

@@ -3,7 +3,8 @@
  * The matrix is a sum of dense blocks. Each node of the elimination tree has a dense front, to which the caller adds
  * that node's blocks when asked. So the matrix itself is never stored.
  *
- * With several threads, each takes whole subtrees, and then all share each front of the trunk that joins those. */
+ * With several threads, each takes whole subtrees, and then all share each front of the trunk that joins those.
+ * One thread does the same pieces of work in turn, and so gets the same bits. */
 #ifndef LDL_H
 #define LDL_H
 
@@ -31,7 +32,7 @@ typedef struct {
 /* The fronts are in postorder, and the subtrees in order of falling time. `places` gives each member of a block its
  * place in the block's front. Each thread has `room` doubles of `scratch`. */
 typedef struct {
-    int size, count, subtree_count, threads;
+    int size, count, subtree_count, threads, most_threads;
     Front *fronts;
     Subtree *subtrees;
     int *rows, *next_block, *places;
@@ -43,7 +44,8 @@ typedef struct {
 
 /* Block k has the indices members[start[k]] .. members[start[k + 1] - 1], in rising order. Indices are eliminated in
  * an order equivalent to the rising one. Returns 0 when out of memory. */
-int ldl_plan(Factor *f, int size, int blocks, const int *start, const int *members, Gemm *gemm, int threads);
+int ldl_plan(Factor *f, int size, int blocks, const int *start, const int *members, Gemm *gemm, int threads,
+             int most_threads);
 void ldl_free(Factor *f);
 
 /* `add` adds a front's blocks to it, and may share that work with the `team`. `diagonal` is added too. Pivot k should

@@ -14,6 +14,7 @@ class Problem(ctypes.Structure):
     _fields_ = (
         *((name, c_int) for name in ("variables", "rows", "penalised", "equations", "kept", "linear", "cones")),
         ("threads", c_int),
+        ("most_threads", c_int),
         *((name, c_void_p) for name in ("orders", "start", "column", "column_start", "row", "value", "column_value")),
         *((name, c_void_p) for name in ("p", "b", "lo", "hi", "gemm")),
     )

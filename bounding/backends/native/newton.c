@@ -68,26 +68,31 @@ INLINE void add_columns(int n, const Cone *cone, int from, int to, double *restr
     }
 }
 
-HOT static void build_shared_scaling(void *context, int item, int thread) {
+HOT NO_INLINE static void build_shared_scaling(void *context, int item, int thread) {
     const Cone *cone = context;
     product_columns(cone->order, item, cone->system->z_full + cone->row, cone->system->s_inverse + cone->row,
                     cone->shared->tables, cone->shared->scaling);
 }
 
-HOT static void add_shared_columns(void *context, int item, int thread) {
+HOT NO_INLINE static void add_shared_columns(void *context, int item, int thread) {
     const Cone *cone = context;
     double *scaled = cone->system->scratch[thread].columns;
     add_columns(cone->order, cone, item * COLUMNS_IN_ITEM, (item + 1) * COLUMNS_IN_ITEM, scaled);
 }
 
-INLINE void add_cone(int n, Cone *cone, Team *team) {
+INLINE void add_cone(int n, Cone *cone, Team *team, int thread) {
     const Newton *system = cone->system;
     const Complex *z = system->z_full + cone->row, *y = system->s_inverse + cone->row;
     const int count = system->block_start[cone->block + 1] - system->block_start[cone->block];
     product_tables(n, z, y, cone->shared->tables);
-    if (team && n >= SHARED_ORDER) {
+    const int items = (count + COLUMNS_IN_ITEM - 1) / COLUMNS_IN_ITEM;
+    if (n >= SHARED_ORDER && team) {
         team_run(team, build_shared_scaling, cone, n);
-        team_run(team, add_shared_columns, cone, (count + COLUMNS_IN_ITEM - 1) / COLUMNS_IN_ITEM);
+        team_run(team, add_shared_columns, cone, items);
+    } else if (n >= SHARED_ORDER) {
+        /* The same compiled code, since another copy might round otherwise. */
+        for (int k = 0; k < n; k++) build_shared_scaling(cone, k, thread);
+        for (int k = 0; k < items; k++) add_shared_columns(cone, k, thread);
     } else {
         for (int k = 0; k < n; k++) product_columns(n, k, z, y, cone->shared->tables, cone->shared->scaling);
         add_columns(n, cone, 0, count, cone->shared->columns);
@@ -119,7 +124,7 @@ HOT static void add_blocks(void *context, const Front *front, Team *team, int th
             add_row(system, front, block, system->z[row] / system->s[row]);
         else {
             Cone cone = {system, front, system->scratch + thread, block, row, source.order};
-            WITH_ORDER(cone.order, add_cone(n, &cone, team))
+            WITH_ORDER(cone.order, add_cone(n, &cone, team, thread))
         }
     }
 }

@@ -13,9 +13,10 @@
 #include "hermitian.h"
 #include "ldl.h"
 
-/* bounding/backends/native/library.py mirrors this. A is stored by rows, and again by columns. */
+/* bounding/backends/native/library.py mirrors this. A is stored by rows, and again by columns. The work is cut up for
+ * `most_threads`, however many `threads` take it, so that every sum has one order and the answer one set of bits. */
 typedef struct {
-    int variables, rows, penalised, equations, kept, linear, cones, threads;
+    int variables, rows, penalised, equations, kept, linear, cones, threads, most_threads;
     const int *orders, *start, *column, *column_start, *row;
     const double *value, *column_value, *p, *b, *lo, *hi;
     Gemm *gemm;

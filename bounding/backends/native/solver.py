@@ -1,6 +1,7 @@
 """The iterations, and when to stop them."""
 
 import ctypes
+import os
 import time
 import weakref
 
@@ -10,6 +11,7 @@ from bounding.backends.endings import Ending
 from bounding.backends.native.form import standard_form
 from bounding.backends.native.library import Iterate, Problem, matrix_product
 from bounding.backends.protocol import Answer, Goal
+from bounding.backends.work import step_work
 from bounding.machine.exhaustion import BLAS_BUFFER_BYTES, require_address_space
 from bounding.notices import notify
 from bounding.stop import Stop
@@ -26,10 +28,17 @@ FIRST_GAPS = 1e3, 1e5
 # A further step, and making its bound safe, take the time of this many steps. If that would overrun the time limit by
 # more than these seconds, the work would be ended and lost. So the solve stops, with its best bound so far.
 _STEPS_TO_FINISH, _OVERRUN_SECONDS = 3, 0.5
+# Each further thread needs this much work in a step. The library has no threads on Windows.
+WORK_PER_THREAD, MOST_THREADS = 1.5e-3, 1 if os.name == "nt" else 8
+
+
+def useful_threads(program: ConicProgram) -> int:
+    """The most threads that a step can keep busy."""
+    return min(MOST_THREADS, 1 + int(step_work(program) / WORK_PER_THREAD))
 
 
 class InteriorPoint:
-    """One program's plan of factorisation, for any number of objectives."""
+    """One program's plan of factorisation, for any number of objectives. Its answers do not depend on `threads`."""
 
     def __init__(
         self, library: ctypes.CDLL, program: ConicProgram, stop: Stop, attempt: int = 0, threads: int = 1
@@ -44,9 +53,8 @@ class InteriorPoint:
         self._arrays = [np.ascontiguousarray(part, np.intc) for part in indices]
         self._arrays += [np.ascontiguousarray(part, float) for part in numbers]
         sizes = len(program.lo), len(form.b), form.penalised, form.equations, form.kept, form.linear, len(form.orders)
-        self._system = library.ipm_new(
-            Problem(*sizes, threads, *(part.ctypes.data for part in self._arrays), matrix_product())
-        )
+        addresses = (part.ctypes.data for part in self._arrays)
+        self._system = library.ipm_new(Problem(*sizes, threads, useful_threads(program), *addresses, matrix_product()))
         if not self._system:
             raise MemoryError("the conic solver could not allocate its factorisation")
         weakref.finalize(self, library.ipm_free, self._system)

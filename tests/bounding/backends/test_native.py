@@ -47,12 +47,12 @@ def test_bounds_agree_where_cliques_are_large_enough_for_blas():
     assert_agrees(program_of("pglib_opf_case89_pegase", "sdp"))
 
 
-class AfterTwoSteps(Stop):
+class AfterFourSteps(Stop):
     asked = 0
 
     def __call__(self):
         self.asked += 1
-        return self.asked > 2
+        return self.asked > 4
 
 
 @pytest.mark.parametrize("threads", [2, 5])
@@ -65,20 +65,16 @@ class AfterTwoSteps(Stop):
         (random_case(3), ["lifted"]),
     ],
 )
-def test_threads_take_the_steps_that_one_takes(case, cuts, threads):
-    """After so few steps, a wrong entry of the factors would not have been made up for."""
+def test_threads_give_the_bits_of_one(case, cuts, threads):
     program = program_of(case, "sdp", cuts)
     scale = cost_scale(program, np.inf)
     program = replace(program, cost=Objective(program.cost.p / scale, program.cost.q / scale))
-
-    def direction(count):
-        solver = InteriorPoint(library.library(), program, AfterTwoSteps(), threads=count)
-        return solver.solve(program.cost.q, Goal()).x
-
-    alone, shared = direction(1), direction(threads)
-    assert np.array_equal(shared, direction(threads))
-    # The length of a step is found to about 1%, slice by slice.
-    assert np.linalg.norm(shared - alone) <= 0.03 * np.linalg.norm(alone)
+    alone, shared = (
+        InteriorPoint(library.library(), program, AfterFourSteps(), threads=count).solve(program.cost.q, Goal())
+        for count in (1, threads)
+    )
+    assert np.array_equal(alone.x, shared.x)
+    assert np.array_equal(alone.z, shared.z)
 
 
 def test_a_solve_of_slow_steps_ends_before_the_time_limit_with_its_bound_so_far(monkeypatch):
@@ -101,7 +97,7 @@ def test_threads_give_the_bound_of_one():
     program = program_of("pglib_opf_case89_pegase", "sdp")
     with using_cores(2):
         shared = lower_bound(program, Native(attempts=1), Stop()).lower
-    assert shared == pytest.approx(lower_bound(program, Native(attempts=1), Stop()).lower, rel=2e-6)
+    assert shared == lower_bound(program, Native(attempts=1), Stop()).lower
 
 
 class OtherCones:
