@@ -94,9 +94,10 @@ INLINE void eliminate(const Work *work, int c, int since, int top, int bottom) {
         *(Lanes *)(column + i) = sum;
     }
     if (top <= c) {
-        /* A pivot lost to cancellation is made large, so that its unknown barely moves. */
+        /* Each pivot grows by about its rounding error, since refinement mends one that is too large, and not one that
+         * is too small. One that is lost to cancellation even so is made huge, so that its unknown barely moves. */
         double lost = 1e-15 * work->matrix->magnitude(work->matrix->context, index);
-        double pivot = column[c], sign = work->matrix->sign[index];
+        double sign = work->matrix->sign[index], pivot = column[c] + 0.3 * sign * lost;
         if (!(pivot * sign > lost)) pivot = sign * (1e8 * (lost + fabs(pivot)) + 1e-8);
         work->f->inverse_pivots[index] = 1 / pivot;
         /* With zeros on and above the diagonal, the loops here and in the solves can take whole lanes. */

@@ -214,7 +214,7 @@ void newton_solve(Newton *system, const double *f, const double *h, double *dx, 
         double error = 0;
         on_slices(system, find_residual, &solution);
         for (int k = 0; k < system->slice_count; k++) error += system->slices[k].result;
-        if (pass && (error < 0.01 * size + 1e-9 || error > 0.7 * before)) break;
+        if (pass && (error < 0.01 * size + 1e-9 || error > 0.95 * before)) break;
         before = pass ? error : INFINITY;
         for (int row = in->penalised; row < in->kept; row++) {
             double slack = row < in->equations ? 0 : system->s[row] / system->z[row] * (wanted[row] - dz[row]);

@@ -152,7 +152,8 @@ class InteriorPoint:
             if at.mu * len(z) < 0.01 * tolerance and (idle > 2 or at.cost - best <= tolerance):
                 return self._answer(z, Ending.CONVERGED if at.cost - best <= tolerance else Ending.STALLED)
             # Once the products of slacks and multipliers are a small part of the gap, rounding is what holds it open.
-            rounding = feasible and at.mu * len(z) < 0.1 * (at.cost - best)
+            # A search does not wait for a bound that has fallen back to recover.
+            rounding = feasible and at.mu * len(z) < 0.1 * (at.cost - (at.bound if goal.share else best))
             if idle > (3 if rounding or max(at.primal_step, at.dual_step) < _JAMMED else 15):
                 return self._answer(z, Ending.STALLED)
         return self._answer(z, Ending.STEP_LIMIT)

@@ -12,6 +12,7 @@ typedef struct {
 } Iterate;
 
 static const double SHORT_STEP = 0.62;
+enum { MOST_PASSES = 10 };
 
 static double larger(double a, double b) { return a > b ? a : b; }
 static double smaller(double a, double b) { return a < b ? a : b; }
@@ -153,14 +154,14 @@ EXPORT int ipm_step(Newton *system, Iterate *at, double floor) {
     double target = larger(sigma * at->mu, floor);
 
     aim(system, target, floor >= at->mu ? 0 : least < 0.1 ? least : 1, ds, dz);
-    newton_solve(system, f, h, dx, ds, dz, 5);
+    newton_solve(system, f, h, dx, ds, dz, MOST_PASSES);
     primal = share * room(system, at->s, ds, 1 / share), dual = share * room(system, at->z, dz, 1 / share);
     if (smaller(primal, dual) < SHORT_STEP) {
         /* Correct again, for the products of the corrector's own steps, and keep whichever goes further. */
         size_t length = (in->variables + 2 * (size_t)in->rows) * sizeof(double);
         memcpy(dz + in->rows, dx, length);
         aim(system, target, 1, ds, dz);
-        newton_solve(system, f, h, dx, ds, dz, 5);
+        newton_solve(system, f, h, dx, ds, dz, MOST_PASSES);
         double along_s = share * room(system, at->s, ds, 1 / share),
                along_z = share * room(system, at->z, dz, 1 / share);
         if (along_s * along_z > primal * dual)
