@@ -79,16 +79,20 @@ class Model:
     def rows(self, box: Box) -> list[Rows]:
         space = self.space
         box = self.widened(box)
-        rows = self._network_rows(space, box)
-        rows = rows + space.once("links", lambda: link_rows(space)) + range_rows(space, box) + cost_rows(space, box)
-        rows += self.relaxation.rows(space, box)
+        rows = self._network_rows(space, box) + space.once("links", lambda: link_rows(space)) + range_rows(space, box)
+        # Families may share rows, and a repeated equation would make the solvers' systems singular.
+        return list({id(block): block for block in rows + self.relaxing_rows(box)}.values())
+
+    def relaxing_rows(self, box: Box) -> list[Rows]:
+        """Those that relax what is not convex, on a box that has been `widened`: of the cost, and of each family."""
+        space = self.space
+        rows = cost_rows(space, box) + self.relaxation.rows(space, box)
         for family in self.cuts:
             started, tally = time.perf_counter(), self.tally[family.name]
             own = family.rows(space, box)
             tally.add(Tally(rows=sum(block.count for block in own), seconds=time.perf_counter() - started))
             rows += own
-        # Families may share rows, and a repeated equation would make the solvers' systems singular.
-        return list({id(block): block for block in rows}.values())
+        return rows
 
     def program(self, box: Box, known: Box | None = None, pool: CutPool = ()) -> ConicProgram:
         """The relaxation over a box that is not empty.

@@ -37,6 +37,10 @@ class History:
         if visit := self._visits.get(node):
             visit.lower = max(visit.lower, outcome.lower)
 
+    def aimed(self, node: Node, rest: Node) -> None:
+        if visit := self._visits.get(node):
+            self._visits[rest] = visit
+
     def branched(self, node: Node, split: Split, children: list[Node]) -> None:
         if visit := self._visits.pop(node, None):
             visit.split = True

@@ -17,6 +17,7 @@ def describe_moves(moves: list[MadeMove], reading: Reading) -> list[dict[str, An
             "seconds": move.seconds,
             "gap_before": shown_bounds(reading, *move.before)[2],
             "gap_after": shown_bounds(reading, *move.after)[2],
+            "aim": shown_bounds(reading, move.aim, move.after[1])[2] if move.aim < move.after[1] else None,
             "halvings": move.halvings,
         }
         for move in moves

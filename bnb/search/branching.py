@@ -66,7 +66,7 @@ class Violation:
         if relaxed is None:
             return None
         layout, values = box.layout, relaxed.values
-        violation = relaxed.magnitude_error + relaxed.angle_error
+        violation = relaxed.violation
         entries, error = _candidates(model, box, relaxed)
         score = violation * np.sqrt(error.max(axis=0))
         price = abs(model.network.costs.total(values[layout.u])) / max(abs(values[layout.u]).sum(), 1e-3)

@@ -19,11 +19,6 @@ class Executor(Protocol):
         """How many tasks it should hold now: one for each worker, or more."""
         ...
 
-    @property
-    def threads_suffice(self) -> bool:
-        """Whether a bound that runs alone gains more from the other cores as threads than spare tasks would."""
-        ...
-
     def submit(self, ticket: int, task: Task) -> None: ...
 
     def wait(self) -> list[tuple[int, Outcome]]:
@@ -35,7 +30,7 @@ class InProcess:
     """Runs one task at a time, in the search's own process."""
 
     workers = capacity = most_workers = 1
-    lost_workers, threads_suffice = 0, False
+    lost_workers = 0
 
     def __init__(self, runner: Runner) -> None:
         self._runner = runner

@@ -12,11 +12,10 @@ from bnb.search.agenda import Agenda, Assignment, Observer
 from bnb.search.contradictions import contradiction_on_arrival
 from bnb.search.executor import Executor
 from bnb.search.outcome import Outcome, Usage
+from bnb.search.scheduling.aims import Aims
 from bnb.search.scheduling.local_solves import LocalSolves
 from bnb.search.scheduling.move_log import LOCAL_SOLVE, MoveLog, made_move
 from bnb.search.scheduling.pace import MOST_IN_LOAN, Loan, Pace
-from bnb.search.scheduling.planner import Experience
-from bnb.search.scheduling.rounds import Crew
 from bnb.search.settings import Settings
 from bnb.search.subtrees import SubtreeOutcome, SubtreeTask, graft, lend
 from bnb.search.tasks import AuditTask, BoundTask, LocalTask, SurveyTask, TightenTask
@@ -51,7 +50,7 @@ class State:
 def _phase(assignment: Assignment) -> str:
     if isinstance(assignment.task, LocalTask):
         return "local"
-    if isinstance(assignment.task, TightenTask):
+    if assignment.move:
         return "tightening"
     branched = isinstance(assignment.task, SubtreeTask) or any(node.depth for node in assignment.nodes)
     return "branching" if branched else "relaxation"
@@ -83,11 +82,11 @@ class Search:
         self._executor = executor
         self._stop = stop
         self.move_log = MoveLog()
-        self._agenda = agenda = Agenda(network, settings, stop, Experience(), self.move_log.add)
+        self._agenda = agenda = Agenda(network, settings, stop, Aims(stop), self.move_log.add)
         agenda.upper, agenda.visited, agenda.observers = state.upper, state.nodes, observers or []
         agenda.witness = Witness.of(network, self.incumbent) if self.incumbent else None
         agenda.most_visited = math.inf if settings.node_limit is None else state.nodes + settings.node_limit
-        agenda.keep(state.open)
+        agenda.begin_stage(state.open)
         self._running: dict[int, Assignment] = {}
         self._starts: deque[Point | int] = deque([] if self.incumbent else [0])
         self._hint: Point | None = None
@@ -177,7 +176,8 @@ class Search:
 
     def _dispatch(self) -> bool:
         """Start the most urgent task, if there is one."""
-        agenda, root, idle = self._agenda, self._agenda.initial, self._crew().idle
+        agenda, root = self._agenda, self._agenda.initial
+        agenda.workers = self._pace.fed(self.workers)
         if self._audit is None and self._awaits_audit():
             audit = AuditTask(root, self.upper, witness=agenda.witness_in(root), rung=agenda.last_rung)
             return self._submit(Assignment(audit), audits=True)
@@ -191,18 +191,13 @@ class Search:
             return self._submit(Assignment(local, nodes))
         if not self._surveyed:
             return self._submit(agenda.survey())
-        if found := agenda.due_tightening(idle) or self._loan():
+        if found := agenda.due_task() or self._loan():
             return self._submit(found)
         if found := agenda.next_bound(self.incumbent):
             assert isinstance(found.task, BoundTask)
             return self._submit(found, audits=self._audit is None and found.task.witness is not None)
-        if idle <= 0 or self._executor.threads_suffice:
-            return False
-        return self._submit(agenda.rival_climb() or agenda.spare_tightening())
-
-    def _crew(self) -> Crew:
-        workers = self._pace.fed(self.workers)
-        return Crew(workers, workers * (self._executor.capacity // self.workers) - len(self._running))
+        room = len(self._running) < agenda.workers * (self._executor.capacity // self.workers)
+        return room and self._submit(agenda.spare_task())
 
     def _loan(self) -> Assignment | None:
         """Near a node limit nothing is lent, so that the count is exact."""
@@ -253,8 +248,7 @@ class Search:
         self._surveyed |= isinstance(task, SurveyTask)
         if isinstance(task, BoundTask | TightenTask):
             self._pace.note(outcome.seconds, 1, isinstance(task, TightenTask))
-        crew = self._crew()
-        useful = not nodes or agenda.absorb(assignment, outcome, crew._replace(idle=crew.idle - len(agenda.frontier)))
+        useful = not nodes or agenda.absorb(assignment, outcome)
         if isinstance(task, BoundTask) and not agenda.settled(nodes[0].lower):
             self._plan_local_solves(outcome)
         return useful

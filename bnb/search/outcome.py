@@ -13,10 +13,12 @@ from bounding.conic.ladder import Rung
 from bounding.conic.recording.steps import Step
 from bounding.conic.relaxed_point import Relaxed
 from bounding.conic.witness import Contradiction
+from bounding.narrowing.look_ahead import Multipliers
 from bounding.narrowing.neighbourhood import Hold
-from bounding.narrowing.sensitivity import RowPrices
+from bounding.narrowing.selection import End
 from cases.arrays import Array
 from cases.problem.point import Point
+from relaxations.algebra.intervals import Interval
 from relaxations.lifting.cut_pool import CutPool
 from relaxations.model import Tally
 
@@ -66,8 +68,10 @@ class Outcome:
         steps: The records that a proof needs for this outcome.
         step_work: The work of one solver step on the program that gave the bound.
         star_work: What the bus-current cut at each bus would add to that.
-        prices: What the multipliers of a bound say of the ranges and of the buses with the bus-current cut.
-        hold: Those multipliers, where tightening in neighbourhoods may pay.
+        multipliers: Those of a bound's rows that depend on ranges.
+        batches: The ends that a look-ahead would tighten, with the best first.
+        reach: The hull of the points of tightening's solves.
+        hold: All of a bound's multipliers, where tightening in neighbourhoods may pay.
         can_widen: Whether the bound's cliques were held under their full order.
         first_rung: Where a survey says that nodes should begin.
         contradiction: A step or family that excluded the incumbent. No bound that rests on it can be trusted.
@@ -83,7 +87,9 @@ class Outcome:
     pool: CutPool = ()
     steps: Sequence[Step] = ()
     contradiction: Contradiction | None = None
-    prices: RowPrices | None = None
+    multipliers: Multipliers | None = None
+    batches: Sequence[list[End]] = ()
+    reach: Interval | None = None
     step_work: float = 0.0
     star_work: Array | None = None
     hold: Hold | None = None

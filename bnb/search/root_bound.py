@@ -11,28 +11,25 @@ from bnb.search.contradictions import contradiction_on_arrival
 from bnb.search.merit_order import merit_order_bound
 from bnb.search.outcome import Outcome, Usage
 from bnb.search.runner import BoundListener, Runner, ignore_bound
+from bnb.search.scheduling.local_solves import RANDOM_STARTS
 from bnb.search.tasks import AuditTask, BoundTask, BoxTask, LocalTask, Task, TightenTask
-from bnb.search.tasks.bounds import ROOT_ROUNDS
 from bnb.search.workspace import Workspace
 from bounding.conic.lower_bound import lower_bound
 from bounding.conic.relaxed_point import Relaxed, read_relaxed
 from bounding.conic.safe import box_bound
-from bounding.conic.separation import Loop
+from bounding.conic.separation import MOST_ROUNDS, Loop
 from bounding.conic.witness import Witness
+from bounding.local.casadi_model import LARGE_BUSES
 from bounding.narrowing.propagation import Propagator
-from bounding.narrowing.selection import ranked_batches
+from bounding.narrowing.selection import violated_batches
 from bounding.narrowing.tightening import Guide
 from cases.graph.cycles import cycle_terms
 from cases.problem.point import Point
 from relaxations.lifting.box import Box, initial_box
 from relaxations.lifting.cut_pool import CutPool
 
-# The share of the pairs that each round of tightening takes.
-SHARES = (0.1, 0.2, 0.4)
-_FEWEST_PAIRS = 8
-_MORE_STARTS = 4
-# With more buses, a local solve takes longer than most bounds, so a second is made only if the first fails.
-_QUICK_LOCAL_BUSES = 1000
+# The first round of tightening takes this share of the pairs, or these few. Each later one takes twice the share.
+_FIRST_SHARE, _FEWEST_PAIRS, _ROUNDS = 0.1, 8, 3
 
 
 class RootBound:
@@ -73,8 +70,9 @@ class RootBound:
             # A run that finishes reports the relaxation's own bound, even where the merit order's is higher.
             self.lower = max(self.lower, merit_order_bound(self.workspace).lower if least is None else least)
         starts: list[Point | int] = [relaxed.point] if relaxed and self._open() else []
-        quick = len(self.workspace.network.buses) <= _QUICK_LOCAL_BUSES
-        for start in [] if hopeless else [*starts, *range(1, _MORE_STARTS + 1)]:
+        # On a large network a local solve takes longer than most bounds, so a second is made only if the first fails.
+        quick = len(self.workspace.network.buses) < LARGE_BUSES
+        for start in [] if hopeless else [*starts, *range(1, RANDOM_STARTS + 1)]:
             if self._open() and ((quick and isinstance(start, Point)) or not self.incumbent):
                 self._do(LocalTask(start))
         if self._witness and (audited is None or self._witness.ceiling < audited.cost):
@@ -113,14 +111,12 @@ class RootBound:
 
     def _tighten(self, relaxed: Relaxed | None, report: Callable[["RootBound"], None]) -> None:
         network, box = self.workspace.network, self._initial
-        for share in SHARES:
+        for share in _FIRST_SHARE * 2 ** np.arange(_ROUNDS):
             if relaxed is None:
                 return
             guide = Guide(relaxed.values, self.lower, self._pool)
             count = max(math.ceil(share * len(network.pairs)), _FEWEST_PAIRS)
-            for batch in ranked_batches(
-                network, box.layout, relaxed, relaxed.magnitude_error + relaxed.angle_error, count
-            ):
+            for batch in violated_batches(network, box.layout, relaxed, count):
                 task = TightenTask(box, self.upper, batch, guide, witness=self._witness_in(box))
                 if self._open() and not self.cut_short and (step := self._do(task).narrowing):
                     box = step.apply(box)
@@ -164,7 +160,7 @@ class TextbookTask(BoxTask):
                 self.witness.audit(model, box, program)
             found, own = lower_bound(program, backend, stop, self.cutoff), model.space.ranges(box)
             self.report(first := max(found.lower, box_bound(replace(program, lo=own.lo, hi=own.hi))))
-            loop = Loop(model, backend, stop, self.cutoff, ROOT_ROUNDS, report=self.report, witness=self.witness)
+            loop = Loop(model, backend, stop, self.cutoff, MOST_ROUNDS, report=self.report, witness=self.witness)
             found, pool = loop.run(box, known, (), found)
             usage.solves["relaxation"], usage.families = found.solves, model.take_tally()
             relaxed = None if found.x is None else read_relaxed(model, workspace.fit, box, found.x)

@@ -1,7 +1,6 @@
 """The options of a run, checked once."""
 
 import math
-import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
@@ -12,6 +11,7 @@ from bnb.search.branching import BRANCHING, BranchingRule
 from bnb.search.tree import NODE_ORDERS, NodeOrder
 from bounding.backends.protocol import Backend
 from bounding.backends.registry import BACKENDS
+from bounding.machine.limits import machine_cores
 from cases.errors import InputError
 from relaxations.cuts.bus_current import BusCurrentCut
 from relaxations.lifting.family import Configurable, Family
@@ -20,7 +20,7 @@ from relaxations.registry import CUTS, RELAXATIONS
 CutChoice = str | Iterable[str | Family]
 
 # Each is a process, so a mistyped count could fill the memory.
-_MOST_LOCAL_WORKERS = 8 * (os.cpu_count() or 1)
+_MOST_LOCAL_WORKERS = 8 * machine_cores()
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,9 @@ class Settings:
         return replace(
             self, cuts=tuple(replace(c, buses=buses) if isinstance(c, BusCurrentCut) else c for c in self.cuts)
         )
+
+    def tightens_at(self, depth: int) -> bool:
+        return self.tightening == "all" or (self.tightening == "root" and not depth)
 
     def tolerance(self, upper: float) -> float:
         """How far under `upper` a lower bound may be, with the search done."""

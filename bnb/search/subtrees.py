@@ -2,16 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from copy import deepcopy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from bnb.search.agenda import Agenda, Assignment
 from bnb.search.branching import Split
 from bnb.search.outcome import Outcome, Usage
 from bnb.search.scheduling.move_log import MadeMove
-from bnb.search.scheduling.planner import Experience
-from bnb.search.scheduling.rounds import Crew
 from bnb.search.tasks import run_timed
 from bnb.search.tree import Narrowing, Node
 from bnb.search.workspace import Workspace
@@ -48,7 +45,6 @@ class SubtreeOutcome(Outcome):
     leaves: Sequence[Leaf] = ()
     visited: int = 0
     tasks: int = 0
-    experience: Experience = field(default_factory=Experience)
 
 
 class _Recorder:
@@ -69,6 +65,9 @@ class _Recorder:
         for child in children:
             self.places[child] = len(self.places), root
 
+    def aimed(self, node: Node, rest: Node) -> None:
+        raise AssertionError("a worker lowers no aim")
+
 
 @dataclass(frozen=True, eq=False)
 class SubtreeTask:
@@ -77,21 +76,20 @@ class SubtreeTask:
     roots: Sequence[Node]
     cutoff: float
     witness: Witness | None
-    experience: Experience
     most_tasks: int
 
     def run(self, workspace: Workspace) -> Outcome:
         roots, usage, stop = [replace(root) for root in self.roots], Usage(), workspace.stop
         recorder = _Recorder(roots)
-        agenda = Agenda(workspace.network, workspace.settings, stop, deepcopy(self.experience), recorder.moved)
+        agenda = Agenda(workspace.network, workspace.settings, stop, None, recorder.moved)
         agenda.upper, agenda.witness, agenda.observers = self.cutoff, self.witness, [recorder]
         agenda.keep(roots)
         tasks, relaxed = 0, None
-        while not stop() and (next_ := agenda.due_tightening() or (tasks < self.most_tasks and agenda.next_bound())):
+        while not stop() and (next_ := agenda.due_task() or (tasks < self.most_tasks and agenda.next_bound())):
             outcome = run_timed(next_.task, workspace)
             if outcome.contradiction:
                 return outcome
-            agenda.absorb(next_, outcome, Crew())
+            agenda.absorb(next_, outcome)
             usage.add(outcome.usage)
             tasks, relaxed = tasks + 1, outcome.relaxed or relaxed
         agenda.end_moves()
@@ -100,7 +98,7 @@ class SubtreeTask:
             number, root = recorder.places[node]
             narrowing = Narrowing.between(boxes[root], node.box(agenda.initial))
             # Only its box and bound matter, for a later run with a smaller gap.
-            state = Node(None, node.lower, node.depth, node.visited) if agenda.settled(node.lower) else node
+            state = Node(None, node.lower, node.depth, node.visited, node.aim) if agenda.settled(node.lower) else node
             leaves.append(Leaf(number, root, replace(state, narrowing=narrowing)))
         return SubtreeOutcome(
             usage,
@@ -109,22 +107,18 @@ class SubtreeTask:
             leaves=leaves,
             visited=agenda.visited,
             tasks=tasks,
-            experience=agenda.planner.experience,
         )
 
 
 def lend(agenda: Agenda, count: int, most_tasks: int) -> Assignment | None:
     """Up to `count` nodes of the frontier. One that other workers are tightening is not lent."""
     roots: list[Node] = []
-    while len(roots) < count and agenda.frontier and not agenda.is_tightened(agenda.frontier.first()):
-        if (node := agenda.take()) and agenda.is_tightened(node):
-            agenda.release([node], [node])
-        elif node:
-            roots.append(node)
+    while len(roots) < count and (node := agenda.take_to_lend()):
+        roots.append(node)
     if not roots:
         return None
     sent = [replace(root, narrowing=Narrowing.between(agenda.initial, root.box(agenda.initial))) for root in roots]
-    return Assignment(SubtreeTask(sent, agenda.upper, agenda.witness, agenda.planner.experience, most_tasks), roots)
+    return Assignment(SubtreeTask(sent, agenda.upper, agenda.witness, most_tasks), roots)
 
 
 def graft(agenda: Agenda, roots: Sequence[Node], outcome: SubtreeOutcome) -> None:
@@ -135,7 +129,7 @@ def graft(agenda: Agenda, roots: Sequence[Node], outcome: SubtreeOutcome) -> Non
         if event.move:
             agenda.log_move(node, event.move)
         elif event.split:
-            nodes += (children := [Node(depth=node.depth + 1), Node(depth=node.depth + 1)])
+            nodes += (children := [Node(depth=node.depth + 1, aim=node.aim) for _ in range(2)])
             for observer in agenda.observers:
                 observer.branched(node, event.split, children)
         else:
@@ -146,5 +140,4 @@ def graft(agenda: Agenda, roots: Sequence[Node], outcome: SubtreeOutcome) -> Non
         own = state.narrowing
         nodes[number].take_on(state, Narrowing(own.index, own.lo, own.hi, roots[root].narrowing))
     agenda.visited += outcome.visited
-    agenda.planner.experience = outcome.experience
     agenda.release(roots, [nodes[leaf.node] for leaf in outcome.leaves])

@@ -3,17 +3,21 @@
 import heapq
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import count
-from typing import Any, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 import numpy as np
 
-from bnb.search.scheduling.yields import Record
+from bnb.search.scheduling.rule import Record
 from bounding.conic.ladder import Rung
 from cases.arrays import Array
+from relaxations.algebra.intervals import Interval
 from relaxations.lifting.box import Box
 from relaxations.lifting.cut_pool import CutPool
+
+if TYPE_CHECKING:
+    from bnb.search.moves.move import Move
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -41,10 +45,6 @@ class Narrowing:
         np.minimum.at(hi, place, np.concatenate([self.hi, other.hi]))
         return Narrowing(index, lo, hi, self.earlier)
 
-    def narrows(self, box: Box) -> bool:
-        """Whether its own ranges cut anything from this box."""
-        return bool(((self.lo > box.lo[self.index]) | (self.hi < box.hi[self.index])).any())
-
     def apply(self, box: Box) -> Box:
         steps: list[Narrowing] = [self]
         while (earlier := steps[-1].earlier) is not None:
@@ -54,33 +54,24 @@ class Narrowing:
         )
 
 
-@dataclass(frozen=True, eq=False)
-class Weights:
-    """From 0 to 1 for each bus pair and each entry of the box, and low where tightening was lately tried or failed.
-
-    `gap` is the node's absolute gap when the weights were last raised.
-    """
-
-    pairs: Array
-    entries: Array
-    gap: float
-
-
 @dataclass(slots=True, eq=False)
 class Node:
     """No feasible point of the node's box costs less than `lower`, unless it costs more than the incumbent.
 
-    The fields from `pool` on only steer the work on it.
+    Its box may have lost points that cost more than its `aim`. Other nodes cover those. The fields from `pool` on only
+    steer the work on it. `reach` is the hull of its latest tightening solves' points, and `move` is the one under way.
     """
 
     narrowing: Narrowing | None = None
     lower: float = -math.inf
     depth: int = 0
     visited: bool = False
+    aim: float = math.inf
     pool: CutPool = ()
     rung: Rung = field(default_factory=Rung)
-    weights: Weights | None = None
-    record: Record | None = None
+    reach: Interval | None = None
+    record: Record = field(default_factory=Record)
+    move: "Move | None" = None
     # What the log of moves calls it, once it has made one.
     number: int = 0
 
@@ -92,12 +83,18 @@ class Node:
             self.narrowing = self.narrowing.merged(step) if self.narrowing else step
 
     def charge(self, work: float) -> None:
-        self.record = (self.record or Record()).charged(work)
+        self.record = replace(self.record, spent=self.record.spent + work)
 
     def take_on(self, copy: "Node", narrowing: Narrowing) -> None:
         """Become what a worker has made of a copy of this node."""
         self.narrowing, self.lower, self.visited = narrowing, max(self.lower, copy.lower), copy.visited
-        self.pool, self.rung, self.weights, self.record = copy.pool, copy.rung, copy.weights, copy.record
+        self.pool, self.rung, self.reach, self.record, self.move = (
+            copy.pool,
+            copy.rung,
+            copy.reach,
+            copy.record,
+            copy.move,
+        )
 
     def children(self, entry: int, value: float) -> list["Node"]:
         """Two nodes that cover this one."""
@@ -105,13 +102,14 @@ class Node:
         steps = (
             Narrowing(np.array([entry], np.int32), np.array([lo]), np.array([hi]), self.narrowing) for lo, hi in sides
         )
-        inherited: dict[str, Any] = {
-            "pool": self.pool,
-            "rung": self.rung,
-            "weights": self.weights,
-            "record": self.record,
-        }
-        return [Node(step, self.lower, self.depth + 1, **inherited) for step in steps]
+        return [
+            replace(self, narrowing=step, depth=self.depth + 1, visited=False, reach=None, number=0) for step in steps
+        ]
+
+    def aim_at(self, aim: float) -> "Node":
+        """Keep only the points that cost at most `aim`, and return a node for the others."""
+        rest, self.aim = replace(self, lower=aim, move=None), aim
+        return rest
 
 
 @runtime_checkable
@@ -174,11 +172,6 @@ class Frontier:
 
     def pop(self) -> None:
         del self._waiting[heapq.heappop(self._by_key)[1]]
-
-    def set_first_aside(self, keep: bool) -> None:
-        if keep:
-            self.set_aside(self.first())
-        self.pop()
 
     def set_aside(self, node: Node) -> None:
         self._aside.append(node)

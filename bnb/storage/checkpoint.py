@@ -23,7 +23,7 @@ from cases.tables.misreading import revision_of
 from cases.tables.reading import Reading
 from relaxations.lifting.box import initial_box
 
-FORMAT = 1
+FORMAT = 2
 MOST_CHECKPOINT_BYTES = 20_000_000_000
 _KIND = "opf-bnb checkpoint"
 _TABLES = {
@@ -71,6 +71,7 @@ def save_checkpoint(path: StrPath, case: Case, reading: Reading, state: State) -
         archive.writestr("revision", str(revision))
         for name, kind in _TABLES.items():
             archive.writestr(name, np.array(rows[name], kind).tobytes())
+        archive.writestr("aims", np.array([node.aim for node in state.open], "<f8").tobytes())
         if state.journal:
             archive.writestr("proof.json", json.dumps(state.journal))
 
@@ -86,7 +87,11 @@ def load_checkpoint(path: StrPath, case: Case, reading: Reading, network: Networ
                 header["case"]["revision"] = int(archive.read("revision"))
             _require_match(header, case, reading)
             tables = [np.frombuffer(archive.read(name), kind) for name, kind in _TABLES.items()]
-            state = _state(header, network, *tables)
+            # Format 1 had no aims.
+            aims = (
+                np.frombuffer(archive.read("aims"), "<f8") if header["format"] > 1 else np.full(len(tables[-1]), np.inf)
+            )
+            state = _state(header, network, aims, *tables)
             state.journal = json.loads(archive.read("proof.json")) if "proof.json" in archive.namelist() else None
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
         raise InputError(f"{path}: {error.strerror}") from None
@@ -122,8 +127,8 @@ def _opened(path: StrPath) -> zipfile.ZipFile:
 def _require_match(header: dict[str, Any], case: Case, reading: Reading) -> None:
     if header["kind"] != _KIND:
         raise ValueError
-    if header["format"] != FORMAT:
-        raise InputError(f"the checkpoint has format {header['format']!r}, and this release reads {FORMAT}")
+    if header["format"] not in range(1, FORMAT + 1):
+        raise InputError(f"the checkpoint has format {header['format']!r}, and this release reads up to {FORMAT}")
     if cause := case.why_misread(header["case"], header["reading"], reading.flow_limit):
         raise InputError(f"the checkpoint {cause}")
     if not case.is_named_by(header["case"]):
@@ -137,7 +142,7 @@ def _require_match(header: dict[str, Any], case: Case, reading: Reading) -> None
             )
 
 
-def _state(header: dict[str, Any], network: Network, ranges: Array, links: Array, nodes: Array) -> State:
+def _state(header: dict[str, Any], network: Network, aims: Array, ranges: Array, links: Array, nodes: Array) -> State:
     entry, lo, hi = (ranges[name].copy() for name in ("entry", "lo", "hi"))
     sound = (
         len(nodes) == header["open_nodes"]
@@ -145,7 +150,7 @@ def _state(header: dict[str, Any], network: Network, ranges: Array, links: Array
         and (links["ranges"] >= 0).all()
         and ((entry >= 0) & (entry < len(initial_box(network).lo))).all()
         and min(links["earlier"].min(initial=-1), nodes["link"].min(initial=-1)) == -1
-        and not any(np.isnan(part).any() for part in (lo, hi, nodes["lower"]))
+        and not any(np.isnan(part).any() for part in (lo, hi, nodes["lower"], aims))
     )
     incumbent = header["incumbent"] and _point(header["incumbent"])
     upper = math.inf if header["upper_bound"] is None else float(header["upper_bound"])
@@ -164,7 +169,10 @@ def _state(header: dict[str, Any], network: Network, ranges: Array, links: Array
         zip(links["earlier"].tolist(), links["ranges"].tolist(), links["ranges"].cumsum().tolist(), strict=True)
     ):
         made[n] = Narrowing(entry[end - size : end], lo[end - size : end], hi[end - size : end], made[earlier])
-    opened = [Node(made[link], lower, depth, bool(seen)) for link, lower, depth, seen in nodes.tolist()]
+    opened = [
+        Node(made[link], lower, depth, bool(seen), aim)
+        for (link, lower, depth, seen), aim in zip(nodes.tolist(), aims.tolist(), strict=True)
+    ]
     return State(opened, incumbent, min(upper, cost), int(header["nodes"]))
 
 

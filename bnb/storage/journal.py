@@ -1,5 +1,6 @@
 """Every step of a search, by node. The records wait in a file until it is known which the final bound needs."""
 
+import math
 import secrets
 import zlib
 from dataclasses import dataclass, field
@@ -33,20 +34,28 @@ def unprovable(settings: Settings) -> str | None:
 
 
 class Entry(NamedTuple):
-    """Where a `Step`'s record lies, and its other fields."""
+    """Where a `Step`'s record lies, its other fields, and the aim that its node then had."""
 
     offset: int
     length: int
     checksum: int
     lower: float
     narrows: bool
+    aim: float = math.inf
 
 
 @dataclass(eq=False)
 class Branch:
+    """A node's steps. For each of its aims, from the highest down, `rests` has the steps for costlier points."""
+
     entries: list[Entry] = field(default_factory=list)
     split: Split | None = None
     children: list["Branch"] = field(default_factory=list)
+    rests: list[tuple[float, "Branch"]] = field(default_factory=list)
+
+    @property
+    def below(self) -> list["Branch"]:
+        return [*self.children, *(rest for _, rest in self.rests)]
 
     def add(self, entry: Entry, held_by: int | None) -> None:
         """A neighbourhood rests on the last bound before it. So one that arrives after later bounds goes before them.
@@ -77,13 +86,17 @@ class Journal:
         """Record a task's steps. A node that has been split takes no more."""
         for step in outcome.steps if node in self._open else ():
             if (offset := self._steps.append(step.record)) is not None:
-                entry = Entry(offset, len(step.record), step.checksum, step.lower, step.narrows)
+                entry = Entry(offset, len(step.record), step.checksum, step.lower, step.narrows, node.aim)
                 self._open[node].add(entry, step.held_by)
 
     def branched(self, node: Node, split: Split, children: list[Node]) -> None:
         branch = self._open.pop(node)
         branch.split, branch.children = split, [Branch() for _ in children]
         self._open.update(zip(children, branch.children, strict=True))
+
+    def aimed(self, node: Node, rest: Node) -> None:
+        self._open[rest] = Branch()
+        self._open[node].rests.append((node.aim, self._open[rest]))
 
     def read(self, entry: Entry) -> bytes:
         record, path = self._steps.read(entry.offset, entry.length), self._steps.path
@@ -100,12 +113,17 @@ class Journal:
             return None
         branches = [self.root]
         for branch in branches:
-            branches += branch.children
+            branches += branch.below
         numbers = {branch: n for n, branch in enumerate(branches)}
         return {
             "steps": path.name,
             "branches": [
-                [b.split, [[*entry[:3], repr(entry.lower), entry.narrows] for entry in b.entries]] for b in branches
+                [
+                    branch.split,
+                    [[*entry[:3], repr(entry.lower), entry.narrows, repr(entry.aim)] for entry in branch.entries],
+                    *(aim for aim, _ in branch.rests),
+                ]
+                for branch in branches
             ],
             "open": [numbers[self._open[node]] for node in nodes],
         }
@@ -128,7 +146,7 @@ def open_journal(
     journal = Journal(StepsFile(path, source, proof), root, dict(zip(nodes, places, strict=True)))
     waiting = [] if journal.error else [root]
     for branch in waiting:
-        waiting += branch.children
+        waiting += branch.below
         for entry in branch.entries:
             journal.read(entry)
     return journal
@@ -140,12 +158,14 @@ def _restored(saved: Any, count: int, resumed: StrPath) -> tuple[Branch, list[Br
     try:
         branches = [Branch() for _ in saved["branches"]]
         later = iter(branches[1:])
-        for branch, (split, entries) in zip(branches, saved["branches"], strict=True):
+        for branch, (split, entries, *aims) in zip(branches, saved["branches"], strict=True):
             branch.entries = [
-                Entry(int(at), int(size), crc, float(lower), narrows) for at, size, crc, lower, narrows in entries
+                Entry(int(at), int(size), crc, float(lower), narrows, *map(float, aim))
+                for at, size, crc, lower, narrows, *aim in entries
             ]
             if split:
                 branch.split, branch.children = (int(split[0]), float(split[1])), [next(later), next(later)]
+            branch.rests = [(float(aim), next(later)) for aim in aims]
         places, source = (
             [branches[saved["open"][n]] for n in range(count)],
             Path(resumed).resolve().with_name(saved["steps"]),

@@ -51,13 +51,17 @@ def _needed(journal: Journal, lower: float) -> Iterator[bytes]:
     """The steps that the claim depends on.
 
     A node becomes a leaf at its first step whose bound reaches the claim. Of its earlier steps, only those that narrow
-    its box are needed, and each bound that held the rest of the network for a neighbourhood.
+    its box are needed, and each bound that held the rest of the network for a neighbourhood. Steps under an
+    aim that is lower than the claim are left out, and those for the costlier points take their place.
     """
     waiting = [journal.root]
     while waiting:
         branch, bound = waiting.pop(), None
-        last = next((n for n, entry in enumerate(branch.entries) if entry.lower >= lower), None)
-        for n, entry in enumerate(branch.entries[: None if last is None else last + 1]):
+        entries = [entry for entry in branch.entries if entry.aim >= lower]
+        while rest := next((rest for aim, rest in branch.rests if aim < lower), None):
+            branch, entries = rest, entries + [entry for entry in rest.entries if entry.aim >= lower]
+        last = next((n for n, entry in enumerate(entries) if entry.lower >= lower), None)
+        for n, entry in enumerate(entries[: None if last is None else last + 1]):
             if n != last and not entry.narrows:
                 bound = entry
                 continue

@@ -13,6 +13,8 @@ from relaxations.algebra.rows import Cone
 
 # For a back end that does not count its steps.
 TYPICAL_STEPS = 20
+# Handling a program in Python, however small. Building and planning one takes ten times this.
+HANDLING_WORK = 4e-4
 
 
 def work_of_matrices(orders: Sequence[int] | Array | int) -> Array:
@@ -32,5 +34,5 @@ def step_work(program: ConicProgram) -> float:
 
 def solving_work(program: ConicProgram, solves: int, steps: int) -> float:
     """Building the program and planning its factorisation, these steps, and making each solve's bound safe."""
-    handling, step = 4e-4 + 3e-7 * len(program.b), step_work(program)
+    handling, step = HANDLING_WORK + 3e-7 * len(program.b), step_work(program)
     return (10 + solves) * handling + (3 + (steps or TYPICAL_STEPS * solves)) * step

@@ -65,7 +65,7 @@ class Aim:
 
 @dataclass(frozen=True)
 class Priced:
-    """A record's rows, and for each aim, its multipliers `z` and what is left of it once they have priced the rows.
+    """A record's rows, and for each objective, its multipliers `z` and what they leave of it by pricing the rows.
 
     That has these `slopes` in the variables, and is at least `least` over their `ranges`. The least values of each
     variable's own terms, `linear` and `curved`, are part of that sum.
@@ -135,8 +135,8 @@ class Lagrangian:
         blocks = [deriver.rows(name, record) for name in names]
         return blocks, Linear([(rows.terms, len(rows.constant.lo)) for rows in blocks], self.x.quantities)
 
-    def priced(self, record: Record, box: Range, aims: list[Aim]) -> Priced:
-        """Bound each aim from below, over the feasible points of the box."""
+    def priced(self, record: Record, box: Range, objectives: list[Aim]) -> Priced:
+        """Bound each objective from below, over the feasible points of the box."""
         x, size = self.x, self.x.grid.size
         wide = Range(record.numbers("lo", size), record.numbers("hi", size))
         require(nearly_holds(wide, box), "its rows are of a box that does not hold the node's")
@@ -146,17 +146,22 @@ class Lagrangian:
         require(varies == sorted(varies), "rows that depend on the box must come last")
         (first, fixed), (later, varying) = self._fixed, self._derived(record, wide, True)
         heights = [len(rows.constant.lo) for rows in first + later]
-        z = record.numbers("z", len(aims), sum(heights))
+        z = record.numbers("z", len(objectives), sum(heights))
         for rows, part in zip(first + later, np.split(z, np.cumsum(heights)[:-1], axis=1), strict=False):
             require_dual(rows.order, rows.equal, part)
 
-        objective, split = Linear([(aim.terms, 1) for aim in aims], x.quantities), sum(heights[: len(first)])
-        sums = objective.summed(np.eye(len(aims))), fixed.summed(-z[:, :split].T), varying.summed(-z[:, split:].T)
+        objective, split = (
+            Linear([(objective.terms, 1) for objective in objectives], x.quantities),
+            sum(heights[: len(first)]),
+        )
+        sums = objective.summed(np.eye(len(objectives))), fixed.summed(-z[:, :split].T), varying.summed(-z[:, split:].T)
         error = sum(spread + 4 * EPS * abs(middle) for middle, spread in sums) * (1 + 8 * EPS)
         middle, error = self._definitions.summed(sums[0][0] + sums[1][0] + sums[2][0], np.asarray(error))
-        price, cutoff = np.array([[aim.price, aim.cutoff] for aim in aims]).T[:, :, None]
+        price, cutoff = np.array([[objective.price, objective.cutoff] for objective in objectives]).T[:, :, None]
         slope, ranges = outward(middle.T - error.T, middle.T + error.T) + Range(price) * self._cost, x.ranges(box)
-        slope = x.without_products(slope, np.arange(x.count), self._cliques, [aim.shift for aim in aims])
+        slope = x.without_products(
+            slope, np.arange(x.count), self._cliques, [objective.shift for objective in objectives]
+        )
         linear, curved = least_terms(slope, ranges, x.u, Range(price) * self.curvature)
         constants = joined(Range(np.zeros(0)), *(rows.constant for rows in first + later))
         terms = np.hstack([linear, curved, (constants * -z).lo, ((self._constant - cutoff) * price).lo])

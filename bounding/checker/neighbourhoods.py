@@ -55,24 +55,26 @@ class HeldBound:
         rows = _Table([(rows.terms, len(rows.constant.lo)) for rows in blocks])
         return rows, _Table([(x.definitions(), x.quantities)]), joined(*(rows.constant for rows in blocks))
 
-    def least(self, record: Record, aims: list[Aim]) -> list[float]:
-        """A lower bound on each aim, over the feasible points of the bound's box."""
+    def least(self, record: Record, objectives: list[Aim]) -> list[float]:
+        """A lower bound on each objective, over the feasible points of the bound's box."""
         bound, x, (table, definitions, constants) = self._bound, self.lagrangian.x, self._tables
-        rows, z = self._listed(record, len(aims))
-        price, each = np.array([[aim.price] for aim in aims]), np.arange(len(aims))
+        rows, z = self._listed(record, len(objectives))
+        price, each = np.array([[objective.price] for objective in objectives]), np.arange(len(objectives))
         change = Range(price) * bound.z[0, rows] - z
-        of_aims, on_aims = _Table([(aim.terms, 1) for aim in aims]).summed(each, Range(np.eye(len(aims))))
+        of_objectives, on_objectives = _Table([(objective.terms, 1) for objective in objectives]).summed(
+            each, Range(np.eye(len(objectives)))
+        )
         of_rows, on_rows = table.summed(rows, Range(change.lo.T, change.hi.T))
-        touched, slope = definitions.summed(np.append(of_aims, of_rows), joined(on_aims, on_rows))
+        touched, slope = definitions.summed(np.append(of_objectives, of_rows), joined(on_objectives, on_rows))
         slope = Range(slope.lo.T, slope.hi.T) + Range(price) * bound.slopes[0, touched]
         cliques = [self._cliques[name][record.arrays[name]] for name in record.fields["rows"] if name in self._cliques]
-        slope = x.without_products(slope, touched, cliques, [aim.shift for aim in aims])
+        slope = x.without_products(slope, touched, cliques, [objective.shift for objective in objectives])
         curved = np.flatnonzero(np.isin(touched, x.u))
         units = np.searchsorted(x.u, touched[curved])
         own = least_terms(slope, bound.ranges[touched], curved, Range(price) * self.lagrangian.curvature[units])
         # What the bound has from the variables that these rows do not touch, and from all its constants.
         rest = least_sum(np.concatenate([bound.least, -bound.linear[0, touched], -bound.curved[0, units]]))
-        held = (Range(rest) - np.array([[aim.cutoff] for aim in aims])) * price
+        held = (Range(rest) - np.array([[objective.cutoff] for objective in objectives])) * price
         return [least_sum(terms) for terms in np.hstack([*own, (constants[rows] * change).lo, held.lo])]
 
     def _listed(self, record: Record, count: int) -> tuple[Array, Array]:

@@ -99,12 +99,12 @@ class Replay:
         require(held or record.step == "tighten", "no bound of its node comes before it")
         require(0 < len(solves) <= MOST_SOLVES, "it has too many solves, or none")
         lagrangian = held.lagrangian if held else self._prepared(record)
-        aims = [self._aim(lagrangian, solve) for solve in solves]
-        bounds = held.least(record, aims) if held else lagrangian.priced(record, self.box, aims).least
-        for solve, aim, least in zip(solves, aims, bounds, strict=True):
+        objectives = [self._objective(lagrangian, solve) for solve in solves]
+        bounds = held.least(record, objectives) if held else lagrangian.priced(record, self.box, objectives).least
+        for solve, objective, least in zip(solves, objectives, bounds, strict=True):
             if is_empty(self.box):
                 return
-            self.cutoff = min(self.cutoff, aim.cutoff) if aim.price else self.cutoff
+            self.cutoff = min(self.cutoff, objective.cutoff) if objective.price else self.cutoff
             if solve["entry"] is None:
                 require(least > 0, "its multipliers do not show that the box is empty")
                 self._narrow(np.array([0]), Range(1.0, 0.0))
@@ -114,7 +114,7 @@ class Replay:
             require(is_empty(found) or nearly_holds(claim, found), "its multipliers do not give its range")
             self._narrow(index, claim if is_empty(found) else claim | found)
 
-    def _aim(self, lagrangian: Lagrangian, solve: dict[str, Any]) -> Aim:
+    def _objective(self, lagrangian: Lagrangian, solve: dict[str, Any]) -> Aim:
         """Nothing; Re(W e^(-j centre)) for an angle; or else -side times the entry, or its square for a voltage."""
         grid, x, price = self.grid, lagrangian.x, number(solve["price"])
         require(price >= 0, "the price of a cutoff is negative")
@@ -132,7 +132,7 @@ class Replay:
         return Aim([(quantity, -float(solve["side"]))], price, cutoff, shift)
 
     def _implied(self, solve: dict[str, Any], index: Array, least: float) -> Range:
-        """The range of the entry, given the least value of its aim."""
+        """The range of the entry, given the least value of its objective."""
         box, pairs, pair = self.box, self.grid.network.pairs, index - len(self.grid.vm)
         if 0 <= pair[0] < len(pairs):
             both = box[pairs.i[pair]] * box[pairs.j[pair]]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bounding.backends.work import matrix_step_work
+from bounding.backends.work import HANDLING_WORK, matrix_step_work
 from bounding.conic.memory import matrix_work, needed_bytes
 from bounding.machine.limits import available_bytes
 from bounding.notices import notify
@@ -24,14 +24,11 @@ Stars = tuple[int, ...]
 _LARGE_WORK_PER_PAIR = 3e5
 # One clique of a higher order is that much work on a network of 14,000 pairs, so the rest need not be found.
 _HIGHEST_SURVEYED = 40
-# The order of the cliques on the first rung, and the lower ones for a run that is short of time or memory.
-_FIRST_ORDERS = 12, 7, 4, 3
+# The order of the cliques on the first rung. A run that is short of time or memory halves it, and halves it again.
+SMALL_ORDER = 12
 _WIDENING = 1.5
-# Whole cliques show better where the bus-current cut is needed. They come first if they take at most this many times
-# the work of small ones.
-_WORTH_WHOLE = 10
-# A climb may make a step this many times as dear, or bring it up to this much work.
-_MOST_GROWTH, _CHEAP_STEP = 4, 2e-3
+# A climb may make a step this many times as dear.
+_MOST_GROWTH = 3
 
 
 class Rung(NamedTuple):
@@ -60,7 +57,7 @@ class Climb(NamedTuple):
         if not isinstance(rung.applied_to(relaxation), HoldsStars):
             return Rung(rung.widest, tuple(sorted({*rung.stars, *self.buses})))
         growth = _MOST_GROWTH * (_WIDENING if rung.widest else 1)
-        allowed = min(max(growth * matrix_step_work(_orders(network, relaxation, rung)), _CHEAP_STEP), self.most_work)
+        allowed = min(growth * (matrix_step_work(_orders(network, relaxation, rung)) + HANDLING_WORK), self.most_work)
         for higher in self._candidates(network, rung):
             orders = _orders(network, relaxation, higher)
             if matrix_step_work(orders) > allowed:
@@ -104,13 +101,14 @@ def first_rung(network: Network, solver: str, most_work: float) -> Rung:
     """The rung after `soc`. A step on it takes at most `most_work`, unless it is the lowest."""
     if not (whole := chordal_extension(network, (), _HIGHEST_SURVEYED)).core:
         orders = [len(clique) for clique in whole.cliques]
-        capped = matrix_step_work(np.minimum(orders, _FIRST_ORDERS[0]))
-        allowed = min(_WORTH_WHOLE * capped, most_work / _MOST_GROWTH)
+        capped = matrix_step_work(np.minimum(orders, SMALL_ORDER))
+        # Whole cliques show better where the bus-current cut is needed. They come first if two climbs would reach them.
+        allowed = min(_MOST_GROWTH**2 * capped, most_work / _MOST_GROWTH)
         if matrix_step_work(orders) <= allowed and _fits_memory(orders, solver):
             return Rung()
-    for widest in _FIRST_ORDERS:
+    for widest in (orders_tried := [SMALL_ORDER, SMALL_ORDER // 2, SMALL_ORDER // 2 // 2]):
         orders = ChordalSemidefinite(widest=widest).matrix_orders(network)
-        if _fits_memory(orders, solver) and (matrix_step_work(orders) <= most_work or widest == _FIRST_ORDERS[-1]):
+        if _fits_memory(orders, solver) and (matrix_step_work(orders) <= most_work or widest == orders_tried[-1]):
             return Rung(widest)
     notify("the relaxation sdp does not fit in memory on this case; the search used soc")
     return Rung(2)

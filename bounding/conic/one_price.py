@@ -10,8 +10,6 @@ from relaxations.lifting.objective import cost_rows, objective
 from relaxations.lifting.shared_rows import balance_rows
 from relaxations.lifting.space import Space
 
-_HALVINGS = 24
-
 
 def balance_program(space: Space, box: Box) -> ConicProgram:
     """The cost, and the balance of active power alone."""
@@ -27,8 +25,8 @@ def price_bound(program: ConicProgram) -> ConicBound:
     p, q, supply, lo, hi = (part[used] for part in (cost.p, cost.q, supply, program.lo, program.hi))
     high = float((abs(q) + p * np.maximum(-lo, hi)).max(initial=0))
     low, p = -high, np.maximum(p, 1e-100)
-    for _ in range(_HALVINGS):
-        price = (low + high) / 2
+    # Single precision is enough for a first bound.
+    while np.float32(low) < np.float32(price := (low + high) / 2) < np.float32(high):
         x = np.minimum(np.maximum(-(q + price * supply) / p, lo), hi)
         low, high = (price, high) if supply @ x > demand else (low, price)
     z = np.full(len(program.b), (low + high) / 2)

@@ -76,6 +76,10 @@ class Relaxed(Frozen):
     x: Array
     rung: Rung | None = None
 
+    @property
+    def violation(self) -> Array:
+        return self.magnitude_error + self.angle_error
+
 
 def read_relaxed(model: Model, fit: AngleFit, box: Box, x: Array) -> Relaxed:
     network, layout = model.network, box.layout

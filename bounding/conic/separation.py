@@ -22,10 +22,10 @@ from relaxations.model import Model
 
 # A new cut, scaled to a largest coefficient of 1, is added only if the relaxed point violates it by this much.
 _VIOLATED = 1e-7
-# A cut leaves the pool once it has had this much slack in this many solves in a row.
-_SLACK, _MOST_SLACK_SOLVES = 1e-5, 3
 # The loop stops when this many rounds together close less than this share of the gap.
-_TAILING_ROUNDS, _LEAST_GAIN = 3, 0.01
+TAILING_ROUNDS, _LEAST_GAIN, MOST_ROUNDS = 3, 0.01, 50
+# A cut leaves the pool once it has had this much slack for that many rounds.
+_SLACK = 1e-5
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Loop:
             bounds.append(lower)
             self.report(lower)
             enough = max(_LEAST_GAIN * min(self.upper - lower, scale / 10), 1e-6 * scale)
-            if better.x is None or (len(bounds) > _TAILING_ROUNDS and lower - bounds[-1 - _TAILING_ROUNDS] < enough):
+            if better.x is None or (len(bounds) > TAILING_ROUNDS and lower - bounds[-1 - TAILING_ROUNDS] < enough):
                 break
         return found, pool
 
@@ -110,6 +110,6 @@ def _aged(pool: CutPool, box: Box, x: Array) -> CutPool:
     kept = []
     for cuts in pool:
         age = (cuts.age + 1) * (cuts.expression.at(x) > _SLACK)
-        if cuts.hold_in(box) and len(young := np.flatnonzero(age < _MOST_SLACK_SOLVES)):
+        if cuts.hold_in(box) and len(young := np.flatnonzero(age < TAILING_ROUNDS)):
             kept.append(replace(cuts, expression=cuts.expression[young], age=age[young]))
     return tuple(kept)

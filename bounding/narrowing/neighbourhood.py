@@ -14,8 +14,9 @@ import numpy as np
 from scipy import sparse
 
 from bounding.backends.cones import into_dual
-from bounding.conic.ladder import Rung
+from bounding.conic.ladder import SMALL_ORDER, Rung
 from bounding.conic.safe import least_terms, rounding_error, safe_bound
+from bounding.narrowing.selection import nearest_buses
 from cases.arrays import Array
 from cases.graph.cliques import neighbours
 from relaxations.algebra.affine import Affine
@@ -23,15 +24,10 @@ from relaxations.algebra.program import Block, ConicProgram, Objective
 from relaxations.algebra.rows import Cone
 from relaxations.lifting.box import Box
 from relaxations.lifting.space import Space
+from relaxations.model import NARROWEST
 
-_BUSES = 100
-# The typical work of a solver's step on a neighbourhood.
-NEARBY_STEP_WORK = 4e-3
-_LEAST_SAVING = 4
-# A larger matrix would take longer than all the rest of a neighbourhood, so it stays outside.
-_LARGEST_ORDER = 13
-# The rows that keep a variable near its range are this much wider, so that they leave an interior.
-_ROOM = 1e-3
+# The buses of a neighbourhood, and of the least network on which its weaker ranges pay.
+NEARBY_BUSES, FEWEST_HELD_BUSES = 80, 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,11 +64,6 @@ class Neighbourhood:
         return Affine(places * _uses(expression), expression.values, expression.sizes)
 
 
-def worth_holding(buses: int, step_work: float) -> bool:
-    """Whether a program's neighbourhoods are so much cheaper than the whole that their weaker ranges may pay."""
-    return buses >= _LEAST_SAVING * _BUSES and step_work >= _LEAST_SAVING * NEARBY_STEP_WORK
-
-
 def _uses(expression: Affine) -> Array:
     return (expression.columns > 0) & (expression.sizes > 0)
 
@@ -95,7 +86,8 @@ class HeldProgram:
         self._of_columns.resize(len(heights), len(program.lo))
         self._of_columns.sum_duplicates()
         self._of_cones = self._of_columns.tocsr()
-        self._is_clique = np.repeat(["bus" in b.notes and b.order <= _LARGEST_ORDER for b in blocks], counts)
+        # A large matrix would take longer than all the rest of a neighbourhood, so it stays outside.
+        self._is_clique = np.repeat(["bus" in b.notes and b.order <= SMALL_ORDER + 1 for b in blocks], counts)
         self._is_relation = np.repeat([b.within_cliques and b.cone == Cone.ZERO for b in blocks], counts)
         self._is_product, self._is_own = np.zeros((2, len(program.lo)), bool)
         self._is_product[space.product_columns - 1] = self._is_own[space.product_columns - 1] = True
@@ -105,9 +97,12 @@ class HeldProgram:
     def _sizes(self) -> Array:
         return self.program.transposed[1] @ abs(self._z)
 
-    def around(self, centres: Array, aims: Affine) -> Neighbourhood:
-        """The buses nearest to the centres, with the cliques of their pairs, and with the variables of the `aims`."""
-        columns = np.union1d(self._columns_of(self._nearest(centres)), aims.columns[_uses(aims)] - 1)
+    def around(self, centres: Array, objectives: Affine) -> Neighbourhood:
+        """The buses nearest to the centres, with their pairs' cliques, and the variables of the `objectives`."""
+        columns = np.union1d(
+            self._columns_of(nearest_buses(self._around, centres, NEARBY_BUSES)),
+            objectives.columns[_uses(objectives)] - 1,
+        )
         for joins in (self._is_relation, self._is_clique):
             touched = self._touching(columns[self._is_product[columns]])
             columns = np.union1d(columns, self._of_cones[touched[joins[touched]]].indices)
@@ -122,18 +117,6 @@ class HeldProgram:
         cones = [part - first for part, first in zip(parts, self._first_cones, strict=False)]
         loose = np.flatnonzero(~np.isin(columns, in_cliques))
         return Neighbourhood(_within_ranges(self._part(columns, cones), loose), columns, cones, self._sizes[columns])
-
-    def _nearest(self, centres: Array) -> Array:
-        """Each centre's neighbours are among them, so that it has its power balance."""
-        found = dict.fromkeys(centres.ravel().tolist())
-        waiting, needed = list(found), len(found)
-        for n, bus in enumerate(waiting):
-            if n >= needed and len(found) >= _BUSES:
-                break
-            new = sorted(self._around[bus].difference(found))
-            found |= dict.fromkeys(new)
-            waiting += new
-        return np.array(list(found))
 
     def _columns_of(self, buses: Array) -> Array:
         space, inside = self._space, set(buses.tolist())
@@ -168,9 +151,10 @@ class HeldProgram:
 
 
 def _within_ranges(program: ConicProgram, columns: Array) -> ConicProgram:
+    """The new rows are a little wider than the ranges, so that they leave an interior."""
     count, height = len(columns), len(program.b)
     lo, hi = program.lo[columns], program.hi[columns]
-    room, sides = _ROOM * (1 + hi - lo), np.repeat([-1.0, 1.0], count)
+    room, sides = NARROWEST * (1 + hi - lo), np.repeat([-1.0, 1.0], count)
     rows = sparse.csc_array((sides, (np.arange(2 * count), np.tile(columns, 2))), (2 * count, len(program.lo)))
     block = Block("range", Cone.NONNEGATIVE, 1, np.tile(columns, 2), slice(height, height + 2 * count))
     return replace(

@@ -10,8 +10,8 @@ from cases.problem.network import Network
 from relaxations.algebra.intervals import TURN, Interval, joined, symmetric
 from relaxations.lifting.box import Box, Layout, largest_power
 
-# Each new range is padded by _PAD, and by _ROUNDING times the size of the terms that gave it.
-_PAD = 1e-9
+# Each new range is padded by PAD, and by _ROUNDING times the size of the terms that gave it.
+PAD = 1e-9
 _ROUNDING = 1e-13
 _WORTH_KEEPING = 1e-3
 _WORTH_REPEATING = 0.03
@@ -161,6 +161,6 @@ class _LinearRules:
 
 
 def _keep(ranges: Interval, index: Array, found: Interval, size: Array | float) -> None:
-    pad = _PAD + _ROUNDING * size
+    pad = PAD + _ROUNDING * size
     np.fmax.at(ranges.lo, index, found.lo - pad)
     np.fmin.at(ranges.hi, index, found.hi + pad)

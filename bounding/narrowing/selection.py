@@ -1,23 +1,23 @@
-"""Which ranges to tighten: those around the pairs where the relaxed point is least like an operating point."""
+"""The ends of ranges that tightening takes, in groups, and where the relaxed point's violation suggests it."""
 
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from bounding.conic.relaxed_point import Relaxed
-from cases.arrays import Array
+from cases.arrays import Array, sum_by
+from cases.graph.cliques import neighbours
 from cases.problem.network import Network
-from relaxations.lifting.box import Layout
+from relaxations.lifting.box import Box, Layout
 
-# A batch shares one program and its analytic centre. A proof's record holds both ends of this many ranges.
-RANGES_IN_BATCH = 8
+# A batch shares one program and its analytic centre. A proof's record holds this many solves.
+ENDS_IN_BATCH = 16
+# An entry of the box, and a side of its range: 1 for the upper end, and -1 for the lower.
+End = tuple[int, int]
 
 
-class Batch(NamedTuple):
-    """Entries of a box that are tightened over one program, and the leading entries of each of their `pairs`."""
-
-    pairs: dict[int, list[int]]
-    entries: list[int]
+def both_ends(entries: Iterable[int]) -> list[End]:
+    return [(entry, side) for entry in entries for side in (1, -1)]
 
 
 def buses_of(network: Network, layout: Layout, entries: Array) -> Array:
@@ -28,17 +28,34 @@ def buses_of(network: Network, layout: Layout, entries: Array) -> Array:
     return np.column_stack([near[entries], far[entries]])
 
 
-def by_place(network: Network, layout: Layout, entries: list[int], most: int) -> list[list[int]]:
-    """The entries in groups of up to `most`, in which each shares a bus with an earlier one."""
-    groups: list[list[int]] = []
-    at_bus: dict[int, list[int]] = {}
-    for entry, buses in zip(entries, buses_of(network, layout, np.array(entries, int)).tolist(), strict=True):
-        group = next((at_bus[bus] for bus in buses if bus in at_bus and len(at_bus[bus]) < most), None)
-        if group is None:
-            groups.append(group := [])
-        group.append(entry)
-        at_bus |= dict.fromkeys(buses, group)
-    return groups
+def ranked_ends(shares: Array) -> list[End]:
+    """Those that have a share, with the largest first. The first row of `shares` is that of the lower ends."""
+    upper, entry = np.divmod(np.argsort(-shares.ravel(), kind="stable")[: np.count_nonzero(shares)], shares.shape[1])
+    return list(zip(entry.tolist(), (2 * upper - 1).tolist(), strict=True))
+
+
+def batches_by_place(network: Network, layout: Layout, ends: list[End], window: int) -> Iterator[list[End]]:
+    """Each has the first end that is left, and those of the next `window` that lie at the buses nearest to it."""
+    around, buses = neighbours(network), buses_of(network, layout, np.array([entry for entry, _ in ends], int))
+    left = np.arange(len(ends))
+    while len(left):
+        near = np.isin(buses[left[:window]], nearest_buses(around, buses[left[0]], ENDS_IN_BATCH)).all(axis=1)
+        chosen = np.flatnonzero(near)[:ENDS_IN_BATCH]
+        yield [ends[n] for n in left[chosen]]
+        left = np.delete(left, chosen)
+
+
+def nearest_buses(around: list[set[int]], centres: Array, count: int) -> Array:
+    """The centres, their neighbours, and further buses, breadth first, until there are `count`."""
+    found = dict.fromkeys(centres.ravel().tolist())
+    waiting, needed = list(found), len(found)
+    for n, bus in enumerate(waiting):
+        if n >= needed and len(found) >= count:
+            break
+        new = sorted(around[bus].difference(found))
+        found |= dict.fromkeys(new)
+        waiting += new
+    return np.array(list(found))
 
 
 def leading_ends(network: Network, layout: Layout, values: Array) -> Array:
@@ -51,26 +68,26 @@ def leading_ends(network: Network, layout: Layout, values: Array) -> Array:
     return leading
 
 
-def ranked_batches(
-    network: Network, layout: Layout, relaxed: Relaxed, score: Array, count: int, with_flow_products: bool = False
-) -> list[Batch]:
-    """A batch for each injection whose cost is underestimated, then one for each of the `count` best-scoring pairs.
+def entries_of_pairs(network: Network, layout: Layout, values: Array) -> Array:
+    """A row for each pair: P and Q at its leading end, its angle, and both voltages. With no branch, P and Q are -1."""
+    pairs, ends = network.pairs, leading_ends(network, layout, values)
+    flows = (np.where(ends < 0, ends, part.start + ends) for part in (layout.p, layout.q))
+    return np.column_stack([*flows, np.r_[layout.angle], layout.vm.start + pairs.i, layout.vm.start + pairs.j])
 
-    A pair's batch holds P and Q at one branch end, the angle, and both voltages. `with_flow_products` says that the
-    relaxation has the `flow-rlt` cuts. They use only the near voltage, so the far one is then left to propagation.
-    """
-    ends = leading_ends(network, layout, relaxed.values)
-    batches = [Batch({}, [layout.u.start + int(k)]) for k in np.flatnonzero(relaxed.cost_error > 0)]
-    taken: set[int] = set()
-    for pair in np.argsort(-score, kind="stable")[:count].tolist():
-        entries = [
-            layout.angle.start + pair,
-            *(layout.vm.start + bus[pair] for bus in (network.pairs.i, network.pairs.j)),
-        ]
-        if (end := ends[pair]) >= 0:
-            if with_flow_products:
-                entries = [entries[0], layout.vm.start + network.ends.bus[end]]
-            entries = [layout.p.start + end, layout.q.start + end, *entries]
-        batches.append(Batch({pair: [int(k) for k in entries[:2]]}, [int(k) for k in entries if k not in taken]))
-        taken.update(batches[-1].entries)
+
+def violation_of_entries(network: Network, box: Box, ahead: Box, relaxed: Relaxed) -> Array:
+    """That of the pairs which each entry belongs to, times the share of its squared width that `ahead` takes away."""
+    entries, before = entries_of_pairs(network, box.layout, relaxed.values), box.ranges.width**2
+    violation = np.broadcast_to(relaxed.violation[:, None], entries.shape)[entries >= 0]
+    share = np.divide(before - ahead.ranges.width**2, before, out=0 * before, where=before > 0)
+    return sum_by(entries[entries >= 0], violation, len(before)) * share
+
+
+def violated_batches(network: Network, layout: Layout, relaxed: Relaxed, count: int) -> list[list[End]]:
+    """A batch for each injection whose cost is underestimated, then one for each of the `count` most violated pairs."""
+    batches = [both_ends([layout.u.start + int(k)]) for k in np.flatnonzero(relaxed.cost_error > 0)]
+    worst, taken = np.argsort(-relaxed.violation, kind="stable")[:count], {-1}
+    for entries in entries_of_pairs(network, layout, relaxed.values)[worst].tolist():
+        batches.append(both_ends(entry for entry in entries if entry not in taken))
+        taken.update(entries)
     return batches

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from bounding.conic.recording.steps import Push, Step, nearby_step, tightening_s
 from bounding.conic.safe import safe_bound
 from bounding.narrowing.cutoff import with_cutoff
 from bounding.narrowing.neighbourhood import HeldProgram
-from bounding.narrowing.selection import buses_of
+from bounding.narrowing.propagation import PAD
+from bounding.narrowing.selection import End, buses_of
 from bounding.stop import Stop
 from cases.arrays import Array
 from relaxations.algebra.affine import Affine
@@ -26,12 +27,11 @@ from relaxations.lifting.space import Space
 from relaxations.model import NARROWEST, Model
 from relaxations.thinning import needed_rows
 
-_PAD = 1e-9
 # A bound cannot move past a point of the relaxation. So if a known point is within this share of the range from the
 # bound, its solve is skipped.
 _LEAST_ROOM_TO_GAIN = 0.1
 # A solve stops once its new bound is within this share of the range from the best possible one.
-_ACCURACY = 0.02
+ACCURACY = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,58 +46,62 @@ class Guide:
     pool: CutPool = ()
 
 
+class Tightened(NamedTuple):
+    """The box, which is `empty` if no point is under the cutoff. `reach` is the hull of the solves' own points."""
+
+    box: Box
+    reach: Interval
+    solves: int
+    work: float
+
+
 def tighten(
     model: Model,
     box: Box,
-    entries: Sequence[int],
+    ends: Sequence[End],
     cutoff: float,
     guide: Guide,
     backend: Backend,
     stop: Stop,
     steps: list[Step] | None = None,
     held: HeldProgram | None = None,
-) -> tuple[Box, int, float]:
-    """Narrow these entries of the box, keeping each AC-feasible point that costs at most `cutoff`.
+) -> Tightened:
+    """Move these ends of the box's ranges inward, keeping each AC-feasible point that costs at most `cutoff`.
 
-    Returns the box, which is `empty` if there is no such point, the number of solves, and their work. A proof's
-    `steps` are added to the list, if one is given. With `held`, the program of a bound on a box that holds this one,
-    the solves cover the entries' neighbourhood alone.
+    A proof's `steps` are added to the list, if one is given. With `held`, the program of a bound on a box that holds
+    this one, the solves cover the ranges' neighbourhood alone.
     """
-    pusher, first = None, box
-    index = np.array(entries, int)
-    inside = np.clip(guide.values, box.lo, box.hi)
-    seen = Interval(inside[index], inside[index])
-    solves = 0
-    for n, entry in enumerate(entries):
-        for side in (1, -1):
-            width = box.hi[entry] - box.lo[entry]
-            room = box.hi[entry] - seen.hi[n] if side > 0 else seen.lo[n] - box.lo[entry]
-            if width <= 2 * NARROWEST or room <= _LEAST_ROOM_TO_GAIN * width or stop() or box.empty:
-                continue
-            pusher = pusher or _RangeSolver(model, box, index, cutoff, guide, backend, stop, held)
-            box, x = pusher.push(box, entry, side, inside[entry])
-            solves += 1
-            if x is not None:
-                reached = pusher.entries_at(x, box)
-                seen = Interval(np.minimum(seen.lo, reached), np.maximum(seen.hi, reached))
+    pusher, first, solves = None, box, 0
+    entries, inside = np.unique([entry for entry, _ in ends]), np.clip(guide.values, box.lo, box.hi)
+    reach = Interval(inside, inside)
+    for entry, side in ends:
+        width = box.hi[entry] - box.lo[entry]
+        room = box.hi[entry] - reach.hi[entry] if side > 0 else reach.lo[entry] - box.lo[entry]
+        if width <= 2 * NARROWEST or room <= _LEAST_ROOM_TO_GAIN * width or stop() or box.empty:
+            continue
+        pusher = pusher or _RangeSolver(model, box, entries, cutoff, guide, backend, stop, held)
+        box, x = pusher.push(box, entry, side, inside[entry])
+        solves += 1
+        if x is not None:
+            reach = reach.holding(pusher.values_at(x, box, inside))
     if steps is not None and pusher and (pushes := pusher.pushes()):
         if held and pusher.near:
             steps.append(nearby_step(held.program, pusher.program, pusher.near.cones, pushes, box.empty))
         else:
             steps.append(tightening_step(model, first, pusher.program, pushes, box.empty))
-    return box, solves, solving_work(pusher.program, solves, pusher.solver_steps) if pusher else 0.0
+    return Tightened(box, reach, solves, solving_work(pusher.program, solves, pusher.solver_steps) if pusher else 0.0)
 
 
 @dataclass(frozen=True, eq=False)
 class _Solve:
-    """A solve's fields in a proof, and its multipliers. Unless they show the box empty, they bound `aim` by `least`.
+    """A solve's fields in a proof, and its multipliers. They show the box empty, or bound `objective` by `least`.
 
-    That aim is `scale` times the proof's, and had a range of this `width`.
+    That objective is `scale` times the proof's, and had a range of this `width`.
     """
 
     fields: dict[str, Any]
     z: Array
-    aim: Objective | None = None
+    objective: Objective | None = None
     least: float = 0.0
     width: float = 0.0
     scale: float = 1.0
@@ -132,13 +136,15 @@ class _RangeSolver:
         self._padding = np.zeros(len(extended.lo) - len(program.lo))
         self._solve = guarded(backend, extended, Effort(rough=True), stop)
 
-    def entries_at(self, x: Array, box: Box) -> Array:
-        """Each angle is the one nearest to the middle of its range."""
-        entries, layout = self._entries, box.layout
-        values, middle = self._own(self._quantities).at(x), box.ranges[entries].middle
-        angles = middle + np.angle(values * np.exp(-1j * middle))
-        others = np.where(entries < layout.angle.stop, angles, values.real)
-        return np.where(entries < layout.vm.stop, np.sqrt(np.maximum(values.real, 0)), others)
+    def values_at(self, x: Array, box: Box, inside: Array) -> Array:
+        """The box's entries at a solver's point. A neighbourhood gives those that it tightens, and leaves the rest."""
+        if not self.near:
+            return self._model.coordinates(x, box)
+        entries, layout, values = self._entries, box.layout, inside.copy()
+        own, middle = self.near.translated(self._quantities).at(x), box.ranges[entries].middle
+        others = np.where(entries < layout.angle.stop, middle + np.angle(own * np.exp(-1j * middle)), own.real)
+        values[entries] = np.where(entries < layout.vm.stop, np.sqrt(np.maximum(own.real, 0)), others)
+        return values
 
     def pushes(self) -> list[Push]:
         """The solves that narrowed the box, as a proof keeps them."""
@@ -147,8 +153,8 @@ class _RangeSolver:
         columns, held = (self.near.columns, self.near.sizes) if self.near else (np.arange(len(self.program.lo)), 0.0)
         shortener = Shortener(self._model.space, self.program, columns, held)
         return [
-            shortener.push(solve.fields, solve.aim, solve.z, solve.least, solve.width, solve.scale)
-            if solve.aim
+            shortener.push(solve.fields, solve.objective, solve.z, solve.least, solve.width, solve.scale)
+            if solve.objective
             else Push.in_full(solve.fields, self.program, solve.z)
             for solve in self._claims
         ]
@@ -182,7 +188,7 @@ class _RangeSolver:
         end = -side * least
         if part == "vm":
             end = np.sign(end) * np.sqrt(abs(end))
-        end += side * _PAD * (1 + abs(end))
+        end += side * PAD * (1 + abs(end))
         return box.narrowed(entry, *((-np.inf, end) if side > 0 else (end, np.inf))), x
 
     def _push_angle(self, box: Box, k: int, side: int, inside: float) -> tuple[Box, Array | None]:
@@ -204,7 +210,7 @@ class _RangeSolver:
             return _emptied(box) if least > 0 else box, None
         fields = {**self._last.fields, "centre": float(centre[0]), "price": self._last.fields["price"] / scale}
         self._last, found = replace(self._last, fields=fields, scale=scale), np.array([least / scale])
-        kept = angle.where_cos_above(centre, Interval(found, found).over(both).lo).padded(_PAD)
+        kept = angle.where_cos_above(centre, Interval(found, found).over(both).lo).padded(PAD)
         return box.narrowed(np.array([box.layout.angle.start + k]), kept.lo, kept.hi), x
 
     def _least(self, expression: Affine, known: Interval) -> tuple[float, Array | None]:
@@ -212,7 +218,7 @@ class _RangeSolver:
         program = self.program
         q, constant = program.linear(self._own(expression))
         lo, hi = float(known.lo[0]) - constant, float(known.hi[0]) - constant
-        goal = Goal(_ACCURACY * (hi - lo), enough=hi + (hi - lo), futile=lo + _LEAST_ROOM_TO_GAIN * (hi - lo) / 2)
+        goal = Goal(ACCURACY * (hi - lo), enough=hi + (hi - lo), futile=lo + _LEAST_ROOM_TO_GAIN * (hi - lo) / 2)
         answer = self._solve(np.append(q, self._padding), goal)
         self.solver_steps += answer.steps
         if np.isnan(answer.z).any():
@@ -223,9 +229,9 @@ class _RangeSolver:
         if answer.infeasible and safe_bound(program, priced, z) > 0:
             self._last.fields["entry"] = None
             return np.inf, None
-        aim = Objective(priced.p, priced.q + q, priced.constant + constant)
-        least = safe_bound(program, aim, z)
-        self._last = replace(self._last, aim=aim, least=least, width=hi - lo)
+        objective = Objective(priced.p, priced.q + q, priced.constant + constant)
+        least = safe_bound(program, objective, z)
+        self._last = replace(self._last, objective=objective, least=least, width=hi - lo)
         return least, x if not answer.infeasible and np.isfinite(x).all() else None
 
     def _priced(self, price: float) -> Objective:

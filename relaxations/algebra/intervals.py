@@ -71,6 +71,10 @@ class Interval:
         quotient = self * Interval(1 / np.maximum(divisor.hi, _TINY), 1 / np.maximum(divisor.lo, _TINY))
         return Interval(np.where(usable, quotient.lo, -np.inf), np.where(usable, quotient.hi, np.inf))
 
+    def holding(self, *points: Array) -> "Interval":
+        """The hull of these intervals and these points."""
+        return Interval(np.min([self.lo, *points], axis=0), np.max([self.hi, *points], axis=0))
+
     def padded(self, amount: Array | float) -> "Interval":
         return Interval(self.lo - amount, self.hi + amount)
 

@@ -17,7 +17,7 @@ _NOISE = 5e-16
 
 @dataclass(frozen=True, eq=False)
 class Block(Frozen):
-    """The cones of one `Rows`, at `rows` of the program."""
+    """The cones of one `Rows`, at `rows` of the program. It `has_ranges` if they say which they depend on."""
 
     kind: str
     cone: Cone
@@ -26,6 +26,7 @@ class Block(Frozen):
     rows: slice
     notes: Mapping[str, Array] = field(default_factory=dict)
     within_cliques: bool = False
+    has_ranges: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +75,8 @@ def assemble(cost: Objective, rows: Iterable[Rows], ranges: Interval) -> ConicPr
     kept = sorted((block for block in rows if block.count), key=lambda block: block.cone)
     starts = np.cumsum([0, *(block.height for block in kept)]).tolist()
     blocks = tuple(
-        Block(own.kind, own.cone, own.order, own.index, slice(at, at + own.height), own.notes, own.within_cliques)
-        for own, at in zip(kept, starts, strict=False)
+        Block(own.kind, own.cone, own.order, own.index, at, own.notes, own.within_cliques, own.ranges is not None)
+        for own, at in zip(kept, map(slice, starts, starts[1:]), strict=True)
     )
     row = np.concatenate([block.row + start for block, start in zip(kept, starts, strict=False)])
     column, value, size = (

@@ -31,7 +31,8 @@ class Rows:
 
     `kind` names the constraint, and `index` the element (a bus, end, pair...) that each cone belongs to. A proof
     needs the `notes`: free parameters, and the `factor` by which each cone is scaled. `within_cliques` tells a solver
-    that each row has the products of one clique alone, so that coupling its variables costs no fill.
+    that each row has the products of one clique alone, so that coupling its variables costs no fill. `ranges` lists
+    cones beside entries of the box on whose ranges they depend.
     """
 
     kind: str
@@ -44,6 +45,7 @@ class Rows:
     size: Array
     notes: Mapping[str, Array] = field(default_factory=dict)
     within_cliques: bool = False
+    ranges: tuple[Array, Array] | None = None
 
     @property
     def count(self) -> int:
@@ -58,9 +60,26 @@ class Rows:
         dimension = self.cone.dimension(self.order)
         cone, place = np.divmod(self.row, dimension)
         terms, notes = keep[cone], {name: values[keep] for name, values in self.notes.items()}
-        row = (np.cumsum(keep) - 1)[cone[terms]] * dimension + place[terms]
+        number = np.cumsum(keep) - 1
+        row = number[cone[terms]] * dimension + place[terms]
         parts = self.index[keep], row, self.column[terms], self.value[terms], self.size[terms]
-        return Rows(self.kind, self.cone, self.order, *parts, notes)
+        kept = Rows(self.kind, self.cone, self.order, *parts, notes)
+        if self.ranges is None:
+            return kept
+        cones, entries = self.ranges
+        return kept.depending_on(entries[keep[cones]], cones=number[cones[keep[cones]]])
+
+    def depending_on(self, *entries: Array, cones: Array | None = None) -> "Rows":
+        """The same rows, saying which ranges of the box make them stronger by shrinking. That steers tightening.
+
+        Args:
+            entries: Each array has an entry of the box for each cone, such as `box.layout.vm.start + buses`.
+            cones: Where cones depend on different numbers of ranges, the cone that each of those entries belongs to.
+        """
+        each = np.arange(self.count) if cones is None else np.asarray(cones)
+        if any(np.shape(part) != each.shape for part in entries):
+            raise ValueError(f"the rows '{self.kind}' need {len(each)} entries of the box in each array")
+        return replace(self, ranges=(np.tile(each, len(entries)), np.concatenate(entries)))
 
     def merged(self) -> "Rows":
         """The same rows with one term for each variable. Rows that serve many programs assemble faster so."""

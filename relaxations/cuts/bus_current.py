@@ -13,7 +13,7 @@ from cases.problem.network import Network
 from relaxations.algebra.affine import Affine
 from relaxations.algebra.intervals import Interval
 from relaxations.algebra.rows import Cone, Rows, summed
-from relaxations.lifting.box import Box
+from relaxations.lifting.box import Box, Layout
 from relaxations.lifting.gram import gram_rows
 from relaxations.lifting.space import Space
 
@@ -22,6 +22,7 @@ _ROOM = 1e-7
 # The terms of |I|^2 are of the size of the squared admittance, and cancel. With their rounding error in the row itself,
 # the solver does not choose a multiplier so large that the safe bound loses more than the row gains.
 _CANCELLATION = 2e-12
+KINDS = "bus-current high", "bus-current low"
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,21 @@ def net_ranges(network: Network, box: Box) -> tuple[Interval, Interval]:
     )
 
 
+def _ranges_at(network: Network, layout: Layout, buses: Array) -> tuple[Array, Array]:
+    """Places in `buses`, beside the entries that hold their voltage and their net P and Q.
+
+    Those are the flows of a bus with one branch, and the injections of any other.
+    """
+    at_end, at_unit = network.ends.bus, np.tile(network.injections.bus, 2)
+    radial = np.bincount(at_end, minlength=len(network.buses)) == 1
+    ends = np.flatnonzero(np.isin(at_end, buses) & radial[at_end])
+    units = np.flatnonzero(np.isin(at_unit, buses) & ~radial[at_unit])
+    entries = layout.vm.start + buses, layout.p.start + ends, layout.q.start + ends, layout.u.start + units
+    return np.searchsorted(buses, np.concatenate([buses, at_end[ends], at_end[ends], at_unit[units]])), np.concatenate(
+        entries
+    )
+
+
 class _Currents:
     """The squared net currents of those `buses` that the relaxation has not substituted out."""
 
@@ -106,6 +122,7 @@ class _Currents:
         self._admittance = np.maximum(size[buses] / 2, 1)
         self._units = np.flatnonzero(np.isin(network.injections.bus, buses))
         self._place = np.searchsorted(buses, network.injections.bus[self._units])
+        self._cone, self._entry = _ranges_at(network, space.initial.layout, buses)
 
     def rows(self, box: Box) -> list[Rows]:
         """The secants of P^2 and Q^2 sum to at least a |I|^2 + c w - a c, for like ends a and c of w and |I|^2."""
@@ -120,13 +137,14 @@ class _Currents:
         # At a load both rows are the secant of |S|^2 / w, so one is enough.
         usable = np.isfinite(current.hi)
         rows = []
-        for side, a, c, wanted in (
-            ("high", w.hi, current.hi * (1 + 1e-14), usable),
-            ("low", w.lo, current.lo * (1 - 1e-14), usable & np.isin(each, place)),
+        for kind, a, c, wanted in (
+            (KINDS[0], w.hi, current.hi * (1 + 1e-14), usable),
+            (KINDS[1], w.lo, current.lo * (1 - 1e-14), usable & np.isin(each, place)),
         ):
             c = np.where(usable, c, 0)
             plain = secants - c * space.w[k] + a * c + room
             parts = [(each, plain), (place, injected), (self._owner, self._terms * -a[self._owner])]
-            block = summed(f"bus-current {side}", Cone.NONNEGATIVE, 1, k, parts)
+            block = summed(kind, Cone.NONNEGATIVE, 1, k, parts)
+            block = block.depending_on(self._entry, cones=self._cone)
             rows.append(replace(block.scaled(1 / self._admittance).where(wanted), within_cliques=True))
         return rows

@@ -21,4 +21,5 @@ class CurrentCut:
         chosen = np.flatnonzero(np.isfinite(ends.limit) & ends.limits_apparent & (box.vm.lo[ends.bus] > 0))
         squared = box.vm.squared()[ends.bus[chosen]]
         a, b, w = squared.lo, squared.hi, space.w[ends.bus[chosen]]
-        return [nonnegative("current", a + b - w - space.current[chosen] * (a * b / ends.limit[chosen] ** 2), chosen)]
+        rows = nonnegative("current", a + b - w - space.current[chosen] * (a * b / ends.limit[chosen] ** 2), chosen)
+        return [rows.depending_on(box.layout.vm.start + ends.bus[chosen])]

@@ -34,9 +34,10 @@ def product_rows(space: Space, box: Box, kind: str, ends: Array, above: Affine) 
     w, power = box.vm.squared()[bus], box.p[ends].squared() + box.q[ends].squared()
     power = Interval(power.lo, np.minimum(power.hi, largest_power(space.network, box.vm.hi)[ends] ** 2))
     current, scale = power.over(w), 1 / np.maximum(np.sqrt(power.hi), 1e-2)
-    rows = []
+    rows, layout = [], box.layout
     for side, a, c in (("low", w.lo, current.lo * (1 - 1e-14)), ("high", w.hi, current.hi * (1 + 1e-14))):
         k = np.flatnonzero(np.isfinite(c))
         product = a[k] * space.current[ends[k]] + c[k] * space.w[bus[k]] - a[k] * c[k]
-        rows.append(nonnegative(f"{kind} {side}", above[k] - product, ends[k]).scaled(scale[k]))
+        cut = nonnegative(f"{kind} {side}", above[k] - product, ends[k]).scaled(scale[k])
+        rows.append(cut.depending_on(layout.vm.start + bus[k], layout.p.start + ends[k], layout.q.start + ends[k]))
     return rows

@@ -24,11 +24,10 @@ class LiftedCut:
         lo, hi = box.vm.lo, box.vm.hi
         s, scale = lo + hi, np.sqrt(space.strength[chosen])
         left = (space.W[chosen] * (np.exp(-1j * angle.middle) * s[i] * s[j])).real
-        rows = []
+        rows, ranges = [], (box.layout.angle.start + chosen, box.layout.vm.start + i, box.layout.vm.start + j)
         for kind, a, b in (("lifted high", hi, lo), ("lifted low", lo, hi)):
             corner = a[i] * a[j]
             right = a[j] * s[j] * space.w[i] + a[i] * s[i] * space.w[j] + corner * (b[i] * b[j] - corner)
-            rows.append(
-                nonnegative(kind, left - np.cos(angle.width / 2) * right + right.as_error(), chosen).scaled(scale)
-            )
+            cut = nonnegative(kind, left - np.cos(angle.width / 2) * right + right.as_error(), chosen)
+            rows.append(cut.scaled(scale).depending_on(*ranges))
         return rows

@@ -32,6 +32,7 @@ def cost_rows(space: Space, box: Box) -> list[Rows]:
         slope, intercept = supporting_lines(costs.coefficients[:, costs.curved], box.u[costs.curved])
         line = slope.ravel() * space.u[costs.curved[place]] + intercept.ravel()
         under = nonnegative("curved cost", cost[place] * unit[place] - line, costs.curved[place])
+        under = under.depending_on(box.layout.u.start + costs.curved[place])
         rows.append(under.scaled(1 / unit[place], slope=slope.ravel()))
     return rows
 

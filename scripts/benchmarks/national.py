@@ -5,13 +5,18 @@ import re
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from statistics import geometric_mean
 
 from scripts.benchmarks.ledger import Ledger
 from scripts.benchmarks.measure import known_figures, percent, print_header, print_row
 from scripts.benchmarks.pglib import CLOSED, measure_and_verify
 
-# For each set: the range of its buses, and the cores and seconds of each run. Two cores are in use either way.
-SETS = {"thousands": (range(4000), 1, 120), "largest": (range(4000, 10**5), 2, 600)}
+# For each set: its list, its range of buses, and the cores and seconds of each run. Two cores are in use either way.
+SETS = {
+    "thousands": ("published_large.csv", range(4000), 1, 120),
+    "variants": ("large_variants.csv", range(4000), 1, 120),
+    "largest": ("published_large.csv", range(4000, 10**5), 2, 600),
+}
 
 
 def main() -> None:
@@ -20,8 +25,8 @@ def main() -> None:
     parser.add_argument("--match", default="", help="a regular expression for the cases' names")
     parser.add_argument("--ledger", type=Path, default=Path("benchmarks/national.json"))
     given = parser.parse_args()
-    (buses, cores, seconds), ledger = SETS[given.set], Ledger(given.ledger)
-    listed = known_figures("published_large.csv")
+    (figures_file, buses, cores, seconds), ledger = SETS[given.set], Ledger(given.ledger)
+    listed = known_figures(figures_file)
     cases = [known for known in listed if int(known["buses"]) in buses and re.search(given.match, known["case"])]
     options, gaps, faults = ["--quiet", "--workers", str(cores), "--time-limit", str(seconds)], [], []
     print_header("Case", "Gap %", "Seconds", "MB", "Seconds to check", "Published gap %", "Method")
@@ -41,6 +46,9 @@ def main() -> None:
     better = sum(gap <= max(float(known["gap"]), CLOSED) for gap, known in zip(gaps, cases, strict=True))
     print(f"\nOf {len(gaps)} cases, {closed} close, {tenth} are within 0.1% and {one} within 1%.")
     print(f"{better} are closed, or have a gap no larger than the published one.")
+    others = [float(known["gap"]) for known in cases]
+    if ratios := [max(gap, CLOSED) / other for gap, other in zip(gaps, others, strict=True) if other > CLOSED]:
+        print(f"Of an open one, ours is {geometric_mean(ratios):.2f} in geometric mean, and at most {max(ratios):.2f}.")
     sys.exit(f"a bound above a known cost, or a rejected proof: {', '.join(faults)}" if faults else 0)
 
 

@@ -59,15 +59,15 @@ def simulate(
 
 
 def speed_up(case: str, options: dict[str, Any], seconds: float, counts: list[int], ledger: Ledger) -> None:
-    """The other runs must reach the gap that one worker has after these seconds."""
+    """Each run is given the gap that one worker has after these seconds. So is one worker's, to aim at."""
     one = ledger.get(f"{case} {options} {seconds} s", partial(simulate, case, options, 1, seconds=seconds))
-    options, serial, kinds = options | {"gap": one["gap"]}, one["seconds"], ("useful", "overtaken", "idle")
+    options, serial, kinds = options | {"gap": one["gap"]}, 0.0, ("useful", "overtaken", "idle")
     print(f"{case}, to a gap of {one['gap']:.3%}\n")
     shares = map(str.capitalize, kinds)
     print_header("Workers", "Seconds", "Speed-up", *shares, "Search's seconds", "Messages", "kB out, in", "Nodes")
     for workers in (1, *counts):
-        run = partial(simulate, case, options, workers)
-        row = ledger.get(f"{case} {options} {workers}", run) if workers > 1 else one
+        row = ledger.get(f"{case} {options} {workers}", partial(simulate, case, options, workers))
+        serial = serial or row["seconds"]
         total = sum(row[kind] for kind in kinds)
         times = f"{row['seconds']:.1f}", f"{serial / row['seconds']:.1f}", *(f"{row[k] / total:.0%}" for k in kinds)
         sizes = f"{row['sent'] / 1e3:.1f}, {row['received'] / 1e3:.1f}"
@@ -78,7 +78,6 @@ class Idle:
     """Tasks that do nothing: each node gets a slightly higher bound, and is split."""
 
     workers = capacity = 8
-    threads_suffice = False
 
     def __init__(self) -> None:
         self.tasks = 0

@@ -76,10 +76,6 @@ class SimulatedCluster:
     def capacity(self) -> int:
         return self.workers * self._depth.tasks if self._started else 1
 
-    @property
-    def threads_suffice(self) -> bool:
-        return self._timing.threads_suffice
-
     def submit(self, ticket: int, task: Task) -> None:
         self._queue.append((ticket, task))
 
@@ -116,7 +112,7 @@ class SimulatedCluster:
         return ticket, outcome
 
     def _gain_of_threads(self, task: Task) -> float:
-        return _TWO_THREADS if self.threads_suffice and isinstance(task, BoxTask) else 1.0
+        return _TWO_THREADS if self._timing.threaded and isinstance(task, BoxTask) else 1.0
 
     def _send(self, host: _Host, ticket: int, task: Task) -> None:
         body, parts, host.holds = self._packer.pack(task, host.holds)

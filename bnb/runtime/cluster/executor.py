@@ -58,10 +58,6 @@ class RayExecutor:
         return max(self._pool.ready * self._pool.depth.tasks, 1) if self._pool else 1
 
     @property
-    def threads_suffice(self) -> bool:
-        return self._on_this_host and self._timing.threads_suffice
-
-    @property
     def lost_workers(self) -> int:
         return self._pool.lost if self._pool else 0
 

@@ -1,4 +1,4 @@
-"""What the length of tasks decides: when a private Ray starts, when threads serve, and what a worker holds."""
+"""What the length of tasks decides: when a private Ray starts, and what a worker holds."""
 
 from collections.abc import Iterable
 
@@ -14,33 +14,29 @@ _ASKED_SECONDS = 1.0
 # Where the solver's threads keep the cores busy, workers gain only on tasks that can run side by side. So Ray waits
 # this long, or until a batch of tightening is due after the search has lasted `_HARD_SECONDS`.
 _THREADED_SECONDS = 60.0
-# Threads speed up a bound of 1 s by nothing, one of 2 s by a quarter, and longer ones by about half. Under this many
-# seconds, tightening beside the bound gains more.
-_SHORTEST_THREADED = 4.0
 # With tasks shorter than this, a worker holds a second one, so that it does not wait for the search.
 _SHORT_TASK = 0.04
 
 
 class Timing:
-    """`threads_suffice` if those of the last bound kept this many `cores` busy for long enough to gain much."""
+    """It is `threaded` if the threads of the last bound kept this many `cores` busy."""
 
     def __init__(self, settings: Settings, cores: int) -> None:
-        self.cores, self.threads_suffice = cores, False
+        self.cores = cores
         self._has_threads = settings.solver.name == "native"
         self._asked = settings.workers is not None or settings.ray_address is not None
-        self._root_bounded = self._threaded = False
+        self._root_bounded = self.threaded = False
 
     def note(self, task: Task, outcome: Outcome) -> None:
         if isinstance(task, BoundTask):
             self._root_bounded = True
-            self._threaded = self._has_threads and fills_cores(outcome.step_work, self.cores)
-            self.threads_suffice = self._threaded and outcome.seconds >= _SHORTEST_THREADED
+            self.threaded = self._has_threads and fills_cores(outcome.step_work, self.cores)
 
     def ray_is_due(self, elapsed: float, remaining: float, waiting: Iterable[Task]) -> bool:
         """Not before the root has failed to close the gap."""
         earliest = _ASKED_SECONDS if self._asked else _HARD_SECONDS
         tightens = elapsed >= _HARD_SECONDS and any(isinstance(task, TightenTask) for task in waiting)
-        if self._threaded and not tightens:
+        if self.threaded and not tightens:
             earliest += _THREADED_SECONDS
         return self._root_bounded and elapsed >= earliest and (self._asked or remaining > 2 * _HARD_SECONDS)
 

@@ -29,6 +29,7 @@ class MadeMove:
     halvings: float
     node: int | None = None
     count: int = 1
+    aim: float = math.inf
 
 
 def made_move(
@@ -57,8 +58,9 @@ class OpenMoves:
     def close(self, node: Node, upper: float, tolerance: float) -> MadeMove:
         """Both ends are taken with today's incumbent, so that a better dispatch is not credited to this move."""
         work, seconds, lower = self._spent.pop(node)
-        kind = node.record.move.value if node.record and node.record.move else FIRST_BOUND
-        return made_move(kind, work, seconds, (min(lower, upper), upper), (min(node.lower, upper), upper), tolerance)
+        kind = node.move.kind if node.move else FIRST_BOUND
+        before, after = (min(lower, upper), upper), (min(node.lower, node.aim, upper), upper)
+        return replace(made_move(kind, work, seconds, before, after, tolerance), aim=node.aim)
 
 
 class MoveLog:

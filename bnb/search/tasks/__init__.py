@@ -8,6 +8,7 @@ from bnb.search.outcome import Outcome
 from bnb.search.tasks.bounds import BoundTask, CheapBoundTask, SurveyTask
 from bnb.search.tasks.box_task import AuditTask, BoxTask
 from bnb.search.tasks.local import LocalTask
+from bnb.search.tasks.look_ahead import LookAheadTask
 from bnb.search.tasks.tightening import TightenTask
 from bnb.search.workspace import Workspace
 from bounding.backends.endings import counting_endings
@@ -18,6 +19,7 @@ __all__ = [
     "BoxTask",
     "CheapBoundTask",
     "LocalTask",
+    "LookAheadTask",
     "SurveyTask",
     "Task",
     "TightenTask",

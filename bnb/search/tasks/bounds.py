@@ -18,11 +18,11 @@ from bounding.conic.lower_bound import ConicBound, lower_bound
 from bounding.conic.recording.steps import bound_step
 from bounding.conic.relaxed_point import read_relaxed
 from bounding.conic.safe import box_bound, safe_bound
-from bounding.conic.separation import Loop
+from bounding.conic.separation import MOST_ROUNDS, TAILING_ROUNDS, Loop
 from bounding.conic.star_choice import star_work
-from bounding.narrowing.neighbourhood import Hold, worth_holding
+from bounding.narrowing.look_ahead import Multipliers
+from bounding.narrowing.neighbourhood import FEWEST_HELD_BUSES, Hold
 from bounding.narrowing.propagation import ROUNDS
-from bounding.narrowing.sensitivity import row_prices
 from cases.problem.point import Point
 from relaxations.algebra.program import ConicProgram
 from relaxations.cuts.current import CurrentCut
@@ -32,14 +32,10 @@ from relaxations.lifting.cut_pool import CutPool
 from relaxations.model import Model
 from relaxations.registry import RELAXATIONS
 
-# The most rounds of separation, for a box that has no cuts yet and for one that inherits some.
-ROOT_ROUNDS, NODE_ROUNDS = 50, 4
 # An inaccurate solve is repeated only if it loses over this share of the gap.
 _PATIENCE = 0.25
-# A bound on a higher rung takes more steps too, so it is planned to take this share of the time left.
-_TIME_SHARE = 0.7
-# The work of building a model, for each bus pair.
-_MODEL_WORK = 2e-4
+# A later bound may take more steps, so it is given this many times the seconds that the last one would need.
+_TIME_MARGIN = 1.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +54,7 @@ class BoundTask(BoxTask):
     def run(self, workspace: Workspace) -> Outcome:
         if not self.climb:
             return super().run(workspace)
-        settings, usage = workspace.settings, Usage(work=_MODEL_WORK * (len(workspace.network.pairs) + 30))
+        settings, usage = workspace.settings, Usage()
         with usage.phase("relaxation"):
             rung = self.climb.taken(workspace.network, settings.relaxation, settings.solver.name, self.rung or Rung())
         # The pool's cuts are in the variables of the model that they were found for.
@@ -89,21 +85,16 @@ class BoundTask(BoxTask):
                 return Outcome(usage, found.lower, steps=steps)
             if workspace.stop():
                 return Outcome(usage, found.lower, Narrowing.between(self.box, box), steps=steps)
-            relaxed = prices = None
+            relaxed = None
             if found.x is not None:
                 relaxed = replace(read_relaxed(model, workspace.fit, box, found.x), rung=self.rung)
-                if found.z is not None and ((self.rung and self.rung.stars) or settings.tightening != "off"):
-                    prices = row_prices(workspace.network, model.widened(box), program, found.z, relaxed)
             split = choose_split(settings.branching, model, box, relaxed, self.depth)
         narrowing = Narrowing.between(self.box, box)
-        work, hold = step_work(program), None
-        if (
-            found.z is not None
-            and not pool
-            and settings.tightening != "off"
-            and worth_holding(len(workspace.network.buses), work)
-        ):
-            hold = Hold(box, self.rung, found.z, steps[-1].checksum if settings.proof else None)
+        multipliers = hold = None
+        if found.x is not None and found.z is not None and settings.tightens_at(self.depth):
+            multipliers = Multipliers.of(program, found.x, found.z)
+            if not (pool or self.pool) and len(workspace.network.buses) >= FEWEST_HELD_BUSES:
+                hold = Hold(box, self.rung, found.z, steps[-1].checksum if settings.proof else None)
         return Outcome(
             usage,
             found.lower,
@@ -112,8 +103,8 @@ class BoundTask(BoxTask):
             split,
             pool=pool,
             steps=steps,
-            prices=prices,
-            step_work=work,
+            multipliers=multipliers,
+            step_work=step_work(program),
             star_work=star_work(workspace.network, program) if settings.bus_current else None,
             hold=hold,
             can_widen=has_wider_rung(workspace.network, self.rung or Rung()),
@@ -128,7 +119,8 @@ class BoundTask(BoxTask):
             if self.cutoff - lower <= settings.tolerance(self.cutoff):
                 return ConicBound(lower, z=z), ()
         found = lower_bound(program, settings.solver, workspace.stop, self.cutoff, patience=_PATIENCE)
-        rounds = NODE_ROUNDS if self.depth or self.pool else ROOT_ROUNDS
+        # A box that inherits cuts gets only the rounds that show whether the gains tail off.
+        rounds = TAILING_ROUNDS + 1 if self.depth or self.pool else MOST_ROUNDS
         loop = Loop(
             model, settings.solver, workspace.stop, self.cutoff, rounds, patience=_PATIENCE, witness=self.witness
         )
@@ -175,12 +167,12 @@ class SurveyTask(CheapBoundTask):
 
 def step_work_in_time(work: float, usage: Usage, seconds: float) -> float:
     """The most work of a step with which a bound would end in these seconds, judged by one of this `work` and usage."""
-    return _TIME_SHARE * work * seconds / max(seconds_of_bound(usage), 1e-6) if work else math.inf
+    return work * seconds / needed if work and (needed := seconds_for_bound(usage)) else math.inf
 
 
-def seconds_of_bound(usage: Usage) -> float:
-    """A second attempt is left out, since it is rare."""
-    return sum(usage.seconds.values()) / (2 if usage.solves["relaxation"] == 2 else 1)
+def seconds_for_bound(usage: Usage) -> float:
+    """The time to allow for a bound like this one. A second attempt is left out, since it is rare."""
+    return _TIME_MARGIN * sum(usage.seconds.values()) / (2 if usage.solves["relaxation"] == 2 else 1)
 
 
 def bound_outcome(

@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from bnb.search.outcome import Outcome, Usage
+from bnb.search.scheduling.local_solves import TYPICAL_ITERATIONS
 from bnb.search.tasks.bounds import BoundTask, CheapBoundTask
 from bnb.search.workspace import Workspace
 from bounding.local.casadi_model import LARGE_BUSES
@@ -14,9 +15,9 @@ from cases.problem.feasibility import is_feasible
 from cases.problem.point import Point
 from relaxations.lifting.box import Box
 
-# The iterations at which a first local solve that is still infeasible pauses for `soc`, and for the chosen relaxation.
-# A large network needs more iterations even if it is feasible, and they cost less beside a relaxation.
-_PAUSES, _PAUSES_IF_LARGE = (40, 100), (160, 250)
+# A first local solve that is still infeasible after its typical iterations pauses for `soc`, and after twice as many
+# for the chosen relaxation. A large network needs this many times more even if it is feasible.
+_LATER_IF_LARGE = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,7 @@ class LocalTask:
     def run(self, workspace: Workspace) -> Outcome:
         usage, network = Usage(solves=Counter(local=1)), workspace.network
         tries: list[Outcome] = []
-        pauses = _PAUSES_IF_LARGE if len(network.buses) >= LARGE_BUSES else _PAUSES
+        pause = TYPICAL_ITERATIONS * (_LATER_IF_LARGE if len(network.buses) >= LARGE_BUSES else 1)
 
         def proven_infeasible() -> bool:
             assert self.root is not None
@@ -44,7 +45,7 @@ class LocalTask:
                 tries.append(BoundTask(self.root, math.inf, 0).attempt(workspace))
             return tries[-1].lower == math.inf
 
-        give_up = GiveUp(pauses, proven_infeasible) if self.root else None
+        give_up = GiveUp((pause, 2 * pause), proven_infeasible) if self.root else None
         with usage.phase("local"):
             start = self.start if isinstance(self.start, Point) else numbered_start(network, workspace.fit, self.start)
             candidates = (

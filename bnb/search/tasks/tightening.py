@@ -1,7 +1,7 @@
-"""Tasks that narrow ranges by conic solves."""
+"""The task that narrows ranges by conic solves."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
@@ -14,21 +14,21 @@ from bounding.conic.lower_bound import lower_bound
 from bounding.conic.recording.steps import Step
 from bounding.conic.witness import TIGHTENING
 from bounding.narrowing.neighbourhood import HeldProgram, Hold
-from bounding.narrowing.selection import RANGES_IN_BATCH, Batch, by_place
+from bounding.narrowing.selection import End
 from bounding.narrowing.tightening import Guide, tighten
 
 
 @dataclass(frozen=True, eq=False)
 class TightenTask(BoxTask):
-    """Tighten a batch of a box's entries. With a `hold`, the solves cover their neighbourhoods alone.
+    """Tighten these `ends` of a box's ranges. With a `hold`, the solves cover their neighbourhood alone.
 
     It leaves a `reserve` of seconds before the time limit, since only the bound after it turns ranges into a result.
     """
 
-    batch: Batch
+    ends: list[End]
     guide: Guide
-    hold: Hold | None = field(default=None, kw_only=True)
-    reserve: float = field(default=0.0, kw_only=True)
+    hold: Hold | None = None
+    reserve: float = 0.0
 
     step: ClassVar[str] = TIGHTENING
 
@@ -39,18 +39,14 @@ class TightenTask(BoxTask):
         usage, settings, model = Usage(), workspace.settings, workspace.model_on(self.rung)
         box, stop = self.box, workspace.stop.sooner(self.reserve)
         steps: list[Step] = []
+        reach = None
         if not box.empty and not stop():
             with usage.phase("tightening"):
-                held, groups, kept = None, [self.batch.entries], steps if settings.proof else None
-                if self.hold:
-                    held = self._held_program(workspace, self.hold)
-                    groups = by_place(workspace.network, box.layout, self.batch.entries, RANGES_IN_BATCH)
-                for entries in groups:
-                    box, solves, work = tighten(
-                        model, box, entries, self.cutoff, self.guide, settings.solver, stop, kept, held
-                    )
-                    usage.solves["tightening"] += solves
-                    usage.work += work
+                held = self._held_program(workspace, self.hold) if self.hold else None
+                kept = steps if settings.proof else None
+                box, reach, usage.solves["tightening"], usage.work = tighten(
+                    model, box, self.ends, self.cutoff, self.guide, settings.solver, stop, kept, held
+                )
                 usage.families = model.take_tally()
         if self.hold:
             steps = [replace(step, held_by=self.hold.checksum) for step in steps]
@@ -61,7 +57,7 @@ class TightenTask(BoxTask):
                 steps += more
         if box.empty:
             return Outcome(usage, math.inf, steps=steps)
-        return Outcome(usage, narrowing=Narrowing.between(self.box, box), steps=steps)
+        return Outcome(usage, narrowing=Narrowing.between(self.box, box), steps=steps, reach=reach)
 
     def _held_program(self, workspace: Workspace, hold: Hold) -> HeldProgram:
         """A hold from another network has no multipliers, so the box is bounded anew."""

@@ -19,8 +19,9 @@ from relaxations.algebra.program import Block, ConicProgram, Objective
 from relaxations.algebra.rows import Cone
 from relaxations.lifting.space import Space
 
-# Rounding one multiplier moves its row's terms by at most this share of the range. The first that serves is taken.
-_COARSENESS = (1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6, 1e-7, 1e-9)
+# Rounding one multiplier moves its row's terms by at most this share of the range. That is halved, and halved again,
+# for each further try, until one serves.
+_COARSEST, _FINEST = 1e-3, 1e-9
 # The checker's form differs from ours in its last digits. So ours must hold with this share of each row's terms to
 # spare, and with this share of the range. On four PGLib cases, the differences took at most a fifth of that.
 _MARGIN = 8e-15
@@ -35,7 +36,7 @@ class Shortener:
 
     def __init__(self, space: Space, program: ConicProgram, columns: Array, held: Array | float) -> None:
         self._held = held
-        self._program, self._factors, self._level = program, row_factors(program), 0
+        self._program, self._factors, self._first_share = program, row_factors(program), _COARSEST
         cliques = [block for block in program.blocks if "bus" in block.notes]
         # A neighbourhood's rows of ranges serve its solver alone. No record has them, so the form cannot rest on them.
         self._recorded = ~_rows_of(program, [block for block in program.blocks if block.kind == "range"])
@@ -52,29 +53,33 @@ class Shortener:
             sizes = self._sizes[block.rows].reshape(len(block.index), -1)
             sizes[:] = sizes.max(axis=1, keepdims=True)
 
-    def push(self, fields: dict[str, Any], aim: Objective, z: Array, least: float, width: float, scale: float) -> Push:
-        """Multipliers that bound the `aim` by `least`, as z does. They are z itself if no shorter ones are found.
+    def push(
+        self, fields: dict[str, Any], objective: Objective, z: Array, least: float, width: float, scale: float
+    ) -> Push:
+        """Multipliers that bound the `objective` by `least`, as z does. They are z itself if no shorter ones are found.
 
-        The solver's aim is `scale` times the record's, and has a range of this `width`.
+        The solver's objective is `scale` times the record's, and has a range of this `width`.
         """
         if len(self._bus) and 0 < width < np.inf:
-            wanted = self._with_voltage_limits(aim, z * self._recorded) * self._factors / scale
+            wanted = self._with_voltage_limits(objective, z * self._recorded) * self._factors / scale
             held = fields["price"] * scale * self._held
-            sizes = abs(aim.q) + held + self._program.transposed[1] @ abs(z * self._kept)
+            sizes = abs(objective.q) + held + self._program.transposed[1] @ abs(z * self._kept)
             k = self._strength
             sizes = self._form.row_sizes(sizes[self._w], k * sizes[self._d], k * sizes[self._s])
-            for level in range(max(self._level - 1, 0), len(_COARSENESS)):
-                short = self._rounded(wanted * self._kept, _COARSENESS[level] * width / scale)
-                shift = self._shift(aim, short * scale / self._factors, least, sizes, _SPARE * width)
+            share = self._first_share
+            while share >= _FINEST:
+                short = self._rounded(wanted * self._kept, share * width / scale)
+                shift = self._shift(objective, short * scale / self._factors, least, sizes, _SPARE * width)
                 if shift is not None:
-                    self._level = level
+                    self._first_share = min(share * 2**2, _COARSEST)
                     return Push(fields | {"shift": shift / scale}, short)
+                share /= 2**2
         return Push.in_full(fields, self._program, z, scale)
 
-    def _with_voltage_limits(self, aim: Objective, z: Array) -> Array:
+    def _with_voltage_limits(self, objective: Objective, z: Array) -> Array:
         """What z leaves of each w goes to the rows of its limits, since the form knows nothing of those."""
         slopes = np.zeros(self._bus.max() + 1)
-        slopes[self._bus] = (aim.q + self._program.transposed[0] @ z)[self._w]
+        slopes[self._bus] = (objective.q + self._program.transposed[0] @ z)[self._w]
         for block in self._program.blocks:
             if block.kind.startswith("voltage "):
                 left = np.append(slopes, 0)[np.minimum(block.index, len(slopes))] / self._factors[block.rows]
@@ -94,13 +99,13 @@ class Shortener:
             cones[:, 0] = np.maximum(cones[:, 0], np.ceil(np.linalg.norm(cones[:, 1:], axis=1) * (1 + 1e-12)))
         return counts * steps
 
-    def _shift(self, aim: Objective, z: Array, least: float, sizes: Array, spare: float) -> float | None:
+    def _shift(self, objective: Objective, z: Array, least: float, sizes: Array, spare: float) -> float | None:
         """A number such that M less it on the diagonal is semidefinite, and which then gives the bound, if any."""
         program, form, k, w, d, s = self._program, self._form, self._strength, self._w, self._d, self._s
-        slopes = aim.q + program.transposed[0] @ z
-        terms = least_terms(program, aim.p, slopes)
+        slopes = objective.q + program.transposed[0] @ z
+        terms = least_terms(program, objective.p, slopes)
         terms[w] = terms[d] = terms[s] = 0
-        rest = terms.sum() - program.b @ z + aim.constant - rounding_error(program, aim, z)
+        rest = terms.sum() - program.b @ z + objective.constant - rounding_error(program, objective, z)
         # The checker knows a shifter's turn only to the accuracy of its sine, which a short branch magnifies.
         known_errors = 2 * form.roundings(sizes) + 2 * form.turn_errors(k * slopes[d], k * slopes[s], self._turns)
         # The checker's factor will have other errors than ours. A second try allows for more of them.

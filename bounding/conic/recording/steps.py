@@ -17,6 +17,7 @@ from cases.arrays import Array
 from cases.graph.cycles import Cycles
 from relaxations.algebra.program import Block, ConicProgram
 from relaxations.algebra.rows import Cone
+from relaxations.cuts import bus_current
 from relaxations.lifting.box import Box
 from relaxations.model import Model
 
@@ -50,7 +51,7 @@ class Push:
 
     @classmethod
     def in_full(cls, fields: dict[str, Any], program: ConicProgram, z: Array, scale: float = 1.0) -> Self:
-        """From the multipliers that a solver found for `scale` times the aim."""
+        """From the multipliers that a solver found for `scale` times the objective."""
         return cls(fields, into_dual(program.blocks, z) / scale * row_factors(program))
 
 
@@ -101,7 +102,7 @@ def _with_multipliers(
     arrays, names, parts = {"lo": wide.lo, "hi": wide.hi, "ratio": pairs.ratio, "shift": pairs.shift}, [], []
     if len(model.network.branches.jumpers):
         arrays["jumpers"] = model.network.branches.jumpers
-    if stars := [block.index for block in program.blocks if block.kind.startswith("bus-current")]:
+    if stars := [block.index for block in program.blocks if block.kind in bus_current.KINDS]:
         arrays["stars"] = np.unique(np.concatenate(stars))
     for name, n, side in _named(program.blocks):
         block = program.blocks[n]

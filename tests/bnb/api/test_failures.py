@@ -98,7 +98,7 @@ def overloaded():
 
 
 def test_an_infeasible_case_is_proven_before_ipopt_gives_up(monkeypatch, tmp_path):
-    monkeypatch.setattr(tasks.local, "_PAUSES", (2, 100))
+    monkeypatch.setattr(tasks.local, "TYPICAL_ITERATIONS", 2)
     result = bnb.solve(overloaded(), proof=tmp_path / "proof")
     assert (result.status, result.nodes, result.phases["local"]["solves"]) == ("infeasible", 0, 1)
     assert bnb.verify(overloaded(), tmp_path / "proof").status == "infeasible"

@@ -104,12 +104,12 @@ def test_a_cut_is_caught_by_a_point_that_is_found_after_it_was_used(command, mon
 
 def test_wrong_tightening_is_named_and_the_proof_holds_without_it(monkeypatch, tmp_path):
     def too_deep(model, box, entries, *rest):
-        return box.narrowed(4 + box.layout.u.start, -np.inf, 4.0), 1, 0.01
+        return box.narrowed(4 + box.layout.u.start, -np.inf, 4.0), box.ranges, 1, 0.01
 
     monkeypatch.setattr(tasks.tightening, "tighten", too_deep)
-    result = bnb.solve(
-        "five-bus", cuts=BRANCH_CUTS, node_limit=3, proof=tmp_path / "proof", checkpoint=tmp_path / "saved"
-    )
+    # With no tolerance there is no aim, which would exclude the incumbent on purpose.
+    files = {"proof": tmp_path / "proof", "checkpoint": tmp_path / "saved"}
+    result = bnb.solve("five-bus", cuts=BRANCH_CUTS, gap=0, abs_gap=0, node_limit=3, **files)
     assert_named(result, "step", "tightening")
     assert bnb.verify("five-bus", tmp_path / "proof").lower_bound >= result.lower_bound
 

@@ -9,10 +9,9 @@ import pytest
 
 import bnb
 from bnb.runtime.cluster.messages import Packer, Unpacker
+from bnb.search.agenda import Agenda
 from bnb.search.outcome import Outcome, Usage
-from bnb.search.scheduling.contests import Contest, Score
 from bnb.search.scheduling.pace import Pace
-from bnb.search.scheduling.rounds import Pipeline
 from bnb.search.subtrees import SubtreeTask
 from bnb.search.tasks import BoundTask, LocalTask, TightenTask
 from bnb.search.time_sheet import TimeSheet
@@ -26,7 +25,7 @@ BRANCHING = {"relaxation": "soc", "cuts": "lifted", "tightening": "off"}
 class Shuffled:
     """Each task is said to take `seconds`. One that `fails` gives nothing."""
 
-    lost_workers, threads_suffice = 0, False
+    lost_workers = 0
 
     def __init__(self, workers, seconds, fails, seed):
         self.workers = self.capacity = self.most_workers = workers
@@ -125,15 +124,15 @@ def test_no_bound_passes_a_planted_point(shuffled, tmp_path, seed):
     assert_proved(case, result, tmp_path / "proof")
 
 
-def test_ranges_that_arrive_after_a_split_reach_the_children_and_their_proof(shuffled, monkeypatch, tmp_path):
-    late, finish = [], Pipeline.finish
+def test_ranges_that_arrive_after_a_split_harm_neither_the_bound_nor_its_proof(shuffled, monkeypatch, tmp_path):
+    late, absorb = [], Agenda.absorb
 
-    def noting(pipeline, *arguments):
-        finish(pipeline, *arguments)
-        late.append(bool(pipeline.heirs))
+    def noting(agenda, assignment, outcome):
+        late.append(assignment.move and assignment.nodes[0].move and assignment.nodes[0].move.split)
+        return absorb(agenda, assignment, outcome)
 
-    monkeypatch.setattr(Pipeline, "finish", noting)
-    monkeypatch.setattr("bnb.search.scheduling.yields._GAIN_OF_FIRST_SPLIT", 10)
+    monkeypatch.setattr(Agenda, "absorb", noting)
+    monkeypatch.setattr("bnb.search.moves.branch.Branch.slowing", 1)
     shuffled(80, seconds=1)
     result = bnb.solve("three-bus", relaxation="soc", cuts="lifted", gap=1e-3, proof=tmp_path / "proof")
     assert any(late)
@@ -149,51 +148,13 @@ def test_a_neighbourhood_that_arrives_after_the_next_bound_is_in_the_proof(shuff
         late.append(branch.entries[-1] != entry)
 
     monkeypatch.setattr(Branch, "add", noting)
-    monkeypatch.setattr("bounding.narrowing.neighbourhood._BUSES", 5)
-    monkeypatch.setattr("bounding.narrowing.neighbourhood._LEAST_SAVING", 0)
+    monkeypatch.setattr("bounding.narrowing.neighbourhood.NEARBY_BUSES", 5)
+    monkeypatch.setattr("bnb.search.tasks.bounds.FEWEST_HELD_BUSES", 0)
     executor, case = shuffled(4), "pglib_opf_case24_ieee_rts__sad"
     result = bnb.solve(case, proof=tmp_path / "proof")
     assert executor.overlaps
     assert any(late)
     assert_proved(case, result, tmp_path / "proof")
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_a_rival_set_of_buses_may_win_and_is_then_in_the_proof(shuffled, monkeypatch, tmp_path, seed):
-    rivals_won, winner = [], Contest.winner
-
-    def preferring_a_rival(contest, *arguments):
-        winner(contest, *arguments)
-        rivals_won.append(contest.started > 1)
-        return contest.outcomes[min(contest.outcomes, key=lambda task: task is contest.task)]
-
-    monkeypatch.setattr(Contest, "winner", preferring_a_rival)
-    monkeypatch.setattr("bnb.search.scheduling.planner._LEAST_NOVELTY", -1)
-    monkeypatch.setattr("bounding.narrowing.neighbourhood._BUSES", 5)
-    monkeypatch.setattr("bounding.narrowing.neighbourhood._LEAST_SAVING", 0)
-    shuffled(4, seed=seed)
-    result = bnb.solve(case := "pglib_opf_case24_ieee_rts__sad", proof=tmp_path / "proof")
-    assert any(rivals_won)
-    assert (result.status, result.warnings) == ("optimal", [])
-    assert_proved(case, result, tmp_path / "proof")
-
-
-@pytest.mark.parametrize(
-    ("lower", "step_work", "wins"), [(95, 1, True), (91, 4, False), (89.9, 0.5, True), (80, 1, False)]
-)
-def test_a_rival_wins_by_its_bound_and_by_its_price(lower, step_work, wins):
-    planned, rival, score = Outcome(Usage(), 90, step_work=1), Outcome(Usage(), lower, step_work=step_work), Score()
-    contest = Contest("planned", [], 2, {"rival": rival, "planned": planned})
-    assert contest.winner(100, 0.01, score) is (rival if wins else planned)
-    assert score == Score(1, wins)
-
-
-def test_no_spare_task_takes_a_core_from_a_bound_whose_threads_fill_it(shuffled):
-    executor = shuffled(2)
-    executor.threads_suffice = True
-    assert bnb.solve("three-bus", relaxation="tcr", cuts="lifted", node_limit=1).nodes == 1
-    assert executor.kinds[TightenTask]
-    assert not executor.overlaps
 
 
 def test_workers_go_further_below_each_node_the_more_of_them_there_are():

@@ -28,11 +28,11 @@ BRANCHING = {"relaxation": "soc", "cuts": "lifted", "tightening": "off"}
 @pytest.mark.parametrize(
     ("case", "options", "measured"),
     [
-        ("five-bus", {}, 0.032),
+        ("five-bus", {}, 0.0244),
         ("three-bus", BRANCHING | {"gap": 1e-3}, 0.584),
-        ("pglib_opf_case24_ieee_rts__sad", {}, 0.297),
-        ("pglib_opf_case73_ieee_rts__sad", {}, 2.65),
-        ("pglib_opf_case118_ieee", {}, 0.232),
+        ("pglib_opf_case24_ieee_rts__sad", {}, 0.254),
+        ("pglib_opf_case73_ieee_rts__sad", {}, 2.39),
+        ("pglib_opf_case118_ieee", {}, 0.193),
     ],
 )
 def test_a_case_closes_within_its_budget_of_work(case, options, measured):
@@ -46,7 +46,7 @@ def test_a_nodes_moves_lead_from_its_first_bound_to_the_result():
     result = bnb.solve("pglib_opf_case24_ieee_rts__sad")
     own = [move for move in result.moves if move["node"] == 1]
     assert (own[0]["kind"], result.moves[0]["kind"], result.nodes) == ("first bound", "local solve", 1)
-    assert {move["kind"].split()[0] for move in own[1:]} == {"climb", "tighten"}
+    assert {move["kind"].split()[0] for move in own[1:]} == {"strengthen", "tighten"}
     assert [move["gap_before"] for move in own[1:]] == pytest.approx([move["gap_after"] for move in own[:-1]], abs=1e-8)
     assert own[-1]["gap_after"] == pytest.approx(result.gap)
     assert sum(move["halvings"] for move in own) == pytest.approx(math.log2(own[0]["gap_before"] / 1e-4))
@@ -66,9 +66,9 @@ def test_each_child_has_one_branch_and_later_moves_are_summed(monkeypatch):
 
 
 def test_a_move_counts_halvings_down_to_the_tolerance_and_none_from_an_infinite_gap():
-    assert made_move("climb", 1, 1, (2, 10), (9.9, 10), 1).halvings == 3
-    assert made_move("climb", 1, 1, (2, math.inf), (math.inf, math.inf), math.inf).halvings == 0
-    assert math.isfinite(made_move("climb", 1, 1, (2, 10), (10, 10), 0).halvings)
+    assert made_move("strengthen", 1, 1, (2, 10), (9.9, 10), 1).halvings == 3
+    assert made_move("strengthen", 1, 1, (2, math.inf), (math.inf, math.inf), math.inf).halvings == 0
+    assert math.isfinite(made_move("strengthen", 1, 1, (2, 10), (10, 10), 0).halvings)
 
 
 def test_the_log_and_the_report_sum_the_moves(command, tmp_path):

@@ -1,49 +1,77 @@
-"""The scheduler follows measured gains, and counts work in the place of seconds."""
+"""The rule follows measured gains, and counts work in the place of seconds."""
 
 import math
-from collections import Counter, deque
+from collections import Counter
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
 import bnb
+from bnb.search.moves import MOVES
+from bnb.search.moves.move import Move
 from bnb.search.scheduling.local_solves import LocalSolves
-from bnb.search.scheduling.rounds import Pipeline, Round
-from bnb.search.scheduling.yields import Move, Record, Scheduler, Yield, gain_between
-from bounding.narrowing.selection import Batch
+from bnb.search.scheduling.rule import HOPE, Record, choose, gain_between
 
-GUESSES = dict.fromkeys([Move.BY_PRICE, Move.BY_VIOLATION], Yield(0.3, 1, 1, 0))
+
+def offer(kind, gain, work=1.0, slowing=1.0):
+    return SimpleNamespace(kind=kind, gain=gain, work=work, slowing=slowing)
 
 
 def moves_made(gain_of, count):
-    """Play moves of unit work against an incumbent of 1, where `gain_of(move, turn)` is what each gains."""
-    scheduler, made = Scheduler(), []
-    record = scheduler.judged(Record(), 0.0, 1.0, 0.0)
-    for turn in range(count):
-        made.append(move := scheduler.choose(record, GUESSES, 10.0, 0.1))
-        if move == Move.BRANCH:
-            break
-        lower = 1 - (1 - record.reached) * math.exp(-gain_of(move, turn))
-        record = scheduler.judged(replace(record, move=move).charged(1.0), lower, 1.0, 0.0)
+    """Play two moves of unit work and a split, where `gain_of(kind, turn)` is what each gains."""
+    record, made = Record(spent=1.0), []
+    while len(made) < count and "split" not in made:
+        offers = [offer(kind, record.trial(kind).mean) for kind in "ab"]
+        made.append(kind := choose([*offers, offer("split", 0, slowing=2)], record).kind)
+        record = replace(record, spent=record.spent + 1).credited(kind, gain_of(kind, len(made)))
     return made
 
 
-@pytest.mark.parametrize("better", GUESSES)
+def test_the_best_gain_for_its_work_is_chosen():
+    record = Record(spent=10.0).credited("cheap", 0).credited("dear", 0)
+    assert choose([offer("cheap", 0.1), offer("dear", 0.3, work=4)], record).kind == "cheap"
+    assert choose([offer("cheap", 0.1), offer("dear", 0.5, work=4)], record).kind == "dear"
+
+
+@pytest.mark.parametrize(("spent", "chosen"), [(1.0, "slowing"), (100.0, "plain")])
+def test_a_move_that_slows_later_work_must_gain_more_the_longer_the_search(spent, chosen):
+    assert choose([offer("plain", 0.1), offer("slowing", 1.0, slowing=2)], Record(spent)).kind == chosen
+
+
+@pytest.mark.parametrize("better", "ab")
 def test_most_work_goes_to_the_better_move_and_the_other_is_still_tried(better):
-    shares = Counter(moves_made(lambda move, turn: 0.1 if move == better else 0.01, 60))
-    assert set(shares) == set(GUESSES)
-    assert 52 <= shares[better] <= 58
+    shares = Counter(moves_made(lambda kind, turn: HOPE / 2 if kind == better else 0.0, 100))
+    assert set(shares) == {"a", "b"}
+    assert 85 <= shares[better] <= 97
 
 
 def test_a_move_that_starts_to_pay_takes_over():
-    made = moves_made(lambda move, turn: 0.05 if move == Move.BY_PRICE else 0.4 * (turn > 10), 45)
-    assert made[-8:].count(Move.BY_VIOLATION) >= 7
+    made = moves_made(lambda kind, turn: HOPE / 2 if kind == "a" else 0.4 * (turn > 10), 45)
+    assert made[-8:] == ["b"] * 8
 
 
-def test_a_node_is_split_once_nothing_else_gains():
-    made = moves_made(lambda move, turn: 0.1 * (turn < 5), 100)
-    assert made[-1] == Move.BRANCH
-    assert 5 < len(made) < 30
+def test_a_move_that_gains_nothing_is_not_repeated_for_long():
+    record, made = Record(spent=100.0).credited("tighten", 0.2), []
+    while "split" not in made:
+        offers = [offer("tighten", record.trial("tighten").mean, work=10), offer("split", 0, slowing=2)]
+        made.append(choose(offers, record).kind)
+        record = replace(record, spent=record.spent + 10).credited(made[-1], 0.0)
+    assert 2 < len(made) < 10
+
+
+def test_a_new_move_needs_only_its_class(monkeypatch):
+    class BoundAgain(Move):
+        kind, gain, work = "bound again", math.inf, 1.0
+
+        @classmethod
+        def offered(cls, at):
+            return None if cls.kind in at.node.record.trials else cls()
+
+    monkeypatch.setattr("bnb.search.agenda.MOVES", (*MOVES, BoundAgain))
+    result = bnb.solve("five-bus")
+    assert result.status == "optimal"
+    assert [move["kind"] for move in result.moves if move["node"]][:2] == ["first bound", "bound again"]
 
 
 def test_fruitless_local_solves_grow_rarer():
@@ -63,10 +91,10 @@ def test_a_long_local_solve_makes_the_next_wait_and_a_quick_one_caps_it():
     assert solves.most_iterations == 100
 
 
-def test_gain_stops_at_the_tolerance():
-    assert gain_between(90, 95, 100, 1) == pytest.approx(math.log(2))
-    assert gain_between(90, math.inf, 100, 1) == pytest.approx(math.log(10))
-    assert gain_between(95, 90, 100, 1) == gain_between(-math.inf, 90, 100, 1) == 0
+def test_gain_is_the_logarithm_of_the_factor_by_which_the_gap_shrinks():
+    assert gain_between(90, 95, 100) == pytest.approx(math.log(2))
+    assert gain_between(50, 100, math.inf) == pytest.approx(math.log(1.5))
+    assert gain_between(95, 90, 100) == gain_between(-math.inf, 90, 100) == 0
 
 
 def test_a_run_on_one_worker_does_not_depend_on_the_clock(monkeypatch):
@@ -77,41 +105,3 @@ def test_a_run_on_one_worker_does_not_depend_on_the_clock(monkeypatch):
     first, ticks = run(), iter(range(10**6))
     monkeypatch.setattr("bnb.search.outcome.time.perf_counter", lambda: next(ticks) ** 2)
     assert run() == first
-
-
-def round_of(move, *batches, due):
-    return Round(move, deque(Batch({}, list(entries)) for entries in batches), None, (), due)
-
-
-def test_a_batch_is_halved_only_for_workers_that_would_idle():
-    def entries(idle):
-        pipeline = Pipeline(round_of(Move.BY_PRICE, range(8), due=8))
-        pipeline.share_among(idle)
-        return [batch.entries for batch in pipeline.round.batches]
-
-    assert entries(1) == [list(range(8))]
-    assert entries(2) == [[0, 1, 2, 3], [4, 5, 6, 7]]
-
-
-@pytest.mark.parametrize(("later", "ready"), [(Move.BY_PRICE, True), (Move.BY_VIOLATION, False)])
-def test_a_bound_waits_for_no_straggler_and_counts_earlier_ranges_of_the_same_move(later, ready):
-    pipeline = Pipeline(round_of(Move.BY_PRICE, [0], [1], [2], due=1), awaited=True)
-    straggler = pipeline.start()
-    assert not pipeline.is_short
-    assert not pipeline.is_ready
-    pipeline.finish(*pipeline.start(), 1.0)
-    assert pipeline.is_ready
-    pipeline.arrived.clear()
-    pipeline.finish(*straggler, 1.0)
-    pipeline.round = round_of(later, [3], due=1)
-    assert (pipeline.is_ready, pipeline.is_short) == (ready, not ready)
-
-
-def test_idle_workers_split_early_only_while_that_pays():
-    scheduler = Scheduler()
-    record = replace(scheduler.judged(Record(), 0.0, 1.0, 0.0), move=Move.BY_PRICE).charged(1.0)
-    record, guesses = scheduler.judged(record, 0.02, 1.0, 0.0), {Move.BY_PRICE: GUESSES[Move.BY_PRICE]}
-    assert scheduler.choose(record, guesses, 10.0, 0.1) == Move.BY_PRICE
-    assert scheduler.choose(record, guesses, 10.0, 0.1, free_split=True) == Move.BRANCH
-    scheduler.judged(replace(record, move=Move.BRANCH).charged(0.1), 0.021, 1.0, 0.0)
-    assert scheduler.choose(record, guesses, 10.0, 0.1, free_split=True) == Move.BY_PRICE

@@ -52,15 +52,17 @@ def test_progress_inside_the_root_is_saved_even_if_the_program_fails(tmp_path):
     path, widths = tmp_path / "run", []
     box = initial_box(build_network(bnb.read_case("five-bus")))
 
+    def narrowest():
+        return min(node.box(box).ranges.width.sum() for node in opened(path).open)
+
     def watch(now):
-        (root,) = opened(path).open
-        widths.append(root.box(box).ranges.width.sum())
+        widths.append(narrowest())
         if len(set(widths)) == 3:
             raise ZeroDivisionError
 
     with pytest.raises(ZeroDivisionError):
         bnb.solve("five-bus", cuts=BRANCH_CUTS, checkpoint=path, checkpoint_interval=0, progress=watch)
-    assert opened(path).open[0].box(box).ranges.width.sum() <= min(widths)
+    assert narrowest() <= min(widths)
     assert bnb.solve("five-bus", resume=path).status == "optimal"
 
 
@@ -68,7 +70,8 @@ def test_a_stored_checkpoint_of_format_1_opens_whole(tmp_path):
     sample, case = SAMPLES / "checkpoint-1", bnb.read_case("five-bus")
     save_checkpoint(tmp_path / "again", case, Reading().completed(case), opened(sample))
     with zipfile.ZipFile(sample) as old, zipfile.ZipFile(tmp_path / "again") as new:
-        assert [old.read(name) for name in old.namelist()] == [new.read(name) for name in old.namelist()]
+        earlier = [old.read(name).replace(b'"format": 1', b'"format": 2') for name in old.namelist()]
+        assert earlier == [new.read(name) for name in old.namelist()]
         header = json.loads(old.read("header.json"))
     assert bnb.solve("five-bus", resume=sample, time_limit=0).lower_bound == header["lower_bound"]
     assert (

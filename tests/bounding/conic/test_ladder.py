@@ -32,8 +32,8 @@ def work_on(network, rung):
 
 
 def test_the_first_rung_falls_with_the_time_that_is_left(network):
-    rungs = [first_rung(network, "native", work) for work in (math.inf, work_on(network, Rung(7)), 0)]
-    assert rungs == [Rung(), Rung(7), Rung(3)]
+    rungs = [first_rung(network, "native", work) for work in (math.inf, work_on(network, Rung(6)), 0)]
+    assert rungs == [Rung(), Rung(6), Rung(3)]
 
 
 def test_a_climb_widens_the_cliques_with_its_buses_and_keeps_to_its_work(network):
@@ -56,18 +56,17 @@ def test_a_climb_that_does_not_fit_in_memory_says_so(network, monkeypatch):
 def test_buses_chosen_by_their_work_make_smaller_cliques(network):
     bounded = BoundTask(initial_box(network), math.inf, 0, rung=Rung()).run(Workspace(network, make_settings(), Stop()))
     relaxed = replace(bounded.relaxed, magnitude_error=np.ones(len(network.pairs)))
-    weighed, plain = (
-        wanted_buses(network, relaxed, (), None, work) for work in (bounded.star_work, np.ones(len(network.buses)))
-    )
-    assert len(weighed) == len(plain) > 0
+    weighed = wanted_buses(network, relaxed, (), bounded.star_work, bounded.step_work / 8)
+    plain = wanted_buses(network, relaxed, (), np.ones(len(network.buses)), len(weighed) - 0.5)
+    assert len(weighed) == len(plain) > 10
     assert work_on(network, Rung(None, weighed)) < work_on(network, Rung(None, plain)) / 2
 
 
 def test_a_search_climbs_from_small_cliques_to_a_proven_bound(monkeypatch, tmp_path):
     monkeypatch.setattr("bounding.conic.ladder._LARGE_WORK_PER_PAIR", 0)
-    monkeypatch.setattr("bounding.conic.ladder._WORTH_WHOLE", 0)
-    monkeypatch.setattr("bounding.conic.ladder._FIRST_ORDERS", (4,))
+    monkeypatch.setattr("bounding.conic.ladder._HIGHEST_SURVEYED", 4)
+    monkeypatch.setattr("bounding.conic.ladder.SMALL_ORDER", 4)
     result = bnb.solve(MESHED, gap=0.01, tightening="off", proof=tmp_path / "proof")
     assert (result.status, result.nodes) == ("optimal", 1)
-    assert result.phases["relaxation"]["solves"] > 3
+    assert result.phases["relaxation"]["solves"] > 2
     assert bnb.verify(MESHED, tmp_path / "proof").lower_bound >= result.lower_bound

@@ -23,7 +23,7 @@ def solves_of(records):
 
 def test_short_multipliers_leave_the_search_alone_and_the_proof_small(tmp_path, monkeypatch):
     short = bnb.solve(CASE, workers=1, proof=tmp_path / "short")
-    monkeypatch.setattr("bounding.conic.recording.short_multipliers._COARSENESS", ())
+    monkeypatch.setattr("bounding.conic.recording.short_multipliers._FINEST", 1)
     full = bnb.solve(CASE, workers=1, proof=tmp_path / "full")
     assert short.lower_bound == full.lower_bound
     sizes = {}

@@ -14,6 +14,7 @@ from bounding.conic.lower_bound import lower_bound
 from bounding.conic.recording.records import encoded
 from bounding.conic.recording.steps import bound_step
 from bounding.narrowing.neighbourhood import HeldProgram
+from bounding.narrowing.selection import both_ends
 from bounding.narrowing.tightening import Guide, tighten
 from bounding.stop import Stop
 from cases.problem.build import build_network
@@ -26,7 +27,7 @@ from tests.support import boxes_around, holds, planted
 
 @pytest.fixture(autouse=True)
 def smallest_neighbourhoods(monkeypatch):
-    monkeypatch.setattr("bounding.narrowing.neighbourhood._BUSES", 1)
+    monkeypatch.setattr("bounding.narrowing.neighbourhood.NEARBY_BUSES", 1)
 
 
 def model_of(network, seed):
@@ -44,7 +45,7 @@ def tightened(seed, box):
     guide = Guide(coordinates(network, point), found.lower)
     for part in (getattr(box.layout, part) for part in PARTS):
         entries = [int(random.integers(part.start, part.stop))]
-        box = tighten(model, box, entries, cost, guide, Native(), Stop(), steps, held)[0]
+        box = tighten(model, box, both_ends(entries), cost, guide, Native(), Stop(), steps, held)[0]
     return box, records_of(MAGIC + b"".join(step.record for step in steps))
 
 
@@ -104,7 +105,7 @@ def test_the_checker_confirms_each_range():
 
 
 def test_the_checker_confirms_ranges_beside_cliques_too_large_to_join_a_neighbourhood(monkeypatch):
-    monkeypatch.setattr("bounding.narrowing.neighbourhood._LARGEST_ORDER", 2)
+    monkeypatch.setattr("bounding.narrowing.neighbourhood.SMALL_ORDER", 1)
     for seed in range(2, 21, 3):
         network, point = planted(seed)
         after, records = tightened(seed, next(boxes_around(network, point, seed)))

@@ -1,0 +1,8 @@
+"""The moves that a node can make between two bounds. A new one is a file here, and a name in `MOVES`."""
+
+from bnb.search.moves.branch import Branch
+from bnb.search.moves.move import Move
+from bnb.search.moves.strengthen import Strengthen
+from bnb.search.moves.tighten import Tighten, TightenNearby
+
+MOVES: tuple[type[Move], ...] = Strengthen, TightenNearby, Tighten, Branch
