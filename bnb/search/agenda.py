@@ -192,7 +192,7 @@ class Agenda:
         task, [node] = assignment.task, assignment.nodes
         if assignment.move:
             self._running -= Counter([node])
-            if node.move and node.move.split:
+            if node.move and node.move.ends_node:
                 return False
         needed = self.needs_work(node)
         if not isinstance(task, LocalTask):
@@ -259,13 +259,13 @@ class Agenda:
             self.workers,
             self._sources.get(node),
         )
-        if not (offers := [offer for kind in MOVES if (offer := kind.offered(at))]):
+        node.move = move = choose([offer for kind in MOVES if (offer := kind.offered(at))], node.record)
+        if move.ends_node:
+            self._sources.pop(node, None)
+        if move.ends_node and not move.split:
             self.frontier.set_aside(node)
             self.release([node], [])
-            return
-        node.move = move = choose(offers, node.record)
-        if move.split:
-            self._sources.pop(node, None)
+        elif move.split:
             children = node.children(*move.split)
             for observer in self.observers:
                 observer.branched(node, move.split, children)

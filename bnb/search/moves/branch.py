@@ -8,6 +8,7 @@ from bnb.search.moves.move import Move, Situation
 from bnb.search.moves.strengthen import Strengthen
 from bnb.search.outcome import Outcome
 from bnb.search.tree import Node
+from bounding.backends.work import HANDLING_WORK
 
 
 @dataclass(eq=False)
@@ -18,12 +19,12 @@ class Branch(Move):
     work: float
     split: Split | None
 
-    kind, slowing = "branch", 2.0
+    kind, slowing, ends_node = "branch", 2.0, True
 
     @classmethod
-    def offered(cls, at: Situation) -> Self | None:
-        split = at.bounded.split
-        return split and cls(at.node.record.trial(cls.kind).last, 2 * 2 * at.node.record.bound_work, split)
+    def offered(cls, at: Situation) -> Self:
+        record = at.node.record
+        return cls(record.trial(cls.kind).last, 2 * 2 * max(record.bound_work, HANDLING_WORK), at.bounded.split)
 
     def conclude(self, node: Node, bounded: Outcome, gain: float) -> None:
         """A split makes room for tightening again, so what that gained before says nothing."""

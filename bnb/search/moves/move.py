@@ -33,13 +33,14 @@ class Situation:
 class Move(ABC):
     """Work that leads up to a node's next bound. `gain`, `work` and `slowing` are what it offers to the rule.
 
-    A move with a `split` ends the node, and leads up to the first bound of each child.
+    One that `ends_node` leads up to the first bound of each child of its `split`. With none, the node is set aside.
     """
 
     kind: str
     gain: float
     work: float
     slowing: float = 1.0
+    ends_node: bool = False
     split: Split | None = None
 
     @classmethod

@@ -44,7 +44,7 @@ class Strengthen(Move):
         errors = bus_errors(at.network, relaxed)
         gain = 1.0 if bounded.can_widen or not errors.any() else math.sqrt(errors[list(wanted)].sum() / errors.sum())
         if trial := node.record.trials.get(cls.kind):
-            gain = max(gain, trial.last) if trial.last else gain * node.record.rested(cls.kind)
+            gain = max(gain, trial.last) if trial.last else gain * node.record.rested(cls.kind) ** 2
         return cls(gain, 2 * node.record.bound_work, Climb(wanted, most), bounded.step_work)
 
     def next_bound(self, task: BoundTask) -> BoundTask:

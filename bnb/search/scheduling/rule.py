@@ -57,10 +57,13 @@ AnyOffer = TypeVar("AnyOffer", bound=Offer)
 
 
 def choose(offers: Sequence[AnyOffer], record: Record) -> AnyOffer:
-    """The offer with the most gain for its work. The work still to come is taken to be as much as has been spent."""
+    """The offer with the most gain for its work. The work still to come is taken to be as much as has been spent.
+
+    A short rest counts for next to nothing. Otherwise two moves that gain nothing would take turns for ever.
+    """
 
     def merit(offer: Offer) -> float:
-        return (offer.gain + HOPE * record.rested(offer.kind)) / (offer.work + (offer.slowing - 1) * record.spent)
+        return (offer.gain + HOPE * record.rested(offer.kind) ** 2) / (offer.work + (offer.slowing - 1) * record.spent)
 
     return max(offers, key=merit)
 

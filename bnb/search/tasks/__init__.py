@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Protocol
 
 from bnb.search.outcome import Outcome
-from bnb.search.tasks.bounds import BoundTask, CheapBoundTask, SurveyTask
+from bnb.search.tasks.bounds import BoundTask, SurveyTask
 from bnb.search.tasks.box_task import AuditTask, BoxTask
 from bnb.search.tasks.local import LocalTask
 from bnb.search.tasks.look_ahead import LookAheadTask
@@ -17,7 +17,6 @@ __all__ = [
     "AuditTask",
     "BoundTask",
     "BoxTask",
-    "CheapBoundTask",
     "LocalTask",
     "LookAheadTask",
     "SurveyTask",

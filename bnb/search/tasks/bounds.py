@@ -85,11 +85,9 @@ class BoundTask(BoxTask):
                 return Outcome(usage, found.lower, steps=steps)
             if workspace.stop():
                 return Outcome(usage, found.lower, Narrowing.between(self.box, box), steps=steps)
-            relaxed = None
-            if found.x is not None:
-                relaxed = replace(read_relaxed(model, workspace.fit, box, found.x), rung=self.rung)
+            x = found.x
+            relaxed = None if x is None else replace(read_relaxed(model, workspace.fit, box, x), rung=self.rung)
             split = choose_split(settings.branching, model, box, relaxed, self.depth)
-        narrowing = Narrowing.between(self.box, box)
         multipliers = hold = None
         if found.x is not None and found.z is not None and settings.tightens_at(self.depth):
             multipliers = Multipliers.of(program, found.x, found.z)
@@ -98,7 +96,7 @@ class BoundTask(BoxTask):
         return Outcome(
             usage,
             found.lower,
-            narrowing,
+            Narrowing.between(self.box, box),
             relaxed,
             split,
             pool=pool,

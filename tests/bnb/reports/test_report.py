@@ -77,7 +77,7 @@ def test_a_page_leads_with_the_dispatch_and_leaves_out_what_says_nothing(tmp_pat
 
     result = bnb.solve(bnb.read_case("five-bus").changed("bus", "PD", scale=3), report=page)
     assert result.status == "infeasible"
-    assert headings(page) == ["Verdict", "Network", "Search", "Settings and versions"]
+    assert headings(page) == ["Verdict", "Network", "Search", "Moves", "Settings and versions"]
 
 
 def test_a_single_bus_and_a_run_with_no_time_have_pages(tmp_path):

@@ -57,7 +57,12 @@ def test_a_move_that_gains_nothing_is_not_repeated_for_long():
         offers = [offer("tighten", record.trial("tighten").mean, work=10), offer("split", 0, slowing=2)]
         made.append(choose(offers, record).kind)
         record = replace(record, spent=record.spent + 10).credited(made[-1], 0.0)
-    assert 2 < len(made) < 10
+    # By then it has taken about as much work as all before it.
+    assert 2 < len(made) < 13
+
+
+def test_two_moves_that_gain_nothing_do_not_take_turns_for_ever():
+    assert moves_made(lambda kind, turn: 0.0, 30)[-1] == "split"
 
 
 def test_a_new_move_needs_only_its_class(monkeypatch):

@@ -227,7 +227,7 @@ def test_the_bound_is_under_its_value_in_200_digits(case, tmp_path, monkeypatch)
 
     monkeypatch.setattr(Lagrangian, "priced", spy)
     # Forms have a test of their own.
-    monkeypatch.setattr("bounding.conic.recording.short_multipliers._COARSENESS", ())
+    monkeypatch.setattr("bounding.conic.recording.short_multipliers._FINEST", 1)
     bnb.solve(case, proof=tmp_path / "proof")
     assert bnb.verify(case, tmp_path / "proof").verified
     assert ("passive real:0" in seen[-1][1].arrays) == isinstance(case, dict)

@@ -29,7 +29,9 @@ def test_short_multipliers_leave_the_search_alone_and_the_proof_small(tmp_path, 
     sizes = {}
     for name in ("short", "full"):
         assert bnb.verify(CASE, tmp_path / name).lower_bound >= short.lower_bound
+        # The solve that shows a box empty keeps its multipliers in full.
         records = records_of((tmp_path / name).read_bytes())
+        records = [record for record in records if all(solve["entry"] is not None for solve in solves_of([record]))]
         assert {"shift" in solve for solve in solves_of(records)} == {name == "short"}
         sizes[name] = sum(record.fields["arrays"]["z"][2] for record in records if "solves" in record.fields)
     assert sizes["short"] < sizes["full"] / 5
