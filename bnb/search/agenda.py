@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 from bnb.search.branching import Split
@@ -131,8 +131,10 @@ class Agenda:
         """Once every node has reached the aim, those that have waited get the next."""
         if self._busy or not self._later or self.frontier.lower < self.aim:
             return False
-        waited, self._later = list(self._later), Frontier(self._settings.node_order)
+        self._busy.update(waited := list(self._later))
+        self._later = Frontier(self._settings.node_order)
         self.begin_stage(waited)
+        self._busy.clear()
         return bool(self.frontier)
 
     def release(self, nodes: Sequence[Node], successors: Iterable[Node]) -> None:
@@ -180,7 +182,9 @@ class Agenda:
     def _task(self, node: Node, move: Move) -> Assignment:
         """The incumbent is no witness to work under an aim, which is meant to exclude it."""
         if node.lower < self.aim < min(node.aim, self.upper):
-            self.keep([rest := node.aim_at(self.aim)])
+            # The node for costlier points comes first, so that an exception leaves none of them uncovered.
+            self.keep([rest := replace(node, lower=self.aim, move=None)])
+            node.aim = self.aim
             for observer in self.observers:
                 observer.aimed(node, rest)
         box, self._running[node] = node.box(self.initial), self._running[node] + 1

@@ -106,11 +106,6 @@ class Node:
             replace(self, narrowing=step, depth=self.depth + 1, visited=False, reach=None, number=0) for step in steps
         ]
 
-    def aim_at(self, aim: float) -> "Node":
-        """Keep only the points that cost at most `aim`, and return a node for the others."""
-        rest, self.aim = replace(self, lower=aim, move=None), aim
-        return rest
-
 
 @runtime_checkable
 class NodeOrder(Protocol):
