@@ -3,7 +3,7 @@
 import time
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,10 +16,11 @@ from relaxations.algebra.rows import Rows, nonnegative
 from relaxations.cuts.flow_rlt import FlowProductCut
 from relaxations.lifting.box import Box
 from relaxations.lifting.cut_pool import CutPool
-from relaxations.lifting.family import Family, HoldsStars, NeedsStars, OwnFlows, OwnNetworkRows
+from relaxations.lifting.family import Family, HoldsStars, NeedsStars, OwnFlows, OwnNetworkRows, UsesForms
 from relaxations.lifting.objective import cost_rows, objective
 from relaxations.lifting.shared_rows import link_rows, network_rows, range_rows
 from relaxations.lifting.space import Space
+from relaxations.lifting.voltage_forms import voltage_forms
 
 # Interior-point methods need room between the two rows of a range.
 NARROWEST = 1e-4
@@ -56,8 +57,9 @@ class Model:
     def __init__(self, network: Network, relaxation: Family, cuts: Sequence[Family] = ()) -> None:
         self.network = network
         self.relaxation = relaxation
-        self.cuts = tuple(cuts)
-        self.space = Space(network, stars_in_cliques(network, relaxation, cuts))
+        own = relaxation.own_cuts if isinstance(relaxation, UsesForms) else ()
+        self.cuts = (*own, *(cut for cut in cuts if type(cut) not in map(type, own)))
+        self.space = Space(network, stars_in_cliques(network, relaxation, cuts), isinstance(relaxation, UsesForms))
         self.has_flow_products = has_flow_products(cuts)
         self._network_rows = relaxation.network_rows if isinstance(relaxation, OwnNetworkRows) else network_rows
         self.tally: defaultdict[str, Tally] = defaultdict(Tally)
@@ -104,7 +106,10 @@ class Model:
     def assembled(self, rows: list[Rows], box: Box, known: Box | None = None, pool: CutPool = ()) -> ConicProgram:
         """The program of these rows of the box, with the cuts of the pool that hold in it."""
         rows = rows + [nonnegative(cuts.family, cuts.expression) for cuts in pool if cuts.hold_in(box)]
-        return assemble(objective(self.space), rows, self.space.ranges(known or box))
+        program = assemble(objective(self.space), rows, self.space.ranges(known or box))
+        if self.space.as_forms:
+            return replace(program, forms=voltage_forms(self.space, known or box, program.hi))
+        return program
 
     def lift(self, point: Point, box: Box) -> Array:
         """The variables of the box's program at an operating point."""

@@ -11,6 +11,7 @@ from relaxations.cuts.loop import LoopCut
 from relaxations.cuts.magnitude import MagnitudeCut
 from relaxations.cuts.multilinear import MultilinearCut
 from relaxations.families.linear import CopperPlate, NetworkFlow, TaylorHover
+from relaxations.families.low_rank import LowRankSemidefinite
 from relaxations.families.moments.hierarchies import DiagonallyDominant, Moment, ScaledDiagonallyDominant
 from relaxations.families.qc import QuadraticConvex
 from relaxations.families.sdp import ChordalSemidefinite, DenseSemidefinite, Determinant, StrongTightAndCheap
@@ -35,6 +36,7 @@ RELAXATIONS = _by_name(
     Determinant(),
     ChordalSemidefinite(),
     DenseSemidefinite(),
+    LowRankSemidefinite(own_cuts=(CurrentCut(), LiftedCut(), BusCurrentCut())),
     RealSemidefinite(),
     NewSemidefinite(),
     DiagonallyDominant(),

@@ -13,6 +13,7 @@ from cases.problem.build import build_network
 from cases.tables.case import case_from_fields
 from cases.tables.reading import Reading
 from relaxations.lifting.box import coordinates, initial_box
+from relaxations.lifting.voltage_forms import voltage_basis
 from scripts.checks.random_cases import planted_case
 
 ROOT = Path(__file__).parent.parent
@@ -78,6 +79,12 @@ def boxes_around(network, point, seed, count=4):
         pad = 1e-12 * (1 + abs(values))
         lo, hi = values - below * (values - box.lo) - pad, values + above * (box.hi - values) + pad
         yield box.narrowed(chosen, lo[chosen], hi[chosen])
+
+
+def in_basis(space, point):
+    """The point's voltages, each less that of its anchor."""
+    anchor, pair, _ = voltage_basis(space)
+    return point.voltage - point.voltage[anchor] * (pair >= 0)
 
 
 def holds(box, network, point):

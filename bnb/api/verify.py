@@ -12,11 +12,11 @@ from bnb.api.read_case import CaseLike, ReadingOptions, open_case
 from bnb.results.margins import cap_warning, own_network, shown_bounds
 from bnb.results.result import Record, finite, identify
 from bounding.checker import records
-from bounding.checker.enclosure import proved_cost
 from bounding.checker.grid import Grid
-from bounding.checker.power_flow import PowerFlow
 from bounding.checker.records import Reader, Rejected, number, require
 from bounding.checker.replay import MOST_SOLVES, Replay, most_rows
+from bounding.checker.upper_bound.enclosure import proved_cost
+from bounding.checker.upper_bound.power_flow import PowerFlow
 from cases.errors import InputError
 from cases.files import StrPath
 from cases.problem.build import build_network

@@ -161,7 +161,7 @@ class Agenda:
         """The search's first bound tries the multipliers of the `incumbent`."""
         if (node := self.take()) is None:
             return None
-        whole = has_ladder(self._settings.relaxation) and node.rung.widest is None
+        whole = has_ladder(self._settings.relaxation) and node.rung == Rung()
         box, optimum = node.box(self.initial), incumbent if whole and not self.visited else None
         self.visited += not node.visited
         node.visited, cutoff = True, min(self.upper, node.aim)

@@ -16,7 +16,6 @@ from bounding.conic.witness import Contradiction
 from bounding.narrowing.look_ahead import Multipliers
 from bounding.narrowing.neighbourhood import Hold
 from bounding.narrowing.selection import End
-from cases.arrays import Array
 from cases.problem.point import Point
 from relaxations.algebra.intervals import Interval
 from relaxations.lifting.cut_pool import CutPool
@@ -67,12 +66,11 @@ class Outcome:
         seconds: How long the task took.
         steps: The records that a proof needs for this outcome.
         step_work: The work of one solver step on the program that gave the bound.
-        star_work: What the bus-current cut at each bus would add to that.
         multipliers: Those of a bound's rows that depend on ranges.
         batches: The ends that a look-ahead would tighten, with the best first.
         reach: The hull of the points of tightening's solves.
         hold: All of a bound's multipliers, where tightening in neighbourhoods may pay.
-        can_widen: Whether the bound's cliques were held under their full order.
+        can_be_full: Whether `sdp-full` could take the place of the bound's relaxation.
         first_rung: Where a survey says that nodes should begin.
         contradiction: A step or family that excluded the incumbent. No bound that rests on it can be trusted.
     """
@@ -91,9 +89,8 @@ class Outcome:
     batches: Sequence[list[End]] = ()
     reach: Interval | None = None
     step_work: float = 0.0
-    star_work: Array | None = None
     hold: Hold | None = None
-    can_widen: bool = False
+    can_be_full: bool = False
     iterations: int = 0
     first_rung: Rung | None = None
     out_of_time: bool = False

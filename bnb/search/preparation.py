@@ -5,13 +5,17 @@ from dataclasses import replace
 
 from bnb.search.settings import Settings
 from bnb.search.workspace import Workspace
+from bounding.backends.low_rank.layout import supports
 from bounding.conic.exactness import buses_by_mismatch
 from bounding.conic.ladder import Rung, Stars, has_ladder
 from bounding.conic.lower_bound import lower_bound
 from bounding.conic.memory import require_memory
-from bounding.conic.relaxed_point import AngleFit, read_relaxed
+from bounding.conic.relaxed_point import read_relaxed
 from bounding.conic.star_choice import worst_buses
+from cases.errors import InputError
 from relaxations.families.moments.hierarchies import Moment
+from relaxations.lifting.angle_fit import AngleFit
+from relaxations.lifting.family import UsesForms
 from relaxations.model import Model
 from relaxations.registry import RELAXATIONS
 
@@ -20,6 +24,12 @@ def prepared(workspace: Workspace, solving: bool = True) -> Settings:
     """The settings, completed for this network. The buses of moment:N and bus-current:N are chosen by solves."""
     network, settings, stop = workspace.network, workspace.settings, workspace.stop
     relaxation = settings.relaxation
+    if isinstance(relaxation, UsesForms):
+        if not solving or settings.solver.name != "native":
+            where = f"solved by {settings.solver.name}" if solving else "exported"
+            raise InputError(f"the relaxation {relaxation.name} cannot be {where}; sdp with bus-current has its bound")
+        if not supports(workspace.model.rows(workspace.model.space.initial)):
+            raise InputError(f"the relaxation {relaxation.name} cannot take cuts with matrices or large cones")
     if isinstance(relaxation, Moment) and relaxation.count is not None:
         require_memory(network, RELAXATIONS["sdp"], settings.solver.name)
         model, centres = Model(network, RELAXATIONS["sdp"], settings.cuts), []

@@ -14,7 +14,7 @@ from bounding.backends.registry import BACKENDS
 from bounding.machine.limits import machine_cores
 from cases.errors import InputError
 from relaxations.cuts.bus_current import BusCurrentCut
-from relaxations.lifting.family import Configurable, Family
+from relaxations.lifting.family import Configurable, Family, UsesForms
 from relaxations.registry import CUTS, RELAXATIONS
 
 CutChoice = str | Iterable[str | Family]
@@ -49,10 +49,12 @@ class Settings:
 
     @property
     def bus_current(self) -> BusCurrentCut | None:
-        return next((cut for cut in self.cuts if isinstance(cut, BusCurrentCut)), None)
+        """That cut, unless the relaxation has it at every bus anyway."""
+        cuts = () if isinstance(self.relaxation, UsesForms) else self.cuts
+        return next((cut for cut in cuts if isinstance(cut, BusCurrentCut)), None)
 
-    def with_stars(self, buses: tuple[int, ...]) -> "Settings":
-        """The same settings, with the bus-current cut, if they have it, at these buses alone."""
+    def with_stars(self, buses: tuple[int, ...] | None) -> "Settings":
+        """The same settings, with the bus-current cut, if they have it, at these buses alone, or with None at all."""
         return replace(
             self, cuts=tuple(replace(c, buses=buses) if isinstance(c, BusCurrentCut) else c for c in self.cuts)
         )

@@ -5,10 +5,12 @@ from functools import cached_property
 
 from threadpoolctl import threadpool_limits
 
+from bnb import defaults
 from bnb.search.settings import Settings
+from bounding.backends.low_rank.layout import supports
 from bounding.conic.ladder import Rung, has_ladder, has_large_matrices
+from bounding.conic.memory import full_strength_fits
 from bounding.conic.recording.steps import Step, propagation_steps
-from bounding.conic.relaxed_point import AngleFit
 from bounding.local.casadi_model import PolarSolver
 from bounding.local.ipopt import load_ipopt
 from bounding.machine.exhaustion import prepare_for_ulimit
@@ -17,10 +19,10 @@ from bounding.narrowing.propagation import Propagator
 from bounding.stop import Stop
 from cases.graph.cycles import angle_cycles
 from cases.problem.network import Network
+from relaxations.families.low_rank import LowRankSemidefinite
+from relaxations.lifting.angle_fit import AngleFit
 from relaxations.lifting.box import Box
 from relaxations.model import Model
-
-_MODELS_KEPT = 3
 
 
 class Workspace:
@@ -47,13 +49,15 @@ class Workspace:
     def model_on(self, rung: Rung | None) -> Model:
         """With no rung, the model is the settings' own."""
         settings, cut = self.settings, self.settings.bus_current
-        if rung is None or (rung.widest is None and (cut is None or cut.buses == rung.stars)):
+        if rung is None or (rung == Rung(stars=rung.stars) and (cut is None or cut.buses == rung.stars)):
             return self.model
-        model = self._on_rungs.pop(rung, None) or Model(
-            self.network, rung.applied_to(settings.relaxation), settings.with_stars(rung.stars).cuts
-        )
-        self._on_rungs = dict([*self._on_rungs.items(), (rung, model)][-_MODELS_KEPT:])
-        return model
+        if rung not in self._on_rungs:
+            cuts = settings.with_stars(None if rung.full else rung.stars).cuts
+            # The last one stays too, since a climb may be taken back.
+            self._on_rungs = dict(list(self._on_rungs.items())[-1:])
+            self._on_rungs[rung] = Model(self.network, rung.applied_to(settings.relaxation), cuts)
+        self._on_rungs[rung] = self._on_rungs.pop(rung)
+        return self._on_rungs[rung]
 
     def held_program(self, hold: Hold) -> HeldProgram:
         """The last one is kept, since a round's tasks all share it."""
@@ -70,6 +74,16 @@ class Workspace:
     def climbs(self) -> bool:
         """Whether the search begins with smaller cliques than the relaxation's own."""
         return has_ladder(self.settings.relaxation) and self.large_matrices
+
+    @cached_property
+    def can_be_full(self) -> bool:
+        """Whether `sdp-full` may stand for the relaxation: our solver takes the cuts' rows, and it fits the memory."""
+        settings, cut = self.settings, self.settings.bus_current
+        if not has_ladder(settings.relaxation) or settings.solver.name != "native" or (cut and cut.count is not None):
+            return False
+        others = [cut for cut in settings.cuts if cut.name not in defaults.SEARCH_CUTS]
+        model = Model(self.network, LowRankSemidefinite(), others) if others else None
+        return full_strength_fits(self.network) and (not model or supports(model.rows(model.space.initial)))
 
     @cached_property
     def propagator(self) -> Propagator:

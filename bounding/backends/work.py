@@ -27,7 +27,20 @@ def matrix_step_work(orders: Sequence[int] | Array) -> float:
     return float(work_of_matrices(orders).sum())
 
 
+def low_rank_step_work(rows: int, coefficients: int) -> float:
+    """For a program whose forms have this many `coefficients` on the left."""
+    return 1e-3 + 4e-7 * rows + 7e-7 * coefficients
+
+
+def full_strength_work(pairs: int) -> tuple[float, float]:
+    """That of a step of `sdp-full` with the default cuts, and of a whole bound, which takes more on a large network."""
+    step = low_rank_step_work(20 * pairs, 8 * pairs)
+    return step, step * 8 * pairs**0.2
+
+
 def step_work(program: ConicProgram) -> float:
+    if program.forms:
+        return low_rank_step_work(len(program.b), program.forms.left.nnz)
     matrices = [block for block in program.blocks if block.cone in (Cone.HERMITIAN, Cone.SYMMETRIC)]
     return 3e-5 + 1e-7 * len(program.b) + sum(len(block.index) * matrix_step_work([block.order]) for block in matrices)
 

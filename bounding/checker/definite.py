@@ -43,13 +43,14 @@ def outweighs(rows: sparse.csr_array, diagonal: Array) -> bool:
 
 
 def shortfall(matrix: sparse.csr_array) -> Array | None:
-    """Small numbers that make a symmetric matrix semidefinite when they are added to its diagonal, if any are found.
+    """Small numbers that make a Hermitian matrix semidefinite when they are added to its diagonal, if any are found.
 
-    For any matrix C, they are what makes the diagonal of the matrix less C C' dominant.
+    For any matrix C, they are what makes the diagonal of the matrix less C C* dominant.
     """
     if (root := _root(matrix)) is None:
         return None
-    return (abs(matrix - root @ root.T) @ np.ones(matrix.shape[0]) + _product_error(root)) * (1 + 1e-6)
+    rest = abs(matrix - root @ root.conj(copy=False).T)
+    return ((rest + rest.T) / 2 @ np.ones(matrix.shape[0]) + _product_error(root)) * (1 + 1e-6)
 
 
 def _root(matrix: sparse.sparray) -> sparse.csr_array | None:
@@ -59,9 +60,9 @@ def _root(matrix: sparse.sparray) -> sparse.csr_array | None:
     large as that difference. Their mean has only its square.
     """
     factors = symmetric_factors(matrix)
-    if factors is None or not ((pivots := factors.U.diagonal()) > 0).all():
+    if factors is None or not ((pivots := factors.U.diagonal().real) > 0).all():
         return None
-    lower, upper, roots = sparse.csr_array(factors.L), sparse.csr_array(factors.U.T), np.sqrt(pivots)
+    lower, upper, roots = sparse.csr_array(factors.L), sparse.csr_array(factors.U.T.conj()), np.sqrt(pivots)
     lower.data *= roots[lower.indices] / 2
     upper.data /= 2 * roots[upper.indices]
     return (lower + upper)[factors.perm_c]
@@ -70,7 +71,9 @@ def _root(matrix: sparse.sparray) -> sparse.csr_array | None:
 def _product_error(rows: sparse.csr_array) -> Array:
     """For each row of M M' as it is computed, the most that the errors of its entries sum to.
 
-    An entry is a sum of no more products than either of its two rows has entries.
+    An entry is a sum of no more products than either of its two rows has entries. Complex ones err under twice as much.
     """
     sizes = abs(rows)
-    return (np.diff(rows.indptr) + 1) * (EPS / 2) * (sizes @ (sizes.T @ np.ones(rows.shape[0]))) + 1e-290
+    return (np.diff(rows.indptr) + 1) * (EPS if np.iscomplexobj(rows) else EPS / 2) * (
+        sizes @ (sizes.T @ np.ones(rows.shape[0]))
+    ) + 1e-290

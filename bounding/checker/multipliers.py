@@ -13,6 +13,7 @@ from bounding.checker.ranges import EPS, Range, exact, joined, nearly_holds, out
 from bounding.checker.records import Record, require
 from bounding.checker.rows import PASSIVE, Deriver, Rows, depends_on_box
 from bounding.checker.variables import Term, Variables
+from bounding.checker.whole_form import WholeForm, depth
 from cases.arrays import Array
 
 
@@ -54,7 +55,8 @@ class Linear:
 class Aim:
     """An objective: these terms, plus `price` times the cost less `cutoff`.
 
-    With a `shift`, what its multipliers leave on the cliques is bounded as a form: see `Form.floor`.
+    With a `shift`, what its multipliers leave on the cliques is bounded as a form: see `Form.floor`. A `WholeForm`
+    leaves that slope on each w.
     """
 
     terms: list[Term]
@@ -67,8 +69,9 @@ class Aim:
 class Priced:
     """A record's rows, and for each objective, its multipliers `z` and what they leave of it by pricing the rows.
 
-    That has these `slopes` in the variables, and is at least `least` over their `ranges`. The least values of each
-    variable's own terms, `linear` and `curved`, are part of that sum.
+    That has these `slopes` in the variables, which give at least `but_for_form` over their `ranges`. The least values
+    of each variable's own terms, `linear` and `curved`, are part of that sum. With a `form`, it also has v* M v, to
+    within an error, for one of the `matrices` and its error.
     """
 
     blocks: list[Rows]
@@ -77,7 +80,16 @@ class Priced:
     ranges: Range
     linear: Array
     curved: Array
-    least: list[float]
+    but_for_form: list[float]
+    form: WholeForm | None
+    matrices: list[tuple[sparse.csr_array, float]]
+
+    @property
+    def least(self) -> list[float]:
+        if not self.form:
+            return self.but_for_form
+        both = zip(self.but_for_form, self.matrices, strict=True)
+        return [least_sum(np.array([least, -error, -depth(matrix)])) for least, (matrix, error) in both]
 
 
 class Lagrangian:
@@ -97,13 +109,16 @@ class Lagrangian:
         passive = [name for name in record.fields["rows"] if name.partition(":")[0] in PASSIVE]
         require(len(passive) <= len(PASSIVE), "it repeats a kind of passive row")
         products = [currents().passive_products(name, record) for name in passive]
-        if "stars" in record.arrays:
-            products.append(currents().star_products(record.places("stars", n, -1)))
+        nothing = np.zeros(0, int)
+        stars = record.places("stars", n, -1) if "stars" in record.arrays else nothing
+        self._anchor = record.places("anchor", n, n) if "anchor" in record.arrays else None
+        if len(stars) and self._anchor is None:
+            products.append(currents().star_products(stars))
         keys += [(np.minimum(i, j) * n + np.maximum(i, j))[i != j] for i, j in products]
-        more = np.concatenate([np.zeros(0, int), *keys])
-        named = "jumpers" in record.arrays
-        jumpers = record.places("jumpers", len(grid.network.branches), -1) if named else np.zeros(0, int)
-        self.x = x = Variables(grid, record.numbers("ratio", pairs), record.numbers("shift", pairs), more, jumpers)
+        more, net_buses = np.concatenate([nothing, *keys]), nothing if self._anchor is None else stars
+        jumpers = record.places("jumpers", len(grid.network.branches), -1) if "jumpers" in record.arrays else nothing
+        ratio, shift = record.numbers("ratio", pairs), record.numbers("shift", pairs)
+        self.x = x = Variables(grid, ratio, shift, more, jumpers, net_buses)
         self._definitions, self._most = Linear([(x.definitions(), x.quantities)], x.count), most
         self._fixed = self._derived(record, grid.root_box(), False)
         # The cost takes a square's variable where rows hold one. A polynomial that is no convex quadratic has its own.
@@ -159,13 +174,19 @@ class Lagrangian:
         middle, error = self._definitions.summed(sums[0][0] + sums[1][0] + sums[2][0], np.asarray(error))
         price, cutoff = np.array([[objective.price, objective.cutoff] for objective in objectives]).T[:, :, None]
         slope, ranges = outward(middle.T - error.T, middle.T + error.T) + Range(price) * self._cost, x.ranges(box)
-        slope = x.without_products(
-            slope, np.arange(x.count), self._cliques, [objective.shift for objective in objectives]
-        )
+        shifts, form = [objective.shift for objective in objectives], None
+        matrices: list[tuple[sparse.csr_array, float]] = []
+        if self._anchor is None:
+            slope = x.without_products(slope, np.arange(x.count), self._cliques, shifts)
+        else:
+            ranges = joined(ranges, self._currents().squared_ranges(box, x.net_buses))
+            form = WholeForm(x, self._currents(), self._anchor, ranges)
+            slope, matrices = form.taken_from(slope, np.arange(x.count), shifts)
         linear, curved = least_terms(slope, ranges, x.u, Range(price) * self.curvature)
         constants = joined(Range(np.zeros(0)), *(rows.constant for rows in first + later))
         terms = np.hstack([linear, curved, (constants * -z).lo, ((self._constant - cutoff) * price).lo])
-        return Priced(first + later, z, slope, ranges, linear, curved, [least_sum(row) for row in terms])
+        least = [least_sum(row) for row in terms]
+        return Priced(first + later, z, slope, ranges, linear, curved, least, form, matrices)
 
 
 def least_terms(slope: Range, ranges: Range, curved: Array, p: Range) -> tuple[Array, Array]:

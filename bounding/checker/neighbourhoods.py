@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from bounding.checker.multipliers import (
     Aim,
@@ -17,6 +18,7 @@ from bounding.checker.multipliers import (
 from bounding.checker.ranges import Range, joined, outward
 from bounding.checker.records import Record, require
 from bounding.checker.variables import Term
+from bounding.checker.whole_form import depth, reduced
 from cases.arrays import Array
 
 
@@ -67,15 +69,30 @@ class HeldBound:
         of_rows, on_rows = table.summed(rows, Range(change.lo.T, change.hi.T))
         touched, slope = definitions.summed(np.append(of_objectives, of_rows), joined(on_objectives, on_rows))
         slope = Range(slope.lo.T, slope.hi.T) + Range(price) * bound.slopes[0, touched]
-        cliques = [self._cliques[name][record.arrays[name]] for name in record.fields["rows"] if name in self._cliques]
-        slope = x.without_products(slope, touched, cliques, [objective.shift for objective in objectives])
+        shifts, losses = [objective.shift for objective in objectives], np.zeros((len(objectives), 1))
+        if bound.form:
+            slope, changes = bound.form.taken_from(slope, touched, shifts)
+            losses = self._losses(bound.form.entries_in(touched), price[:, 0], changes)
+        else:
+            cliques = [self._cliques[n][record.arrays[n]] for n in record.fields["rows"] if n in self._cliques]
+            slope = x.without_products(slope, touched, cliques, shifts)
         curved = np.flatnonzero(np.isin(touched, x.u))
         units = np.searchsorted(x.u, touched[curved])
         own = least_terms(slope, bound.ranges[touched], curved, Range(price) * self.lagrangian.curvature[units])
         # What the bound has from the variables that these rows do not touch, and from all its constants.
-        rest = least_sum(np.concatenate([bound.least, -bound.linear[0, touched], -bound.curved[0, units]]))
+        rest = least_sum(np.concatenate([bound.but_for_form, -bound.linear[0, touched], -bound.curved[0, units]]))
         held = (Range(rest) - np.array([[objective.cutoff] for objective in objectives])) * price
-        return [least_sum(terms) for terms in np.hstack([*own, (constants[rows] * change).lo, held.lo])]
+        return [least_sum(terms) for terms in np.hstack([*own, (constants[rows] * change).lo, held.lo, -losses])]
+
+    def _losses(self, entries: Array, prices: Array, changes: list[tuple[sparse.csr_array, float]]) -> Array:
+        """How far under zero the bound's form can be, times each price and with each change on these `entries`."""
+        [(whole, whole_error)] = self._bound.matrices
+        held, below = reduced(whole, entries)
+        losses = [
+            [price * (whole_error + below) if price else 0.0, error, depth(price * held, change[entries][:, entries])]
+            for price, (change, error) in zip(prices, changes, strict=True)
+        ]
+        return np.array(losses) * (1 + 1e-6)
 
     def _listed(self, record: Record, count: int) -> tuple[Array, Array]:
         """The record's rows among the bound's, which are whole cones, and their multipliers."""

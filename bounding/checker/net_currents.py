@@ -41,9 +41,23 @@ class NetCurrents:
 
     def squared(self, x: Variables, buses: Array, factor: Range) -> list[Term]:
         """factor |I|^2, for each of these buses."""
+        if len(x.net_buses):
+            require(np.isin(buses, x.net_buses), "a row needs a net current that the record lacks")
+            return [(x.net[np.searchsorted(x.net_buses, buses)], factor)]
         which, first, second = self._entry_pairs(buses)
         weight = self._values[first] * self._values[second].conj() * factor[which]
         return [(*term[:2], which) for term in x.product(weight, self._column[first], self._column[second])]
+
+    def rows_of(self, buses: Array) -> tuple[Array, Array, Complex]:
+        """The entries in these rows of Y: each one's place in `buses`, its column and its value."""
+        which, entry = self._matches(buses, self._row)
+        return which, self._column[entry], self._values[entry]
+
+    def squared_ranges(self, box: Range, buses: Array) -> Range:
+        """|I|^2 is |S|^2 / w, and at most what the largest voltages could drive."""
+        (which, column, values), (p, q) = self.rows_of(buses), self.net_ranges(box)
+        driven = (values.norm().root() * box[column]).sums(which, len(buses)).squared()
+        return Range(0 * driven.hi, driven.hi) & (p[buses].squared() + q[buses].squared()) / box[buses].squared()
 
     def net_ranges(self, box: Range) -> tuple[Range, Range]:
         """A bus's net P is its injections less its load, and is also its flows and its shunt. So is its net Q."""

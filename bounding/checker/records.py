@@ -10,7 +10,7 @@ import numpy as np
 
 from cases.arrays import Array
 
-FORMAT = 2
+FORMAT = 3
 MAGIC = b"opf-bnb proof\n"
 LONGEST_HEADER = 1 << 16
 _STEPS = ("claim", "propagate", "tighten", "nearby", "bound", "branch", "leaf")

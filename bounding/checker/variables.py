@@ -21,12 +21,15 @@ class Variables:
     r = ratio e^(j shift) may be anything, and those of the keys i n + j in `more`, whose r is 1.
 
     Any branches may be named as `jumpers`. Their ends' quantities are then written in three more variables: the power
-    into the series impedance at the from side, and the squared current through it.
+    into the series impedance at the from side, and the squared current through it. The last variables are the
+    squared `net` currents of `net_buses`.
     """
 
-    def __init__(self, grid: Grid, ratio: Array, shift: Array, more: Array, jumpers: Array) -> None:
+    def __init__(self, grid: Grid, ratio: Array, shift: Array, more: Array, jumpers: Array, net_buses: Array) -> None:
         require((ratio > 1e-9) & (ratio < 1e9), "a ratio is out of range")
         require(np.diff(jumpers) > 0, "the jumpers are not in order")
+        require(np.diff(net_buses) > 0, "the stars are not in order")
+        self.net_buses = net_buses
         self.grid, self._ratio, self._shift, self.jumpers = grid, ratio, shift, jumpers
         pairs, ends, n = grid.network.pairs, grid.network.ends, len(grid.vm)
         self._keys = np.append(pairs.i * n + pairs.j, np.setdiff1d(more, pairs.i * n + pairs.j))
@@ -34,16 +37,27 @@ class Variables:
         fill = len(self._keys) - len(pairs)
         self._r = Complex.turn(np.append(shift, np.zeros(fill))) * np.append(ratio, np.ones(fill))
         products = [len(self._keys)] * 2
-        sizes = [n, *[len(grid.u)] * 4, *products, *[len(jumpers)] * 3, *products, *[len(ends)] * 3]
+        sizes = [n, *[len(grid.u)] * 4, *products, *[len(jumpers)] * 3, len(net_buses), *products, *[len(ends)] * 3]
         places = np.split(np.arange(sum(sizes)), np.cumsum(sizes[:-1]))
         self.w, self.u, self.square, self.polynomial, self.piecewise, self._d, self._s = places[:7]
-        self.series_p, self.series_q, self.series_current = places[7:10]
-        self.real, self.imaginary, self.p, self.q, self.current = places[10:]
-        self.count, self.quantities = sum(sizes[:10]), sum(sizes)
+        self.series_p, self.series_q, self.series_current, self.net = places[7:11]
+        self.real, self.imaginary, self.p, self.q, self.current = places[11:]
+        self.count, self.quantities = sum(sizes[:11]), sum(sizes)
         # The current into an end is alpha V_j + beta (V_i - r V_j), for its pair (i, j).
         self._beta = _chosen(ends.sign > 0, grid.y_self, grid.y_mutual)
         self._alpha = _chosen(ends.sign > 0, grid.y_mutual, grid.y_self) + self._beta * self._r[ends.pair]
         self._moduli = self._alpha.norm().root(), self._beta.norm().root()
+
+    @property
+    def products(self) -> tuple[Array, Array, Complex, Array, Array]:
+        """Each product's i, j and r, and the places of its d and s."""
+        return self._i, self._j, self._r, self._d, self._s
+
+    def plain_distances(self, i: Array, j: Array) -> Array:
+        """The places of |V_i - V_j|^2, for buses of pairs whose r is 1."""
+        keys, key = self._keys[: len(self._ratio)], np.minimum(i, j) * len(self.w) + np.maximum(i, j)
+        require(np.isin(key, keys[(self._ratio == 1) & (self._shift == 0)]), "no plain branch leads to an anchor")
+        return self._d[np.searchsorted(keys, key)]
 
     def product(self, c: Complex, i: Array, j: Array) -> list[Term]:
         """Re(c V_i conj(V_j))."""
@@ -137,6 +151,7 @@ class Variables:
         ]
 
     def ranges(self, box: Range) -> Range:
+        """Of all the variables but the `net` currents."""
         grid, network = self.grid, self.grid.network
         ends, pairs, costs, u = network.ends, network.pairs, network.costs, box[grid.u]
         own, other, angle = box[pairs.i], box[pairs.j] * self._ratio, box[grid.angle] - self._shift

@@ -102,7 +102,7 @@ def lower_bound(
         if lower > best:
             best, z = lower, answer.z * scale
         allowed = patience * min(upper - lower, scale) if patience else 0.0
-        if abs(shortfall) <= max(5e-6 * scale, allowed):
+        if abs(shortfall) <= max((_WORTH_REPORTING if program.forms else 5e-6) * scale, allowed):
             break
     else:
         # A failure has been reported already, and leaves no point.

@@ -20,6 +20,11 @@ def needed_bytes(orders: Iterable[int], solver: str) -> float:
     return dense + 3000 * sum(squares)
 
 
+def full_strength_fits(network: Network) -> bool:
+    """Whether `sdp-full` leaves room for other workers on this machine."""
+    return 40e3 * len(network.pairs) <= available_bytes() / 2
+
+
 def matrix_orders(network: Network, relaxation: Family, cuts: Sequence[Family] = ()) -> list[int]:
     if isinstance(relaxation, HoldsStars) and (stars := stars_in_cliques(network, relaxation, cuts)):
         return relaxation.orders_with_stars(network, stars)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from bounding.backends.cones import into_dual
+from bounding.conic.safe_forms import form_shortfall
 from cases.arrays import Array
 from relaxations.algebra.program import ConicProgram, Objective
 
@@ -12,17 +13,20 @@ _EPS = float(np.finfo(float).eps)
 _LARGEST = 1e100
 
 
-def safe_bound(program: ConicProgram, objective: Objective, z: Array) -> float:
+def safe_bound(program: ConicProgram, objective: Objective, z: Array, with_forms: bool = True) -> float:
     """A lower bound on `objective` at every AC-feasible point of the program's box, from any vector z.
 
     With z in the dual cone, z'(b - Ax) >= 0 at such a point. So the objective less that term is a lower
-    bound there, and its least value over the variables' ranges has a closed form. An unusable z gives -inf.
+    bound there, and its least value over the variables' ranges has a closed form. The terms of the program's
+    `forms` are bounded together instead, or are left out if not `with_forms`. An unusable z gives -inf.
     """
     if z.shape != program.b.shape or not (abs(z) < _LARGEST).all():
         return -np.inf
     z = into_dual(program.blocks, z)
     with np.errstate(all="ignore"):
-        least = least_terms(program, objective.p, objective.q + program.transposed[0] @ z)
+        least = least_terms(program, objective.p, slope := objective.q + program.transposed[0] @ z)
+        if forms := program.forms:
+            least = np.append(np.delete(least, forms.variables), -form_shortfall(forms, slope) if with_forms else 0)
         terms = np.concatenate([least, -program.b * z, [objective.constant, -rounding_error(program, objective, z)]])
     return math.fsum(terms.tolist()) if (abs(terms) < 1e290).all() else -np.inf
 

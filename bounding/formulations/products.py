@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from bounding.conic.relaxed_point import AngleFit
 from bounding.formulations.common import add_balance, add_flow_limits, assign, bounded, end_power, values
 from bounding.local.casadi_model import angled_pairs
 from cases.arrays import Array
 from cases.problem.network import Network
 from cases.problem.point import Point, flows
 from cases.rounding import is_fixed
+from relaxations.lifting.angle_fit import AngleFit
 
 Parts = tuple[Any, Any]
 

@@ -11,11 +11,11 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU
 
 from bounding.checker.definite import symmetric_factors
-from bounding.checker.enclosure import boxes, proved_cost
 from bounding.checker.grid import Grid
-from bounding.checker.power_flow import PowerFlow
 from bounding.checker.records import Rejected, require
-from bounding.checker.slopes import Sloped
+from bounding.checker.upper_bound.enclosure import boxes, proved_cost
+from bounding.checker.upper_bound.power_flow import PowerFlow
+from bounding.checker.upper_bound.slopes import Sloped
 from bounding.stop import Stop
 from cases.arrays import Array
 from cases.problem.network import Network

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bounding.conic.relaxed_point import AngleFit
 from cases.problem.edited import at_the_cases_own_values
 from cases.problem.network import Network
 from cases.problem.point import Point
+from relaxations.lifting.angle_fit import AngleFit
 
 
 def numbered_start(network: Network, fit: AngleFit, number: int) -> Point:

@@ -33,7 +33,8 @@ def with_cutoff(program: ConicProgram, cutoff: float, centre: Array, gap: float)
     room = (cutoff - cost.constant + cost.p @ centre**2 / 2) / unit
     constants = np.column_stack([np.full(count, g / 2), np.full(count, -g / 2), root * centre[curved]])
     b = np.concatenate([program.b, [room], constants.ravel()])
-    blocks = [Block("cutoff", Cone.NONNEGATIVE, 1, np.zeros(1, int), slice(height, height + 1))]
+    notes = {"factor": np.array([cost_scale(program, cutoff) / unit])}
+    blocks = [Block("cutoff", Cone.NONNEGATIVE, 1, np.zeros(1, int), slice(height, height + 1), notes, dense=True)]
     if count:
         blocks.append(Block("cutoff term", Cone.SECOND_ORDER, 3, curved, slice(height + 1, len(b))))
     farthest = np.maximum(program.hi - centre, centre - program.lo)[curved]
@@ -46,4 +47,5 @@ def with_cutoff(program: ConicProgram, cutoff: float, centre: Array, gap: float)
         np.append(program.lo, np.zeros(count)),
         np.append(program.hi, cost.p[curved] * farthest**2 / 2 / unit),
         np.append(program.error, np.zeros(len(b) - height)),
+        program.forms,
     ), unit

@@ -1,8 +1,9 @@
-"""Programs on a few buses, in which the rest of the network is held by the multipliers of a bound.
+"""Programs on a few hundred buses, in which the rest of the network is held by the multipliers of a bound.
 
 At a feasible point, the cost is at least itself less z'(rows), for any of the rows. Taken over the rows outside a
-neighbourhood, that is a cost in the neighbourhood's own variables, plus terms in the others whose least is known. Its
-least value is the whole bound, and the work of a solve does not depend on the network's size.
+neighbourhood, that is a cost in the neighbourhood's own variables, plus terms in the others. Of those, the forms are at
+least a form in the neighbourhood's voltages, and the rest have a known least. The least value of it all is the whole
+bound, and the work of a solve does not depend on the network's size.
 """
 
 import hashlib
@@ -14,8 +15,9 @@ import numpy as np
 from scipy import sparse
 
 from bounding.backends.cones import into_dual
-from bounding.conic.ladder import SMALL_ORDER, Rung
+from bounding.conic.ladder import Rung
 from bounding.conic.safe import least_terms, rounding_error, safe_bound
+from bounding.conic.safe_forms import reduced_form
 from bounding.narrowing.selection import nearest_buses
 from cases.arrays import Array
 from cases.graph.cliques import neighbours
@@ -24,10 +26,10 @@ from relaxations.algebra.program import Block, ConicProgram, Objective
 from relaxations.algebra.rows import Cone
 from relaxations.lifting.box import Box
 from relaxations.lifting.space import Space
+from relaxations.lifting.voltage_forms import voltage_basis
 from relaxations.model import NARROWEST
 
-# The buses of a neighbourhood, and of the least network on which its weaker ranges pay.
-NEARBY_BUSES, FEWEST_HELD_BUSES = 80, 400
+NEARBY_BUSES = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,14 +51,13 @@ class Hold:
 class Neighbourhood:
     """`program` has these `columns` of the whole one, and for each of the whole one's blocks, these `cones`.
 
-    Its last block only keeps the solver's variables finite. The safe bound has their ranges anyway. `sizes` are
-    those of the terms that were summed to give its cost.
+    Its last variable is the form that stands for the rest of the network. Its last block only keeps the solver's
+    variables finite: the safe bound has their ranges anyway.
     """
 
     program: ConicProgram
     columns: Array
     cones: list[Array]
-    sizes: Array
 
     def translated(self, expression: Affine) -> Affine:
         """The expression in the neighbourhood's own variables. It must have no others."""
@@ -69,10 +70,12 @@ def _uses(expression: Affine) -> Array:
 
 
 class HeldProgram:
-    """A program of the whole network, and multipliers that bound its cost by `lower`."""
+    """A program of the whole network that has forms, and the multipliers of a bound on its cost."""
 
     def __init__(self, space: Space, program: ConicProgram, z: Array) -> None:
-        self.program, self.lower = program, safe_bound(program, program.cost, z)
+        assert program.forms
+        self.program, self._forms = program, program.forms
+        self._but_for_forms = safe_bound(program, program.cost, z, with_forms=False)
         self._space, self._z = space, into_dual(program.blocks, z)
         self._slope = program.cost.q + program.transposed[0] @ self._z
         self._by_rows, blocks = program.A.tocsr(), program.blocks
@@ -86,47 +89,25 @@ class HeldProgram:
         self._of_columns.resize(len(heights), len(program.lo))
         self._of_columns.sum_duplicates()
         self._of_cones = self._of_columns.tocsr()
-        # A large matrix would take longer than all the rest of a neighbourhood, so it stays outside.
-        self._is_clique = np.repeat(["bus" in b.notes and b.order <= SMALL_ORDER + 1 for b in blocks], counts)
-        self._is_relation = np.repeat([b.within_cliques and b.cone == Cone.ZERO for b in blocks], counts)
-        self._is_product, self._is_own = np.zeros((2, len(program.lo)), bool)
-        self._is_product[space.product_columns - 1] = self._is_own[space.product_columns - 1] = True
-        self._is_own[space.w.columns[:, 0] - 1] = self._is_own[space.u.columns[:, 0] - 1] = True
-
-    @cached_property
-    def _sizes(self) -> Array:
-        return self.program.transposed[1] @ abs(self._z)
+        self._is_form = np.isin(np.arange(len(program.lo)), self._forms.variables)
+        self._has_place = self._is_form | np.isin(np.arange(len(program.lo)), space.u.columns - 1)
 
     def around(self, centres: Array, objectives: Affine) -> Neighbourhood:
-        """The buses nearest to the centres, with their pairs' cliques, and the variables of the `objectives`."""
-        columns = np.union1d(
-            self._columns_of(nearest_buses(self._around, centres, NEARBY_BUSES)),
-            objectives.columns[_uses(objectives)] - 1,
-        )
-        for joins in (self._is_relation, self._is_clique):
-            touched = self._touching(columns[self._is_product[columns]])
-            columns = np.union1d(columns, self._of_cones[touched[joins[touched]]].indices)
+        """The buses nearest to the centres, with their anchors, and the variables of the `objectives`."""
+        space, near = self._space, nearest_buses(self._around, centres, NEARBY_BUSES)
+        buses = np.unique(voltage_basis(space).matrix[near].indices)
+        units = space.u.columns[np.isin(np.tile(space.network.injections.bus, 2), buses), 0] - 1
+        columns = np.concatenate([self._forms.within(buses), units, objectives.columns[_uses(objectives)] - 1])
         # A variable of a cost or of a jumper comes with any row whose other variables are here.
-        touched = self._touching(columns)
+        touched = np.unique(self._of_columns[:, columns].indices)
         members = self._of_cones[touched]
-        missing = self._is_own[members.indices] & ~np.isin(members.indices, columns)
+        missing = self._has_place[members.indices] & ~np.isin(members.indices, columns)
         chosen = touched[np.add.reduceat(missing, members.indptr[:-1]) == 0]
-        in_cliques = self._of_cones[chosen[self._is_clique[chosen]]].indices
         columns = np.union1d(columns, self._of_cones[chosen].indices)
         parts = np.split(chosen, np.searchsorted(chosen, self._first_cones[1:-1]))
         cones = [part - first for part, first in zip(parts, self._first_cones, strict=False)]
-        loose = np.flatnonzero(~np.isin(columns, in_cliques))
-        return Neighbourhood(_within_ranges(self._part(columns, cones), loose), columns, cones, self._sizes[columns])
-
-    def _columns_of(self, buses: Array) -> Array:
-        space, inside = self._space, set(buses.tolist())
-        i, j = np.array([(bus, other) for bus in inside for other in self._around[bus] & inside | {bus}]).T
-        units = np.flatnonzero(np.isin(np.tile(space.network.injections.bus, 2), buses))
-        products = space.product(i, j)
-        return np.setdiff1d(np.append(products.columns[products.values != 0], space.u.columns[units]), [0]) - 1
-
-    def _touching(self, columns: Array) -> Array:
-        return np.unique(self._of_columns[:, columns].indices)
+        part = _within_ranges(self._part(columns, cones), np.flatnonzero(~self._has_place[columns]))
+        return Neighbourhood(self._with_forms(part, columns, buses), columns, cones)
 
     def _part(self, columns: Array, cones: list[Array]) -> ConicProgram:
         whole, blocks, parts, height = self.program, [], [], 0
@@ -135,7 +116,7 @@ class HeldProgram:
                 size = block.cone.dimension(block.order)
                 parts.append((block.rows.start + chosen[:, None] * size + np.arange(size)).ravel())
                 rows, height = slice(height, height + len(parts[-1])), height + len(parts[-1])
-                notes = {name: block.notes[name][chosen] for name in block.notes.keys() & {"factor", "bus"}}
+                notes = {name: block.notes[name][chosen] for name in block.notes.keys() & {"factor"}}
                 blocks.append(replace(block, index=block.index[chosen], rows=rows, notes=notes))
         taken = np.concatenate(parts)
         terms, z = self._by_rows[taken], self._z[taken]
@@ -145,9 +126,25 @@ class HeldProgram:
         lo, hi = whole.lo[columns], whole.hi[columns]
         part = ConicProgram(priced, matrix, whole.b[taken], tuple(blocks), lo, hi, whole.error[taken])
         # The whole bound has these variables at their least, and these rows priced. Both are undone.
-        undone = [*-least_terms(part, priced.p, priced.q), *(part.b * z)]
-        constant = math.fsum([self.lower, *undone]) - 2 * rounding_error(part, priced, z) - 1e-15 * abs(self.lower)
+        undone = [*-least_terms(part, priced.p, priced.q)[~self._is_form[columns]], *(part.b * z)]
+        errors = 2 * rounding_error(part, priced, z) + 1e-15 * abs(self._but_for_forms)
+        constant = math.fsum([self._but_for_forms, *undone]) - errors
         return replace(part, cost=Objective(priced.p, priced.q - part.transposed[0] @ z, constant))
+
+    def _with_forms(self, part: ConicProgram, columns: Array, buses: Array) -> ConicProgram:
+        others = self._slope.copy()
+        others[columns] = 0
+        matrix, shortfall = reduced_form(self._forms, others, buses)
+        forms = self._forms.part(columns, buses).with_variable(len(columns), matrix)
+        most = 2 * forms.reach @ (abs(matrix) @ forms.reach)
+        return replace(
+            part,
+            cost=Objective(np.append(part.cost.p, 0), np.append(part.cost.q, 1), part.cost.constant - shortfall),
+            A=sparse.hstack([part.A, sparse.csc_array((len(part.b), 1))], format="csc"),
+            lo=np.append(part.lo, -most),
+            hi=np.append(part.hi, most),
+            forms=forms,
+        )
 
 
 def _within_ranges(program: ConicProgram, columns: Array) -> ConicProgram:

@@ -12,6 +12,8 @@ from relaxations.lifting.box import Box, Layout
 
 # A batch shares one program and its analytic centre. A proof's record holds this many solves.
 ENDS_IN_BATCH = 16
+# The ends of a neighbourhood's batch lie among this many buses at its centre.
+_CENTRAL_BUSES = 100
 # An entry of the box, and a side of its range: 1 for the upper end, and -1 for the lower.
 End = tuple[int, int]
 
@@ -39,7 +41,7 @@ def batches_by_place(network: Network, layout: Layout, ends: list[End], window: 
     around, buses = neighbours(network), buses_of(network, layout, np.array([entry for entry, _ in ends], int))
     left = np.arange(len(ends))
     while len(left):
-        near = np.isin(buses[left[:window]], nearest_buses(around, buses[left[0]], ENDS_IN_BATCH)).all(axis=1)
+        near = np.isin(buses[left[:window]], nearest_buses(around, buses[left[0]], _CENTRAL_BUSES)).all(axis=1)
         chosen = np.flatnonzero(near)[:ENDS_IN_BATCH]
         yield [ends[n] for n in left[chosen]]
         left = np.delete(left, chosen)

@@ -9,13 +9,14 @@ import numpy as np
 from bounding.backends.protocol import Backend, Effort, Goal
 from bounding.backends.work import solving_work
 from bounding.conic.lower_bound import guarded
-from bounding.conic.recording.short_multipliers import Shortener
+from bounding.conic.recording.short_multipliers import CliqueShortener, FormShortener
 from bounding.conic.recording.steps import Push, Step, nearby_step, tightening_step
 from bounding.conic.safe import safe_bound
 from bounding.narrowing.cutoff import with_cutoff
 from bounding.narrowing.neighbourhood import HeldProgram
 from bounding.narrowing.propagation import PAD
 from bounding.narrowing.selection import End, buses_of
+from bounding.notices import notify
 from bounding.stop import Stop
 from cases.arrays import Array
 from relaxations.algebra.affine import Affine
@@ -80,6 +81,9 @@ def tighten(
         if width <= 2 * NARROWEST or room <= _LEAST_ROOM_TO_GAIN * width or stop() or box.empty:
             continue
         pusher = pusher or _RangeSolver(model, box, entries, cutoff, guide, backend, stop, held)
+        if pusher.program.cost.constant == -np.inf:
+            notify("a neighbourhood was not tightened: its bound's multipliers do not hold the rest of the network")
+            break
         box, x = pusher.push(box, entry, side, inside[entry])
         solves += 1
         if x is not None:
@@ -130,9 +134,8 @@ class _RangeSolver:
         program = near.program if near else model.assembled(needed_rows(model, box), box, pool=guide.pool)
         self.program, centre = program, np.zeros(model.space.size)
         centre[model.space.u.columns[:, 0] - 1] = guide.values[box.layout.u]
-        extended, self._unit = with_cutoff(
-            program, cutoff, centre[near.columns] if near else centre, cutoff - guide.lower
-        )
+        centre = np.pad(centre[near.columns], (0, len(program.lo) - len(near.columns))) if near else centre
+        extended, self._unit = with_cutoff(program, cutoff, centre, cutoff - guide.lower)
         self._padding = np.zeros(len(extended.lo) - len(program.lo))
         self._solve = guarded(backend, extended, Effort(rough=True), stop)
 
@@ -150,8 +153,9 @@ class _RangeSolver:
         """The solves that narrowed the box, as a proof keeps them."""
         if not self._claims:
             return []
-        columns, held = (self.near.columns, self.near.sizes) if self.near else (np.arange(len(self.program.lo)), 0.0)
-        shortener = Shortener(self._model.space, self.program, columns, held)
+        space, program = self._model.space, self.program
+        w = np.flatnonzero((self.near.columns if self.near else np.arange(space.size)) < len(space.w))
+        shortener = FormShortener(program, w) if program.forms else CliqueShortener(space, program)
         return [
             shortener.push(solve.fields, solve.objective, solve.z, solve.least, solve.width, solve.scale)
             if solve.objective

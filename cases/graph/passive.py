@@ -22,10 +22,18 @@ _NEGLIGIBLE = 1e-10
 
 def admittance_matrix(network: Network) -> sparse.csr_array:
     """Y, for which Y V lists the net current that each bus sends into its branches and its shunt."""
+    return _by_buses(network, np.concatenate([network.ends.y_self, network.ends.y_mutual, network.buses.shunt]))
+
+
+def admittance_sizes(network: Network) -> sparse.csr_array:
+    """For each entry of Y, the sum of the magnitudes of its terms, to which its rounding error is proportional."""
+    return _by_buses(network, abs(np.concatenate([network.ends.y_self, network.ends.y_mutual, network.buses.shunt])))
+
+
+def _by_buses(network: Network, terms: Array) -> sparse.csr_array:
     ends, each = network.ends, np.arange(len(network.buses))
-    values = np.concatenate([ends.y_self, ends.y_mutual, network.buses.shunt])
     places = np.concatenate([ends.bus, ends.bus, each]), np.concatenate([ends.bus, ends.other, each])
-    return sparse.csr_array((values, places), (len(each), len(each)))
+    return sparse.csr_array((terms, places), (len(each), len(each)))
 
 
 def is_passive(network: Network) -> Array:

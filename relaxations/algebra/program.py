@@ -9,6 +9,7 @@ from scipy import sparse
 
 from cases.arrays import Array, Frozen, sum_by
 from relaxations.algebra.affine import ROUNDING, Affine
+from relaxations.algebra.forms import Forms
 from relaxations.algebra.intervals import Interval
 from relaxations.algebra.rows import Cone, Rows
 
@@ -17,7 +18,10 @@ _NOISE = 5e-16
 
 @dataclass(frozen=True, eq=False)
 class Block(Frozen):
-    """The cones of one `Rows`, at `rows` of the program. It `has_ranges` if they say which they depend on."""
+    """The cones of one `Rows`, at `rows` of the program. It `has_ranges` if they say which they depend on.
+
+    A `dense` one is a linear row that caps the whole cost. Divided by its `factor`, that cost is about 1.
+    """
 
     kind: str
     cone: Cone
@@ -27,6 +31,7 @@ class Block(Frozen):
     notes: Mapping[str, Array] = field(default_factory=dict)
     within_cliques: bool = False
     has_ranges: bool = False
+    dense: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +51,8 @@ class ConicProgram(Frozen):
     """Minimise `cost` subject to b - Ax lying in the cones of `blocks`.
 
     Each AC-feasible point of the box gives an x within [lo, hi] that meets every row to within its `error`.
-    These ranges serve the safe bound; the back ends do not see them.
+    These ranges serve the safe bound; the back ends do not see them. With `forms`, some variables must also come from
+    a semidefinite W, which no cone says.
     """
 
     cost: Objective
@@ -56,6 +62,7 @@ class ConicProgram(Frozen):
     lo: Array
     hi: Array
     error: Array
+    forms: Forms | None = None
 
     @cached_property
     def transposed(self) -> tuple[sparse.csr_array, sparse.csr_array]:

@@ -8,7 +8,7 @@ import numpy as np
 from cases.arrays import Array, sum_by
 from cases.errors import InputError
 from cases.graph.cliques import neighbours
-from cases.graph.passive import admittance_matrix
+from cases.graph.passive import admittance_matrix, admittance_sizes
 from cases.problem.network import Network
 from relaxations.algebra.affine import Affine
 from relaxations.algebra.intervals import Interval
@@ -22,6 +22,8 @@ _ROOM = 1e-7
 # The terms of |I|^2 are of the size of the squared admittance, and cancel. With their rounding error in the row itself,
 # the solver does not choose a multiplier so large that the safe bound loses more than the row gains.
 _CANCELLATION = 2e-12
+# With forms nothing cancels in the row, and passive buses keep theirs, where the bound loses with the room's root.
+_ROOM_IN_FORMS = 1e-9
 KINDS = "bus-current high", "bus-current low"
 
 
@@ -30,7 +32,7 @@ class BusCurrentCut:
     """`flow-rlt` for the net current I = (Y V)_k of a bus, whose P and Q have the case's own ranges: a point at a load.
 
     |I|^2 is linear in the products of the bus's star, which is the bus and its neighbours. `sdp` puts each star in a
-    clique. With any other relaxation, each star is a semidefinite block of its own.
+    clique, and `sdp-full` has a variable for |I|^2. With any other relaxation, each star is a semidefinite block.
 
     Attributes:
         count: At most this many buses get the cut. They are chosen where the relaxation is worst.
@@ -98,6 +100,32 @@ def _ranges_at(network: Network, layout: Layout, buses: Array) -> tuple[Array, A
     )
 
 
+def _current_terms(space: Space, buses: Array) -> tuple[Array, Affine]:
+    """The terms of each |I|^2 in the products of its star, beside their places in `buses`."""
+    matrix = admittance_matrix(space.network)[buses]
+    # Every ordered pair of entries in one row of Y.
+    sizes, owner = np.diff(matrix.indptr), matrix.tocoo().row
+    first = np.repeat(np.arange(matrix.nnz), sizes[owner])
+    second = matrix.indptr[owner[first]] + np.arange(len(first)) - np.searchsorted(first, first)
+    products = space.product(matrix.indices[first], matrix.indices[second])
+    return owner[first], (products * (matrix.data[first] * matrix.data[second].conj())).real
+
+
+def _current_variables(space: Space, buses: Array) -> Affine:
+    """Each |I|^2 as a variable of its own, which the space's forms tie to the voltages."""
+    network, matrix = space.network, admittance_matrix(space.network)[buses]
+
+    def ranges(box: Box) -> Interval:
+        p, q = (ranges[buses] for ranges in net_ranges(network, box))
+        by_power = (p.squared() + q.squared()).over(box.vm.squared()[buses])
+        return Interval(0 * p.lo, np.minimum(by_power.hi, (abs(matrix) @ box.vm.hi) ** 2 * (1 + 1e-9)))
+
+    name = f"net currents {len(space.net_currents)}"
+    squares = space.variables(name, ranges, lambda point: abs(matrix @ point.voltage) ** 2)
+    space.net_currents.append((squares.columns[:, 0], buses))
+    return squares
+
+
 class _Currents:
     """The squared net currents of those `buses` that the relaxation has not substituted out."""
 
@@ -107,19 +135,16 @@ class _Currents:
         self.cones: list[Rows] = []
         if not len(buses):
             return
-        if alone := np.setdiff1d(buses, space.stars).tolist():
-            around = neighbours(network)
-            self.cones = gram_rows(space, "star", [[bus, *sorted(around[bus])] for bus in alone])
-        matrix = admittance_matrix(network)[buses]
-        # Every ordered pair of entries in one row of Y.
-        sizes, owner = np.diff(matrix.indptr), matrix.tocoo().row
-        first = np.repeat(np.arange(matrix.nnz), sizes[owner])
-        second = matrix.indptr[owner[first]] + np.arange(len(first)) - np.searchsorted(first, first)
-        products = space.product(matrix.indices[first], matrix.indices[second])
-        self._owner, self._terms = owner[first], (products * (matrix.data[first] * matrix.data[second].conj())).real
-        ends = network.ends
-        size = sum_by(ends.bus, abs(ends.y_self) + abs(ends.y_mutual), len(network.buses)) + abs(network.buses.shunt)
-        self._admittance = np.maximum(size[buses] / 2, 1)
+        if space.as_forms:
+            self._owner, self._terms = np.arange(len(buses)), _current_variables(space, buses)
+            self._scale, self._room = np.ones(len(buses)), np.full(len(buses), _ROOM_IN_FORMS)
+        else:
+            if alone := np.setdiff1d(buses, space.stars).tolist():
+                around = neighbours(network)
+                self.cones = gram_rows(space, "star", [[bus, *sorted(around[bus])] for bus in alone])
+            self._owner, self._terms = _current_terms(space, buses)
+            admittance = np.maximum(admittance_sizes(network).sum(axis=1)[buses] / 2, 1)
+            self._scale, self._room = 1 / admittance, (_ROOM + _CANCELLATION * admittance) * admittance
         self._units = np.flatnonzero(np.isin(network.injections.bus, buses))
         self._place = np.searchsorted(buses, network.injections.bus[self._units])
         self._cone, self._entry = _ranges_at(network, space.initial.layout, buses)
@@ -133,7 +158,7 @@ class _Currents:
         current, on_p, on_q = (p.squared() + q.squared()).over(w), p.lo + p.hi, q.lo + q.hi
         injected = space.u[units] * on_p[place] + space.u[units + len(space.network.injections)] * on_q[place]
         secants = Affine.constant(-p.lo * p.hi, len(k)) - q.lo * q.hi - on_p * load.real - on_q * load.imag
-        room = (_ROOM + _CANCELLATION * self._admittance) * self._admittance * np.maximum(w.hi, 1) ** 2
+        room = self._room * np.maximum(w.hi, 1) ** 2
         # At a load both rows are the secant of |S|^2 / w, so one is enough.
         usable = np.isfinite(current.hi)
         rows = []
@@ -146,5 +171,5 @@ class _Currents:
             parts = [(each, plain), (place, injected), (self._owner, self._terms * -a[self._owner])]
             block = summed(kind, Cone.NONNEGATIVE, 1, k, parts)
             block = block.depending_on(self._entry, cones=self._cone)
-            rows.append(replace(block.scaled(1 / self._admittance).where(wanted), within_cliques=True))
+            rows.append(replace(block.scaled(self._scale).where(wanted), within_cliques=True))
         return rows

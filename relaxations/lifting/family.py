@@ -69,6 +69,14 @@ class HoldsStars(Protocol):
 
 
 @runtime_checkable
+class UsesForms(Protocol):
+    """A relaxation whose programs have `forms` in the place of semidefinite cones. It comes with `own_cuts`."""
+
+    @property
+    def own_cuts(self) -> tuple[Family, ...]: ...
+
+
+@runtime_checkable
 class MayNotConverge(Protocol):
     """A relaxation that says whether its gap goes to zero as boxes shrink. Any other is taken to converge."""
 

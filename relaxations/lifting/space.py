@@ -26,11 +26,12 @@ class Space:
     flow has `jumper_variables`.
 
     Each bus of `stars` shares a clique of the relaxation with all its neighbours. The passive ones are `substituted`:
-    see `relaxations.lifting.stars`.
+    see `relaxations.lifting.stars`. A relaxation that keeps W semidefinite `as_forms` needs no cliques: see
+    `relaxations.lifting.voltage_forms`.
     """
 
-    def __init__(self, network: Network, stars: tuple[int, ...] = ()) -> None:
-        self.network, self.stars = network, stars
+    def __init__(self, network: Network, stars: tuple[int, ...] = (), as_forms: bool = False) -> None:
+        self.network, self.stars, self.as_forms = network, stars, as_forms
         self.substituted = np.zeros(len(network.buses), bool)
         if stars:
             self.substituted[list(stars)] = is_passive(network)[list(stars)]
@@ -40,6 +41,8 @@ class Space:
         # `local` lists the columns of `box_variables`, and `grams` the groups of buses on which W is semidefinite.
         self.local: list[Array] = []
         self.grams: list[Sequence[int]] = []
+        # The columns of variables that are squared net currents, and their buses.
+        self.net_currents: list[tuple[Array, Array]] = []
         self._cache: dict[Hashable, Any] = {}
         self.names: dict[str, Affine] = {}
         self.w = self.variables("w", lambda box: box.vm.squared(), lambda point: point.vm**2)
@@ -113,6 +116,11 @@ class Space:
     def product_columns(self) -> Array:
         """The columns of every d and s so far."""
         return np.concatenate(self._products[3:])
+
+    @property
+    def products(self) -> list[Array]:
+        """For each product so far: i, j, r, k, and the columns of d and s."""
+        return [*np.divmod(self._products[0], len(self.network.buses)), *self._products[1:]]
 
     def products_within(self, cliques: list[Array]) -> list[Array]:
         """The buses of these cliques. Then for each two that share one: i, j, r, k, and the columns of d and s."""

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Unpack
 from bnb import defaults
 from bnb.api.read_case import CaseLike, ReadingOptions, open_case
 from bnb.search.settings import chosen_formulation
-from bounding.conic.relaxed_point import AngleFit
 from bounding.local.starts import numbered_start
 from cases.problem.build import build_network
+from relaxations.lifting.angle_fit import AngleFit
 
 if TYPE_CHECKING:
     import pyomo.environ as pyo

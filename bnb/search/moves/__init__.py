@@ -2,7 +2,7 @@
 
 from bnb.search.moves.branch import Branch
 from bnb.search.moves.move import Move
-from bnb.search.moves.strengthen import Strengthen
+from bnb.search.moves.strengthen import FullStrength, Strengthen
 from bnb.search.moves.tighten import Tighten, TightenNearby
 
-MOVES: tuple[type[Move], ...] = Strengthen, TightenNearby, Tighten, Branch
+MOVES: tuple[type[Move], ...] = Strengthen, FullStrength, TightenNearby, Tighten, Branch

@@ -5,7 +5,7 @@ from typing import Self
 
 from bnb.search.branching import Split
 from bnb.search.moves.move import Move, Situation
-from bnb.search.moves.strengthen import Strengthen
+from bnb.search.moves.strengthen import FullStrength, Strengthen
 from bnb.search.outcome import Outcome
 from bnb.search.tree import Node
 from bounding.backends.work import HANDLING_WORK
@@ -28,6 +28,7 @@ class Branch(Move):
 
     def conclude(self, node: Node, bounded: Outcome, gain: float) -> None:
         """A split makes room for tightening again, so what that gained before says nothing."""
-        kept = {kind: trial for kind, trial in node.record.trials.items() if kind in (self.kind, Strengthen.kind)}
+        lasting = self.kind, Strengthen.kind, FullStrength.kind
+        kept = {kind: trial for kind, trial in node.record.trials.items() if kind in lasting}
         node.record = replace(node.record, trials=kept)
         super().conclude(node, bounded, gain)

@@ -1,4 +1,4 @@
-"""The move to a stronger relaxation: the bus-current cut at more buses, and wider cliques."""
+"""The moves to a stronger relaxation: the bus-current cut at more buses, or `sdp-full`, which has it at all."""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,11 +8,12 @@ from bnb.search.moves.move import Move, Situation
 from bnb.search.outcome import Outcome
 from bnb.search.scheduling.rule import HOPE
 from bnb.search.tasks import BoundTask
-from bnb.search.tasks.bounds import step_work_in_time
+from bnb.search.tasks.bounds import work_in_time
 from bnb.search.tree import Node
-from bounding.backends.work import HANDLING_WORK
-from bounding.conic.ladder import Climb, Stars
-from bounding.conic.star_choice import bus_errors, wanted_buses
+from bounding.backends.work import HANDLING_WORK, full_strength_work
+from bounding.conic.ladder import Climb, Rung
+from bounding.conic.star_choice import bus_errors, worst_buses
+from cases.arrays import Array
 
 
 @dataclass(eq=False)
@@ -21,40 +22,72 @@ class Strengthen(Move):
 
     gain: float
     work: float
-    climb: Climb
     step_work: float
+    climb: Climb | None = None
 
     kind, slowing = "strengthen", math.sqrt(2)
 
     @classmethod
     def offered(cls, at: Situation) -> Self | None:
-        bounded, node, cut = at.bounded, at.node, at.settings.bus_current
-        # Ranges do little while the cliques are held small. After that, there should be time for a further bound.
-        most = step_work_in_time(bounded.step_work, bounded.usage, at.seconds if bounded.can_widen else at.seconds / 2)
-        if not (relaxed := bounded.relaxed) or most <= (1 if bounded.can_widen else 2) * bounded.step_work:
+        bounded, rung, cut = at.bounded, at.node.rung, at.settings.bus_current
+        # There should be time for a further bound after this one.
+        most = work_in_time(bounded.step_work, bounded.usage, at.seconds / 2)
+        if not bounded.relaxed or rung.full or most <= 2 * bounded.step_work:
             return None
-        wanted: Stars = ()
-        if cut and bounded.star_work is not None:
-            wanted = wanted_buses(
-                at.network, relaxed, node.rung.stars, bounded.star_work, 2 * (bounded.step_work + HANDLING_WORK)
-            )
-            wanted = wanted[: None if cut.count is None else max(cut.count - len(node.rung.stars), 0)]
-        if not wanted and not bounded.can_widen:
+        wanted = worst_buses(at.network, bounded.relaxed, rung.stars)
+        wanted = wanted[: 0 if cut is None else None if cut.count is None else max(cut.count - len(rung.stars), 0)]
+        if not len(wanted) and not rung.widest:
             return None
-        errors = bus_errors(at.network, relaxed)
-        gain = 1.0 if bounded.can_widen or not errors.any() else math.sqrt(errors[list(wanted)].sum() / errors.sum())
-        if trial := node.record.trials.get(cls.kind):
-            gain = max(gain, trial.last) if trial.last else gain * node.record.rested(cls.kind) ** 2
-        return cls(gain, 2 * node.record.bound_work, Climb(wanted, most), bounded.step_work)
+        # A few buses close most easy cases, so a first choice keeps to large errors where the cliques take time.
+        if not rung.stars and bounded.step_work > HANDLING_WORK:
+            errors = bus_errors(at.network, bounded.relaxed)
+            wanted = wanted[errors[wanted] >= errors.mean()]
+        work, climb = 2 * at.node.record.bound_work, Climb(tuple(wanted.tolist()), most)
+        return cls(cls._expected_gain(at, wanted), work, bounded.step_work, climb)
+
+    @classmethod
+    def _expected_gain(cls, at: Situation, buses: Array) -> float:
+        """The root of these buses' share of the relaxed point's error, until a trial has shown better."""
+        assert at.bounded.relaxed
+        errors, record = bus_errors(at.network, at.bounded.relaxed), at.node.record
+        gain = 1.0 if at.node.rung.widest or not errors.any() else math.sqrt(errors[buses].sum() / errors.sum())
+        # Both moves add the same cut, so after either has gained nothing, both rest.
+        tried = [kind for kind in (Strengthen.kind, FullStrength.kind) if kind in record.trials]
+        rests = [record.rested(kind) for kind in tried if not record.trial(kind).last]
+        return max(gain, record.trial(cls.kind).last) * min(rests, default=1.0) ** 2
 
     def next_bound(self, task: BoundTask) -> BoundTask:
         return replace(task, climb=self.climb)
 
     def conclude(self, node: Node, bounded: Outcome, gain: float) -> None:
-        """A relaxation that gains too little for its dearer steps is given up again."""
+        """A relaxation that gains too little for its dearer steps is given up again, as is one whose solve fails."""
         rung = bounded.relaxed.rung if bounded.relaxed else None
         if rung and rung != node.rung and gain > HOPE * math.log2(bounded.step_work / self.step_work):
             node.rung = rung
             super().conclude(node, bounded, gain)
         else:
             node.record, node.pool = node.record.credited(self.kind, 0.0), ()
+
+
+class FullStrength(Strengthen):
+    """Its steps may even be cheaper than those on the cliques, which counts as a gain."""
+
+    kind = "full strength"
+
+    @classmethod
+    def offered(cls, at: Situation) -> Self | None:
+        bounded, (step_work, work) = at.bounded, full_strength_work(len(at.network.pairs))
+        if not (bounded.relaxed and bounded.can_be_full) or at.node.rung.full:
+            return None
+        if work > work_in_time(bounded.usage.work, bounded.usage, at.seconds):
+            return None
+        growth = step_work / bounded.step_work
+        others = worst_buses(at.network, bounded.relaxed, at.node.rung.stars)
+        move = cls(cls._expected_gain(at, others if at.settings.bus_current else others[:0]), work, bounded.step_work)
+        if cls.kind not in at.node.record.trials:
+            move.gain += max(-math.log(growth), 0)
+        move.slowing = math.sqrt(max(growth, 1))
+        return move
+
+    def next_bound(self, task: BoundTask) -> BoundTask:
+        return replace(task, rung=Rung(full=True), pool=())

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol, TypeVar
 
 # The gain that a move is hoped to bring if it has rested for all of the node's history.
 HOPE = 0.05
-# The weight of earlier gains in their mean. A bound stands still until its last loose place is mended..
+# The weight of earlier gains in their mean. A bound stands still until its last loose place is mended.
 _MEMORY = 0.67
 
 
@@ -49,6 +49,7 @@ class Record:
         return 1 - self.trial(kind).ended / self.spent if self.spent else 1.0
 
     def credited(self, kind: str, gain: float) -> "Record":
+        gain = max(gain, 0)
         mean = gain + _MEMORY * (self.trial(kind).mean - gain)
         return replace(self, trials={**self.trials, kind: Trial(gain, mean, self.spent)})
 
@@ -69,8 +70,11 @@ def choose(offers: Sequence[AnyOffer], record: Record) -> AnyOffer:
 
 
 def gain_between(before: float, after: float, goal: float) -> float:
-    """The logarithm of the factor by which a bound came closer to its `goal`. With none, that is its own size away."""
-    if not -math.inf < before < after:
+    """The logarithm of the factor by which a bound came closer to its `goal`. With none, that is its own size away.
+
+    It is negative for a bound that has fallen back.
+    """
+    if not (math.isfinite(before) and math.isfinite(after)):
         return 0.0
-    left = goal - after if math.isfinite(goal) else abs(after)
-    return math.log1p((after - before) / left) if left > 0 else HOPE
+    left = (goal if math.isfinite(goal) else max(before, after) + abs(after)) - max(before, after)
+    return math.copysign(math.log1p(abs(after - before) / left), after - before) if left > 0 else HOPE

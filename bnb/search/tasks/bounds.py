@@ -11,17 +11,16 @@ from bnb.search.outcome import Outcome, Usage
 from bnb.search.tasks.box_task import BoxTask
 from bnb.search.tree import Narrowing
 from bnb.search.workspace import Workspace
-from bounding.backends.work import step_work
-from bounding.conic.ladder import Climb, Rung, first_rung, has_wider_rung
+from bounding.backends.work import full_strength_work, step_work
+from bounding.conic.ladder import Climb, Rung, small_cliques
 from bounding.conic.local_certificate import local_multipliers
 from bounding.conic.lower_bound import ConicBound, lower_bound
 from bounding.conic.recording.steps import bound_step
 from bounding.conic.relaxed_point import read_relaxed
 from bounding.conic.safe import box_bound, safe_bound
 from bounding.conic.separation import MOST_ROUNDS, TAILING_ROUNDS, Loop
-from bounding.conic.star_choice import star_work
 from bounding.narrowing.look_ahead import Multipliers
-from bounding.narrowing.neighbourhood import FEWEST_HELD_BUSES, Hold
+from bounding.narrowing.neighbourhood import NEARBY_BUSES, Hold
 from bounding.narrowing.propagation import ROUNDS
 from cases.problem.point import Point
 from relaxations.algebra.program import ConicProgram
@@ -91,7 +90,8 @@ class BoundTask(BoxTask):
         multipliers = hold = None
         if found.x is not None and found.z is not None and settings.tightens_at(self.depth):
             multipliers = Multipliers.of(program, found.x, found.z)
-            if not (pool or self.pool) and len(workspace.network.buses) >= FEWEST_HELD_BUSES:
+            # A neighbourhood pays only where it leaves out more buses than it has.
+            if program.forms and not (pool or self.pool) and len(workspace.network.buses) > 2 * NEARBY_BUSES:
                 hold = Hold(box, self.rung, found.z, steps[-1].checksum if settings.proof else None)
         return Outcome(
             usage,
@@ -103,9 +103,8 @@ class BoundTask(BoxTask):
             steps=steps,
             multipliers=multipliers,
             step_work=step_work(program),
-            star_work=star_work(workspace.network, program) if settings.bus_current else None,
             hold=hold,
-            can_widen=has_wider_rung(workspace.network, self.rung or Rung()),
+            can_be_full=workspace.can_be_full,
         )
 
     def _bounded(
@@ -157,14 +156,20 @@ class SurveyTask(CheapBoundTask):
         rung = Rung()
         if workspace.climbs and not workspace.stop():
             with usage.phase("relaxation"):
-                most = step_work_in_time(outcome.step_work, outcome.usage, workspace.stop.remaining)
-                rung = first_rung(workspace.network, workspace.settings.solver.name, most)
+                most_in_step, most = (
+                    work_in_time(work, outcome.usage, workspace.stop.remaining)
+                    for work in (outcome.step_work, outcome.usage.work)
+                )
+                if workspace.can_be_full and full_strength_work(len(workspace.network.pairs))[1] <= most:
+                    rung = Rung(full=True)
+                else:
+                    rung = small_cliques(workspace.network, workspace.settings.solver.name, most_in_step)
         outcome.usage.add(usage)
         return replace(outcome, first_rung=rung)
 
 
-def step_work_in_time(work: float, usage: Usage, seconds: float) -> float:
-    """The most work of a step with which a bound would end in these seconds, judged by one of this `work` and usage."""
+def work_in_time(work: float, usage: Usage, seconds: float) -> float:
+    """The most that the `work` of a bound, or of its steps, could be for it to end in these seconds."""
     return work * seconds / needed if work and (needed := seconds_for_bound(usage)) else math.inf
 
 
@@ -177,6 +182,6 @@ def bound_outcome(
     usage: Usage, proof: bool, model: Model, box: Box, program: ConicProgram, found: ConicBound
 ) -> Outcome:
     """The outcome of work that gives a bound and nothing else."""
-    usage.solves["relaxation"] = found.solves
+    usage.solves["relaxation"], usage.work = found.solves, found.work
     steps = [bound_step(model, box, program, found.z, found.lower)] if proof and found.z is not None else []
     return Outcome(usage, found.lower, steps=steps)

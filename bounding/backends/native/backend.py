@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from bounding.backends.clarabel import Clarabel
 from bounding.backends.cores import cores
+from bounding.backends.low_rank.solver import LowRank
 from bounding.backends.native.form import supports
 from bounding.backends.native.library import library, why_unusable
 from bounding.backends.native.solver import MOST_THREADS, WORK_PER_THREAD, InteriorPoint, useful_threads
@@ -56,6 +57,11 @@ class Native:
 
     def prepare(self, program: ConicProgram, effort: Effort, stop: Stop) -> Solve:
         loaded = library()
+        if program.forms:
+            if loaded is None:
+                raise RuntimeError(why_unusable())
+            low_rank = LowRank(loaded, program, stop, effort.attempt, _threads_for(program))
+            return low_rank.solve_from_centre if effort.rough else low_rank.solve
         if loaded is None:
             notify(f"a worker uses the slower solver clarabel: 'native' cannot run there, because {why_unusable()}")
         if loaded is None or not supports(program):

@@ -98,6 +98,7 @@ INLINE void eliminate(const Work *work, int c, int since, int top, int bottom) {
          * is too small. One that is lost to cancellation even so is made huge, so that its unknown barely moves. */
         double lost = 1e-15 * work->matrix->magnitude(work->matrix->context, index);
         double sign = work->matrix->sign[index], pivot = column[c] + 0.3 * sign * lost;
+        if (work->matrix->lost) work->matrix->lost[index] = !(pivot * sign > lost);
         if (!(pivot * sign > lost)) pivot = sign * (1e8 * (lost + fabs(pivot)) + 1e-8);
         work->f->inverse_pivots[index] = 1 / pivot;
         /* With zeros on and above the diagonal, the loops here and in the solves can take whole lanes. */

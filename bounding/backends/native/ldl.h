@@ -50,12 +50,13 @@ void ldl_free(Factor *f);
 
 /* `add` adds a front's blocks to it, and may share that work with the `team`. `diagonal` is added too. Pivot k should
  * have the sign of sign[k]. `magnitude` gives a diagonal entry before any elimination, once its blocks have been added,
- * to tell when a pivot has been lost to cancellation. */
+ * to tell when a pivot has been lost to cancellation. `lost` gets a flag for each pivot, unless it is NULL. */
 typedef struct {
     void *context;
     void (*add)(void *context, const Front *front, Team *team, int thread);
     double (*magnitude)(const void *context, int index);
     const double *diagonal, *sign;
+    char *lost;
 } Matrix;
 
 void ldl_factor(const Factor *f, const Matrix *matrix);

@@ -20,6 +20,16 @@ class Problem(ctypes.Structure):
     )
 
 
+class Terms(ctypes.Structure):
+    _fields_ = (
+        *((name, c_int) for name in ("size", "width", "variables", "linear", "second_order", "order", "groups")),
+        *((name, c_int) for name in ("entries", "widest", "deepest", "threads", "most_threads")),
+        *((name, c_void_p) for name in ("block_start", "members", "group_start", "cones")),
+        *((name, c_void_p) for name in ("a_start", "a_column", "x_start", "x_column")),
+        *((name, c_void_p) for name in ("a_value", "x_value", "weight", "entry_value", "diagonal", "gemm")),
+    )
+
+
 class Iterate(ctypes.Structure):
     _fields_ = (
         *((name, c_void_p) for name in ("q", "x", "s", "z")),
@@ -58,6 +68,11 @@ def library() -> ctypes.CDLL | None:
     loaded.ipm_factor.argtypes, loaded.ipm_factor.restype = [c_void_p, POINTER(Iterate)], c_double
     loaded.ipm_start.argtypes, loaded.ipm_start.restype = [c_void_p, POINTER(Iterate)], None
     loaded.ipm_step.argtypes, loaded.ipm_step.restype = [c_void_p, POINTER(Iterate), c_double], c_int
+    loaded.condensed_new.argtypes, loaded.condensed_new.restype = [POINTER(Terms)], c_void_p
+    loaded.condensed_free.argtypes, loaded.condensed_free.restype = [c_void_p], None
+    loaded.condensed_factor.argtypes, loaded.condensed_factor.restype = [c_void_p], c_int
+    loaded.condensed_solve.argtypes, loaded.condensed_solve.restype = [c_void_p, c_void_p], None
+    loaded.condensed_order.argtypes, loaded.condensed_order.restype = [c_int, c_int, *[c_void_p] * 3], c_int
     loaded.kkt_begin.argtypes, loaded.kkt_begin.restype = [c_int, c_int, c_void_p, c_void_p], None
     loaded.kkt_end.argtypes, loaded.kkt_end.restype = [], None
     return loaded

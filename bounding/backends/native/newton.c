@@ -158,7 +158,8 @@ int newton_factor(Newton *system, const double *s, const double *z) {
     for (int row = in->penalised; row < in->kept; row++)
         system->diagonal[system->position[unknown_of(in, row)]] =
             row < in->equations ? -ON_EQUATIONS : -s[row] / z[row];
-    ldl_factor(&system->factor, &(Matrix){system, add_blocks, diagonal_magnitude, system->diagonal, system->sign});
+    ldl_factor(&system->factor,
+               &(Matrix){system, add_blocks, diagonal_magnitude, system->diagonal, system->sign, NULL});
     return 1;
 }
 

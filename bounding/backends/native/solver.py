@@ -37,6 +37,11 @@ def useful_threads(program: ConicProgram) -> int:
     return min(MOST_THREADS, 1 + int(step_work(program) / WORK_PER_THREAD))
 
 
+def leaves_no_time(stop: Stop, step_seconds: float) -> bool:
+    """Whether a further step would be lost to the time limit."""
+    return _STEPS_TO_FINISH * step_seconds > stop.remaining + _OVERRUN_SECONDS
+
+
 class InteriorPoint:
     """One program's plan of factorisation, for any number of objectives. Its answers do not depend on `threads`."""
 
@@ -111,7 +116,7 @@ class InteriorPoint:
             return False
         began = time.monotonic()
         stepped = bool(self._library.ipm_step(self._system, self._at, floor))
-        if _STEPS_TO_FINISH * (time.monotonic() - began) > self._stop.remaining + _OVERRUN_SECONDS:
+        if leaves_no_time(self._stop, time.monotonic() - began):
             self._stop.expire()
         return stepped
 

@@ -5,6 +5,7 @@ other rows leave of the voltages is a semidefinite form, V* M V. The checker can
 The other multipliers are then rounded as far as that form allows.
 """
 
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
@@ -13,39 +14,32 @@ from bounding.checker.definite import shortfall
 from bounding.checker.forms import Form
 from bounding.checker.ranges import Complex
 from bounding.conic.recording.steps import Push, row_factors
-from bounding.conic.safe import least_terms, rounding_error
+from bounding.conic.safe import least_terms, rounding_error, safe_bound
+from bounding.conic.safe_forms import form_shortfall
 from cases.arrays import Array
 from relaxations.algebra.program import Block, ConicProgram, Objective
 from relaxations.algebra.rows import Cone
 from relaxations.lifting.space import Space
 
-# Rounding one multiplier moves its row's terms by at most this share of the range. That is halved, and halved again,
-# for each further try, until one serves.
-_COARSEST, _FINEST = 1e-3, 1e-9
+# Rounding one multiplier moves its row's terms by at most this share of the range. Each further try is this many
+# times finer, until one serves.
+_COARSEST, _FINEST, _FINER = 1e-3, 1e-9, 4
 # The checker's form differs from ours in its last digits. So ours must hold with this share of each row's terms to
 # spare, and with this share of the range. On four PGLib cases, the differences took at most a fifth of that.
 _MARGIN = 8e-15
 _SPARE = 1e-5
 
 
-class Shortener:
-    """For the solves of one program, which has these `columns` of the space.
+class Shortener(ABC):
+    """For the solves of one program."""
 
-    In a neighbourhood, the cost is what is left of terms of the sizes `held`.
-    """
-
-    def __init__(self, space: Space, program: ConicProgram, columns: Array, held: Array | float) -> None:
-        self._held = held
+    def __init__(self, program: ConicProgram) -> None:
         self._program, self._factors, self._first_share = program, row_factors(program), _COARSEST
-        cliques = [block for block in program.blocks if "bus" in block.notes]
+        self._cliques = [block for block in program.blocks if "bus" in block.notes]
         # A neighbourhood's rows of ranges serve its solver alone. No record has them, so the form cannot rest on them.
         self._recorded = ~_rows_of(program, [block for block in program.blocks if block.kind == "range"])
-        self._kept = self._recorded & ~_rows_of(program, cliques)
-        self._bus, i, j, r, self._strength, d, s = space.products_within([block.notes["bus"] for block in cliques])
-        self._w, self._d, self._s = (np.searchsorted(columns, own) for own in (self._bus, d - 1, s - 1))
-        self._form = Form(np.searchsorted(self._bus, i), np.searchsorted(self._bus, j), r, len(self._bus))
-        self._turns = Complex.turn(np.angle(r)) * abs(r)
-        self._sizes = np.maximum(program.transposed[1].T @ np.ones(len(columns)) / self._factors, 1e-12)
+        self._kept = self._recorded & ~_rows_of(program, self._cliques)
+        self._sizes = np.maximum(program.transposed[1].T @ np.ones(len(program.lo)) / self._factors, 1e-12)
         self._cones = [
             block for block in program.blocks if block.cone == Cone.SECOND_ORDER and "bus" not in block.notes
         ]
@@ -60,32 +54,24 @@ class Shortener:
 
         The solver's objective is `scale` times the record's, and has a range of this `width`.
         """
-        if len(self._bus) and 0 < width < np.inf:
-            wanted = self._with_voltage_limits(objective, z * self._recorded) * self._factors / scale
-            held = fields["price"] * scale * self._held
-            sizes = abs(objective.q) + held + self._program.transposed[1] @ abs(z * self._kept)
-            k = self._strength
-            sizes = self._form.row_sizes(sizes[self._w], k * sizes[self._d], k * sizes[self._s])
+        if (self._cliques or self._program.forms) and 0 < width < np.inf:
+            wanted = self._to_round(objective, z * self._recorded) * self._kept * self._factors / scale
             share = self._first_share
             while share >= _FINEST:
-                short = self._rounded(wanted * self._kept, share * width / scale)
-                shift = self._shift(objective, short * scale / self._factors, least, sizes, _SPARE * width)
+                short = self._rounded(wanted, share * width / scale)
+                shift = self._shift(objective, short * scale / self._factors, least, _SPARE * width)
                 if shift is not None:
-                    self._first_share = min(share * 2**2, _COARSEST)
+                    self._first_share = min(share * _FINER, _COARSEST)
                     return Push(fields | {"shift": shift / scale}, short)
-                share /= 2**2
+                share /= _FINER
         return Push.in_full(fields, self._program, z, scale)
 
-    def _with_voltage_limits(self, objective: Objective, z: Array) -> Array:
-        """What z leaves of each w goes to the rows of its limits, since the form knows nothing of those."""
-        slopes = np.zeros(self._bus.max() + 1)
-        slopes[self._bus] = (objective.q + self._program.transposed[0] @ z)[self._w]
-        for block in self._program.blocks:
-            if block.kind.startswith("voltage "):
-                left = np.append(slopes, 0)[np.minimum(block.index, len(slopes))] / self._factors[block.rows]
-                sides = {"voltage min": np.maximum(left, 0), "voltage max": np.maximum(-left, 0)}
-                z[block.rows] += sides.get(block.kind, left)
+    def _to_round(self, objective: Objective, z: Array) -> Array:
         return z
+
+    @abstractmethod
+    def _shift(self, objective: Objective, z: Array, least: float, spare: float) -> float | None:
+        """A number such that M less it on each w is semidefinite, and which then gives the bound, if there is one."""
 
     def _rounded(self, z: Array, allowed: float) -> Array:
         """Each multiplier as a multiple of a power of two, and still in its cone."""
@@ -99,10 +85,51 @@ class Shortener:
             cones[:, 0] = np.maximum(cones[:, 0], np.ceil(np.linalg.norm(cones[:, 1:], axis=1) * (1 + 1e-12)))
         return counts * steps
 
-    def _shift(self, objective: Objective, z: Array, least: float, sizes: Array, spare: float) -> float | None:
-        """A number such that M less it on the diagonal is semidefinite, and which then gives the bound, if any."""
-        program, form, k, w, d, s = self._program, self._form, self._strength, self._w, self._d, self._s
+
+class FormShortener(Shortener):
+    """For a program with forms, whose own safe bound can judge the rounded multipliers."""
+
+    def __init__(self, program: ConicProgram, w: Array) -> None:
+        """`w` lists the program's columns of squared voltages."""
+        super().__init__(program)
+        self._w = w
+
+    def _shift(self, objective: Objective, z: Array, least: float, spare: float) -> float | None:
+        program, w = self._program, self._w
+        assert program.forms
+        needed = least + 2 * spare - safe_bound(program, objective, z, with_forms=False)
+        if not (total := (program.lo if needed > 0 else program.hi)[w].sum()) > 0 or needed == np.inf:
+            return None
         slopes = objective.q + program.transposed[0] @ z
+        slopes[w] -= needed / total
+        return needed / total if form_shortfall(program.forms, slopes, spare=spare / 2) <= spare else None
+
+
+class CliqueShortener(Shortener):
+    """For a program with cliques, which tries the rounded multipliers on the checker's form."""
+
+    def __init__(self, space: Space, program: ConicProgram) -> None:
+        super().__init__(program)
+        self._bus, i, j, r, self._strength, d, s = space.products_within([b.notes["bus"] for b in self._cliques])
+        self._w, self._d, self._s = self._bus, d - 1, s - 1
+        self._form = Form(np.searchsorted(self._bus, i), np.searchsorted(self._bus, j), r, len(self._bus))
+        self._turns = Complex.turn(np.angle(r)) * abs(r)
+
+    def _to_round(self, objective: Objective, z: Array) -> Array:
+        """What z leaves of each w goes to the rows of its limits, since the form knows nothing of those."""
+        slopes = np.zeros(self._bus.max() + 1)
+        slopes[self._bus] = (objective.q + self._program.transposed[0] @ z)[self._w]
+        for block in self._program.blocks:
+            if block.kind.startswith("voltage "):
+                left = np.append(slopes, 0)[np.minimum(block.index, len(slopes))] / self._factors[block.rows]
+                sides = {"voltage min": np.maximum(left, 0), "voltage max": np.maximum(-left, 0)}
+                z[block.rows] += sides.get(block.kind, left)
+        return z
+
+    def _shift(self, objective: Objective, z: Array, least: float, spare: float) -> float | None:
+        program, form, k, w, d, s = self._program, self._form, self._strength, self._w, self._d, self._s
+        sizes = abs(objective.q) + program.transposed[1] @ abs(z)
+        sizes, slopes = form.row_sizes(sizes[w], k * sizes[d], k * sizes[s]), objective.q + program.transposed[0] @ z
         terms = least_terms(program, objective.p, slopes)
         terms[w] = terms[d] = terms[s] = 0
         rest = terms.sum() - program.b @ z + objective.constant - rounding_error(program, objective, z)

@@ -19,6 +19,7 @@ from relaxations.algebra.program import Block, ConicProgram
 from relaxations.algebra.rows import Cone
 from relaxations.cuts import bus_current
 from relaxations.lifting.box import Box
+from relaxations.lifting.voltage_forms import voltage_basis
 from relaxations.model import Model
 
 
@@ -104,6 +105,8 @@ def _with_multipliers(
         arrays["jumpers"] = model.network.branches.jumpers
     if stars := [block.index for block in program.blocks if block.kind in bus_current.KINDS]:
         arrays["stars"] = np.unique(np.concatenate(stars))
+    if program.forms:
+        arrays["anchor"] = voltage_basis(model.space).anchor
     for name, n, side in _named(program.blocks):
         block = program.blocks[n]
         notes = {f"{name} {note}": values for note, values in block.notes.items() if note not in ("factor", "bus")}

@@ -67,7 +67,7 @@ OLD_FAULTS = {
     "an unstated cap": OldFault("cases.problem.stand_ins.highest_load_factor", _load_factors_up_to_1000, 1491),
     "any share in a loop": OldFault("cases.problem.point.jumper_currents", _chords_by_their_voltages, 14),
     "a moved reference": OldFault("bnb.results.margins.own_point", _island_left_unturned, 542),
-    "no rows for loops of couplers": OldFault("bounding.checker.power_flow._COUPLER_IMPEDANCE", 0, 38),
+    "no rows for loops of couplers": OldFault("bounding.checker.upper_bound.power_flow._COUPLER_IMPEDANCE", 0, 38),
     "links widened at the root": OldFault(
         "bounding.checker.rows._KINDS", _KINDS | {"link": ("link", _links_widened_at_the_root, False)}, 1989
     ),

@@ -34,8 +34,13 @@ def test_scip_solves_an_nl_file(tmp_path):
     assert model.getObjVal() == pytest.approx(THREE_BUS_COST, rel=1e-4)
 
 
+def test_a_relaxation_with_forms_is_not_exported(tmp_path):
+    with pytest.raises(bnb.InputError, match="sdp-full cannot be exported"):
+        bnb.export("three-bus", tmp_path / "a.cbf", relaxation="sdp-full")
+
+
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("name", RELAXATIONS)
+@pytest.mark.parametrize("name", [name for name in RELAXATIONS if name != "sdp-full"])
 def test_another_solver_reads_each_cbf_file(name, tmp_path):
     bnb.export("three-bus", tmp_path / "a.cbf", relaxation=name, cuts="lifted")
     problem = picos.import_cbf(str(tmp_path / "a.cbf"))[0]

@@ -149,9 +149,9 @@ def test_a_neighbourhood_that_arrives_after_the_next_bound_is_in_the_proof(shuff
 
     monkeypatch.setattr(Branch, "add", noting)
     monkeypatch.setattr("bounding.narrowing.neighbourhood.NEARBY_BUSES", 5)
-    monkeypatch.setattr("bnb.search.tasks.bounds.FEWEST_HELD_BUSES", 0)
+    monkeypatch.setattr("bnb.search.tasks.bounds.NEARBY_BUSES", 5)
     executor, case = shuffled(4), "pglib_opf_case24_ieee_rts__sad"
-    result = bnb.solve(case, proof=tmp_path / "proof")
+    result = bnb.solve(case, relaxation="sdp-full", proof=tmp_path / "proof")
     assert executor.overlaps
     assert any(late)
     assert_proved(case, result, tmp_path / "proof")

@@ -99,7 +99,8 @@ def test_a_long_local_solve_makes_the_next_wait_and_a_quick_one_caps_it():
 def test_gain_is_the_logarithm_of_the_factor_by_which_the_gap_shrinks():
     assert gain_between(90, 95, 100) == pytest.approx(math.log(2))
     assert gain_between(50, 100, math.inf) == pytest.approx(math.log(1.5))
-    assert gain_between(95, 90, 100) == gain_between(-math.inf, 90, 100) == 0
+    assert gain_between(95, 90, 100) == pytest.approx(-math.log(2))
+    assert gain_between(-math.inf, 90, 100) == 0
 
 
 def test_a_run_on_one_worker_does_not_depend_on_the_clock(monkeypatch):

@@ -61,12 +61,12 @@ def test_a_lie_never_raises_the_bound_past_the_optimum(lie, share, monkeypatch):
 
 @pytest.mark.parametrize("lie", LIES)
 def test_a_lie_never_closes_the_gap_on_a_poor_incumbent(lie, monkeypatch):
-    from bounding.conic.relaxed_point import AngleFit
     from bounding.local.casadi_model import PolarSolver
     from bounding.local.starts import numbered_start
     from bounding.stop import Stop
     from cases.problem.build import build_network
     from cases.tables.reading import Reading
+    from relaxations.lifting.angle_fit import AngleFit
 
     network = build_network(bnb.read_case("three-bus"), Reading(objective="loss"))
     poor = PolarSolver(network, Stop()).solve(numbered_start(network, AngleFit(network), 0))

@@ -11,11 +11,11 @@ from scipy import sparse
 
 import bnb
 from bounding.checker.definite import outweighs
-from bounding.checker.enclosure import proved_cost
 from bounding.checker.grid import Grid
-from bounding.checker.power_flow import PowerFlow
 from bounding.checker.ranges import Range
 from bounding.checker.records import Rejected
+from bounding.checker.upper_bound.enclosure import proved_cost
+from bounding.checker.upper_bound.power_flow import PowerFlow
 from bounding.local.inner_box import InnerBox, inner_box
 from bounding.stop import Stop
 from cases.problem.build import build_network

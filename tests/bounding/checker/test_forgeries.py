@@ -207,11 +207,11 @@ def test_damage_is_named_under_a_memory_cap(tmp_path, name):
 
 def test_another_file_or_format_is_bad_input(command, tmp_path):
     records = records_of(HONEST)
-    records[0].fields["format"] = 3
+    records[0].fields["format"] = 99
     (tmp_path / "later").write_bytes(bytes_of(records))
     for path, cause in (
         (SAMPLES / "result-1.json", "not a proof"),
-        (tmp_path / "later", "format 3"),
+        (tmp_path / "later", "format 99"),
         (tmp_path, "directory"),
     ):
         status, _, errors = command("verify", "five-bus", path)

@@ -145,8 +145,8 @@ def test_format_2_verifies_with_its_neighbourhoods_and_passive_buses():
 
 def test_a_search_that_tightens_in_neighbourhoods_is_proven(monkeypatch, tmp_path):
     monkeypatch.setattr("bounding.narrowing.neighbourhood.NEARBY_BUSES", 5)
-    monkeypatch.setattr("bnb.search.tasks.bounds.FEWEST_HELD_BUSES", 0)
-    assert proven("pglib_opf_case24_ieee_rts__sad", tmp_path / "proof")[1].status == "optimal"
+    monkeypatch.setattr("bnb.search.tasks.bounds.NEARBY_BUSES", 5)
+    assert proven("pglib_opf_case24_ieee_rts__sad", tmp_path / "proof", relaxation="sdp-full")[1].status == "optimal"
     assert "nearby" in {record.step for record in records_of((tmp_path / "proof").read_bytes())}
 
 

@@ -1,22 +1,16 @@
-"""Each rung of the ladder fits the time and the memory, and buses are chosen by their error for their work."""
+"""Each rung of the ladder fits the time and the memory."""
 
 import math
-from dataclasses import replace
 
-import numpy as np
 import pytest
 
 import bnb
 from bnb.search.settings import make_settings
-from bnb.search.tasks import BoundTask
-from bnb.search.workspace import Workspace
 from bounding.backends.work import matrix_step_work
-from bounding.conic.ladder import Climb, Rung, first_rung
-from bounding.conic.star_choice import wanted_buses
-from bounding.stop import Stop
+from bounding.conic.ladder import Climb, Rung, small_cliques
 from cases.problem.build import build_network
+from relaxations.algebra.rows import semidefinite
 from relaxations.families.sdp import ChordalSemidefinite
-from relaxations.lifting.box import initial_box
 
 MESHED = "pglib_opf_case162_ieee_dtc"
 SDP = make_settings().relaxation
@@ -32,41 +26,55 @@ def work_on(network, rung):
 
 
 def test_the_first_rung_falls_with_the_time_that_is_left(network):
-    rungs = [first_rung(network, "native", work) for work in (math.inf, work_on(network, Rung(6)), 0)]
-    assert rungs == [Rung(), Rung(6), Rung(3)]
+    assert [small_cliques(network, "native", work) for work in (math.inf, 0)] == [Rung(12), Rung(4)]
 
 
-def test_a_climb_widens_the_cliques_with_its_buses_and_keeps_to_its_work(network):
+def test_cliques_that_do_not_fit_in_memory_give_way_to_soc_with_a_warning(network, monkeypatch):
+    monkeypatch.setattr("bounding.conic.ladder.needed_bytes", lambda orders, solver: 1e30)
+    with pytest.warns(UserWarning, match="does not fit in memory"):
+        assert small_cliques(network, "native", math.inf) == Rung(2)
+
+
+def test_a_climb_makes_the_cliques_whole_if_it_can_and_otherwise_keeps_to_its_work(network):
     buses, start = tuple(range(0, 160, 8)), Rung(6)
-    whole = Climb(buses, math.inf).taken(network, SDP, "native", start)
-    assert whole == Rung(9, buses)
-    for work in np.linspace(work_on(network, start), work_on(network, whole), 6)[1:-1]:
-        rung = Climb(buses, work).taken(network, SDP, "native", start)
-        assert rung not in (start, whole)
-        assert work_on(network, rung) <= work
+    assert Climb(buses, math.inf).taken(network, SDP, "native", start) == Rung()
+    work = work_on(network, Rung(6, buses[:10]))
+    assert Climb(buses, work).taken(network, SDP, "native", start) == Rung(6, buses[:10])
     assert Climb(buses, 0).taken(network, SDP, "native", start) == start
 
 
-def test_a_climb_that_does_not_fit_in_memory_says_so(network, monkeypatch):
-    monkeypatch.setattr("bounding.conic.ladder.needed_bytes", lambda orders, solver: 1e30 * (max(orders) > 6))
-    with pytest.warns(UserWarning, match="does not fit in memory"):
-        assert Climb((), math.inf).taken(network, SDP, "native", Rung(6)) == Rung(6)
-
-
-def test_buses_chosen_by_their_work_make_smaller_cliques(network):
-    bounded = BoundTask(initial_box(network), math.inf, 0, rung=Rung()).run(Workspace(network, make_settings(), Stop()))
-    relaxed = replace(bounded.relaxed, magnitude_error=np.ones(len(network.pairs)))
-    weighed = wanted_buses(network, relaxed, (), bounded.star_work, bounded.step_work / 8)
-    plain = wanted_buses(network, relaxed, (), np.ones(len(network.buses)), len(weighed) - 0.5)
-    assert len(weighed) == len(plain) > 10
-    assert work_on(network, Rung(None, weighed)) < work_on(network, Rung(None, plain)) / 2
-
-
-def test_a_search_climbs_from_small_cliques_to_a_proven_bound(monkeypatch, tmp_path):
+@pytest.fixture
+def large_matrices(monkeypatch):
     monkeypatch.setattr("bounding.conic.ladder._LARGE_WORK_PER_PAIR", 0)
-    monkeypatch.setattr("bounding.conic.ladder._HIGHEST_SURVEYED", 4)
     monkeypatch.setattr("bounding.conic.ladder.SMALL_ORDER", 4)
-    result = bnb.solve(MESHED, gap=0.01, tightening="off", proof=tmp_path / "proof")
-    assert (result.status, result.nodes) == ("optimal", 1)
-    assert result.phases["relaxation"]["solves"] > 2
+
+
+def kinds_of(result):
+    return [move["kind"] for move in result.moves if move["kind"] != "local solve"]
+
+
+def test_a_search_on_large_matrices_begins_at_full_strength(large_matrices, tmp_path):
+    result = bnb.solve(MESHED, gap=0.001, proof=tmp_path / "proof")
+    assert (result.status, kinds_of(result)) == ("optimal", ["first bound"])
     assert bnb.verify(MESHED, tmp_path / "proof").lower_bound >= result.lower_bound
+
+
+def test_a_search_that_lacks_the_memory_for_that_climbs_from_small_cliques(large_matrices, monkeypatch, tmp_path):
+    monkeypatch.setattr("bnb.search.workspace.full_strength_fits", lambda network: False)
+    result = bnb.solve(MESHED, gap=0.01, tightening="off", proof=tmp_path / "proof")
+    assert (result.status, set(kinds_of(result))) == ("optimal", {"first bound", "strengthen"})
+    assert bnb.verify(MESHED, tmp_path / "proof").lower_bound >= result.lower_bound
+
+
+class MatrixCut:
+    name = "matrix"
+
+    def rows(self, space, box):
+        w = [space.w[k : k + 1] for k in range(3)]
+        return [semidefinite("matrix", w, [0 * w[0]] * 3)]
+
+
+def test_a_cut_with_a_matrix_keeps_the_search_on_cliques():
+    cuts = ["current", "lifted", "bus-current"]
+    assert "full strength" in kinds_of(bnb.solve(MESHED, gap=0.005, cuts=cuts))
+    assert "full strength" not in kinds_of(bnb.solve(MESHED, gap=0.015, cuts=[*cuts, MatrixCut()], tightening="off"))

@@ -5,7 +5,6 @@ import pyomo.environ as pyo
 import pytest
 
 import bnb
-from bounding.conic.relaxed_point import AngleFit
 from bounding.formulations.jabr import JabrLoop
 from bounding.formulations.registry import FORMULATIONS
 from bounding.formulations.solver import FormulationSolver
@@ -15,6 +14,7 @@ from bounding.stop import Stop
 from cases.problem.feasibility import is_feasible
 from cases.problem.point import Prices
 from cases.tables.columns import Branch
+from relaxations.lifting.angle_fit import AngleFit
 from tests.support import FIVE_BUS_COST, five_bus_fields, network_of, planted
 
 EXACT = [name for name in FORMULATIONS if name != "dc"]

@@ -3,7 +3,6 @@ from dataclasses import fields
 import numpy as np
 import pytest
 
-from bounding.conic.relaxed_point import AngleFit
 from bounding.formulations.polar import Polar
 from bounding.formulations.solver import FormulationSolver
 from bounding.local.casadi_model import PolarSolver
@@ -12,6 +11,7 @@ from bounding.stop import Stop
 from cases.problem.feasibility import is_feasible
 from cases.problem.point import Prices, pair_angles
 from cases.tables.columns import Branch, Bus
+from relaxations.lifting.angle_fit import AngleFit
 from tests.support import five_bus_fields, network_of, planted
 
 

@@ -61,9 +61,9 @@ def test_tightening_keeps_a_feasible_point_at_the_cutoff(seed, solver):
 
 
 def test_the_cutoff_narrows_ranges_to_the_optimum_and_empties_a_box_under_it():
-    from bounding.conic.relaxed_point import AngleFit
     from bounding.local.casadi_model import PolarSolver
     from bounding.local.starts import numbered_start
+    from relaxations.lifting.angle_fit import AngleFit
 
     network = network_of(five_bus_fields())
     best = PolarSolver(network, Stop()).solve(numbered_start(network, AngleFit(network), 0))

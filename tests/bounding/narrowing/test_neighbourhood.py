@@ -14,15 +14,18 @@ from bounding.conic.lower_bound import lower_bound
 from bounding.conic.recording.records import encoded
 from bounding.conic.recording.steps import bound_step
 from bounding.narrowing.neighbourhood import HeldProgram
-from bounding.narrowing.selection import both_ends
+from bounding.narrowing.selection import both_ends, nearest_buses
 from bounding.narrowing.tightening import Guide, tighten
 from bounding.stop import Stop
+from cases.graph.cliques import neighbours
 from cases.problem.build import build_network
 from relaxations.algebra.affine import Affine
+from relaxations.families.low_rank import LowRankSemidefinite
 from relaxations.lifting.box import PARTS, coordinates
+from relaxations.lifting.voltage_forms import voltage_basis
 from relaxations.model import Model
 from tests.bounding.checker.forging import records_of
-from tests.support import boxes_around, holds, planted
+from tests.support import boxes_around, holds, in_basis, planted
 
 
 @pytest.fixture(autouse=True)
@@ -31,8 +34,8 @@ def smallest_neighbourhoods(monkeypatch):
 
 
 def model_of(network, seed):
-    settings = make_settings(relaxation=("soc", "sdp:3", "sdp")[seed % 3])
-    return Model(network, settings.relaxation, (settings.with_stars(()) if seed % 2 else settings).cuts)
+    settings = make_settings()
+    return Model(network, LowRankSemidefinite(), (settings.with_stars(()) if seed % 2 else settings).cuts)
 
 
 def tightened(seed, box):
@@ -69,27 +72,41 @@ def test_a_feasible_point_at_the_cutoff_survives():
 
 
 def test_the_held_cost_is_under_the_true_one_for_any_multipliers():
-    partial = 0
-    for seed in range(60):
+    """Those of a bound, disturbed. Where they leave no semidefinite form, the held cost is minus infinity."""
+    held = 0
+    for seed in range(40):
         network, point = planted(seed)
         model, random = model_of(network, seed), np.random.default_rng(seed)
-        for box in boxes_around(network, point, seed, 3):
-            program = model.program(box)
-            z = random.normal(size=len(program.b)) * 10.0 ** random.integers(-3, 3)
-            near = HeldProgram(model.space, program, z).around(np.array([seed % 3]), Affine.constant(0.0, 1))
-            partial += len(near.columns) < len(program.lo)
-            cost = network.costs.total(point.u)
-            assert near.program.cost.at(model.lift(point, box)[near.columns]) <= cost + 1e-9 * abs(cost), seed
-    assert partial > 60
+        for box in boxes_around(network, point, seed, 2):
+            program, centre = model.program(box), np.array([seed % 3])
+            z = lower_bound(program, Native(), Stop()).z
+            z = z * (1 + random.normal(size=len(z)) * 10.0 ** random.integers(-9, -1))
+            near = HeldProgram(model.space, program, z).around(centre, Affine.constant(0.0, 1))
+            buses = np.unique(voltage_basis(model.space).matrix[nearest_buses(neighbours(network), centre, 1)].indices)
+            x = np.append(model.lift(point, box)[near.columns], 0)
+            x[-1] = near.program.forms.at(in_basis(model.space, point)[buses], len(x))[-1]
+            cost, found = network.costs.total(point.u), near.program.cost.at(x)
+            assert found <= cost + 1e-9 * abs(cost), seed
+            held += len(near.columns) < len(program.lo) and found > -np.inf
+    assert held > 30
 
 
 def test_a_neighbourhood_is_small_and_has_the_bound_of_the_whole():
     model = model_of(build_network(bnb.read_case("pglib_opf_case300_ieee")), 2)
     program = model.program(model.space.initial)
-    held = HeldProgram(model.space, program, lower_bound(program, Native(), Stop()).z)
-    near = held.around(np.array([100]), Affine.constant(0.0, 1)).program
+    whole = lower_bound(program, Native(), Stop())
+    near = HeldProgram(model.space, program, whole.z).around(np.array([100]), Affine.constant(0.0, 1)).program
     assert len(near.b) < len(program.b) / 4
-    assert lower_bound(near, Native(), Stop(), held.lower * 1.01).lower == pytest.approx(held.lower, rel=2e-6)
+    assert lower_bound(near, Native(), Stop(), whole.lower * 1.01).lower == pytest.approx(whole.lower, rel=1e-4)
+
+
+def test_multipliers_that_hold_nothing_tighten_nothing_and_say_so():
+    model = model_of(build_network(bnb.read_case("pglib_opf_case30_ieee")), 0)
+    program = model.program(box := model.space.initial)
+    held = HeldProgram(model.space, program, np.random.default_rng(0).normal(size=len(program.b)))
+    guide = Guide(box.ranges.middle, 0.0)
+    with pytest.warns(UserWarning, match="was not tightened"):
+        assert tighten(model, box, both_ends([0]), 1e9, guide, Native(), Stop(), None, held).box is box
 
 
 def test_the_checker_confirms_each_range():
@@ -102,15 +119,6 @@ def test_the_checker_confirms_each_range():
             entry, confirmed = solve["entry"], confirmed + 1
             assert [replay.box.lo[entry], replay.box.hi[entry]] == pytest.approx([after.lo[entry], after.hi[entry]])
     assert confirmed > 100
-
-
-def test_the_checker_confirms_ranges_beside_cliques_too_large_to_join_a_neighbourhood(monkeypatch):
-    monkeypatch.setattr("bounding.narrowing.neighbourhood.SMALL_ORDER", 1)
-    for seed in range(2, 21, 3):
-        network, point = planted(seed)
-        after, records = tightened(seed, next(boxes_around(network, point, seed)))
-        entries = [solve["entry"] for record in records[1:] for solve in record.fields["solves"]]
-        assert replayed(network, records).box.hi[entries] == pytest.approx(after.hi[entries])
 
 
 def no_bound(records):

@@ -6,6 +6,7 @@ from itertools import pairwise
 import pytest
 
 import bnb
+from cases.errors import InputError
 from cases.tables.columns import Branch
 from relaxations.registry import CUTS, RELAXATIONS
 from scripts.benchmarks.paper_tables import COFFRIN, coffrin_gap
@@ -86,7 +87,12 @@ def test_binganes_tables(case):
         assert 100 * found == pytest.approx(float(row[f"{name}_gap"]), abs=0.015)
 
 
-@pytest.mark.parametrize("name", RELAXATIONS)
+def test_a_relaxation_with_forms_refuses_cuts_with_matrices():
+    with pytest.raises(InputError, match="sdp-full cannot take cuts with matrices"):
+        bnb.bound("five-bus", "sdp-full", cuts=list(CUTS))
+
+
+@pytest.mark.parametrize("name", [name for name in RELAXATIONS if name != "sdp-full"])
 def test_every_relaxation_takes_every_cut_and_stays_under_a_feasible_cost(name):
     for seed in (0, 3):
         case, reading, network, point = planted_case(seed)

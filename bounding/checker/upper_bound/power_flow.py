@@ -7,7 +7,7 @@ import numpy as np
 
 from bounding.checker.grid import Grid
 from bounding.checker.ranges import Range, converted, joined
-from bounding.checker.slopes import Sloped, stacked
+from bounding.checker.upper_bound.slopes import Sloped, stacked
 from cases.arrays import Array
 from cases.problem.loops import closed_loops, spanning_forest
 from cases.rounding import CONVERSION, is_fixed

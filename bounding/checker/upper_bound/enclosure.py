@@ -8,10 +8,10 @@ from scipy import sparse
 from bounding.checker.definite import outweighs
 from bounding.checker.grid import costs_nothing
 from bounding.checker.multipliers import least_sum
-from bounding.checker.power_flow import PowerFlow
 from bounding.checker.ranges import EPS, Range, outward
 from bounding.checker.records import require
-from bounding.checker.slopes import Sloped
+from bounding.checker.upper_bound.power_flow import PowerFlow
+from bounding.checker.upper_bound.slopes import Sloped
 from bounding.checker.variables import horner
 from cases.arrays import Array
 from cases.problem.costs import Costs
