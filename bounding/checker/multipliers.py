@@ -180,7 +180,7 @@ class Lagrangian:
             slope = x.without_products(slope, np.arange(x.count), self._cliques, shifts)
         else:
             ranges = joined(ranges, self._currents().squared_ranges(box, x.net_buses))
-            form = WholeForm(x, self._currents(), self._anchor, ranges)
+            form = WholeForm(x, self._currents(), self._anchor, ranges, 8 * self._most)
             slope, matrices = form.taken_from(slope, np.arange(x.count), shifts)
         linear, curved = least_terms(slope, ranges, x.u, Range(price) * self.curvature)
         constants = joined(Range(np.zeros(0)), *(rows.constant for rows in first + later))

@@ -16,15 +16,18 @@ from bounding.checker.records import require
 from bounding.checker.variables import Variables
 from cases.arrays import Array
 
-_LONGEST_CHAIN, _LARGEST_NEIGHBOURHOOD = 8, 2000
+# These bound the time and memory that a record can ask for. A neighbourhood's border is a dense matrix.
+_LONGEST_CHAIN, LONGEST_BORDER = 8, 600
+# SuperLU can crash on a matrix with no diagonal.
+_LEAST_DIAGONAL = 1e-200
 # A diagonal is lifted by these shares of its rows' sizes in turn, until its matrix can be factored.
 _LIFTS = EPS * 8.0 ** np.arange(10)
 
 
 class WholeForm:
-    """For the points of a box, whose variables have these `ranges`."""
+    """For the points of a box, whose variables have these `ranges`. It may have `most` terms."""
 
-    def __init__(self, x: Variables, currents: NetCurrents, anchor: Array, ranges: Range) -> None:
+    def __init__(self, x: Variables, currents: NetCurrents, anchor: Array, ranges: Range, most: int) -> None:
         n, (i, j, r, d, s) = len(x.w), x.products
         each, tied = np.arange(n), np.flatnonzero(anchor != np.arange(n))
         # abs(V - V_anchor)^2 is the d of their pair, if its r is 1.
@@ -54,6 +57,7 @@ class WholeForm:
             (sparse.vstack([rows for rows, _ in side], format="csr"), np.concatenate([off for _, off in side]))
             for side in sides
         )
+        require(np.diff(self._a.indptr) @ np.diff(self._b.indptr).astype(float) <= most, "its form has too many terms")
         self._variables = np.concatenate([x.w, d, s, x.net])
         most_a, most_b = abs(self._a).sum(axis=1), abs(self._b).sum(axis=1)
         # An entry of M sums no more rounded terms than there are variables with either of its two entries of v.
@@ -82,16 +86,14 @@ class WholeForm:
     def entries_in(self, variables: Array) -> Array:
         """The entries of v that these variables have."""
         chosen = np.flatnonzero(np.isin(self._variables, variables))
-        found = np.union1d(self._a[chosen].indices, self._b[chosen].indices)
-        require(len(found) <= _LARGEST_NEIGHBOURHOOD, "its neighbourhood is too large")
-        return found
+        return np.union1d(self._a[chosen].indices, self._b[chosen].indices)
 
 
 def depth(*matrices: sparse.csr_array) -> float:
     """How far under zero the sum of these Hermitian matrices' forms can be, where abs(v) <= 1."""
     total, sizes = sum(matrices[1:], matrices[0]), np.sum([abs(matrix).sum(axis=1) for matrix in matrices], axis=0)
     for lift in _LIFTS:
-        if (errors := shortfall(total + sparse.diags_array(lift * sizes + 1e-200))) is not None:
+        if (errors := shortfall(total + sparse.diags_array(lift * sizes + _LEAST_DIAGONAL))) is not None:
             return (float(errors.sum() + (lift + 4 * EPS) * sizes.sum()) + 1e-190) * (1 + 1e-6)
     return math.inf
 
@@ -100,7 +102,9 @@ def reduced(matrix: sparse.csr_array, kept: Array) -> tuple[sparse.csr_array, fl
     """H on the `kept` entries, and how far under its form the matrix's can be. Their Schur complement is the guess."""
     others, guess = np.delete(np.arange(matrix.shape[0]), kept), matrix[kept][:, kept]
     coupling = matrix[others][:, kept]
-    if len(border := np.unique(coupling.indices)) and (factors := symmetric_factors(matrix[others][:, others])):
+    require(len(border := np.unique(coupling.indices)) <= LONGEST_BORDER, "its neighbourhood's border is too long")
+    outside = matrix[others][:, others] + sparse.eye_array(len(others)) * _LEAST_DIAGONAL
+    if len(border) and (factors := symmetric_factors(outside)):
         taken = coupling[:, border].conj().T @ factors.solve(coupling[:, border].toarray())
         places = np.repeat(border, len(border)), np.tile(border, len(border))
         guess = guess - sparse.csr_array((((taken + taken.conj().T) / 2).ravel(), places), guess.shape)

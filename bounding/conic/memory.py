@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
 from bounding.machine.limits import available_bytes
 from cases.errors import InputError
 from cases.problem.network import Network
@@ -21,8 +23,10 @@ def needed_bytes(orders: Iterable[int], solver: str) -> float:
 
 
 def full_strength_fits(network: Network) -> bool:
-    """Whether `sdp-full` leaves room for other workers on this machine."""
-    return 40e3 * len(network.pairs) <= available_bytes() / 2
+    """Whether `sdp-full` leaves room for other workers on this machine. Each star is a dense block."""
+    pairs = network.pairs
+    stars = np.bincount(np.append(pairs.i, pairs.j)) ** 2.0
+    return 40e3 * len(pairs) + 1e3 * stars.sum() <= available_bytes() / 2
 
 
 def matrix_orders(network: Network, relaxation: Family, cuts: Sequence[Family] = ()) -> list[int]:

@@ -29,10 +29,10 @@ def form_shortfall(forms: Forms, slopes: Array, less: sparse.sparray | None = No
         matrix, own = matrix - less, own + 2 * _EPS * reach @ (abs(less) @ reach)
     price = _LIFT * sizes @ reach + 1e-190
     lift = min(max(spare / price, _EPS), _EPS**0.5)
-    while (root := _root(lifted := matrix + sparse.diags_array(lift * sizes / reach + 1e-200))) is None:
-        if spare or (lift := lift * _LIFT) > _EPS**0.5:
+    while (root := _root(lifted := matrix + sparse.diags_array(lift * sizes / reach))) is None:
+        if spare or not (lift := lift * _LIFT) <= _EPS**0.5:
             return math.inf
-    return 2 * (own + _residual(lifted, root, reach)) + lift * price + 1e-199 * reach @ reach
+    return 2 * (own + _residual(lifted, root, reach)) + lift * price
 
 
 def reduced_form(forms: Forms, slopes: Array, kept: Array) -> tuple[sparse.csr_array, float]:
@@ -54,7 +54,9 @@ def _factors(matrix: sparse.sparray) -> SuperLU | None:
     """L D L* with no pivoting, unless a pivot is zero."""
     try:
         options = {"SymmetricMode": True, "Equil": False}
-        return splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", 0.0, relax=1, panel_size=4, options=options)
+        # SuperLU can crash on a matrix with no diagonal.
+        own = sparse.csc_array(matrix + 1e-200 * sparse.eye_array(matrix.shape[0]))
+        return splu(own, "MMD_AT_PLUS_A", 0.0, relax=1, panel_size=4, options=options)
     except RuntimeError:
         return None
 

@@ -53,6 +53,7 @@ class Forms(Frozen):
         """For a program that has only these `columns`. Their variables must lie `within` the `entries`."""
         terms = np.flatnonzero(np.isin(self.column, columns))
         left, right = (side[terms][:, entries].sorted_indices() for side in (self.left, self.right))
+        assert np.isin(self.column[terms], self.within(entries)).all()
         column = np.searchsorted(columns, self.column[terms])
         return Forms(column, left, right, self.error[terms], self.reach[entries], self.guess[entries])
 

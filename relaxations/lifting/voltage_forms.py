@@ -72,6 +72,9 @@ def _terms(space: Space) -> tuple[Array, sparse.csr_array, sparse.csr_array, spa
     ]
     for columns, buses in space.net_currents:
         current, sizes = (of(space.network)[buses] @ basis for of in (admittance_matrix, admittance_sizes))
+        # A diagonal entry of Y sums a term for each branch, so at a hub its rounding grows.
+        branches = np.bincount(space.network.ends.bus, minlength=basis.shape[0])[buses]
+        sizes = sparse.diags_array(np.maximum(branches / 20, 1)) @ sizes
         parts.append((columns, current, current, sizes, sizes))
     column = np.concatenate([part[0] for part in parts]) - 1
     order = np.argsort(column)

@@ -10,6 +10,7 @@ from bnb.search.scheduling.rule import HOPE
 from bnb.search.tasks import BoundTask
 from bnb.search.tasks.bounds import work_in_time
 from bnb.search.tree import Node
+from bounding.backends.low_rank.solver import LEAST_GAP
 from bounding.backends.work import HANDLING_WORK, full_strength_work
 from bounding.conic.ladder import Climb, Rung
 from bounding.conic.star_choice import bus_errors, worst_buses
@@ -78,6 +79,8 @@ class FullStrength(Strengthen):
     def offered(cls, at: Situation) -> Self | None:
         bounded, (step_work, work) = at.bounded, full_strength_work(len(at.network.pairs))
         if not (bounded.relaxed and bounded.can_be_full) or at.node.rung.full:
+            return None
+        if at.incumbent and at.incumbent.cost - bounded.lower < LEAST_GAP * abs(at.incumbent.cost):
             return None
         if work > work_in_time(bounded.usage.work, bounded.usage, at.seconds):
             return None

@@ -85,6 +85,7 @@ class Newton:
             layout.owner[layout.term], np.einsum("ij,ij->i", parts, parts) * self._sizes, layout.formed
         )
         self._gives = (self._squares @ np.append(squares, np.ones(len(at.own))) + 1e-12) / (_MOST_WEIGHT * price)
+        self._gives[layout.dense] = 0
         self._scaling = scaling = Scaling(layout.cones, at.s, at.z, self._gives)
         factors.weights[:], factors.entries[:] = scaling.weights(), 2 * matrix[layout.voltages :]
         factors.diagonal[self._of_columns] = np.repeat(2 * matrix[: layout.voltages].real, 2 * self.width)

@@ -18,8 +18,8 @@ from relaxations.algebra.program import ConicProgram
 _MOST_STEPS, _MOST_ROUGH_STEPS = 200, 40
 # The sum of the products s z at the start, for each attempt at a program whose cost is about 1.
 _FIRST_GAPS = 30.0, 1e3
-# Rounding in the Newton system leaves about this share of the cost.
-_FINEST = 2e-6
+# Rounding in the Newton system leaves about the first share of the cost. On a gap under the second, cliques do better.
+_FINEST, LEAST_GAP = 2e-6, 2e-5
 # A point is near enough to the centre once its blur, and its room under the cutoff, are these shares of its gap.
 _CENTRED, _UNDER_CUTOFF = 0.3, 0.05
 # From the centre, mu starts at this share of the tolerance.

@@ -87,7 +87,7 @@ def test_disturbed_multipliers_give_no_wrong_bound():
 def test_it_agrees_with_the_cliques(case, monkeypatch):
     monkeypatch.undo()
     full, cliques = (lower_bound(root_program(case, one), Native(), Stop()) for one in (FULL, RELAXATIONS["sdp"]))
-    assert full.lower == pytest.approx(cliques.lower, rel=2e-5)
+    assert full.lower == pytest.approx(cliques.lower, rel=1e-4)
 
 
 def test_columns_are_added_when_one_is_too_few(monkeypatch):

@@ -112,6 +112,16 @@ def test_a_reduced_form_is_the_schur_complement():
     assert 0 < below < 1e-9
 
 
+def test_a_matrix_with_no_diagonal_has_no_reduced_form_and_a_long_border_is_refused():
+    for seed in range(100):
+        entries = sparse.random_array((120, 120), density=0.01, rng=seed, format="csr") * 1j
+        with np.errstate(all="ignore"):
+            assert not reduced(sparse.csr_array(entries + entries.conj().T), np.arange(5))[1] < 1e-3
+    path = sparse.diags_array([-1.0, 3.0, -1.0], offsets=[-1, 0, 1], shape=(2000, 2000), format="csr")
+    with pytest.raises(Rejected, match="border is too long"):
+        reduced(path, np.arange(0, 2000, 2))
+
+
 def test_format_3_verifies_with_its_forms_and_neighbourhoods():
     records = records_of((SAMPLES / "proof-3").read_bytes())
     assert {"bound", "nearby"} <= {record.step for record in records}
