@@ -39,7 +39,8 @@ class Aims:
     def _gap_at_limit(self, aim: float, lower: float, upper: float) -> float:
         """The gap goes on shrinking as in the later half of the history, and the faster the nearer the aim is.
 
-        An early forecast is poor. So its share of the gap is at most the time limit's share at the next bound.
+        An early forecast is poor, and an aim that is reached early wastes the time that is left. So its share of the
+        gap is at most the square of the time limit's share at the next bound.
         """
         if self._seconds == math.inf:
             return 0.0
@@ -50,4 +51,4 @@ class Aims:
         then, earlier = self._history[bisect_left(self._history, ((start + now) / 2,)) - 1]
         shrinking = (gap / max(upper - earlier, gap)) ** ((gap / (aim - lower)) ** 2 * max(left, 0) / (now - then))
         next_bound = now + (now - self._history[-2][0])
-        return gap * min(shrinking, next_bound / self._seconds, 1 - HOPE)
+        return gap * min(shrinking, (next_bound / self._seconds) ** 2, 1 - HOPE)
