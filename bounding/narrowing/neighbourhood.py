@@ -15,6 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from bounding.backends.cones import into_dual
+from bounding.checker.whole_form import LONGEST_BORDER
 from bounding.conic.ladder import Rung
 from bounding.conic.safe import least_terms, rounding_error, safe_bound
 from bounding.conic.safe_forms import reduced_form
@@ -135,6 +136,8 @@ class HeldProgram:
         others = self._slope.copy()
         others[columns] = 0
         matrix, shortfall = reduced_form(self._forms, others, buses)
+        # The checker would refuse a longer border, as around a bus with hundreds of neighbours.
+        shortfall = shortfall if np.count_nonzero(np.diff(matrix.indptr)) <= LONGEST_BORDER else math.inf
         forms = self._forms.part(columns, buses).with_variable(len(columns), matrix)
         most = 2 * forms.reach @ (abs(matrix) @ forms.reach)
         return replace(

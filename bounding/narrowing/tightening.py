@@ -82,7 +82,7 @@ def tighten(
             continue
         pusher = pusher or _RangeSolver(model, box, entries, cutoff, guide, backend, stop, held)
         if pusher.program.cost.constant == -np.inf:
-            notify("a neighbourhood was not tightened: its bound's multipliers do not hold the rest of the network")
+            notify("a neighbourhood was not tightened: the rest of the network could not be reduced to its border")
             break
         box, x = pusher.push(box, entry, side, inside[entry])
         solves += 1
