@@ -1,13 +1,24 @@
 """Networks of thousands of buses. A second run goes on where the first stopped."""
 
 import argparse
+import math
 import sys
+import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from statistics import median
 from typing import Any
 
+import bnb
+from bnb.search.workspace import prepare_worker_process
+from bounding.backends.native.backend import Native
+from bounding.backends.protocol import Effort, Goal
+from bounding.conic.lower_bound import cost_scale
+from bounding.stop import Stop
+from cases.problem.build import build_network
+from relaxations.model import Model
+from relaxations.registry import RELAXATIONS
 from scripts.benchmarks.ledger import Ledger
 from scripts.benchmarks.measure import known_figures, measure, percent, print_header, print_row
 
@@ -56,6 +67,43 @@ def growth(run: Runner, known: list[dict[str, str]]) -> bool:
     return max(ratios["Seconds of the command"], ratios["MB"]) <= 15 and ratios["Seconds of the relaxation"] <= 14
 
 
+def full(run: Runner, known: list[dict[str, str]]) -> bool:
+    """`sdp-full` on one core, beside the case's local solve, and the time of one of its steps."""
+    print_header("Case", "Gap %", "Seconds", "Of those, the bound's", "As local solves", "Seconds of a step")
+    met = True
+    for name, most in (("case2742_goc__api", 0.0142), ("case10000_goc", 0.0016), ("case30000_goc", 0.001)):
+        row = run("bound", f"pglib_opf_{name}", "--relaxation", "sdp-full", "--workers", "1")
+        own, local = (row["phases"][phase]["seconds"] for phase in ("relaxation", "local"))
+        figures = f"{row['seconds']:.1f}", f"{own:.1f}", f"{own / local:.1f}", f"{_step_seconds(name):.3f}"
+        print_row(name, percent(row["gap"]), *figures)
+        met &= row["gap"] <= most
+    return met
+
+
+def _step_seconds(name: str) -> float:
+    """The mean over a solve's first five seconds."""
+    prepare_worker_process()
+    model = Model(build_network(bnb.read_case(f"pglib_opf_{name}")), RELAXATIONS["sdp-full"])
+    program, stop = model.program(model.space.initial), Stop()
+    solve, started = Native().prepare(program, Effort(), stop), time.monotonic()
+    stop.deadline = started + 5
+    steps = solve(program.cost.q / cost_scale(program, math.inf), Goal()).steps
+    return (time.monotonic() - started) / steps
+
+
+def agreement(run: Runner, known: list[dict[str, str]]) -> bool:
+    """`sdp-full` against the cliques on the same rows, on each case up to 793 buses."""
+    shortfalls = {}
+    for case in known_figures("pglib_small.csv"):
+        low_rank = run("bound", case["case"], "--relaxation", "sdp-full", "--workers", "1")
+        cliques = run("bound", case["case"], "--cuts", "current,lifted,bus-current", "--workers", "1")
+        shortfalls[case["case"]] = (cliques["lower_bound"] - low_rank["lower_bound"]) / float(case["ac_cost"])
+    for word, pick in (("under", max), ("over", min)):
+        name = pick(shortfalls, key=shortfalls.__getitem__)
+        print(f"It lies furthest {word} the cliques' bound on {name}, by {abs(shortfalls[name]):.1e} of the cost.")
+    return max(map(abs, shortfalls.values())) <= 1e-4
+
+
 def limits(run: Runner, known: list[dict[str, str]]) -> bool:
     """Limits that fall in the first local solve, in the set-up of a program, and in its solve."""
     print_header("Command", "Case", "Limit", "Seconds", "MB", "Lower bound / known cost")
@@ -80,7 +128,7 @@ def _resources(row: dict[str, Any]) -> tuple[str, str]:
 
 
 def main() -> None:
-    checks = {check.__name__: check for check in (gaps, tcr, growth, limits)}
+    checks = {check.__name__: check for check in (gaps, tcr, growth, full, agreement, limits)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("checks", nargs="+", choices=list(checks))
     parser.add_argument("--ledger", type=Path, default=Path("benchmarks/large.json"))

@@ -15,6 +15,7 @@ from scripts.benchmarks.pglib import CLOSED, measure_and_verify
 SETS = {
     "thousands": ("published_large.csv", range(4000), 1, 120),
     "variants": ("large_variants.csv", range(4000), 1, 120),
+    "congested": ("congested.csv", range(10**5), 1, 300),
     "largest": ("published_large.csv", range(4000, 10**5), 2, 600),
 }
 

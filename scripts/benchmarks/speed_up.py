@@ -5,16 +5,17 @@ from functools import partial
 from pathlib import Path
 from statistics import geometric_mean, median
 
+from bnb import defaults
 from scripts.benchmarks.ledger import Ledger
 from scripts.benchmarks.measure import measure, percent, print_header, print_row
 
 CASES = "pglib_opf_case118_ieee__api", "pglib_opf_case240_pserc__sad", "pglib_opf_case1803_snem__api"
-SECONDS, SMALLEST_GAP = 90, 1e-6
+SECONDS = 90
 
 
 def reached(case: str, ledger: Ledger) -> float:
-    command = f"solve {case} --quiet --workers 1 --time-limit {SECONDS} --gap {SMALLEST_GAP}"
-    return float(max(ledger.get(command, partial(measure, *command.split()))["gap"], SMALLEST_GAP))
+    command = f"solve {case} --quiet --workers 1 --time-limit {SECONDS}"
+    return float(max(ledger.get(command, partial(measure, *command.split()))["gap"], defaults.GAP))
 
 
 def measured(case: str, gap: float, repeats: int, ledger: Ledger) -> tuple[float, float]:

@@ -87,7 +87,9 @@ class RayExecutor:
             outcomes += pool.collect(block=not here)
         if here:
             ticket, task = self._queue.popleft()
-            outcomes.append((ticket, self._runner.run(self._with_all_cores(task))))
+            # While Ray starts, it needs the other cores.
+            starting = self._session is not None and not self._ray_failed and self.most_workers == 1
+            outcomes.append((ticket, self._runner.run(task if starting else self._with_all_cores(task))))
         for ticket, outcome in outcomes:
             self._timing.note(self._tasks.pop(ticket), outcome)
         return outcomes

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from bnb.search.outcome import Outcome
 from bnb.search.settings import Settings
-from bnb.search.tasks import BoundTask, Task, TightenTask
+from bnb.search.tasks import BoundTask, LookAheadTask, Task, TightenTask
 from bounding.backends.native.backend import fills_cores
 
 # Starting Ray takes several seconds of processor time, so by default it waits until a search has lasted this long.
@@ -12,7 +12,7 @@ _HARD_SECONDS = 5.0
 # Even where workers were asked for, a search that ends this soon would only have to wait for Ray to shut down.
 _ASKED_SECONDS = 1.0
 # Where the solver's threads keep the cores busy, workers gain only on tasks that can run side by side. So Ray waits
-# this long, or until a batch of tightening is due after the search has lasted `_HARD_SECONDS`.
+# this long, or until a batch of tightening is due.
 _THREADED_SECONDS = 60.0
 # With tasks shorter than this, a worker holds a second one, so that it does not wait for the search.
 _SHORT_TASK = 0.04
@@ -35,8 +35,7 @@ class Timing:
     def ray_is_due(self, elapsed: float, remaining: float, waiting: Iterable[Task]) -> bool:
         """Not before the root has failed to close the gap."""
         earliest = _ASKED_SECONDS if self._asked else _HARD_SECONDS
-        tightens = elapsed >= _HARD_SECONDS and any(isinstance(task, TightenTask) for task in waiting)
-        if self.threaded and not tightens:
+        if self.threaded and not any(isinstance(task, LookAheadTask | TightenTask) for task in waiting):
             earliest += _THREADED_SECONDS
         return self._root_bounded and elapsed >= earliest and (self._asked or remaining > 2 * _HARD_SECONDS)
 

@@ -23,7 +23,8 @@ from relaxations.lifting.box import Box
 class Tighten(Move):
     """A round on the whole network. It is short, since each new bound moves to where the ranges are still loose.
 
-    Its solves take sqrt(S B), S being the node's work so far, and B that of the round's look-ahead and bound.
+    The next bound waits for solves that take sqrt(S B / n), S being the node's work so far, and B that of the round's
+    look-ahead and bound. With n workers, further solves go on beside those two.
     """
 
     kind = "tighten"
@@ -31,7 +32,7 @@ class Tighten(Move):
     def __init__(self, at: Situation, relaxed: Relaxed, hold: Hold | None = None) -> None:
         record, bounded = at.node.record, at.bounded
         bounds, self._reserve = 1 if hold else 2, record.bound_seconds
-        self._due = math.sqrt(record.spent * bounds * record.bound_work)
+        self._due = math.sqrt(record.spent * bounds * record.bound_work / at.workers)
         self.gain, self.work = record.trial(self.kind).mean, self._due + bounds * record.bound_work
         # A solve takes about half the steps of a bound.
         solve_work = record.bound_work / 2 * (NEARBY_BUSES / len(at.network.buses) if hold else 1)

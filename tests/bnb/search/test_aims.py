@@ -3,6 +3,7 @@
 import math
 import random
 import shutil
+import warnings
 from types import SimpleNamespace
 
 import pytest
@@ -35,7 +36,7 @@ def test_the_aim_stays_at_the_tolerance_with_no_limit_or_while_the_gap_closes_in
 def test_the_aim_comes_to_meet_a_bound_that_stands_still_in_a_few_stages():
     gaps = aims_over_time(lambda now: 2.0, 100)
     assert gaps == sorted(gaps)
-    assert (gaps[10] < 0.25, 1.9 < gaps[-1] < 2) == (True, True)
+    assert (gaps[10] < 0.05, 1.9 < gaps[-1] < 2) == (True, True)
     assert 5 < len(set(gaps)) < 25
 
 
@@ -98,6 +99,18 @@ def test_a_run_that_stops_within_a_stage_is_proved_and_resumes(stages, monkeypat
     assert second.status == "optimal"
     assert first.lower_bound < second.lower_bound <= SAD_COST
     assert_proved(SAD, second, files["proof"])
+
+
+def test_an_exception_while_an_aim_falls_leaves_the_costlier_points_in_the_checkpoint(monkeypatch, tmp_path):
+    def failing(journal, node, rest):
+        raise RuntimeError("struck")
+
+    with monkeypatch.context() as patch, pytest.raises(RuntimeError, match="struck"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        patch.setattr(Journal, "aimed", failing)
+        bnb.solve(SAD, gap=1e-3, checkpoint=tmp_path / "saved", proof=tmp_path / "proof")
+    result = bnb.solve(SAD, gap=1e-5, resume=tmp_path / "saved")
+    assert SAD_COST * (1 - 1.01e-5) <= result.lower_bound <= SAD_COST
 
 
 def test_a_smaller_gap_goes_on_from_the_box_that_the_aim_had_not_cut(tmp_path):
