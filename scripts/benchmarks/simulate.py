@@ -27,15 +27,13 @@ from scripts.benchmarks.simulated_cluster import SimulatedCluster
 BRANCHING_ALONE = {"relaxation": "soc", "cuts": "current,lifted,flow-rlt", "tightening": "off"}
 
 
-def simulate(
-    case: str, options: dict[str, Any], workers: int, on_one_host: bool = False, seconds: float = math.inf
-) -> dict[str, Any]:
+def simulate(case: str, options: dict[str, Any], workers: int, seconds: float = math.inf) -> dict[str, Any]:
     """The search runs to its gap, or until its bound rises after these `seconds`."""
     prepare_worker_process()
     network, stop = build_network(bnb.read_case(case)), Stop()
-    asked = make_settings(**options, workers=workers if on_one_host else None)
+    asked = make_settings(**options)
     settings = prepared_for_search(Workspace(network, asked.with_stars(()), stop))
-    cluster = SimulatedCluster(Runner(Workspace(network, settings, stop)), workers if workers > 1 else 0, on_one_host)
+    cluster = SimulatedCluster(Runner(Workspace(network, settings, stop)), workers if workers > 1 else 0)
     search, lower_in_time = Search(network, settings, cluster, stop, clock=lambda: cluster.clock), -math.inf
 
     def watch(search: Search) -> None:
@@ -110,7 +108,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=["speed-up", "overhead"])
     parser.add_argument("--case", default="pglib_opf_case118_ieee__api")
-    parser.add_argument("--seconds", type=float, default=600, help="the length of the run on one worker")
+    parser.add_argument("--seconds", type=float, default=90, help="the length of the run on one worker")
     parser.add_argument("--branching-alone", action="store_true", help="by soc, with no tightening")
     parser.add_argument("--workers", type=int, nargs="+", default=[64, 512])
     parser.add_argument("--ledger", type=Path, default=Path("benchmarks/simulate.json"))

@@ -1,7 +1,6 @@
 """An executor that stands for a cluster, and runs the real workers' code on the real messages, one at a time."""
 
 import heapq
-import math
 import pickle
 import time
 from collections import deque
@@ -10,18 +9,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from bnb.runtime.cluster.messages import Packer
-from bnb.runtime.cluster.timing import Depth, Timing
+from bnb.runtime.cluster.timing import Depth
 from bnb.runtime.cluster.worker import Worker
 from bnb.search.outcome import Outcome
 from bnb.search.runner import Runner
-from bnb.search.tasks import BoxTask, Task
+from bnb.search.tasks import Task
 
 # In seconds, from `ray_costs`: what keeps the search's process busy, a call's round trip, and a worker's start.
 _CALL, _STORING, _PER_BYTE, _PER_UNFINISHED_CALL, _ROUND_TRIP, _START = 6.6e-4, 6e-4, 1.9e-9, 6.5e-7, 1.5e-3, 3.1
-# The start of a private Ray, rounded up from the 2.1 s that `ray_costs` gives on an idle machine.
-_RAY_START = 3.0
-# From the conic solver's benchmark: how much faster a solve is with the threads of two cores.
-_TWO_THREADS = 1.4
 # Assumed: 10 Gbit/s.
 _BYTES_PER_SECOND = 1.25e9
 
@@ -49,24 +44,19 @@ class SimulatedCluster:
 
     The search's own processor time moves that clock too. Until the workers have started, it runs tasks itself. Each
     worker builds its own models. With no `size`, there is no cluster.
-
-    `on_one_host`, Ray must start first, a task that runs alone has threads, and the search takes its time from workers.
     """
 
-    def __init__(self, runner: Runner, size: int, on_one_host: bool = False) -> None:
+    def __init__(self, runner: Runner, size: int) -> None:
         self.clock, self.traffic = 0.0, Traffic()
         self._runner, self._hosts = runner, [_Host() for _ in range(size)]
         self._job, self._packer = pickle.dumps((runner.workspace.network, runner.workspace.settings)), Packer(self._put)
         self._queue: deque[tuple[int, Task]] = deque()
-        self._replies: list[tuple[float, int, _Host, Task, bytes]] = []
-        self._on_one_host, self._ready_at = on_one_host, math.inf if on_one_host else _START
-        self._timing, self._depth = Timing(runner.workspace.settings, size if on_one_host else 1), Depth()
-        # `_owed` is the search's time that has yet to be taken from a worker.
-        self._owed, self._since = 0.0, time.process_time()
+        self._replies: list[tuple[float, int, _Host, bytes]] = []
+        self._depth, self._since = Depth(), time.process_time()
 
     @property
     def _started(self) -> bool:
-        return bool(self._hosts) and self.clock >= self._ready_at
+        return bool(self._hosts) and self.clock >= _START
 
     @property
     def workers(self) -> int:
@@ -90,11 +80,10 @@ class SimulatedCluster:
         now = self.clock = max(self.clock, self._replies[0][0])
         outcomes = []
         while self._replies and self._replies[0][0] <= now:
-            _, ticket, host, task, reply = heapq.heappop(self._replies)
+            _, ticket, host, reply = heapq.heappop(self._replies)
             outcomes.append((ticket, outcome := pickle.loads(reply)[0]))
             host.calls -= 1
             self._depth.note(outcome)
-            self._timing.note(task, outcome)
             self.traffic.received.append(len(reply))
             self._spend(_PER_BYTE * len(reply))
         return outcomes
@@ -102,17 +91,10 @@ class SimulatedCluster:
     def _run_here(self) -> tuple[int, Outcome]:
         ticket, task = self._queue.popleft()
         self._spend(0.0)
-        if self._timing.ray_is_due(self.clock, math.inf, [task]):
-            self._ready_at = min(self._ready_at, self.clock + _RAY_START + _START)
         with self._elsewhere():
             outcome = self._runner.run(task)
-            self._timing.note(task, outcome)
-            self.clock += (time.process_time() - self._since) / self._gain_of_threads(task)
-        self._owed = 0.0
+            self.clock += time.process_time() - self._since
         return ticket, outcome
-
-    def _gain_of_threads(self, task: Task) -> float:
-        return _TWO_THREADS if self._timing.threaded and isinstance(task, BoxTask) else 1.0
 
     def _send(self, host: _Host, ticket: int, task: Task) -> None:
         body, parts, host.holds = self._packer.pack(task, host.holds)
@@ -123,15 +105,10 @@ class SimulatedCluster:
             started = time.process_time()
             reply = host.worker.run(float("inf"), body, *parts)
             seconds = time.process_time() - started
-        if not self._replies and not self._queue:
-            seconds /= self._gain_of_threads(task)
-        elif self._on_one_host:
-            seconds += self._owed
-        self._owed = 0.0
         travel = sum(map(len, (body, *parts, reply))) / _BYTES_PER_SECOND
         host.free_at = max(host.free_at, self.clock + _ROUND_TRIP) + travel + seconds
         host.calls += 1
-        heapq.heappush(self._replies, (host.free_at, ticket, host, task, reply))
+        heapq.heappush(self._replies, (host.free_at, ticket, host, reply))
 
     def _put(self, data: bytes) -> bytes:
         self.traffic.stored += len(data)
@@ -142,7 +119,7 @@ class SimulatedCluster:
         """Move the clock by what the search's process has taken since the last time, and by these seconds."""
         now = time.process_time()
         seconds, self._since = seconds + now - self._since, now
-        self.clock, self._owed = self.clock + seconds, self._owed + seconds
+        self.clock += seconds
         self.traffic.seconds += seconds
 
     @contextmanager

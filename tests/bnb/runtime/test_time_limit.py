@@ -109,8 +109,16 @@ def test_soc_comes_before_large_matrices_and_its_bound_is_proven(monkeypatch, tm
     assert bnb.verify("five-bus", tmp_path / "proof").lower_bound >= result.lower_bound
 
 
+def test_a_search_takes_full_strength_where_the_cliques_do_not_fit(monkeypatch):
+    monkeypatch.setattr("bounding.conic.ladder.needed_bytes", lambda orders, solver: 1e30 * (max(orders) > 2))
+    result = bnb.solve("three-bus", node_limit=1, tightening="off", cuts=())
+    assert result.lower_bound == pytest.approx(bnb.bound("three-bus", "sdp").lower_bound, rel=1e-4)
+    assert not result.warnings
+
+
 def test_a_search_takes_soc_where_sdp_does_not_fit(monkeypatch):
     monkeypatch.setattr("bounding.conic.ladder.needed_bytes", lambda orders, solver: 1e30 * (max(orders) > 2))
+    monkeypatch.setattr("bnb.search.workspace.full_strength_fits", lambda network: False)
     result = bnb.solve("three-bus", node_limit=1, tightening="off", cuts=())
     assert result.lower_bound == pytest.approx(bnb.bound("three-bus", "soc").lower_bound, rel=1e-3)
     assert result.lower_bound < bnb.bound("three-bus", "sdp").lower_bound

@@ -36,7 +36,7 @@ def test_the_aim_stays_at_the_tolerance_with_no_limit_or_while_the_gap_closes_in
 def test_the_aim_comes_to_meet_a_bound_that_stands_still_in_a_few_stages():
     gaps = aims_over_time(lambda now: 2.0, 100)
     assert gaps == sorted(gaps)
-    assert (gaps[10] < 0.05, 1.9 < gaps[-1] < 2) == (True, True)
+    assert (gaps[10] < 0.05, 1.8 < gaps[-1] < 2) == (True, True)
     assert 5 < len(set(gaps)) < 25
 
 

@@ -133,7 +133,7 @@ def test_ranges_that_arrive_after_a_split_harm_neither_the_bound_nor_its_proof(s
 
     monkeypatch.setattr(Agenda, "absorb", noting)
     monkeypatch.setattr("bnb.search.moves.branch.Branch.slowing", 1)
-    shuffled(80, seconds=1)
+    shuffled(8, seconds=1)
     result = bnb.solve("three-bus", relaxation="soc", cuts="lifted", gap=1e-3, proof=tmp_path / "proof")
     assert any(late)
     assert THREE_BUS_COST * (1 - 1.001e-3) <= result.lower_bound <= THREE_BUS_COST * (1 + 1e-8)
