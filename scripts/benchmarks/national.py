@@ -47,9 +47,10 @@ def main() -> None:
     better = sum(gap <= max(float(known["gap"]), CLOSED) for gap, known in zip(gaps, cases, strict=True))
     print(f"\nOf {len(gaps)} cases, {closed} close, {tenth} are within 0.1% and {one} within 1%.")
     print(f"{better} are closed, or have a gap no larger than the published one.")
-    others = [float(known["gap"]) for known in cases]
-    if ratios := [max(gap, CLOSED) / other for gap, other in zip(gaps, others, strict=True) if other > CLOSED]:
-        print(f"Of an open one, ours is {geometric_mean(ratios):.2f} in geometric mean, and at most {max(ratios):.2f}.")
+    earlier = [float(known.get("earlier_gap", 0)) for known in cases]
+    if ratios := [max(gap, CLOSED) / other for gap, other in zip(gaps, earlier, strict=True) if other > CLOSED]:
+        mean = geometric_mean(ratios)
+        print(f"Of each gap that an earlier release left open, {mean:.3f} is left, and at most {max(ratios):.3f}.")
     sys.exit(f"a bound above a known cost, or a rejected proof: {', '.join(faults)}" if faults else 0)
 
 
