@@ -17,8 +17,8 @@ from bnb.search.outcome import Usage
 from bnb.search.runner import Runner
 from bnb.search.settings import chosen_formulation, make_settings, require_count
 from bnb.search.workspace import Workspace
-from bounding.conic.local_certificate import local_multipliers
 from bounding.conic.safe import safe_bound
+from bounding.local.certificate import local_multipliers
 from bounding.local.starts import numbered_start
 from bounding.notices import notify
 from cases.errors import InputError

@@ -16,11 +16,10 @@ from bnb.search.scheduling.rule import choose, gain_between
 from bnb.search.settings import Settings
 from bnb.search.tasks import BoundTask, BoxTask, LocalTask, SurveyTask, Task
 from bnb.search.tree import Frontier, Node
-from bounding.conic.ladder import Rung, has_ladder
+from bounding.conic.ladder import Rung
 from bounding.conic.witness import Witness
 from bounding.stop import Stop
 from cases.problem.network import Network
-from cases.problem.point import Point
 from relaxations.lifting.box import Box, initial_box
 
 
@@ -157,15 +156,12 @@ class Agenda:
         box, fresh = node.box(self.initial), not node.depth and not node.visited
         return Assignment(SurveyTask(box, self.upper, fresh, witness=self.witness_in(box)), [node])
 
-    def next_bound(self, incumbent: Point | None = None) -> Assignment | None:
-        """The search's first bound tries the multipliers of the `incumbent`."""
+    def next_bound(self) -> Assignment | None:
         if (node := self.take()) is None:
             return None
-        whole = has_ladder(self._settings.relaxation) and node.rung == Rung()
-        box, optimum = node.box(self.initial), incumbent if whole and not self.visited else None
         self.visited += not node.visited
-        node.visited, cutoff = True, min(self.upper, node.aim)
-        task = BoundTask(box, cutoff, node.depth, optimum, node.pool, witness=self.witness_in(box), rung=node.rung)
+        node.visited, box, cutoff = True, node.box(self.initial), min(self.upper, node.aim)
+        task = BoundTask(box, cutoff, node.depth, node.pool, witness=self.witness_in(box), rung=node.rung)
         return Assignment(node.move.next_bound(task) if node.move else task, [node])
 
     def due_task(self) -> Assignment | None:

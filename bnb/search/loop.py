@@ -193,7 +193,7 @@ class Search:
             return self._submit(agenda.survey())
         if found := agenda.due_task() or self._loan():
             return self._submit(found)
-        if found := agenda.next_bound(self.incumbent):
+        if found := agenda.next_bound():
             assert isinstance(found.task, BoundTask)
             return self._submit(found, audits=self._audit is None and found.task.witness is not None)
         room = len(self._running) < agenda.workers * (self._executor.capacity // self.workers)

@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import SuperLU, splu
+from scipy.sparse.linalg import SuperLU, splu, spsolve_triangular
 
 from bounding.checker.ranges import EPS
 from cases.arrays import Array
@@ -27,14 +27,14 @@ def outweighs(rows: sparse.csr_array, diagonal: Array) -> bool:
 
     It is if, for any matrix C, B B' - diag(diagonal) - C C' has a dominant positive diagonal.
     """
-    gram, own_error, count = rows @ rows.T, _product_error(rows), rows.shape[0]
+    gram, own_error, count = rows @ rows.T, product_error(rows), rows.shape[0]
     shift = np.full(count, _FIRST_SHIFT)
     for _ in range(2):
         if (root := _root(gram - sparse.diags_array(diagonal * (1 + 1e-5) + shift))) is None:
             return False
         rest = sparse.csr_array(gram - root @ root.T)
         on_diagonal = rest.diagonal()
-        errors = abs(rest - sparse.diags_array(on_diagonal)) @ np.ones(count) + own_error + _product_error(root)
+        errors = abs(rest - sparse.diags_array(on_diagonal)) @ np.ones(count) + own_error + product_error(root)
         # The last factor covers the rounding of the difference, and of these sums of positive numbers.
         if (on_diagonal > (diagonal + errors) * (1 + 1e-6)).all():
             return True
@@ -50,11 +50,28 @@ def shortfall(matrix: sparse.csr_array) -> Array | None:
     if (root := _root(matrix)) is None:
         return None
     rest = abs(matrix - root @ root.conj(copy=False).T)
-    return ((rest + rest.T) / 2 @ np.ones(matrix.shape[0]) + _product_error(root)) * (1 + 1e-6)
+    return ((rest + rest.T) / 2 @ np.ones(matrix.shape[0]) + product_error(root)) * (1 + 1e-6)
+
+
+def partial_root(matrix: sparse.sparray, coupling: sparse.csr_array) -> sparse.csr_array | None:
+    """The first columns of a Cholesky factor of [[matrix, coupling], [coupling*, anything]]."""
+    if (found := _triangular_root(matrix)) is None:
+        return None
+    (lower, place), border = found, np.unique(coupling.indices)
+    if not len(border):
+        return sparse.vstack([lower[place], coupling.T], format="csr")
+    solved = spsolve_triangular(lower, coupling[np.argsort(place)][:, border].toarray())
+    spread = sparse.eye_array(coupling.shape[1], format="csr")[:, border]
+    return sparse.vstack([lower[place], spread @ sparse.csr_array(solved.conj().T)], format="csr")
 
 
 def _root(matrix: sparse.sparray) -> sparse.csr_array | None:
-    """A matrix C for which C C' is about this one.
+    """A matrix C for which C C' is about this one."""
+    return None if (found := _triangular_root(matrix)) is None else found[0][found[1]]
+
+
+def _triangular_root(matrix: sparse.sparray) -> tuple[sparse.csr_array, Array] | None:
+    """A Cholesky factor, and the place in it of each of the matrix's rows.
 
     L and U each give one, and after a small pivot they differ by far more than rounding. Either alone has an error as
     large as that difference. Their mean has only its square.
@@ -65,10 +82,10 @@ def _root(matrix: sparse.sparray) -> sparse.csr_array | None:
     lower, upper, roots = sparse.csr_array(factors.L), sparse.csr_array(factors.U.T.conj()), np.sqrt(pivots)
     lower.data *= roots[lower.indices] / 2
     upper.data /= 2 * roots[upper.indices]
-    return (lower + upper)[factors.perm_c]
+    return lower + upper, factors.perm_c
 
 
-def _product_error(rows: sparse.csr_array) -> Array:
+def product_error(rows: sparse.csr_array) -> Array:
     """For each row of M M' as it is computed, the most that the errors of its entries sum to.
 
     An entry is a sum of no more products than either of its two rows has entries. Complex ones err under twice as much.

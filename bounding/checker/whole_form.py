@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy import sparse
 
-from bounding.checker.definite import shortfall, symmetric_factors
+from bounding.checker.definite import partial_root, product_error, shortfall
 from bounding.checker.net_currents import NetCurrents
 from bounding.checker.ranges import EPS, Complex, Range
 from bounding.checker.records import require
@@ -22,6 +22,8 @@ _LONGEST_CHAIN, LONGEST_BORDER = 8, 600
 _LEAST_DIAGONAL = 1e-200
 # A diagonal is lifted by these shares of its rows' sizes in turn, until its matrix can be factored.
 _LIFTS = EPS * 8.0 ** np.arange(10)
+# A factor's errors are mostly under this many lifts. Larger ones come from pivots near zero, which the next lift mends.
+_USUAL_ERRORS = 64
 
 
 class WholeForm:
@@ -92,21 +94,32 @@ class WholeForm:
 def depth(*matrices: sparse.csr_array) -> float:
     """How far under zero the sum of these Hermitian matrices' forms can be, where abs(v) <= 1."""
     total, sizes = sum(matrices[1:], matrices[0]), np.sum([abs(matrix).sum(axis=1) for matrix in matrices], axis=0)
+    least = math.inf
     for lift in _LIFTS:
+        if least <= _USUAL_ERRORS * lift * sizes.sum():
+            break
         if (errors := shortfall(total + sparse.diags_array(lift * sizes + _LEAST_DIAGONAL))) is not None:
-            return (float(errors.sum() + (lift + 4 * EPS) * sizes.sum()) + 1e-190) * (1 + 1e-6)
-    return math.inf
+            least = min(least, (float(errors.sum() + (lift + 4 * EPS) * sizes.sum()) + 1e-190) * (1 + 1e-6))
+    return least
 
 
 def reduced(matrix: sparse.csr_array, kept: Array) -> tuple[sparse.csr_array, float]:
-    """H on the `kept` entries, and how far under its form the matrix's can be. Their Schur complement is the guess."""
-    others, guess = np.delete(np.arange(matrix.shape[0]), kept), matrix[kept][:, kept]
-    coupling = matrix[others][:, kept]
-    require(len(border := np.unique(coupling.indices)) <= LONGEST_BORDER, "its neighbourhood's border is too long")
-    outside = matrix[others][:, others] + sparse.eye_array(len(others)) * _LEAST_DIAGONAL
-    if len(border) and (factors := symmetric_factors(outside)):
-        taken = coupling[:, border].conj().T @ factors.solve(coupling[:, border].toarray())
-        places = np.repeat(border, len(border)), np.tile(border, len(border))
-        guess = guess - sparse.csr_array((((taken + taken.conj().T) / 2).ravel(), places), guess.shape)
-    entries = guess.tocoo()
-    return guess, depth(matrix, sparse.csr_array((-entries.data, (kept[entries.row], kept[entries.col])), matrix.shape))
+    """H on the `kept` entries, and how far under its form the matrix's can be, where abs(v) <= 1.
+
+    For any C, the form is at least that of the matrix less C C*. A Cholesky factor that stops before the kept entries
+    leaves their Schur complement, and rounding.
+    """
+    others = np.delete(np.arange(matrix.shape[0]), kept)
+    outside, coupling = matrix[others][:, others], matrix[others][:, kept]
+    require(len(np.unique(coupling.indices)) <= LONGEST_BORDER, "its neighbourhood's border is too long")
+    if not len(others):
+        return matrix, 0.0
+    sizes, order = abs(matrix).sum(axis=1)[others], np.append(others, kept)
+    roots = (partial_root(outside + sparse.diags_array(lift * sizes + _LEAST_DIAGONAL), coupling) for lift in _LIFTS)
+    if (root := next((root for root in roots if root is not None), None)) is None:
+        return matrix[kept][:, kept], math.inf
+    rest = sparse.csr_array(matrix[order][:, order] - root @ root.conj().T)
+    corner = rest[len(others) :, len(others) :]
+    held = (corner + corner.conj().T) / 2
+    errors = abs(rest[: len(others)]).sum() + abs(rest[len(others) :, : len(others)]).sum()
+    return held, float(errors + product_error(root).sum() + 2 * EPS * abs(corner).sum()) * (1 + 1e-6)

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import SuperLU, splu
+from scipy.sparse.linalg import splu, spsolve_triangular
 
 from cases.arrays import Array
 from relaxations.algebra.forms import Forms
@@ -18,60 +18,54 @@ _EPS = float(np.finfo(float).eps)
 _LIFT = 8
 
 
-def form_shortfall(forms: Forms, slopes: Array, less: sparse.sparray | None = None, spare: float = 0.0) -> float:
-    """The most by which the forms' variables times their `slopes` can sum to under v* `less` v. It may be infinite.
+def form_shortfall(forms: Forms, slopes: Array, spare: float = 0.0) -> float:
+    """The most by which the forms' variables times their `slopes` can sum to under zero. It may be infinite."""
+    return reduced_form(forms, slopes, np.zeros(0, int), spare)[1]
 
+
+def reduced_form(forms: Forms, slopes: Array, kept: Array, spare: float = 0.0) -> tuple[sparse.csr_array, float]:
+    """A matrix H on the `kept` entries of v, and the most by which these variables' sum can lie under v* H v.
+
+    C has columns for the other entries alone, so it leaves the Schur complement: the sum's least over those.
     The first lift is M's rounding error. With a `spare`, the only one is that which costs this much.
     """
     matrix, sizes, reach = forms.matrix(slopes), forms.row_sizes(slopes), np.maximum(forms.reach, 1e-100)
     own = _EPS * ((forms.term_counts + 8) * sizes) @ reach + abs(slopes[forms.column]) @ forms.error
-    if less is not None:
-        matrix, own = matrix - less, own + 2 * _EPS * reach @ (abs(less) @ reach)
-    price = _LIFT * sizes @ reach + 1e-190
+    price, held = _LIFT * sizes @ reach + 1e-190, sparse.csr_array((len(kept), len(kept)))
     lift = min(max(spare / price, _EPS), _EPS**0.5)
-    while (root := _root(lifted := matrix + sparse.diags_array(lift * sizes / reach))) is None:
+    while (root := _root(matrix + sparse.diags_array(lift * sizes / reach), kept)) is None:
         if spare or not (lift := lift * _LIFT) <= _EPS**0.5:
-            return math.inf
-    return 2 * (own + _residual(lifted, root, reach)) + lift * price
+            return held, math.inf
+    rest, magnitudes = sparse.csr_array(matrix - root @ root.conj().T), abs(root)
+    # An entry of C C* sums no more terms than either of its rows has.
+    own += _EPS * ((np.diff(root.indptr) + 4) * reach) @ (magnitudes @ (magnitudes.T @ reach))
+    if len(kept):
+        chosen = sparse.eye_array(len(reach), format="csr")[kept]
+        held = chosen @ (rest + rest.conj().T) @ chosen.T / 2
+        rest, own = rest - chosen.T @ held @ chosen, own + _EPS * reach[kept] @ (abs(held) @ reach[kept])
+    return sparse.csr_array(held), 2 * float(own + reach @ (abs(rest) @ reach)) + lift * price
 
 
-def reduced_form(forms: Forms, slopes: Array, kept: Array) -> tuple[sparse.csr_array, float]:
-    """A matrix H on the `kept` entries of v, and the shortfall of these variables' sum from v* H v.
-
-    H is the Schur complement, which is the least of the sum over the other entries.
-    """
-    matrix, others = forms.matrix(slopes), np.delete(np.arange(len(forms.reach)), kept)
-    border = kept[np.diff(matrix[kept].indptr) > 0]
-    coupling, dense = matrix[others][:, border], matrix[border][:, border].toarray()
-    if len(others) and len(border) and (factors := _factors(matrix[others][:, others])):
-        dense -= coupling.conj().T @ factors.solve(coupling.toarray())
-    places = np.repeat(border, len(border)), np.tile(border, len(border))
-    reduced = sparse.csr_array((((dense + dense.conj().T) / 2).ravel(), places), matrix.shape)
-    return reduced[kept][:, kept], form_shortfall(forms, slopes, reduced)
-
-
-def _factors(matrix: sparse.sparray) -> SuperLU | None:
-    """L D L* with no pivoting, unless a pivot is zero."""
+def _root(matrix: sparse.csr_array, kept: Array) -> sparse.csr_array | None:
+    """A guess at C, if the matrix looks definite but for the `kept` entries."""
+    others = np.delete(np.arange(matrix.shape[0]), kept)
+    # SuperLU can crash on a matrix with no diagonal.
+    block = (matrix[others][:, others] if len(kept) else matrix) + 1e-200 * sparse.eye_array(len(others))
     try:
         options = {"SymmetricMode": True, "Equil": False}
-        # SuperLU can crash on a matrix with no diagonal.
-        own = sparse.csc_array(matrix + 1e-200 * sparse.eye_array(matrix.shape[0]))
-        return splu(own, "MMD_AT_PLUS_A", 0.0, relax=1, panel_size=4, options=options)
+        factors = splu(sparse.csc_array(block), "MMD_AT_PLUS_A", 0.0, relax=1, panel_size=4, options=options)
     except RuntimeError:
         return None
-
-
-def _root(matrix: sparse.sparray) -> sparse.csr_array | None:
-    """A guess at C, if the matrix looks definite. SuperLU's two factors each give one, and their mean is better."""
-    if not (factors := _factors(matrix)) or not ((pivots := factors.U.diagonal().real) > 0).all():
+    if not ((pivots := factors.U.diagonal().real) > 0).all():
         return None
+    # SuperLU's two factors each give a root, and their mean is better.
     lower, upper, roots = sparse.csr_array(factors.L), sparse.csr_array(factors.U.T), np.sqrt(pivots)
     lower.data, upper.data = lower.data * roots[lower.indices], upper.data.conj() / roots[upper.indices]
-    return (lower + upper)[factors.perm_c] / 2
-
-
-def _residual(matrix: sparse.sparray, root: sparse.csr_array, reach: Array) -> float:
-    """The most of abs(v* (M - C C*) v). An entry of C C* sums no more terms than either of its rows has."""
-    sizes = abs(root)
-    rounding = _EPS * ((np.diff(root.indptr) + 4) * reach) @ (sizes @ (sizes.T @ reach))
-    return float(reach @ (abs(matrix - root @ root.conj().T) @ reach) + rounding)
+    lower, rows = (lower + upper) / 2, others[np.argsort(factors.perm_c)]
+    if not len(kept):
+        return lower[factors.perm_c]
+    coupling = matrix[kept][:, rows]
+    if len(border := np.flatnonzero(np.diff(coupling.indptr))):
+        below = spsolve_triangular(lower, coupling[border].conj().T.toarray())
+        lower, rows = sparse.vstack([lower, sparse.csr_array(below.conj().T)], "csr"), np.append(rows, kept[border])
+    return sparse.eye_array(matrix.shape[0], format="csr")[:, rows] @ lower

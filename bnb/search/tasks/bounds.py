@@ -13,16 +13,14 @@ from bnb.search.tree import Narrowing
 from bnb.search.workspace import Workspace
 from bounding.backends.work import full_strength_work, step_work
 from bounding.conic.ladder import Climb, Rung, small_cliques
-from bounding.conic.local_certificate import local_multipliers
 from bounding.conic.lower_bound import ConicBound, lower_bound
 from bounding.conic.recording.steps import bound_step
 from bounding.conic.relaxed_point import read_relaxed
-from bounding.conic.safe import box_bound, safe_bound
+from bounding.conic.safe import box_bound
 from bounding.conic.separation import MOST_ROUNDS, TAILING_ROUNDS, Loop
 from bounding.narrowing.look_ahead import Multipliers
 from bounding.narrowing.neighbourhood import NEARBY_BUSES, Hold
 from bounding.narrowing.propagation import ROUNDS
-from cases.problem.point import Point
 from relaxations.algebra.program import ConicProgram
 from relaxations.cuts.current import CurrentCut
 from relaxations.cuts.lifted import LiftedCut
@@ -41,12 +39,10 @@ _TIME_MARGIN = 1.4
 class BoundTask(BoxTask):
     """Propagate a box's ranges, bound its cost, and choose where it would be split.
 
-    The multipliers of a `local` optimum are tried first, and may make the conic solve needless. A `climb` from the rung
-    comes before all else.
+    A `climb` from the rung comes before all else.
     """
 
     depth: int
-    local: Point | None = None
     pool: CutPool = ()
     climb: Climb | None = field(default=None, kw_only=True)
 
@@ -111,10 +107,6 @@ class BoundTask(BoxTask):
         self, workspace: Workspace, model: Model, box: Box, program: ConicProgram
     ) -> tuple[ConicBound, CutPool]:
         settings = workspace.settings
-        if self.local and (z := local_multipliers(model.space, program, self.local)) is not None:
-            lower = safe_bound(program, program.cost, z)
-            if self.cutoff - lower <= settings.tolerance(self.cutoff):
-                return ConicBound(lower, z=z), ()
         found = lower_bound(program, settings.solver, workspace.stop, self.cutoff, patience=_PATIENCE)
         # A box that inherits cuts gets only the rounds that show whether the gains tail off.
         rounds = TAILING_ROUNDS + 1 if self.depth or self.pool else MOST_ROUNDS

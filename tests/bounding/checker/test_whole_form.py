@@ -104,6 +104,28 @@ def test_a_depth_covers_the_least_eigenvalue_in_60_digits(seed):
     assert finite == 5
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_reduced_form_of_a_stiff_singular_matrix_loses_only_rounding_in_60_digits(seed):
+    """Squared currents make a form like this. Less its Schur complement, it is too singular to factor."""
+    random, count, kept = np.random.default_rng(seed), 300, np.arange(40)
+    ends = np.append(np.arange(count), random.integers(0, count, 150)), np.arange(1, count + 151) % count
+    y = sparse.csr_array((10 ** random.uniform(0, 4, count + 150) * (0.2 + 1j), ends), (count, count))
+    y = sparse.diags_array((y + y.T).sum(axis=1)) - y - y.T
+    matrix = y.conj().T @ y
+    matrix = sparse.csr_array((matrix + matrix.conj().T) / 2)
+    held, below = reduced(matrix, kept)
+    assert below < 1e-12 * abs(matrix).sum()
+    v = np.exp(2j * np.pi * random.random(len(kept)))
+    v = np.append(v, -np.linalg.solve(matrix[40:, 40:].toarray(), matrix[40:, :40] @ v))
+    v /= abs(v).max()
+    with mp.workdps(60):
+        whole, own = (
+            mp.fsum(mp.mpc(v[i].conjugate()) * entry * v[j] for (i, j), entry in form.todok().items()).real
+            for form in (matrix, held)
+        )
+        assert own - below <= whole <= own + below
+
+
 def test_a_reduced_form_is_the_schur_complement():
     root = np.random.default_rng(0).normal(size=(7, 14)).view(complex)
     matrix, kept = root @ root.conj().T, np.array([1, 4, 5])
