@@ -76,7 +76,9 @@ class HeldProgram:
     def __init__(self, space: Space, program: ConicProgram, z: Array) -> None:
         assert program.forms
         self.program, self._forms = program, program.forms
-        self._but_for_forms = safe_bound(program, program.cost, z, with_forms=False)
+        # This has paid for the rounding of the whole form. A neighbourhood pays again for the part outside it, as the
+        # checker does: it reduces the whole form, and then takes the neighbourhood's part out.
+        self._bound = safe_bound(program, program.cost, z)
         self._space, self._z = space, into_dual(program.blocks, z)
         self._slope = program.cost.q + program.transposed[0] @ self._z
         self._by_rows, blocks = program.A.tocsr(), program.blocks
@@ -128,8 +130,8 @@ class HeldProgram:
         part = ConicProgram(priced, matrix, whole.b[taken], tuple(blocks), lo, hi, whole.error[taken])
         # The whole bound has these variables at their least, and these rows priced. Both are undone.
         undone = [*-least_terms(part, priced.p, priced.q)[~self._is_form[columns]], *(part.b * z)]
-        errors = 2 * rounding_error(part, priced, z) + 1e-15 * abs(self._but_for_forms)
-        constant = math.fsum([self._but_for_forms, *undone]) - errors
+        errors = 2 * rounding_error(part, priced, z) + 1e-15 * abs(self._bound)
+        constant = math.fsum([self._bound, *undone]) - errors
         return replace(part, cost=Objective(priced.p, priced.q - part.transposed[0] @ z, constant))
 
     def _with_forms(self, part: ConicProgram, columns: Array, buses: Array) -> ConicProgram:

@@ -121,6 +121,22 @@ def test_the_checker_confirms_each_range():
     assert confirmed > 100
 
 
+def test_the_checker_confirms_ranges_where_the_bound_has_far_larger_multipliers_than_they_have(monkeypatch):
+    """The checker then pays more for the rounding of the bound's form than for all else."""
+    monkeypatch.setattr("bounding.narrowing.neighbourhood.NEARBY_BUSES", 80)
+    monkeypatch.setattr("bounding.conic.recording.short_multipliers._FINEST", 1.0)
+    network = build_network(bnb.read_case("pglib_opf_case89_pegase__api"))
+    model = model_of(network, 0)
+    found = lower_bound(program := model.program(box := model.space.initial), Native(), Stop())
+    held, steps = HeldProgram(model.space, program, found.z), [bound_step(model, box, program, found.z, found.lower)]
+    guide = Guide(model.coordinates(found.x, box), found.lower)
+    after = tighten(model, box, both_ends(range(8)), found.lower * 1.01, guide, Native(), Stop(), steps, held).box
+    assert (after.vm.width < box.vm.width).sum() > 2
+    assert replayed(network, records_of(MAGIC + b"".join(step.record for step in steps))).box.lo[:8] == pytest.approx(
+        after.lo[:8]
+    )
+
+
 def no_bound(records):
     del records[0]
 
