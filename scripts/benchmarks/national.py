@@ -11,12 +11,11 @@ from scripts.benchmarks.ledger import Ledger
 from scripts.benchmarks.measure import known_figures, percent, print_header, print_row
 from scripts.benchmarks.pglib import CLOSED, measure_and_verify
 
-# For each set: its list, its range of buses, and the cores and seconds of each run. Two cores are in use either way.
+# For each set: its list, and the cores and seconds of each run. Two cores are in use either way.
 SETS = {
-    "thousands": ("published_large.csv", range(4000), 1, 120),
-    "variants": ("large_variants.csv", range(4000), 1, 120),
-    "congested": ("congested.csv", range(10**5), 1, 300),
-    "largest": ("published_large.csv", range(4000, 10**5), 2, 600),
+    "variants": ("large_variants.csv", 1, 120),
+    "congested": ("congested.csv", 1, 300),
+    "largest": ("largest.csv", 2, 600),
 }
 
 
@@ -24,11 +23,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("set", choices=list(SETS))
     parser.add_argument("--match", default="", help="a regular expression for the cases' names")
-    parser.add_argument("--ledger", type=Path, default=Path("benchmarks/national.json"))
+    parser.add_argument("--ledger", type=Path)
     given = parser.parse_args()
-    (figures_file, buses, cores, seconds), ledger = SETS[given.set], Ledger(given.ledger)
-    listed = known_figures(figures_file)
-    cases = [known for known in listed if int(known["buses"]) in buses and re.search(given.match, known["case"])]
+    figures_file, cores, seconds = SETS[given.set]
+    ledger = Ledger(given.ledger or Path(f"benchmarks/{given.set}.json"))
+    cases = [known for known in known_figures(figures_file) if re.search(given.match, known["case"])]
     options, gaps, faults = ["--quiet", "--workers", str(cores), "--time-limit", str(seconds)], [], []
     print_header("Case", "Gap %", "Seconds", "MB", "Seconds to check", "Published gap %", "Method")
     with ProcessPoolExecutor(2 // cores) as pool:
@@ -47,7 +46,7 @@ def main() -> None:
     better = sum(gap <= max(float(known["gap"]), CLOSED) for gap, known in zip(gaps, cases, strict=True))
     print(f"\nOf {len(gaps)} cases, {closed} close, {tenth} are within 0.1% and {one} within 1%.")
     print(f"{better} are closed, or have a gap no larger than the published one.")
-    earlier = [float(known.get("earlier_gap", 0)) for known in cases]
+    earlier = [float(known["earlier_gap"]) for known in cases]
     if ratios := [max(gap, CLOSED) / other for gap, other in zip(gaps, earlier, strict=True) if other > CLOSED]:
         mean = geometric_mean(ratios)
         print(f"Of each gap that an earlier release left open, {mean:.3f} is left, and at most {max(ratios):.3f}.")
