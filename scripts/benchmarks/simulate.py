@@ -11,6 +11,7 @@ from statistics import fmean
 from typing import Any
 
 import bnb
+from bnb import defaults
 from bnb.search.loop import Search
 from bnb.search.outcome import Outcome, Usage
 from bnb.search.preparation import prepared_for_search
@@ -59,8 +60,8 @@ def simulate(case: str, options: dict[str, Any], workers: int, seconds: float = 
 def speed_up(case: str, options: dict[str, Any], seconds: float, counts: list[int], ledger: Ledger) -> None:
     """Each run is given the gap that one worker has after these seconds. So is one worker's, to aim at."""
     one = ledger.get(f"{case} {options} {seconds} s", partial(simulate, case, options, 1, seconds=seconds))
-    options, serial, kinds = options | {"gap": one["gap"]}, 0.0, ("useful", "overtaken", "idle")
-    print(f"{case}, to a gap of {one['gap']:.3%}\n")
+    options, serial, kinds = options | {"gap": max(one["gap"], defaults.GAP)}, 0.0, ("useful", "overtaken", "idle")
+    print(f"{case}, to a gap of {options['gap']:.3%}\n")
     shares = map(str.capitalize, kinds)
     print_header("Workers", "Seconds", "Speed-up", *shares, "Search's seconds", "Messages", "kB out, in", "Nodes")
     for workers in (1, *counts):
@@ -108,7 +109,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=["speed-up", "overhead"])
     parser.add_argument("--case", default="pglib_opf_case118_ieee__api")
-    parser.add_argument("--seconds", type=float, default=90, help="the length of the run on one worker")
+    parser.add_argument("--seconds", type=float, default=600, help="the longest run of one worker")
     parser.add_argument("--branching-alone", action="store_true", help="by soc, with no tightening")
     parser.add_argument("--workers", type=int, nargs="+", default=[64, 512])
     parser.add_argument("--ledger", type=Path, default=Path("benchmarks/simulate.json"))
@@ -116,7 +117,7 @@ def main() -> None:
     if given.what == "overhead":
         overhead(given.case, 100_000)
     else:
-        options = {"gap": 1e-6} | (BRANCHING_ALONE if given.branching_alone else {})
+        options = BRANCHING_ALONE if given.branching_alone else {}
         speed_up(given.case, options, given.seconds, given.workers, Ledger(given.ledger))
 
 
