@@ -8,7 +8,7 @@ import pytest
 import bnb
 from bnb.storage.checkpoint import MOST_CHECKPOINT_BYTES
 from bnb.studies.grid import MOST_RUNS
-from bounding.checker import records, replay
+from bounding.checker import records, replay, whole_form
 from cases.files import MOST_STORED_BYTES
 from cases.formats import load, m_file, mat, mat_values, pypower, text
 from cases.formats.matlab import limits as matlab
@@ -35,7 +35,7 @@ LIMITS = {
     "The plan of a batch or a study, and each row's file": [MOST_STORED_BYTES],
     "Study": [MOST_RUNS],
     "Checkpoint": [MOST_CHECKPOINT_BYTES],
-    "Proof": [replay.DEEPEST, records.LONGEST_HEADER],
+    "Proof": [replay.DEEPEST, records.LONGEST_HEADER, whole_form._LONGEST_CHAIN, whole_form.LONGEST_BORDER],
 }
 UNITS = {"": 1, "million": 10**6, "MB": 10**6, "GB": 10**9}
 
