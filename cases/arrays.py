@@ -1,31 +1,12 @@
-"""The array type, and the base of the frozen records that hold arrays."""
+"""The array type and its helpers. Those that the trusted core needs too are defined there."""
 
-from dataclasses import dataclass, fields
 from functools import cache
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from cases.trusted.basics import Array, Frozen, sum_by
 
-
-@dataclass(frozen=True, eq=False)
-class Frozen:
-    """A record whose arrays are read-only, so that tasks can share it."""
-
-    def __post_init__(self) -> None:
-        for field in fields(self):
-            value = getattr(self, field.name)
-            if isinstance(value, np.ndarray):
-                value.flags.writeable = False
-
-
-def sum_by(group: Array, values: Array, size: int) -> Array:
-    """The sum of the real or complex `values` in each of `size` groups."""
-    if np.iscomplexobj(values):
-        return sum_by(group, values.real, size) + 1j * sum_by(group, values.imag, size)
-    return np.bincount(group, values, size).astype(float, copy=False)
+__all__ = ["Array", "Frozen", "above_diagonal", "sum_by"]
 
 
 @cache

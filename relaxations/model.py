@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cases.arrays import Array
-from cases.problem.network import Network
 from cases.problem.point import Point
+from cases.trusted.problem.network import Network
 from relaxations.algebra.affine import Affine
 from relaxations.algebra.program import ConicProgram, assemble
 from relaxations.algebra.rows import Rows, nonnegative

@@ -10,6 +10,7 @@ import pytest
 from cases.formats.load import load_case
 from cases.formats.named_cases import locate
 from cases.problem.build import build_network
+from cases.problem.cost_values import total_cost
 from cases.tables.case import case_from_fields
 from cases.tables.reading import Reading
 from relaxations.lifting.box import coordinates, initial_box
@@ -108,7 +109,7 @@ def broken_rows(model, box, point):
     slack = 1e-10 * (1 + abs(x))
     if ((x < program.lo - slack) | (x > program.hi + slack)).any():
         broken.add("ranges")
-    cost = model.network.costs.total(point.u)
+    cost = total_cost(model.network.costs, point.u)
     return broken | ({"cost"} if program.cost.at(x) > cost + 1e-9 * abs(cost) else set())
 
 

@@ -8,12 +8,14 @@ import pytest
 import bnb
 from bnb.storage.checkpoint import MOST_CHECKPOINT_BYTES
 from bnb.studies.grid import MOST_RUNS
-from bounding.checker import records, replay, whole_form
 from cases.files import MOST_STORED_BYTES
 from cases.formats import load, m_file, mat, mat_values, pypower, text
 from cases.formats.matlab import limits as matlab
 from cases.formats.psse import records as raw
 from cases.formats.sheets import csv_file, sheet, xlsx_parts
+from cases.trusted import records
+from cases.trusted.lower_bound import replay, whole_form
+from cases.trusted.problem import injection_ranges, loops
 from tests.support import ROOT
 
 LIMITS = {
@@ -36,6 +38,8 @@ LIMITS = {
     "Study": [MOST_RUNS],
     "Checkpoint": [MOST_CHECKPOINT_BYTES],
     "Proof": [replay.DEEPEST, records.LONGEST_HEADER, whole_form._LONGEST_CHAIN, whole_form.LONGEST_BORDER],
+    "Proof: numbers": [records.MOST_STATED, records.MOST_NUMBERS],
+    "A problem": [loops.MOST_LOOP_STEPS, injection_ranges.MOST_PASSES, injection_ranges.MOST_UNLIMITED_PAIRS],
 }
 UNITS = {"": 1, "million": 10**6, "MB": 10**6, "GB": 10**9}
 

@@ -24,6 +24,7 @@ from bnb.search.settings import require_amount
 from cases.errors import InputError
 from cases.files import StrPath
 from cases.problem.build import build_network
+from cases.problem.cost_values import total_cost
 from cases.problem.feasibility import violations
 from cases.problem.stored_point import solution_point, stored_point
 from cases.tables.case import Case
@@ -79,7 +80,7 @@ def check(
     worst = broken[0]["amount"] if broken else 0.0
     misread = why_misread(found, tables) if found else None
     with np.errstate(all="ignore"):
-        cost = finite(network.costs.total(point.u)) if priced else None
+        cost = finite(total_cost(network.costs, point.u)) if priced else None
     return Check(
         case=identify(tables),
         status="feasible" if worst <= tolerance else "violated",

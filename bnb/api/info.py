@@ -8,9 +8,9 @@ import numpy as np
 from bnb.api.read_case import CaseLike, ReadingOptions, open_case
 from bnb.results.result import Record, finite, identify
 from cases.problem.build import build_network
-from cases.problem.network import Network
 from cases.tables.case import Case
 from cases.tables.columns import Bus
+from cases.trusted.problem.network import Network
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -22,9 +22,10 @@ from bounding.local.certificate import local_multipliers
 from bounding.local.starts import numbered_start
 from bounding.notices import notify
 from cases.errors import InputError
+from cases.problem.cost_values import total_cost
 from cases.problem.feasibility import is_feasible
-from cases.problem.network import Network
 from cases.problem.point import Point
+from cases.trusted.problem.network import Network
 from relaxations.model import Model
 from relaxations.registry import RELAXATIONS
 
@@ -79,7 +80,7 @@ def local(
         with usage.phase("local"):
             runner.call_reporting(partial(_try_starts, None if own else chosen, approximate, starts), found.append)
         usage.solves["local"] = len(found)
-        best = min(filter(None, found), key=lambda point: network.costs.total(point.u), default=None)
+        best = min(filter(None, found), key=lambda point: total_cost(network.costs, point.u), default=None)
         status, lower = run.stopped_status() or ("feasible" if best else "not_found"), -math.inf
         shown = {"formulation": chosen.name, "starts": starts, "time_limit": settings.time_limit}
         if not best and len(network.branches.jumpers) and not own:
@@ -88,7 +89,7 @@ def local(
             result = run.result("local", "approximation", lower, None, 0, usage, shown)
             return replace(result, approximation=named_approximation(run.case, _active_dispatch(network, best)))
         if best and certify:
-            proven, cost = runner.call(partial(_certified, best)), network.costs.total(best.u)
+            proven, cost = runner.call(partial(_certified, best)), total_cost(network.costs, best.u)
             lower = lower if proven is None else proven
             if cost - lower <= settings.tolerance(cost):
                 status = "optimal"
@@ -135,7 +136,7 @@ def _active_dispatch(network: Network, point: Point) -> dict[str, Any]:
         network.buses.id.tolist(), np.degrees(point.va).tolist(), point.prices.balance.real.tolist(), strict=True
     )
     return {
-        "cost": network.costs.total(point.u),
+        "cost": total_cost(network.costs, point.u),
         "bus": [{"id": bus, "va": va, "lam_p": price / base} for bus, va, price in buses],
         "gen": [{"row": row + 1, "pg": float(point.u[k] * base)} for k, row in enumerate(rows.tolist())],
     }

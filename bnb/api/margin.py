@@ -23,7 +23,7 @@ from bounding.backends.protocol import Backend
 from cases.errors import InputError
 from cases.files import StrPath
 from cases.problem.point import Point
-from cases.tables.reading import MARGINS
+from cases.trusted.problem.tables import MARGINS
 from relaxations.lifting.family import Family
 
 # The first dispatch is sought under each of these in turn. In a very wide range, IPOPT can lose its way. The last is no

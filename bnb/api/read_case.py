@@ -12,7 +12,8 @@ from cases.formats.load import load_case
 from cases.formats.psse.costs import with_free_statcoms
 from cases.tables.case import Case
 from cases.tables.defaults import OBJECTIVE
-from cases.tables.reading import OBJECTIVES, Reading
+from cases.tables.reading import Reading
+from cases.trusted.problem.tables import OBJECTIVES
 
 CaseLike = StrPath | Mapping[str, Any] | Case
 

@@ -35,11 +35,12 @@ from bounding.notices import collecting_notices
 from bounding.stop import Stop
 from cases.errors import InputError
 from cases.problem.build import build_network
+from cases.problem.cost_values import total_cost
 from cases.problem.feasibility import largest_violation
-from cases.problem.network import Network
 from cases.problem.point import Point
 from cases.tables.case import Case
 from cases.tables.reading import Reading
+from cases.trusted.problem.network import Network
 
 _LONG_STEP_PAIRS, _LONG_STEP_WORK = 1500, 5e8
 
@@ -123,7 +124,7 @@ class Run:
         settings: dict[str, Any],
     ) -> Result:
         network = self.network
-        upper = network.costs.total(point.u) if point else math.inf
+        upper = total_cost(network.costs, point.u) if point else math.inf
         # The incumbent is feasible only to a tolerance, so it may cost slightly less than a valid bound. A larger
         # excess has already been reported as a contradiction.
         lower, upper, gap = shown_bounds(self.reading, min(lower, upper), upper)

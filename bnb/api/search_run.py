@@ -41,10 +41,10 @@ from bounding.notices import notify
 from bounding.stop import Stop
 from cases.errors import InputError
 from cases.files import StrPath, require_writable
+from cases.problem.cost_values import total_cost
 from cases.problem.feasibility import is_feasible, largest_violation
-from cases.problem.network import Margin
 from cases.problem.point import Point
-from cases.problem.ranges.margins import is_unbounded
+from cases.trusted.problem.network import Margin
 
 # The search for a box around the dispatch gives up this long after the time limit.
 _SECONDS_FOR_BOX = 3.0
@@ -121,9 +121,7 @@ def run_search(
                 run.announce("proof")
                 box = _box_around(run, search.incumbent) if search.incumbent else None
                 with _warning_on_failure("no proof is written"):
-                    write_proof(
-                        files.proof, run.case, run.reading, run.network, journal, search.lower, search.incumbent, box
-                    )
+                    write_proof(files.proof, run.case, run.reading, journal, search.lower, search.incumbent, box)
             # Ray can take seconds to shut down, which are not the search's.
             seconds = run.seconds
             break
@@ -171,7 +169,7 @@ def _as_margin(result: Result, run: Run, margin: Margin) -> Result:
     if result.status == "infeasible" and (cap := margin.cap) is not None:
         notify(cap_warning(cap))
         result = replace(result, sought_up_to=cap, warnings=run.warnings)
-    if not is_unbounded(run.own_network, run.reading.objective):
+    if not margin.endless:
         return result
     status = "unbounded" if result.solution else result.status
     return replace(result, status=status, lower_bound=None, upper_bound=None, gap=None)
@@ -247,7 +245,7 @@ def _warning_on_failure(consequence: str) -> Iterator[None]:
 def _judged(start: Point, search: Search) -> dict[str, Any]:
     """How far a user's dispatch is from the best: at most `gap` of its cost, and at least `excess`."""
     with np.errstate(all="ignore"):
-        cost = search.network.costs.total(start.u)
+        cost = total_cost(search.network.costs, start.u)
     return {
         "cost": finite(cost),
         "feasible": is_feasible(search.network, start),

@@ -18,6 +18,7 @@ from bnb.storage.autosave import sole_writer
 from bounding.backends.protocol import Backend
 from cases.files import StrPath
 from cases.problem.edited import with_stand_ins
+from cases.problem.point import turned_angles
 from cases.problem.stored_point import solution_point, stored_point
 from relaxations.lifting.family import Family
 
@@ -91,5 +92,5 @@ def solve(
         given = stored_point(run.own_network, run.case, solved) if solved else None
         if earlier:
             given = solution_point(run.own_network, run.case, require_dispatch(earlier))
-        given = given and with_stand_ins(run.network, replace(given, va=run.network.buses.turned(given.va)))
+        given = given and with_stand_ins(run.network, replace(given, va=turned_angles(run.network.buses, given.va)))
         return run_search(run, settings, given, Files(resume, checkpoint, interval, proof, report))

@@ -1,38 +1,28 @@
 """`verify`: the checker's verdict on a proof file. Nothing here, or below it, imports a solver."""
 
 import math
+import os
 import time
 from dataclasses import dataclass, field
 from typing import Any, Unpack
 
-import numpy as np
-
 from bnb import defaults
 from bnb.api.read_case import CaseLike, ReadingOptions, open_case
-from bnb.results.margins import cap_warning, own_network, shown_bounds
+from bnb.results.margins import cap_warning, shown_bounds, shown_gap
 from bnb.results.result import Record, finite, identify
-from bounding.checker import records
-from bounding.checker.grid import Grid
-from bounding.checker.records import Reader, Rejected, number, require
-from bounding.checker.replay import MOST_SOLVES, Replay, most_rows
-from bounding.checker.upper_bound.enclosure import proved_cost
-from bounding.checker.upper_bound.power_flow import PowerFlow
+from bnb.storage.proof_subject import Subject, case_subject, own_subject
 from cases.errors import InputError
 from cases.files import StrPath
-from cases.problem.build import build_network
+from cases.problem.cost_values import total_cost
+from cases.problem.earlier_ranges import false_earlier_dispatch, false_earlier_range
 from cases.problem.feasibility import largest_violation
-from cases.problem.fingerprint import fingerprint
-from cases.problem.network import Network
 from cases.problem.point import Point
-from cases.problem.ranges.earlier import false_earlier_dispatch, false_earlier_range
-from cases.problem.ranges.margins import is_unbounded
-from cases.tables.case import Case
 from cases.tables.defaults import TOLERANCE
 from cases.tables.misreading import revision_of
-from cases.tables.reading import MARGINS, Reading
-
-# The share by which the checker's bound, which is the one reported, may fall short of the claim on a case saved again.
-_LAST_DIGITS = 1e-9
+from cases.trusted.basics import Rejected, require
+from cases.trusted.problem.network import Network
+from cases.trusted.problem.tables import MARGINS
+from cases.trusted.verdict import Proof, Unreadable, Verdict, judge, opened
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,7 +32,7 @@ class Verification(Record):
     `upper_bound` is the cost of a dispatch that is feasible to the tolerance. Some exactly feasible point costs at most
     `proved_upper_bound`. Where that is not shown, `unproved_reason` says why. The dispatch of a load margin attains its
     lower bound, so that one has a `proved_lower_bound` instead. A margin that is "infeasible" only up to some value has
-    that as `sought_up_to`.
+    that as `sought_up_to`. `problem` says what the bounds are about: its sizes, total load, objective and digest.
     """
 
     command: str = "verify"
@@ -60,19 +50,25 @@ class Verification(Record):
     nodes: int = 0
     sought_up_to: float | None = None
     seconds: float
+    problem: dict[str, Any] | None = field(default=None, repr=False)
     case: dict[str, Any] = field(repr=False)
     settings: dict[str, Any] = field(repr=False)
     warnings: list[str] = field(repr=False)
 
 
 def verify(
-    case: CaseLike, proof: StrPath, *, ignore_hash: bool = False, **reading: Unpack[ReadingOptions]
+    case: CaseLike | None = None,
+    proof: StrPath | None = None,
+    *,
+    ignore_hash: bool = False,
+    **reading: Unpack[ReadingOptions],
 ) -> Verification:
-    """Check a proof step by step, with no solver.
+    """Check a proof step by step, with no solver. Call it as `verify(proof)`, or as `verify(case, proof)`.
 
     Args:
-        case: The case that the proof is about, in any form that `solve` takes.
-        proof: A file that `solve` wrote.
+        case: A case, in any form that `solve` takes, whose problem the proof must be about. Only a proof of an earlier
+            format needs one.
+        proof: A file that `solve` or `margin` wrote.
         ignore_hash: Whether to go on if the case's numbers are not those that the proof was made for. The proof then
             stands or falls by its steps.
         **reading: Options that override how the proof says the case was read: see `ReadingOptions`.
@@ -80,145 +76,76 @@ def verify(
     Returns:
         The bounds that the checker has established itself, or the reason why it rejects the proof.
     """
-    tables, started = open_case(case, reading)[0], time.monotonic()
-    facts: dict[str, Any] = {"case": identify(tables), "settings": {}, "warnings": []}
+    given, path = (None, case) if proof is None else (case, proof)
+    if not isinstance(path, str | os.PathLike):
+        raise InputError("give the path of a proof: verify(proof), or verify(case, proof)")
+    if given is None and (ignore_hash or any(value not in (None, "", (), []) for value in reading.values())):
+        raise InputError("options on how to read a case need the case: verify CASE PROOF")
+    tables, started = None if given is None else open_case(given, reading)[0], time.monotonic()
+    # With no case, the name is only what the proof says, and nothing vouches for a digest of the case's own tables.
+    identity = identify(tables) if tables else {"name": os.path.basename(path), "source": str(path), "sha256": None}
+    facts: dict[str, Any] = {"case": identity, "settings": {}, "warnings": []}
     try:
-        with open(proof, "rb") as file, np.errstate(all="ignore"):
-            if not records.MAGIC.startswith(file.read(len(records.MAGIC))):
-                raise InputError(f"{proof}: not a proof of opf-bnb")
-            reader = Reader(
-                file, 8 * (len(tables.bus) + len(tables.gen) + len(tables.branch) + len(tables.dcline)) + 10**7
-            )
-            try:
-                facts |= _checked(reader, tables, reading, ignore_hash, facts)
-            except Rejected as error:
-                facts |= {"verified": False, "status": "rejected", "reason": f"record {reader.count}: {error}"}
-            except InputError as error:
-                raise InputError(f"{proof}: {error}") from None
-            except (LookupError, TypeError, ValueError, AttributeError, OverflowError):
-                facts |= {"verified": False, "status": "rejected", "reason": f"record {reader.count}: it is malformed"}
-    except OSError as error:
-        raise InputError(f"{proof}: {error.strerror}") from None
+        with opened(path) as found:
+            subject = case_subject(found, tables, reading, ignore_hash) if tables else own_subject(found)
+            if not tables:
+                identity["name"] = str(found.claim.fields["case"]["name"])
+            facts |= {"settings": subject.reading.stored(), "warnings": subject.warnings}
+            facts |= {"problem": subject.problem.summary()}
+            facts |= _checked(found, subject)
+    except Rejected as error:
+        facts |= {"verified": False, "status": "rejected", "reason": str(error)}
+    except Unreadable as error:
+        raise InputError(f"{path}: {error}") from None
+    if facts.get("sought_up_to") is not None:
+        facts["warnings"].append(cap_warning(facts["sought_up_to"]))
     return Verification(**facts, seconds=time.monotonic() - started)
 
 
-def _checked(
-    reader: Reader, case: Case, given: ReadingOptions, ignore_hash: bool, facts: dict[str, Any]
-) -> dict[str, Any]:
-    claim = reader.next()
-    require(claim.step == "claim", "a proof starts with its claim")
-    if claim.fields["format"] not in range(1, records.FORMAT + 1):
-        raise InputError(
-            f"the proof has format {claim.fields['format']!r:.20}, and this release reads up to {records.FORMAT}"
-        )
-    usual = Reading().completed(case).stored()
-    chosen: dict[str, Any] = {name: value for name in usual if (value := given.get(name)) is not None}
-    stored = {name: claim.fields["reading"][name] for name in usual}
-    identity = claim.fields["case"]
-    cause = case.why_misread(identity, stored, (usual | chosen)["flow_limit"])
-    require(ignore_hash or cause is None, f"the proof {cause}")
-    same_tables = ignore_hash or case.is_named_by(identity)
-    require(same_tables or _states_same_problem(claim, case), "the proof is of another case")
-    ceiling = claim.fields["reading"].get("ceiling") if "objective" not in chosen else None
-    reading = Reading(**(stored | chosen), ceiling=None if ceiling is None else number(ceiling)).completed(case)
-    network, facts["settings"] = build_network(case, reading), reading.stored()
-    facts["warnings"] += network.warnings
-    facts["warnings"] += [
-        f"the proof is of the problem with {name} {stored[name]}, where this case's default is {usual[name]}"
-        for name in usual.keys() - chosen.keys()
-        if stored[name] != usual[name] and stored[name] not in MARGINS
-    ]
-    if not same_tables:
-        facts["warnings"].append(
-            "the proof was made from other tables, which state the same problem but for last digits; "
-            "its steps were checked on these"
-        )
+def _checked(proof: Proof, subject: Subject) -> dict[str, Any]:
+    """The trusted core's verdict, and what the proof's dispatch adds to it."""
+    network, dispatch = subject.network, None
+    is_earlier = proof.problem is None and revision_of(proof.claim.fields["case"]) == 1
     try:
-        return _replayed(reader, claim, case, reading, network, 0.0 if same_tables else _LAST_DIGITS, facts)
+        upper, violation = dispatch = _dispatch(proof, network)
+        verdict = judge(proof, subject.problem, network, subject.slack)
     except Rejected as error:
-        if revision_of(identity) == 1 and (cause := _false_earlier_argument(claim, network)):
+        if is_earlier and (cause := (false_earlier_range if dispatch else false_earlier_dispatch)(network)):
             raise Rejected(f"{error}. The earlier release that made it {cause}; solve the case again") from None
         raise
-
-
-def _states_same_problem(claim: records.Record, case: Case) -> bool:
-    try:
-        network = build_network(case, Reading(**claim.fields["reading"]))
-    except InputError:
-        return False
-    return claim.fields.get("fingerprint") == fingerprint(network)
-
-
-def _false_earlier_argument(claim: records.Record, network: Network) -> str | None:
-    try:
-        _incumbent(claim, network)
-    except Rejected:
-        return false_earlier_dispatch(network)
-    return false_earlier_range(network)
-
-
-def _replayed(
-    reader: Reader,
-    claim: records.Record,
-    case: Case,
-    reading: Reading,
-    network: Network,
-    slack: float,
-    facts: dict[str, Any],
-) -> dict[str, Any]:
-    """The verdict on the proof's steps. They must reach its claim, but for a share `slack` of that."""
-    upper, violation = _incumbent(claim, network)
-    claimed = claim.fields["lower_bound"]
-    claimed = math.inf if claimed == "infeasible" else -math.inf if claimed is None else number(claimed)
-
-    replay, reader.most = Replay(network), (MOST_SOLVES + 8) * most_rows(network)
-    lower = min(replay.run(reader), upper)
-    reached = lower >= claimed or math.isclose(lower, claimed, rel_tol=slack)
-    require(reached, f"the steps establish a lower bound of {lower!r}, and the proof claims {claimed!r}")
-    proved, why_not = _proved_upper_bound(claim, replay.grid)
-    require(lower <= proved, f"its lower bound of {lower!r} contradicts its upper bound of {proved!r}")
-    found = {"verified": True, "unproved_reason": why_not, "violation": violation, "nodes": 2 * replay.leaves - 1}
-    if network.margin and is_unbounded(own_network(case, reading), reading.objective) and lower < math.inf:
+    found = {
+        "verified": True,
+        "unproved_reason": verdict.unproved_reason,
+        "violation": violation,
+        "nodes": verdict.nodes,
+    }
+    if verdict.status == "infeasible" and violation is None:
+        return found | {"status": "infeasible", "sought_up_to": verdict.cap}
+    if network.margin and network.margin.endless:
         return found | {"status": "bounded" if violation is None else "unbounded"}
-    found |= _bounds(reading, lower, upper, proved)
-    if found["status"] == "infeasible" and network.margin and (cap := network.margin.cap) is not None:
-        facts["warnings"].append(cap_warning(cap))
-        found["sought_up_to"] = cap
-    return found
+    return found | _bounds(subject, verdict, upper)
 
 
-def _bounds(reading: Reading, lower: float, upper: float, proved: float) -> dict[str, Any]:
-    (least, most, gap), (exact_least, exact_most, proved_gap) = (
-        shown_bounds(reading, lower, end) for end in (upper, proved)
-    )
+def _bounds(subject: Subject, verdict: Verdict, upper: float) -> dict[str, Any]:
+    """`upper` is the dispatch's cost. That may lie under the proved bound, and the lower of the two is reported."""
+    reading, lower = subject.reading, min(verdict.least_cost, upper)
+    least, most, gap = shown_bounds(reading, lower, upper)
     if reading.objective in MARGINS:
         closed = gap is not None and gap <= defaults.GAP
     else:
         closed = math.isfinite(upper) and upper - lower <= max(defaults.GAP * abs(upper), defaults.ABS_GAP)
-    exact = {"proved_lower_bound": exact_least} if reading.objective == "load" else {"proved_upper_bound": exact_most}
-    return {
-        "status": "infeasible" if lower == math.inf and reading.ceiling is None else "optimal" if closed else "bounded",
-        "lower_bound": finite(least),
-        "upper_bound": finite(most),
-        **{name: finite(value) for name, value in exact.items()},
-        "gap": gap,
-        "proved_gap": proved_gap,
-    }
+    if reading.objective == "load":
+        proved = {"proved_lower_bound": finite(verdict.lower), "proved_gap": shown_gap("load", verdict.lower, most)}
+    else:
+        proved_gap = shown_gap(reading.objective, least, verdict.upper)
+        proved = {"proved_upper_bound": finite(verdict.upper), "proved_gap": proved_gap}
+    status = "optimal" if closed else "bounded"
+    return {"status": status, "lower_bound": finite(least), "upper_bound": finite(most), "gap": gap, **proved}
 
 
-def _proved_upper_bound(claim: records.Record, grid: Grid) -> tuple[float, str | None]:
-    """A box that fails takes nothing from the lower bound, so it is no reason to reject the proof."""
-    if "centre" not in claim.arrays:
-        return math.inf, "the proof has no box around its dispatch" if "u" in claim.arrays else "there is no dispatch"
-    flow = PowerFlow(grid)
-    try:
-        return proved_cost(flow, claim.numbers("centre", flow.size), claim.numbers("radius", flow.size)), None
-    except Rejected as error:
-        return math.inf, str(error)
-
-
-def _incumbent(claim: records.Record, network: Network) -> tuple[float, float | None]:
-    if "u" not in claim.arrays:
+def _dispatch(proof: Proof, network: Network) -> tuple[float, float | None]:
+    """The cost of the proof's dispatch, and its largest violation. It must be feasible to the tolerance."""
+    if "u" not in (claim := proof.claim).arrays:
         return math.inf, None
     buses = len(network.buses)
     point = Point(
@@ -226,4 +153,4 @@ def _incumbent(claim: records.Record, network: Network) -> tuple[float, float | 
     )
     violation = largest_violation(network, point)
     require(violation <= TOLERANCE, f"its dispatch is not feasible, by {violation:.1e} per unit")
-    return network.costs.total(point.u), violation
+    return total_cost(network.costs, point.u), violation

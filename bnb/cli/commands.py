@@ -197,8 +197,10 @@ def check(
 
 @app.command()
 def verify(
-    case: o.Case,
-    proof: Annotated[str, typer.Argument(metavar="PROOF", help="A file from `solve --proof`.")],
+    paths: Annotated[
+        list[str],
+        typer.Argument(metavar="[CASE] PROOF", help="A file from `solve --proof`, and the case that it must be about."),
+    ],
     ignore_hash: Annotated[bool, Option("--ignore-hash", help="Replay it on a case other than its own.")] = False,
     json: o.Json = None,
     objective: Annotated[str | None, Option(metavar="cost|loss", help="By default, as the proof says.")] = None,
@@ -208,13 +210,19 @@ def verify(
     ignore: o.Ignore = "",
     costs: o.Costs = None,
 ) -> None:
-    """Check a proof, with no solver."""
+    """Check a proof, with no solver. With a case, also check that the proof's problem is that case's."""
+    if len(paths) > 2:
+        raise typer.BadParameter("give a proof, or a case and then a proof")
+    case, proof = paths[0] if len(paths) == 2 else None, paths[-1]
     output = Output(case, ignore, costs, json, None, proof)
     given = o.reading(objective, convention, flow_limit, dclines, ignore)
     given = {name: value for name, value in given.items() if value is not None}
     # OpenBLAS would end the process with the status of a rejected proof.
     prepare_for_ulimit()
-    verdict = bnb.verify(output.case, proof, ignore_hash=ignore_hash, **given)
+    if case is None:
+        verdict = bnb.verify(proof, ignore_hash=ignore_hash, costs=costs, **given)
+    else:
+        verdict = bnb.verify(output.case, proof, ignore_hash=ignore_hash, **given)
     output.finish(verdict, None if verdict.verified else f"the proof is rejected at {verdict.reason or ''}")
 
 

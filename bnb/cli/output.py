@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 class Output:
     def __init__(
         self,
-        case: str,
+        case: str | None,
         ignore: str,
         costs: str | None,
         json: str | None,
@@ -50,7 +50,7 @@ class Output:
         if json is not None and json != "-":
             require_writable(json)
         taken = {Path(costs).resolve(): "the file of costs"} if costs else {}
-        taken[locate(case).resolve()] = "the case itself"
+        taken |= {} if case is None else {locate(case).resolve(): "the case itself"}
         for path in (
             path
             for path in (*dict.fromkeys(map(_resolved, others)), json, out, *outputs)
@@ -68,6 +68,7 @@ class Output:
     def case(self) -> "Case":
         """Once it is read, SIGTERM waits for the results to be written."""
         source, ignore, costs = self._reading
+        assert source is not None
         case = bnb.read_case(source, ignore=ignore, costs=costs)
         for number in ending_signals():
             signal.signal(number, self._note_signal)

@@ -12,7 +12,7 @@ from bnb.results.display.moves import HEADINGS, endings_text, move_totals
 from bnb.results.formatting import cost_text, cost_unit, gap_text, printable
 from bnb.results.progress import Progress
 from bnb.runtime.streams import tolerant
-from cases.problem.network import Network
+from cases.trusted.problem.network import Network
 
 _COLUMNS = "{:>7} {:>6} {:>6} {:>13} {:>13} {:>9} {:>7}  {}"
 _HEADER = _COLUMNS.format("seconds", "nodes", "open", "lower bound", "upper bound", "gap", "workers", "phase")

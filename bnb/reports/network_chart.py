@@ -13,7 +13,7 @@ from bnb.results.formatting import price_unit
 from bnb.results.result import Result
 from bounding.conic.relaxed_point import Relaxed
 from cases.arrays import Array
-from cases.problem.network import Network
+from cases.trusted.problem.network import Network
 
 Trace = dict[str, Any]
 

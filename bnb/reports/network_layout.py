@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
 from cases.arrays import Array, sum_by
-from cases.problem.network import Network
+from cases.trusted.problem.network import Network
 
 _LANDMARKS = 100
 _ROUNDS = 60

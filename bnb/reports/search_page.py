@@ -16,7 +16,7 @@ from bnb.results.history import MOST_NODES, History
 from bnb.results.result import Result
 from cases.arrays import Array
 from cases.files import StrPath
-from cases.problem.network import Network
+from cases.trusted.problem.network import Network
 
 _MOST_CARRIERS = 15
 

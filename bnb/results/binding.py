@@ -8,9 +8,10 @@ import numpy as np
 
 from bnb.results.dispatch import angle_prices, as_typed
 from cases.arrays import Array
+from cases.problem.elements import element
 from cases.problem.feasibility import limited_flows
-from cases.problem.network import Network
 from cases.problem.point import Point
+from cases.trusted.problem.network import Network
 
 # A limit binds if the point is this near it, in per unit or radians.
 _NEAR = 1e-5
@@ -46,7 +47,7 @@ def binding_limits(network: Network, point: Point) -> list[dict[str, Any]]:
                 price = None if limited.price is None else max(sign * float(limited.price[k]), 0.0) / limited.scale
                 amounts = {"value": float(limited.value[k] * limited.scale), "limit": float(typed[k])}
                 own.append(
-                    {"kind": kind, **network.element(limited.part, k), **amounts, "unit": limited.unit, "price": price}
+                    {"kind": kind, **element(network, limited.part, k), **amounts, "unit": limited.unit, "price": price}
                 )
         found += sorted(own, key=lambda item: -(item["price"] or 0))
     return found + _on_capability_curves(network, point)
@@ -82,7 +83,7 @@ def _on_capability_curves(network: Network, point: Point) -> list[dict[str, Any]
     return [
         {
             "kind": "capability curve",
-            **network.element("injection", links.first[k]),
+            **element(network, "injection", links.first[k]),
             "value": float(point.u[links.second[k]] * base),
             "limit": float((point.u[links.second[k]] - excess[k] / links.b[k]) * base),
             "unit": "MVAr",

@@ -13,10 +13,10 @@ from bounding.conic.exactness import measure_exactness
 from bounding.conic.relaxed_point import Relaxed
 from cases.arrays import Array
 from cases.problem.feasibility import limited_flows
-from cases.problem.network import Network
 from cases.problem.point import Point, flows
 from cases.tables.case import NAMED_TABLES, Case
 from cases.tables.columns import Branch, Bus, Gen
+from cases.trusted.problem.network import Network
 
 Table = list[dict[str, Any]]
 

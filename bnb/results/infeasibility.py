@@ -17,9 +17,10 @@ from bounding.local.starts import numbered_start
 from bounding.notices import notify
 from bounding.stop import Stop
 from cases.arrays import Array
+from cases.problem.elements import element
 from cases.problem.feasibility import violations
-from cases.problem.network import Network
 from cases.tables.defaults import TOLERANCE
+from cases.trusted.problem.network import Network
 from relaxations.algebra.program import ConicProgram
 from relaxations.model import Model
 from relaxations.registry import CUTS, RELAXATIONS
@@ -103,15 +104,15 @@ def _limit(network: Network, kind: str, part: str, k: int) -> dict[str, Any]:
         reactive, k = divmod(k, len(network.injections))
         return {
             "kind": kind.replace("injection", "reactive" if reactive else "active"),
-            **network.element("injection", k),
+            **element(network, "injection", k),
         }
     if part == "end":
-        return {"kind": "flow limit", **network.element("branch", k % len(network.branches))}
+        return {"kind": "flow limit", **element(network, "branch", k % len(network.branches))}
     if part == "pair" and (network.ends.pair == k).any():
-        return {"kind": "angle limit", **network.element("branch", int(np.argmax(network.ends.pair == k)))}
+        return {"kind": "angle limit", **element(network, "branch", int(np.argmax(network.ends.pair == k)))}
     if part == "pair":
-        return {"kind": "reference angle", **network.element("bus", network.pairs.j[k])}
-    return {"kind": kind, **network.element(part, k)}
+        return {"kind": "reference angle", **element(network, "bus", network.pairs.j[k])}
+    return {"kind": kind, **element(network, part, k)}
 
 
 def _hint(network: Network, missing: Array, limits: list[dict[str, Any]]) -> dict[str, list[Any]]:

@@ -8,24 +8,17 @@ from bnb.results.elements import named_shed
 from bnb.results.result import Result, finite, relative_gap
 from cases.problem.build import build_network
 from cases.problem.edited import at_margin, own_point, shed_loads, with_loads_shed
-from cases.problem.network import Network
 from cases.problem.point import Point
-from cases.problem.ranges.margins import WIDEST_VOLTAGE
 from cases.tables.case import Case
-from cases.tables.reading import MARGINS, Reading
+from cases.tables.reading import Reading
+from cases.trusted.problem.network import Network
+from cases.trusted.problem.stand_ins import original_bounds
+from cases.trusted.problem.tables import MARGINS
 
 
 def shown_bounds(reading: Reading, lower: float, upper: float) -> tuple[float, float, float | None]:
-    """The bounds on what the user asked for, and their gap, from those on the cost that the search minimises.
-
-    A margin beyond its ceiling was not looked at, so no bound passes that. The largest load factor is minus a cost.
-    """
-    if reading.ceiling is not None or (reading.objective == "voltage" and lower < math.inf):
-        lower = min(lower, WIDEST_VOLTAGE if reading.ceiling is None else reading.ceiling)
-    if reading.objective in ("shed", "ratings") and lower > -math.inf:
-        lower = max(lower, min(upper, 0.0))
-    if reading.objective == "load":
-        lower, upper = -upper, -lower
+    """The bounds on what the user asked for, and their gap, from those on the cost that the search minimises."""
+    lower, upper = original_bounds(reading.objective, reading.ceiling, lower, upper)
     return lower, upper, shown_gap(reading.objective, lower, upper)
 
 

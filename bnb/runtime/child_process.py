@@ -18,7 +18,7 @@ from bnb.search.workspace import Workspace, prepare_worker_process
 from bounding.machine.exhaustion import is_out_of_memory, surviving_exhaustion
 from bounding.notices import cause_of, collecting_notices, notify
 from bounding.stop import Stop
-from cases.problem.network import Network
+from cases.trusted.problem.network import Network
 
 T = TypeVar("T")
 Message = tuple[str, Any]

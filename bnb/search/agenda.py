@@ -19,7 +19,7 @@ from bnb.search.tree import Frontier, Node
 from bounding.conic.ladder import Rung
 from bounding.conic.witness import Witness
 from bounding.stop import Stop
-from cases.problem.network import Network
+from cases.trusted.problem.network import Network
 from relaxations.lifting.box import Box, initial_box
 
 

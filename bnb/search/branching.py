@@ -7,6 +7,7 @@ import numpy as np
 from bounding.conic.relaxed_point import Relaxed
 from bounding.narrowing.selection import leading_ends
 from cases.arrays import Array
+from cases.problem.cost_values import total_cost
 from relaxations.lifting.box import Box
 from relaxations.model import NARROWEST, Model
 
@@ -69,7 +70,7 @@ class Violation:
         violation = relaxed.violation
         entries, error = _candidates(model, box, relaxed)
         score = violation * np.sqrt(error.max(axis=0))
-        price = abs(model.network.costs.total(values[layout.u])) / max(abs(values[layout.u]).sum(), 1e-3)
+        price = abs(total_cost(model.network.costs, values[layout.u])) / max(abs(values[layout.u]).sum(), 1e-3)
         cost_error = relaxed.cost_error * (_widths(box)[layout.u] > 0)
         if cost_error.max(initial=0) > 0.1 * price * violation.max(initial=0):
             entry = layout.u.start + int(np.argmax(cost_error))

@@ -7,7 +7,7 @@ from bnb.search.settings import Settings
 from bounding.conic.witness import EARLIER_STEP, ROOT_BOX, TIGHTENING, Contradiction, Witness
 from bounding.local.casadi_model import price_unit
 from bounding.notices import notify
-from cases.problem.network import Network
+from cases.trusted.problem.network import Network
 from relaxations.families.sdp import ChordalSemidefinite
 from relaxations.families.soc import SecondOrderCone
 from relaxations.lifting.box import Box

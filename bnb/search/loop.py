@@ -23,9 +23,10 @@ from bnb.search.time_sheet import TimeSheet
 from bnb.search.tree import Node
 from bounding.conic.witness import Contradiction, Witness
 from bounding.stop import Stop
+from cases.problem.cost_values import total_cost
 from cases.problem.feasibility import is_feasible
-from cases.problem.network import Network
 from cases.problem.point import Point
+from cases.trusted.problem.network import Network
 
 # Once the time is up, tasks in flight get this long to return what they have.
 _GRACE_SECONDS = 1.0
@@ -217,7 +218,7 @@ class Search:
         return True
 
     def _offer(self, point: Point) -> None:
-        if not self.network.costs.total(point.u) < self.upper:
+        if not total_cost(self.network.costs, point.u) < self.upper:
             return
         agenda, witness = self._agenda, Witness.of(self.network, point)
         nodes = ((node.lower, node.box(agenda.initial)) for node in agenda)

@@ -24,6 +24,7 @@ from bounding.narrowing.propagation import Propagator
 from bounding.narrowing.selection import violated_batches
 from bounding.narrowing.tightening import Guide
 from cases.graph.cycles import cycle_terms
+from cases.problem.cost_values import total_cost
 from cases.problem.point import Point
 from relaxations.lifting.box import Box, initial_box
 from relaxations.lifting.cut_pool import CutPool
@@ -102,7 +103,7 @@ class RootBound:
         found = outcome.contradiction
         if not isinstance(task, LocalTask):
             self.lower, self.cut_short = max(self.lower, outcome.lower), self.cut_short or outcome.failed
-        if outcome.point and network.costs.total(outcome.point.u) < self.upper:
+        if outcome.point and total_cost(network.costs, outcome.point.u) < self.upper:
             witness, root = Witness.of(network, outcome.point), [(self.lower, self._initial)]
             found = contradiction_on_arrival(network, witness, self._initial, self.upper, root)
             self.incumbent, self._witness = outcome.point, witness

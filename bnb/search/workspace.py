@@ -18,7 +18,7 @@ from bounding.narrowing.neighbourhood import HeldProgram, Hold
 from bounding.narrowing.propagation import Propagator
 from bounding.stop import Stop
 from cases.graph.cycles import angle_cycles
-from cases.problem.network import Network
+from cases.trusted.problem.network import Network
 from relaxations.families.low_rank import LowRankSemidefinite
 from relaxations.lifting.angle_fit import AngleFit
 from relaxations.lifting.box import Box

@@ -14,9 +14,9 @@ from bounding.machine.exhaustion import surviving_exhaustion
 from bounding.notices import notify
 from cases.errors import InputError
 from cases.files import StrPath, is_stream, remove_drafts, require_writable
-from cases.problem.network import Network
 from cases.tables.case import Case
 from cases.tables.reading import Reading
+from cases.trusted.problem.network import Network
 
 
 @contextmanager

@@ -14,13 +14,14 @@ from bnb.search.tree import Narrowing, Node
 from cases.arrays import Array
 from cases.errors import InputError
 from cases.files import StrPath, atomic_write, is_stream
+from cases.problem.cost_values import total_cost
+from cases.problem.earlier_ranges import false_earlier_dispatch, false_earlier_range
 from cases.problem.feasibility import is_feasible
-from cases.problem.network import Network
 from cases.problem.point import Point, Prices
-from cases.problem.ranges.earlier import false_earlier_dispatch, false_earlier_range
 from cases.tables.case import Case
 from cases.tables.misreading import revision_of
 from cases.tables.reading import Reading
+from cases.trusted.problem.network import Network
 from relaxations.lifting.box import initial_box
 
 FORMAT = 2
@@ -154,7 +155,7 @@ def _state(header: dict[str, Any], network: Network, aims: Array, ranges: Array,
     )
     incumbent = header["incumbent"] and _point(header["incumbent"])
     upper = math.inf if header["upper_bound"] is None else float(header["upper_bound"])
-    cost = network.costs.total(incumbent.u) if incumbent else math.inf
+    cost = total_cost(network.costs, incumbent.u) if incumbent else math.inf
     if not sound or not math.isclose(cost, upper, rel_tol=1e-12, abs_tol=1e-12):
         raise ValueError
     earlier = revision_of(header["case"]) == 1

@@ -17,7 +17,7 @@ from cases.errors import InputError
 from cases.files import StrPath, is_stream
 from relaxations.registry import CUTS, RELAXATIONS
 
-PROVABLE_RELAXATIONS = ("soc", "stcr", "determinant", "sdp", "sdp-dense", "sdp-full")
+PROVABLE_RELAXATIONS = ("soc", "tcr", "stcr", "determinant", "sdp", "sdp-dense", "sdp-full")
 PROVABLE_CUTS = ("current", "lifted", "flow-rlt", "generation", "bus-current")
 
 

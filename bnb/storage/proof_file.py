@@ -1,27 +1,26 @@
-"""The proof file: the claim, then the steps that it depends on."""
+"""The proof file: the claim, the problem, and then the steps that the claim depends on."""
 
 import math
 from collections.abc import Iterator
+from itertools import chain
 
 from bnb.results.result import finite, identify
 from bnb.storage.journal import Journal
-from bounding.checker.records import FORMAT, MAGIC
-from bounding.conic.recording.records import Packer, encoded, fields_of
+from bounding.conic.recording.records import Packer, encoded, fields_of, with_checksums
 from bounding.local.inner_box import InnerBox
 from cases.errors import InputError
 from cases.files import StrPath, atomic_write
-from cases.problem.fingerprint import fingerprint
-from cases.problem.network import Network
 from cases.problem.point import Point
+from cases.problem.stating.problem import stated_problem
 from cases.tables.case import Case
 from cases.tables.reading import Reading
+from cases.trusted.records import FORMAT, MAGIC, MOST_STATED
 
 
 def write_proof(
     path: StrPath,
     case: Case,
     reading: Reading,
-    network: Network,
     journal: Journal,
     lower: float,
     point: Point | None,
@@ -29,22 +28,26 @@ def write_proof(
 ) -> None:
     if journal.error:
         raise InputError(journal.error)
+    problem = stated_problem(case, reading.completed(case))[0]
+    tables = problem.cells()
+    if sum(cells.size for cells in tables.values()) > MOST_STATED:
+        raise InputError(f"the problem's tables have over {MOST_STATED:,} numbers, which is the limit of a proof")
     claim = {
         "step": "claim",
         "format": FORMAT,
+        "checksum": "crc32",
         "case": {name: value for name, value in identify(case).items() if name != "source"}
         | {"name": case.name[:1000]},
         "reading": reading.stored(),
-        "fingerprint": fingerprint(network),
         "lower_bound": "infeasible" if lower == math.inf else finite(lower),
     }
     arrays = {"vm": point.vm, "va": point.va, "u": point.u} if point else {}
     arrays |= {"centre": box.centre, "radius": box.radius} if box else {}
+    stated = encoded({"step": "problem", "base_mva": problem.base_mva}, tables)
+    packed = map(Packer().packed, chain([stated], _needed(journal, lower)))
     with atomic_write(path) as file:
-        file.write(MAGIC + encoded(claim, arrays))
-        packer = Packer()
-        for record in _needed(journal, lower):
-            file.write(packer.packed(record))
+        file.write(MAGIC)
+        file.writelines(with_checksums(chain([encoded(claim, arrays)], packed)))
 
 
 def _needed(journal: Journal, lower: float) -> Iterator[bytes]:

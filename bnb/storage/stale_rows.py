@@ -7,7 +7,7 @@ from bnb.runtime.child_process import CHILD_ENDED
 from bounding.machine.exhaustion import OUT_OF_MEMORY
 from cases.errors import InputError
 from cases.problem.build import build_network
-from cases.problem.ranges.earlier import false_earlier_range
+from cases.problem.earlier_ranges import false_earlier_range
 from cases.tables.case import Case
 from cases.tables.reading import Reading
 

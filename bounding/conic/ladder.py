@@ -10,7 +10,7 @@ from bounding.conic.memory import matrix_work, needed_bytes
 from bounding.machine.limits import available_bytes
 from bounding.notices import notify
 from cases.graph.cliques import chordal_extension
-from cases.problem.network import Network
+from cases.trusted.problem.network import Network
 from relaxations.families.low_rank import LowRankSemidefinite
 from relaxations.families.sdp import ChordalSemidefinite
 from relaxations.lifting.family import Family, HoldsStars

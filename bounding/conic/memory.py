@@ -6,7 +6,7 @@ import numpy as np
 
 from bounding.machine.limits import available_bytes
 from cases.errors import InputError
-from cases.problem.network import Network
+from cases.trusted.problem.network import Network
 from relaxations.lifting.family import Family, HasMatrices, HoldsStars
 from relaxations.model import stars_in_cliques
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from bounding.conic.ladder import Rung
 from cases.arrays import Array, Frozen
+from cases.problem.cost_values import polynomial_costs
 from cases.problem.point import Point
 from relaxations.lifting.angle_fit import AngleFit
 from relaxations.lifting.box import Box
@@ -51,7 +52,7 @@ def read_relaxed(model: Model, fit: AngleFit, box: Box, x: Array) -> Relaxed:
     if len(costs.curved):
         cost, unit = curved_costs(model.space)
         charged = cost.at(x) * unit
-        cost_error[costs.curved] = np.maximum(costs.polynomials(u)[costs.curved] - charged, 0)
+        cost_error[costs.curved] = np.maximum(polynomial_costs(costs, u)[costs.curved] - charged, 0)
     return Relaxed(
         values, Point(values[layout.vm], va, u), magnitude_error, pairs.admittance * abs(miss), cost_error, x
     )

@@ -5,7 +5,7 @@ import numpy as np
 from bounding.conic.ladder import Stars
 from bounding.conic.relaxed_point import Relaxed
 from cases.arrays import Array, sum_by
-from cases.problem.network import Network
+from cases.trusted.problem.network import Network
 from relaxations.cuts.bus_current import can_have_cut
 
 

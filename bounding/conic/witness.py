@@ -13,10 +13,11 @@ from bounding.backends.cones import distances_outside
 from bounding.notices import cause_of, notify
 from cases.arrays import Array, Frozen
 from cases.graph.passive import is_passive
+from cases.problem.cost_values import total_cost
 from cases.problem.feasibility import limited_flows, power_mismatch, residuals
-from cases.problem.network import Network
 from cases.problem.point import Point, flows, pair_angles
-from cases.rounding import rounded_outward
+from cases.trusted.basics import rounded_outward
+from cases.trusted.problem.network import Network
 from relaxations.algebra.affine import Affine
 from relaxations.algebra.program import ConicProgram
 from relaxations.lifting.box import Box, coordinates, initial_box
@@ -63,7 +64,7 @@ class Witness(Frozen):
             found.amount.max(initial=0) * (strongest if "voltage" in found.kind or "angle" in found.kind else 1)
             for found in residuals(network, point)
         )
-        return Witness(bare, network.costs.total(point.u), float(violation), coordinates(network, point))
+        return Witness(bare, total_cost(network.costs, point.u), float(violation), coordinates(network, point))
 
     @property
     def ceiling(self) -> float:

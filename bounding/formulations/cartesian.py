@@ -10,8 +10,8 @@ from bounding.formulations.common import add_balance, add_injection_rows, dispat
 from bounding.formulations.products import Parts, parts, times
 from bounding.local.casadi_model import has_balance
 from cases.arrays import sum_by
-from cases.problem.network import Network
 from cases.problem.point import Point, currents
+from cases.trusted.problem.network import Network
 
 
 class Rectangular:

@@ -9,8 +9,9 @@ import pyomo.environ as pyo
 
 from bounding.local.casadi_model import has_balance, price_unit
 from cases.arrays import Array
-from cases.problem.network import Network
+from cases.problem.cost_values import piecewise_costs
 from cases.problem.point import Point
+from cases.trusted.problem.network import Network
 
 
 @runtime_checkable
@@ -113,7 +114,7 @@ def end_power(network: Network, e: int, w: Any, real: Any, imaginary: Any) -> tu
 
 def start_dispatch(model: pyo.ConcreteModel, network: Network, point: Point) -> None:
     assign(model.u, point.u)
-    assign(model.envelope, network.costs.envelopes(point.u) / price_unit(network))
+    assign(model.envelope, piecewise_costs(network.costs, point.u) / price_unit(network))
 
 
 def assign(variables: pyo.Var, numbers: Array) -> None:

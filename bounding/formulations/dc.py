@@ -7,8 +7,8 @@ from bounding.formulations.common import add_injection_rows, assign, dispatch_mo
 from bounding.formulations.polar import add_bus_angles
 from bounding.local.casadi_model import has_balance
 from cases.errors import InputError
-from cases.problem.network import Network
 from cases.problem.point import Point
+from cases.trusted.problem.network import Network
 
 
 class DirectCurrent:

@@ -7,8 +7,8 @@ from bounding.formulations import products as shared
 from bounding.formulations.common import dispatch_model, start_dispatch, values
 from bounding.formulations.products import Parts, parts, times
 from cases.graph.cycles import cycle_basis, cycle_terms
-from cases.problem.network import Network
 from cases.problem.point import Point
+from cases.trusted.problem.network import Network
 
 
 class JabrLoop:

@@ -16,8 +16,8 @@ from bounding.formulations.common import (
     values,
 )
 from bounding.local.casadi_model import angled_pairs
-from cases.problem.network import Network
 from cases.problem.point import Point
+from cases.trusted.problem.network import Network
 
 
 class Polar:

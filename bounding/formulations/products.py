@@ -10,9 +10,9 @@ import pyomo.environ as pyo
 from bounding.formulations.common import add_balance, add_flow_limits, assign, bounded, end_power, values
 from bounding.local.casadi_model import angled_pairs
 from cases.arrays import Array
-from cases.problem.network import Network
 from cases.problem.point import Point, flows
-from cases.rounding import is_fixed
+from cases.trusted.basics import is_fixed
+from cases.trusted.problem.network import Network
 from relaxations.lifting.angle_fit import AngleFit
 
 Parts = tuple[Any, Any]

@@ -16,8 +16,8 @@ from bounding.local.ipopt import Nlp, NlpAnswer
 from bounding.stop import Stop
 from cases.arrays import Array
 from cases.errors import InputError
-from cases.problem.network import Network
 from cases.problem.point import Point, Prices
+from cases.trusted.problem.network import Network
 from relaxations.algebra.intervals import Interval
 
 _OPERATORS: dict[type, Callable[..., Any]] = {

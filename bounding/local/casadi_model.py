@@ -19,10 +19,11 @@ from bounding.local.jumper_drops import JumperDrops
 from bounding.machine.exhaustion import has_room_for_mumps
 from bounding.stop import Stop
 from cases.arrays import Array, sum_by
+from cases.problem.cost_values import piecewise_costs, total_cost
 from cases.problem.edited import without_traces_of_shedding
 from cases.problem.jumpers import jumper_forest
-from cases.problem.network import Network
 from cases.problem.point import Point, Prices
+from cases.trusted.problem.network import Network
 from relaxations.algebra.intervals import Interval, joined, symmetric
 
 # A local optimum that costs less than this share of `price_unit` is solved again to a finer tolerance, since IPOPT's
@@ -96,9 +97,9 @@ class PolarSolver:
         self.last_iterations = answer.iterations
         point, costs = self._point(answer), self._network.costs
         point = without_traces_of_shedding(self._network, point)
-        if answer.converged and 0 < abs(costs.total(point.u)) < _TINY_COST * self._unit:
+        if answer.converged and 0 < abs(total_cost(costs, point.u)) < _TINY_COST * self._unit:
             polished = without_traces_of_shedding(self._network, self._point(self._nlp.solve(answer.x, "polish")))
-            return polished if polished.prices and costs.total(polished.u) < costs.total(point.u) else point
+            return polished if polished.prices and total_cost(costs, polished.u) < total_cost(costs, point.u) else point
         return point
 
     def least_violation(self, start: Point) -> Point | None:
@@ -112,7 +113,7 @@ class PolarSolver:
         return Interval(np.append(np.full(len(k), -np.inf), vmin), np.append(vmax, np.full(len(k), np.inf)))
 
     def _variables(self, point: Point) -> Array:
-        envelopes = self._network.costs.envelopes(point.u) / self._unit
+        envelopes = piecewise_costs(self._network.costs, point.u) / self._unit
         return np.concatenate([point.vm, point.va, point.u, envelopes, np.zeros(self._sizes[-1])])
 
     def _point(self, answer: NlpAnswer) -> Point:

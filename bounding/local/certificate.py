@@ -8,8 +8,8 @@ import numpy as np
 
 from cases.arrays import Array, above_diagonal, sum_by
 from cases.graph.cliques import chordal_extension
-from cases.problem.network import Network
 from cases.problem.point import Point, Prices, flows
+from cases.trusted.problem.network import Network
 from relaxations.algebra.program import ConicProgram
 from relaxations.lifting.gram import tree_basis
 from relaxations.lifting.space import Space

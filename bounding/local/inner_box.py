@@ -10,16 +10,17 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU
 
-from bounding.checker.definite import symmetric_factors
-from bounding.checker.grid import Grid
-from bounding.checker.records import Rejected, require
-from bounding.checker.upper_bound.enclosure import boxes, proved_cost
-from bounding.checker.upper_bound.power_flow import PowerFlow
-from bounding.checker.upper_bound.slopes import Sloped
 from bounding.stop import Stop
 from cases.arrays import Array
-from cases.problem.network import Network
+from cases.problem.cost_values import total_cost
 from cases.problem.point import Point, currents
+from cases.trusted.basics import Rejected, require
+from cases.trusted.definite import symmetric_factors
+from cases.trusted.grid import Grid
+from cases.trusted.problem.network import Network
+from cases.trusted.upper_bound.enclosure import boxes, proved_cost
+from cases.trusted.upper_bound.power_flow import PowerFlow
+from cases.trusted.upper_bound.slopes import Sloped
 
 # A variable this near a limit is on it. Its radius is these shares of the others', in turn, as a margin there costs.
 _ON_LIMIT, _SHARES_ON_LIMITS = 1e-7, (1.0, 1e-3)
@@ -47,7 +48,11 @@ class InnerBox(NamedTuple):
 
 def inner_box(network: Network, point: Point, stop: Stop) -> InnerBox | str:
     """The cheapest box found, or why there is none."""
-    flow, cost, found = PowerFlow(Grid(network)), network.costs.total(point.u), []
+    try:
+        flow = PowerFlow(Grid(network))
+    except Rejected as error:
+        return str(error)
+    cost, found = total_cost(network.costs, point.u), []
     start, reason = _variables(flow, point), ""
     free = ~flow.fixed
     if network.margin and network.margin.of == "load" and len(network.links) > _MOST_DENSE_ROWS:

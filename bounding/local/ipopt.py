@@ -16,7 +16,7 @@ from bounding.machine.exhaustion import map_casadi_blas_buffer
 from bounding.notices import notify
 from bounding.stop import Stop
 from cases.arrays import Array
-from cases.rounding import is_fixed
+from cases.trusted.basics import is_fixed
 from relaxations.algebra.intervals import Interval
 
 _OPTIONS = {

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from cases.arrays import Array
-from cases.problem.jumpers import jumper_forest, jumper_loops
-from cases.problem.network import Network
+from cases.problem.jumpers import jumper_forest, jumper_loops, loop_mismatches
+from cases.trusted.problem.network import Network
 
 
 class JumperDrops:
@@ -51,7 +51,7 @@ class JumperDrops:
         loops = own @ kept + own[:, self._children] @ self._written
         # Where a loop's transformers cancel, only rounding is left of its voltages and shifts, which z would magnify.
         closed = jumper_loops(network)
-        cancelled = np.isin(each % count, closed.chord[closed.mismatch == 0])
+        cancelled = np.isin(each % count, closed.chord[loop_mismatches(network) == 0])
         of_drops = (np.arange(width + 1) >= width - 2 * count) & (np.arange(width + 1) < width)
         loops -= sparse.diags_array(1.0 * cancelled) @ loops @ sparse.diags_array(1.0 * ~of_drops)
         rows = sparse.diags_array(1.0 * in_tree) @ own + sparse.diags_array(~in_tree / z) @ loops

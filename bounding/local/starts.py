@@ -3,8 +3,8 @@
 import numpy as np
 
 from cases.problem.edited import at_the_cases_own_values
-from cases.problem.network import Network
 from cases.problem.point import Point
+from cases.trusted.problem.network import Network
 from relaxations.lifting.angle_fit import AngleFit
 
 

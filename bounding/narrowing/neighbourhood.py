@@ -15,13 +15,13 @@ import numpy as np
 from scipy import sparse
 
 from bounding.backends.cones import into_dual
-from bounding.checker.whole_form import LONGEST_BORDER
 from bounding.conic.ladder import Rung
 from bounding.conic.safe import least_terms, rounding_error, safe_bound
 from bounding.conic.safe_forms import reduced_form
 from bounding.narrowing.selection import nearest_buses
 from cases.arrays import Array
 from cases.graph.cliques import neighbours
+from cases.trusted.lower_bound.whole_form import LONGEST_BORDER
 from relaxations.algebra.affine import Affine
 from relaxations.algebra.program import Block, ConicProgram, Objective
 from relaxations.algebra.rows import Cone

@@ -6,7 +6,7 @@ import numpy as np
 
 from cases.arrays import Array, sum_by
 from cases.graph.cycles import Cycles
-from cases.problem.network import Network
+from cases.trusted.problem.network import Network
 from relaxations.algebra.intervals import TURN, Interval, joined, symmetric
 from relaxations.lifting.box import Box, Layout, largest_power
 

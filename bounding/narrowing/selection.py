@@ -7,7 +7,7 @@ import numpy as np
 from bounding.conic.relaxed_point import Relaxed
 from cases.arrays import Array, sum_by
 from cases.graph.cliques import neighbours
-from cases.problem.network import Network
+from cases.trusted.problem.network import Network
 from relaxations.lifting.box import Box, Layout
 
 # A batch shares one program and its analytic centre. A proof's record holds this many solves.

@@ -10,9 +10,9 @@ import numpy as np
 from cases.arrays import Array
 from cases.errors import CaseError
 from cases.formats.matlab.limits import MAX_ELEMENTS
-from cases.problem.costs import MAX_DEGREE
 from cases.tables.case import SETTINGS, UNSUPPORTED, Case, case_from_fields
 from cases.tables.columns import Bus, BusType, CostModel, DcLine
+from cases.trusted.problem.tables import MAX_DEGREE
 
 
 def is_powermodels(data: Mapping[str, Any]) -> bool:

@@ -8,7 +8,7 @@ from itertools import combinations
 
 from cases.graph.core import Cover
 from cases.graph.topology import Topology
-from cases.problem.network import Network
+from cases.trusted.problem.network import Network
 
 
 @dataclass(frozen=True)

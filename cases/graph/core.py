@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from cases.graph.cycles import network_cycles
-from cases.problem.network import Network
+from cases.trusted.problem.network import Network
 
 
 class Cover:

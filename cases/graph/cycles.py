@@ -9,7 +9,7 @@ import numpy as np
 
 from cases.arrays import Array, Frozen, sum_by
 from cases.graph.topology import Topology
-from cases.problem.network import Network
+from cases.trusted.problem.network import Network
 
 
 @dataclass(frozen=True, eq=False)

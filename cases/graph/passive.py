@@ -14,7 +14,7 @@ from scipy import sparse
 
 from cases.arrays import Array
 from cases.graph.cliques import Extension
-from cases.problem.network import Network
+from cases.trusted.problem.network import Network
 
 # In a relation whose largest coefficient is 1, a smaller one than this is what a cancellation has left.
 _NEGLIGIBLE = 1e-10

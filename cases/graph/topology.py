@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from cases.problem.network import Network
+from cases.trusted.problem.network import Network
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from cases.arrays import Array
-from cases.problem.network import Network
-from cases.problem.point import Point, Prices
+from cases.problem.point import Point, Prices, turned_angles
 from cases.tables.case import Case
 from cases.tables.columns import Branch, Bus
+from cases.trusted.problem.network import Network
 
 # IPOPT leaves about this much, in per unit, of an output that belongs on its limit of 0.
 _NO_SHEDDING = 1e-7
@@ -91,7 +91,7 @@ def own_point(network: Network, own: Network, point: Point) -> Point:
         point.prices.flow,
         point.prices.angle,
     )
-    return Point(point.vm[buses], own.buses.turned(point.va[buses]), point.u[kept], prices)
+    return Point(point.vm[buses], turned_angles(own.buses, point.va[buses]), point.u[kept], prices)
 
 
 def with_stand_ins(network: Network, point: Point) -> Point:

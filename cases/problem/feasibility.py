@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from cases.arrays import Array, sum_by
-from cases.problem.network import Network
+from cases.problem.elements import element
 from cases.problem.point import Point, currents, flows, injected_power
-from cases.rounding import EPS
 from cases.tables.defaults import TOLERANCE
+from cases.trusted.basics import EPS
+from cases.trusted.problem.network import Network
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +131,7 @@ def violations(network: Network, point: Point, tolerance: float) -> list[dict[st
     found = [
         {
             "kind": residual.kind,
-            **network.element(residual.part, residual.index[k]),
+            **element(network, residual.part, residual.index[k]),
             "amount": float(residual.amount[k]),
         }
         for residual in residuals(network, point)

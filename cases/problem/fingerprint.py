@@ -4,7 +4,7 @@ import hashlib
 
 import numpy as np
 
-from cases.problem.network import Network
+from cases.trusted.problem.network import Network
 
 # Each number is rounded to single precision after this is added, so that what is left of a cancellation counts as zero.
 _FLOOR = 1e-6

@@ -1,14 +1,14 @@
-"""Jumpers are branches of almost no impedance. The buses that they join have almost one voltage."""
+"""The forest and the loops of a network's jumpers, which are branches of almost no impedance."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from cases.arrays import Array, sum_by
-from cases.problem.loops import Loops, TreeBranch, closed_loops, spanning_forest
-from cases.problem.network import TIE_IMPEDANCE, Branches, Network
+from cases.arrays import Array
+from cases.trusted.basics import CONVERSION
+from cases.trusted.problem.loops import Loops, TreeBranch, closed_loops, spanning_forest
+from cases.trusted.problem.network import Network
 
 
 @lru_cache(maxsize=4)
@@ -19,82 +19,25 @@ def jumper_forest(network: Network) -> list[TreeBranch]:
 
 @lru_cache(maxsize=4)
 def jumper_loops(network: Network) -> Loops:
-    return closed_loops(network, network.branches.jumpers, jumper_forest(network))
+    return closed_loops(network, network.branches.jumpers)
 
 
-def jumper_groups(network: Network) -> Array:
-    """For each bus, a number that it shares with just the buses that jumpers join it to."""
-    return _components(network.branches, network.branches.jumpers, len(network.buses))
+def loop_mismatches(network: Network) -> Array:
+    """Once around each loop of jumpers, the transformers scale a voltage by 1 / (1 - mismatch).
 
-
-def jumper_reach(network: Network) -> Array:
-    """For each branch end, a bound on its apparent power that holds because it is a jumper's; else infinity.
-
-    It rests on this network's own loads and ranges of voltage, so it says nothing of a case in which those may move.
+    It is 0 if they cancel to the last digits of the case's numbers, and otherwise drives a current around the loop.
     """
-    buses, branches, ends = network.buses, network.branches, network.ends
-    k, at, reach = branches.jumpers, branches.jumper_ends, np.full(len(ends), np.inf)
-    if not len(k):
-        return reach
-    current, loops = ends.reach(buses.vmax) / buses.vmax[ends.bus], jumper_loops(network)
-    # The second pass bounds the ties alone, far better, by taking the other jumpers for ordinary branches.
-    for chosen in (np.full(len(k), True), abs(branches.impedance[k]) <= abs(TIE_IMPEDANCE)):
-        inner = loops.where(chosen[loops.chord])
-        own = at[np.tile(chosen, 2)]
-        found = _most_currents(network, k[chosen], k[inner.place], inner.plain[inner.loop], current)
-        current[own] = np.minimum(current[own], found)
-    reach[at] = current[at] * buses.vmax[ends.bus[at]] * (1 + 1e-9) + 1e-9
-    return reach
+    branches, loops = network.branches, jumper_loops(network)
+    mismatch = np.zeros(len(loops.chord), complex)
+    for n in np.flatnonzero(~loops.plain).tolist():
+        k, sign = branches.jumpers[loops.place[loops.loop == n]], loops.sign[loops.loop == n]
+        mismatch[n] = _mismatch(branches.tap[k], branches.shift[k], sign)
+    return mismatch
 
 
-def _most_currents(network: Network, k: Array, looped: Array, plain: Array, current: Array) -> Array:
-    """Bounds on the currents into the from ends, then the to ends, of the jumpers k. Infinite where none is known.
-
-    `looped` has each branch that lies on a loop of these jumpers, once for each loop, and `plain` says whether that
-    loop is free of transformers. `current` bounds every end's current.
-
-    Take a group of buses that these jumpers join. What enters one of its buses from elsewhere is fixed by what enters
-    the others, so leave out the bus with the largest bound, and let J be the sum of the others' bounds. If no loop has
-    a transformer, Kirchhoff's law limits a jumper on no loop to J, times the taps on the way.
-
-    That law does not bound what circles in a mesh, which is a set of loops that touch. But if all its jumpers have
-    r, x >= 0, their losses, sum z |I|^2, are at most J sum |z| |I| in size, and at least sum |z| |I|^2 / sqrt(2). By
-    Cauchy and Schwarz, each |I| is then at most J sqrt(2 sum |z| / |z|).
-    """
-    buses, branches, ends, n = network.buses, network.branches, network.ends, len(network.buses)
-    at, tap, z = np.append(k, k + len(branches)), branches.tap[k], branches.impedance[k]
-    charging = abs(branches.shunt[at]) * buses.vmax[ends.bus[at]] / np.append(tap**2, np.ones(len(k)))
-    current = current.copy()
-    current[at] = charging
-    entering = sum_by(ends.bus, current, n) + abs(buses.shunt) * buses.vmax + _injected_currents(network)
-
-    group, mesh = _components(branches, k, n), _components(branches, looped, n)
-    by_size = np.argsort(-entering)
-    entering[by_size[np.unique(group[by_size], return_index=True)[1]]] = 0
-    own = group[branches.source[k]]
-    # Each tap may scale a current once on its way, and once more at its own from end.
-    series = sum_by(group, entering, n)[own] * np.exp(2 * sum_by(own, abs(np.log(tap)), n))[own]
-    series[np.isin(own, group[branches.source[looped[~plain]]])] = np.inf
-
-    circling = np.isin(k, looped)
-    own, z = mesh[branches.source[k[circling]]], z[circling]
-    series[circling] *= np.sqrt(2 * sum_by(own, abs(z), n)[own] / abs(z))
-    series[np.flatnonzero(circling)[np.isin(own, own[(z.real < 0) | (z.imag < 0)])]] = np.inf
-    return np.tile(series, 2) + charging
-
-
-def _injected_currents(network: Network) -> Array:
-    """The most current that each bus's load and injections can exchange with it.
-
-    A bus whose voltage may be zero balances its power with any current, even if it has neither. A star point has none.
-    """
-    buses, injections = network.buses, network.injections
-    output = np.maximum(-injections.finite_lower, injections.finite_upper)
-    power = abs(buses.load) + sum_by(np.tile(injections.bus, 2), output, len(buses))
-    return np.divide(power, buses.vmin, out=np.where(buses.star_point, 0, np.inf), where=buses.vmin > 0)
-
-
-def _components(branches: Branches, k: Array, buses: int) -> Array:
-    """For each bus, the number of the group that the branches k join it to."""
-    joins = sparse.coo_array((np.ones(len(k)), (branches.source[k], branches.target[k])), (buses, buses))
-    return connected_components(joins, directed=False)[1]
+def _mismatch(tap: Array, shift: Array, sign: Array) -> complex:
+    """1 less the product of these turns ratios, each to the power of its sign, with no digits lost."""
+    scale, angle = math.fsum(sign * np.log(tap)), math.remainder(math.fsum(sign * shift), 2 * math.pi)
+    scale *= abs(scale) > CONVERSION * np.count_nonzero(tap != 1)
+    angle *= abs(angle) > CONVERSION * abs(shift).sum()
+    return complex(-np.expm1(complex(scale, angle)))

@@ -10,9 +10,9 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
 from cases.arrays import Array, Frozen, sum_by
-from cases.problem.jumpers import jumper_forest, jumper_loops
-from cases.problem.network import Network
-from cases.rounding import EPS
+from cases.problem.jumpers import jumper_forest, jumper_loops, loop_mismatches
+from cases.trusted.basics import EPS
+from cases.trusted.problem.network import Buses, Network
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +132,7 @@ def _circuit_laws(network: Network) -> _CircuitLaws:
     # any current that the voltages rule out.
     nudge = sparse.csr_array((np.full(count, 1e-14 + 1e-14j), (np.arange(count), loops.chord)), rows.shape)
     factors = splu(sparse.vstack([leaving[children], rows + nudge], format="csc"))
-    return _CircuitLaws(children, loops.chord, rows, loops.mismatch / scale, factors)
+    return _CircuitLaws(children, loops.chord, rows, loop_mismatches(network) / scale, factors)
 
 
 def _jumper_end_currents(network: Network, voltage: Array, series: Array) -> Array:
@@ -145,6 +145,11 @@ def _jumper_end_currents(network: Network, voltage: Array, series: Array) -> Arr
 def flows(network: Network, point: Point) -> Array:
     """The complex power into each branch end."""
     return point.voltage[network.ends.bus] * currents(network, point).conj()
+
+
+def turned_angles(buses: Buses, va: Array) -> Array:
+    """These angles, with each island turned so that its root is at its own angle. That changes nothing in it."""
+    return va + (buses.angle - va)[buses.roots[buses.island]]
 
 
 def pair_angles(network: Network, point: Point) -> Array:

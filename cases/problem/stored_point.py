@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from cases.errors import CaseError
-from cases.problem.network import Network
-from cases.problem.point import Point
+from cases.problem.point import Point, turned_angles
 from cases.tables.case import Case
 from cases.tables.columns import Bus, DcLine, Gen
+from cases.trusted.problem.network import Network
 
 
 def stored_point(network: Network, case: Case, solved: Case) -> Point:
@@ -32,7 +32,7 @@ def stored_point(network: Network, case: Case, solved: Case) -> Point:
     u = np.concatenate([*active, gen[:, Gen.QG], dcline[:, DcLine.QF], dcline[:, DcLine.QT]])
     if not all((abs(part) < 1e12).all() for part in (u, bus[:, [Bus.VM, Bus.VA]])):
         raise CaseError(f"{solved.source}: a stored voltage or output is NaN, infinite or too large")
-    va = buses.turned(np.radians(bus[:, Bus.VA]))
+    va = turned_angles(buses, np.radians(bus[:, Bus.VA]))
     return Point(bus[:, Bus.VM].copy(), va, u / network.base_mva)
 
 

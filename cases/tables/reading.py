@@ -6,13 +6,12 @@ from typing import Any
 from cases.errors import InputError
 from cases.tables.case import Case
 from cases.tables.defaults import OBJECTIVE
+from cases.trusted.problem.tables import MARGINS, OBJECTIVES, RATE_KINDS
 
-OBJECTIVES = ("cost", "loss", "shed")
-MARGINS = ("load", "ratings", "voltage")
 _CHOICES = {
     "objective": (*OBJECTIVES, *MARGINS),
     "convention": (None, "matpower", "pglib"),
-    "flow_limit": (None, "apparent", "current", "active", "mixed"),
+    "flow_limit": (None, *RATE_KINDS, "mixed"),
     "dclines": (None, False, True),
 }
 

@@ -7,9 +7,7 @@ import numpy as np
 
 from cases.arrays import Array
 from cases.errors import CaseError
-
-# Beyond this, products of a few values overflow or lose every digit.
-LARGEST = 1e30
+from cases.trusted.problem.tables import LARGEST
 
 
 class Table:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from cases.arrays import Array
-from cases.rounding import is_fixed
+from cases.trusted.basics import is_fixed
 from relaxations.algebra.affine import Affine
 
 

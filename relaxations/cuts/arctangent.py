@@ -3,7 +3,7 @@
 import numpy as np
 
 from cases.arrays import Array
-from cases.rounding import is_fixed
+from cases.trusted.basics import is_fixed
 from relaxations.algebra.intervals import Interval
 from relaxations.algebra.rows import Rows, nonnegative
 from relaxations.lifting.angles import angle_variables

@@ -9,7 +9,7 @@ from cases.arrays import Array, sum_by
 from cases.errors import InputError
 from cases.graph.cliques import neighbours
 from cases.graph.passive import admittance_matrix, admittance_sizes
-from cases.problem.network import Network
+from cases.trusted.problem.network import Network
 from relaxations.algebra.affine import Affine
 from relaxations.algebra.intervals import Interval
 from relaxations.algebra.rows import Cone, Rows, summed

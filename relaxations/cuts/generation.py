@@ -3,7 +3,7 @@
 import numpy as np
 
 from cases.arrays import Array
-from cases.problem.network import Network
+from cases.trusted.problem.network import Network
 from relaxations.algebra.rows import Rows
 from relaxations.cuts.flow_rlt import product_rows
 from relaxations.lifting.box import Box

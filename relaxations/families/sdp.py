@@ -8,7 +8,7 @@ import numpy as np
 
 from cases.errors import InputError
 from cases.graph.cliques import chordal_cliques
-from cases.problem.network import Network
+from cases.trusted.problem.network import Network
 from relaxations.algebra.rows import Rows
 from relaxations.lifting.box import Box
 from relaxations.lifting.gram import gram_rows

@@ -7,8 +7,8 @@ import numpy as np
 
 from cases.arrays import Array
 from cases.graph.cliques import chordal_cliques
-from cases.problem.network import Network
 from cases.problem.point import Point
+from cases.trusted.problem.network import Network
 from relaxations.algebra.affine import Affine
 from relaxations.algebra.intervals import symmetric
 from relaxations.algebra.rows import Rows, semidefinite

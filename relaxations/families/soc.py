@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cases.problem.network import Network
+from cases.trusted.problem.network import Network
 from relaxations.families.sdp import OnGroups
 
 

@@ -1,10 +1,12 @@
 """The relaxations that keep the voltages themselves (Bingane, Anjos and Le Digabel, 2018)."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cases.arrays import Array
-from cases.problem.network import Network
 from cases.problem.point import Point
+from cases.trusted.problem.network import Network
 from relaxations.algebra.affine import Affine
 from relaxations.algebra.intervals import symmetric
 from relaxations.algebra.rows import Rows, nonnegative, semidefinite, zero
@@ -65,7 +67,8 @@ def _pair_cones(space: Space) -> Rows:
     pairs = space.network.pairs
     v, k, r, w = _voltages(space), difference_scale(pairs.admittance), space.turns, space.w[pairs.j]
     diagonal = [k**2 * space.distance, w, Affine.constant(1.0, len(pairs))]
-    return semidefinite("tcr", diagonal, [k * (space.W - r * w), k * (v[pairs.i] - r * v[pairs.j]), v[pairs.j]])
+    above = [k * (space.W - r * w), k * (v[pairs.i] - r * v[pairs.j]), v[pairs.j]]
+    return replace(semidefinite("tcr", diagonal, above), notes={"scale": k})
 
 
 def _island_cone(space: Space, island: list[int]) -> Rows:

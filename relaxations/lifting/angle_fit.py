@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from cases.arrays import Array, sum_by
-from cases.problem.network import Network
+from cases.trusted.problem.network import Network
 from relaxations.algebra.intervals import TURN
 
 

@@ -7,9 +7,9 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from cases.arrays import Array, Frozen
-from cases.problem.jumpers import jumper_reach
-from cases.problem.network import Network
 from cases.problem.point import Point, flows, pair_angles
+from cases.trusted.problem.jumper_ranges import jumper_reach
+from cases.trusted.problem.network import Network
 from relaxations.algebra.intervals import Interval, joined
 
 PARTS = ("vm", "angle", "p", "q", "u")

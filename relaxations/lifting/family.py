@@ -5,7 +5,7 @@ Each ability is a protocol, so a user's class has it by having its members, with
 
 from typing import Protocol, Self, runtime_checkable
 
-from cases.problem.network import Network
+from cases.trusted.problem.network import Network
 from relaxations.algebra.affine import Affine
 from relaxations.algebra.rows import Rows
 from relaxations.lifting.box import Box

@@ -1,7 +1,10 @@
 """Ohm's law for jumpers, in the branch flow form of Baran and Wu (1989), which never divides by the impedance."""
 
+import numpy as np
+
 from cases.arrays import sum_by
 from cases.problem.jumpers import jumper_loops
+from cases.trusted.problem.loops import Loops
 from relaxations.algebra.rows import Cone, Rows, semidefinite, summed, zero
 from relaxations.lifting.space import Space
 
@@ -27,6 +30,12 @@ def jumper_rows(space: Space) -> list[Rows]:
     ]
 
 
+def _plain_ones(loops: Loops) -> Loops:
+    steps = loops.plain[loops.loop]
+    loop = (np.cumsum(loops.plain) - 1)[loops.loop[steps]]
+    return Loops(loops.chord[loops.plain], loops.plain[loops.plain], loop, loops.place[steps], loops.sign[steps])
+
+
 def _loop_rows(space: Space) -> list[Rows]:
     """How the jumpers of a loop with no transformer share a current. The rows above say that only in their last digits.
 
@@ -34,9 +43,9 @@ def _loop_rows(space: Space) -> list[Rows]:
     +-conj(z) S is at most (sum |z| |I|)^2 in size, and by Cauchy and Schwarz, at most (sum |z|) (sum |z| l).
     """
     branches, loops = space.network.branches, jumper_loops(space.network)
-    loops, (power, current) = loops.where(loops.plain), space.jumper_variables
-    if not len(loops.chord):
+    if not loops.plain.any():
         return []
+    loops, (power, current) = _plain_ones(loops), space.jumper_variables
     k, chord = branches.jumpers[loops.place], branches.jumpers[loops.chord]
     z = branches.impedance[k]
     drop = power[loops.place] * (loops.sign * z.conj())

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cases.arrays import Array
-from cases.problem.network import Margin
+from cases.trusted.problem.network import Margin
 from relaxations.algebra.affine import Affine
 from relaxations.algebra.rows import Rows, nonnegative, second_order
 from relaxations.lifting.box import Box

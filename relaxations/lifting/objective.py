@@ -4,9 +4,9 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from cases.arrays import Array
-from cases.problem.costs import Costs
-from cases.problem.network import Network
-from cases.rounding import is_fixed
+from cases.problem.cost_values import piecewise_costs, polynomial_costs
+from cases.trusted.basics import is_fixed
+from cases.trusted.problem.network import Costs, Network
 from relaxations.algebra.affine import Affine
 from relaxations.algebra.intervals import Interval
 from relaxations.algebra.program import Objective
@@ -134,7 +134,7 @@ def _piecewise(space: Space) -> tuple[Affine, Array]:
     return space.variables(
         "piecewise cost",
         lambda box: _piecewise_ranges(costs, box.u) * (1 / unit),
-        lambda point: costs.envelopes(point.u) / unit,
+        lambda point: piecewise_costs(costs, point.u) / unit,
     ), unit
 
 
@@ -145,5 +145,5 @@ def curved_costs(space: Space) -> tuple[Affine, Array]:
     return space.variables(
         "curved cost",
         lambda box: _curved_ranges(costs, box.u) * (1 / unit),
-        lambda point: costs.polynomials(point.u)[costs.curved] / unit,
+        lambda point: polynomial_costs(costs, point.u)[costs.curved] / unit,
     ), unit

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cases.arrays import Array
-from cases.rounding import is_fixed
+from cases.trusted.basics import is_fixed
 from relaxations.algebra.affine import Affine
 from relaxations.algebra.intervals import TURN, Interval
 from relaxations.algebra.rows import Cone, Rows, between, nonnegative, second_order, summed, zero

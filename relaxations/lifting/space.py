@@ -8,8 +8,8 @@ import numpy as np
 
 from cases.arrays import Array
 from cases.graph.passive import is_passive
-from cases.problem.network import Network
 from cases.problem.point import Point, jumper_currents
+from cases.trusted.problem.network import Network
 from relaxations.algebra.affine import Affine
 from relaxations.algebra.intervals import Interval, joined, symmetric
 from relaxations.lifting.box import Box, initial_box, largest_power

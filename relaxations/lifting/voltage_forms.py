@@ -11,7 +11,7 @@ from scipy import sparse
 
 from cases.arrays import Array
 from cases.graph.passive import admittance_matrix, admittance_sizes
-from cases.problem.network import Network
+from cases.trusted.problem.network import Network
 from relaxations.algebra.affine import ROUNDING
 from relaxations.algebra.forms import Forms
 from relaxations.lifting.angle_fit import AngleFit

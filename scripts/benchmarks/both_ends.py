@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 import bnb
-from bounding.checker.records import MAGIC, Reader
 from bounding.local.inner_box import inner_box
 from bounding.stop import Stop
 from cases.problem.build import build_network
 from cases.problem.point import Point
+from cases.trusted.records import MAGIC, Reader
 from scripts.benchmarks.ledger import Ledger
 from scripts.benchmarks.measure import print_header, print_row
 

@@ -10,7 +10,7 @@ from typing import Any
 import bnb
 from cases.problem.edited import at_margin
 from cases.tables.columns import Bus
-from cases.tables.reading import MARGINS
+from cases.trusted.problem.tables import MARGINS
 from scripts.benchmarks.ledger import Ledger
 from scripts.benchmarks.measure import known_figures, percent, print_header, print_row
 

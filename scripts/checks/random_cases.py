@@ -6,11 +6,11 @@ import numpy as np
 
 from cases.arrays import Array, sum_by
 from cases.problem.build import build_network
-from cases.problem.network import Network
 from cases.problem.point import Point, currents, flows
 from cases.tables.case import Case, case_from_fields
 from cases.tables.columns import Branch, Bus, Gen
 from cases.tables.reading import Reading
+from cases.trusted.problem.network import Network
 
 
 def random_case(seed: int) -> Case:

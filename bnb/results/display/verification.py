@@ -5,10 +5,27 @@ from typing import Any
 from bnb.results.display.words import MARGIN_WORDS, STATUS_WORDS, no_margin_words
 from bnb.results.formatting import bound_text, full_gap_text
 
+_LIMITED = {"apparent": "apparent power", "current": "current", "active": "active power"}
+
 
 def verification_lines(verdict: Any) -> dict[str, Any]:
     if not verdict.verified:
         return {"status": "rejected"}
+    return _problem_lines(verdict.problem) | _verdict_lines(verdict)
+
+
+def _problem_lines(problem: dict[str, Any]) -> dict[str, str]:
+    sizes = [f"{problem[part]:,} {part}" for part in ("buses", "generators", "branches")]
+    limits = " and ".join(_LIMITED[kind] for kind in problem["flow_limits"])
+    return {
+        "problem": ", ".join(sizes + [f"{problem['dclines']:,} DC lines"] * bool(problem["dclines"])),
+        "load": f"{problem['load_mw']:,.2f} MW, {problem['load_mvar']:,.2f} MVAr",
+        "objective": problem["objective"] + f", with ratings on {limits}" * bool(limits),
+        "digest": problem["sha256"],
+    }
+
+
+def _verdict_lines(verdict: Any) -> dict[str, str]:
     lines = {"status": f"verified: {STATUS_WORDS[verdict.status].partition(';')[0]}"}
     if verdict.status == "infeasible" and verdict.settings["objective"] in MARGIN_WORDS:
         lines["status"] = "verified: infeasible" + " up to a cap" * (verdict.sought_up_to is not None)

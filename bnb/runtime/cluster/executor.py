@@ -14,7 +14,7 @@ from bnb.search.tasks import BoxTask, Task
 from bounding.machine.limits import machine_cores, usable_cores
 from bounding.notices import notify
 from cases.errors import InputError
-from cases.problem.network import Network
+from cases.trusted.problem.network import Network
 
 if TYPE_CHECKING:
     from bnb.runtime.cluster.pool import Pool

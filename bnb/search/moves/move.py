@@ -12,7 +12,7 @@ from bnb.search.tasks import BoundTask, BoxTask
 from bnb.search.tasks.bounds import seconds_for_bound
 from bnb.search.tree import Node
 from bounding.conic.witness import Witness
-from cases.problem.network import Network
+from cases.trusted.problem.network import Network
 from relaxations.lifting.box import Box
 
 

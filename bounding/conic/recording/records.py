@@ -3,7 +3,7 @@
 import json
 import math
 import zlib
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,15 @@ def encoded(fields: Mapping[str, Any], arrays: Mapping[str, Array], packed: Coll
         stored[name] = _packed(plain) if name in packed else plain
     header = _header(fields, {name: form for name, (form, _) in stored.items()})
     return b"".join([len(header).to_bytes(4, "little"), header, *(data for _, data in stored.values())])
+
+
+def with_checksums(records: Iterable[bytes]) -> Iterator[bytes]:
+    """Each record, and then the CRC-32 of all the records so far."""
+    checksum = 0
+    for record in records:
+        checksum = zlib.crc32(record, checksum)
+        yield record
+        yield checksum.to_bytes(4, "little")
 
 
 def fields_of(record: bytes) -> dict[str, Any]:

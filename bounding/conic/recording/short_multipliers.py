@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from bounding.checker.definite import shortfall
-from bounding.checker.forms import Form
-from bounding.checker.ranges import Complex
 from bounding.conic.recording.steps import Push, row_factors
 from bounding.conic.safe import least_terms, rounding_error, safe_bound
 from bounding.conic.safe_forms import form_shortfall
 from cases.arrays import Array
+from cases.trusted.definite import shortfall
+from cases.trusted.intervals import Complex
+from cases.trusted.lower_bound.forms import Form
 from relaxations.algebra.program import Block, ConicProgram, Objective
 from relaxations.algebra.rows import Cone
 from relaxations.lifting.space import Space

@@ -11,10 +11,10 @@ from typing import Any, Self
 import numpy as np
 
 from bounding.backends.cones import into_dual
-from bounding.checker.rows import depends_on_box
 from bounding.conic.recording.records import encoded
 from cases.arrays import Array
 from cases.graph.cycles import Cycles
+from cases.trusted.lower_bound.rows import depends_on_box
 from relaxations.algebra.program import Block, ConicProgram
 from relaxations.algebra.rows import Cone
 from relaxations.cuts import bus_current

@@ -4,7 +4,7 @@ import numpy as np
 
 from cases.arrays import Array
 from cases.formats.matlab.limits import MatlabError
-from cases.rounding import EPS
+from cases.trusted.basics import EPS
 
 
 def rounded(a: Array) -> Array:

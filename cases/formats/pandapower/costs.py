@@ -15,9 +15,11 @@ from numpy.polynomial import polynomial
 from cases.arrays import Array
 from cases.errors import CaseError
 from cases.formats.pandapower.elements import CONTROLLABLE
-from cases.problem.costs import read_costs
+from cases.problem.cost_values import entry_costs
+from cases.problem.stating.costs import stated_costs
 from cases.tables.columns import Cost, CostModel
 from cases.tables.validate import Table
+from cases.trusted.problem.build import costs_of
 
 _CONSUMERS = ("load", "storage")
 _COEFFICIENTS = {
@@ -174,13 +176,14 @@ def _same_costs(ours: Array, theirs: Array) -> bool:
     if len(ours) != len(theirs):
         return False
     try:
-        both = [read_costs([(Table("", table), np.arange(len(table)), 1.0)], len(table)) for table in (ours, theirs)]
+        read = [stated_costs([(Table("", table), np.arange(len(table)), 1)]) for table in (ours, theirs)]
     except CaseError:
         return False
+    both = [costs_of(tables, 1.0, len(ours)) for tables in read]
     kinks = np.hstack([table[:, Cost.COST :: 2] for table in (ours, theirs)])
     kinks = np.sort(np.column_stack([kinks, kinks.min(axis=1) - 1, kinks.max(axis=1) + 1]), axis=1)
     for power in np.hstack([kinks, (kinks[:, 1:] + kinks[:, :-1]) / 2]).T:
-        mine, other = (costs.each(power) for costs in both)
+        mine, other = (entry_costs(costs, power) for costs in both)
         if not np.allclose(mine, other, rtol=1e-12, atol=1e-12):
             return False
     return True

@@ -18,9 +18,9 @@ from cases.formats.pandapower.elements import added_bus_limits, dc_lines, normal
 from cases.formats.pandapower.first_reading import first_misreadings
 from cases.formats.pandapower.labels import branch_labels, bus_ids, bus_labels, bus_rows, generator_labels
 from cases.formats.pandapower.loads import bus_loads
-from cases.rounding import rounded_up
 from cases.tables.case import SETTINGS, Case, case_from_fields, refuse_unsupported, with_loads_apart
 from cases.tables.columns import Branch, Bus, BusType, Gen
+from cases.trusted.basics import rounded_up
 
 
 def is_pandapower(data: Mapping[str, Any]) -> bool:

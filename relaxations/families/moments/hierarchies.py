@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from cases.errors import InputError
-from cases.problem.network import Network
+from cases.trusted.problem.network import Network
 from relaxations.algebra.rows import Rows
 from relaxations.families.moments.cones import dominance_rows, dominant, minors, whole
 from relaxations.families.moments.second_order import SecondOrder, neighbourhoods

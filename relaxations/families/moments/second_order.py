@@ -8,8 +8,8 @@ import numpy as np
 
 from cases.arrays import Array
 from cases.graph.cycles import pair_graph
-from cases.problem.network import Network
-from cases.rounding import is_fixed
+from cases.trusted.basics import is_fixed
+from cases.trusted.problem.network import Network
 from relaxations.algebra.affine import ROUNDING, Affine
 from relaxations.algebra.rows import Rows, nonnegative, zero
 from relaxations.families.moments.cones import Holder, places

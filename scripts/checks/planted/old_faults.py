@@ -9,15 +9,16 @@ from unittest import mock
 
 import numpy as np
 
-from bounding.checker.rows import _KINDS, Deriver, Rows
-from bounding.checker.variables import Term
 from cases.arrays import Array
 from cases.problem.edited import own_point
-from cases.problem.jumpers import _injected_currents, jumper_loops
-from cases.problem.network import Network
+from cases.problem.jumpers import jumper_loops
 from cases.problem.point import Point, jumper_currents
-from cases.problem.ranges.injections import finite_ranges
-from cases.problem.ranges.margins import Highest, highest_load_factor, is_unbounded
+from cases.trusted.lower_bound.rows import _KINDS, Deriver, Rows
+from cases.trusted.lower_bound.variables import Term
+from cases.trusted.problem.injection_ranges import finite_ranges
+from cases.trusted.problem.jumper_ranges import _injected_currents
+from cases.trusted.problem.margin_ranges import Highest, highest_load_factor, is_unbounded
+from cases.trusted.problem.network import Network
 from scripts.checks.planted.problems import faults
 
 
@@ -54,7 +55,7 @@ def _chords_by_their_voltages(network: Network, point: Point) -> Array:
 def _links_widened_at_the_root(deriver: Deriver, k: Array) -> Rows:
     links, u = deriver.network.links, deriver.x.u
     terms: list[Term] = [(u[links.first[k]], -links.a[k]), (u[links.second[k]], -links.b[k])]
-    return Rows(deriver.grid.link_limits(deriver.box)[k], terms, links.equal[k])
+    return Rows(deriver.grid.link_limits_at(deriver.box[deriver.grid.u].largest)[k], terms, links.equal[k])
 
 
 def _island_left_unturned(network: Network, own: Network, point: Point) -> Point:
@@ -62,14 +63,16 @@ def _island_left_unturned(network: Network, own: Network, point: Point) -> Point
 
 
 OLD_FAULTS = {
-    "a margin cut to 0": OldFault("cases.problem.build.finite_ranges", _margin_as_any_injection, 10),
-    "no current at zero voltage": OldFault("cases.problem.jumpers._injected_currents", _no_current_without_power, 61),
-    "an unstated cap": OldFault("cases.problem.stand_ins.highest_load_factor", _load_factors_up_to_1000, 1491),
+    "a margin cut to 0": OldFault("cases.trusted.problem.build.finite_ranges", _margin_as_any_injection, 10),
+    "no current at zero voltage": OldFault(
+        "cases.trusted.problem.jumper_ranges._injected_currents", _no_current_without_power, 61
+    ),
+    "an unstated cap": OldFault("cases.trusted.problem.stand_ins.highest_load_factor", _load_factors_up_to_1000, 1491),
     "any share in a loop": OldFault("cases.problem.point.jumper_currents", _chords_by_their_voltages, 14),
     "a moved reference": OldFault("bnb.results.margins.own_point", _island_left_unturned, 542),
-    "no rows for loops of couplers": OldFault("bounding.checker.upper_bound.power_flow._COUPLER_IMPEDANCE", 0, 38),
+    "no rows for loops of couplers": OldFault("cases.trusted.upper_bound.power_flow._COUPLER_IMPEDANCE", 0, 38),
     "links widened at the root": OldFault(
-        "bounding.checker.rows._KINDS", _KINDS | {"link": ("link", _links_widened_at_the_root, False)}, 1989
+        "cases.trusted.lower_bound.rows._KINDS", _KINDS | {"link": ("link", _links_widened_at_the_root, False)}, 1989
     ),
 }
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import bnb
+from cases.problem.cost_values import total_cost
 from cases.problem.feasibility import is_feasible, largest_violation
 from cases.problem.point import Point
 from cases.problem.stored_point import stored_point
@@ -54,7 +55,7 @@ def test_huge_outputs_that_cancel_cannot_hide_a_load():
     assert is_feasible(network, Point(vm, va, u.copy()))
     u[:2] = 2.0**70, -(2.0**70)
     assert largest_violation(network, Point(vm, va, u)) > 1
-    assert network.costs.total(u) == pytest.approx(network.costs.total(np.append([0, 0], u[2:])))
+    assert total_cost(network.costs, u) == pytest.approx(total_cost(network.costs, np.append([0, 0], u[2:])))
 
 
 def with_jumpers(reactance, buses=1, rating=0):

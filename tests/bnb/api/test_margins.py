@@ -8,11 +8,13 @@ import bnb
 from bnb.search.settings import make_settings
 from bnb.search.tasks import LocalTask
 from cases.problem.build import build_network
+from cases.problem.cost_values import total_cost
 from cases.problem.edited import at_margin, with_stand_ins
 from cases.problem.feasibility import is_feasible, limited_flows
 from cases.problem.point import Point
 from cases.tables.columns import Bus
-from cases.tables.reading import MARGINS, Reading
+from cases.tables.reading import Reading
+from cases.trusted.problem.tables import MARGINS
 from relaxations.model import Model
 from scripts.checks.random_cases import planted_case
 from tests.support import boxes_around, broken_rows, five_bus_fields
@@ -110,7 +112,7 @@ def test_a_planted_point_is_within_the_proven_bound(seed, kind, tmp_path):
     case, network, point = planted_with_stand_ins(seed, of, flow_limit)
     options = {"flow_limit": network.flow_limit, "node_limit": 2, "tightening": "root", "proof": proof}
     result = bnb.solve(case, objective=of, **options) if of == "shed" else bnb.margin(case, of, **options)
-    verdict, cost = bnb.verify(case, proof), network.costs.total(point.u)
+    verdict, cost = bnb.verify(case, proof), total_cost(network.costs, point.u)
     assert (verdict.verified, result.contradictions, bnb.check(result).feasible) == (True, [], True)
     for bounds in (result, verdict):
         assert (-bounds.upper_bound if of == "load" else bounds.lower_bound) <= cost + 1e-7

@@ -7,27 +7,27 @@ import numpy as np
 import pytest
 
 from bnb.search.settings import make_settings
-from bounding.checker.grid import Grid
-from bounding.checker.multipliers import Lagrangian, Linear
-from bounding.checker.net_currents import NetCurrents
-from bounding.checker.records import Record
-from bounding.checker.rows import Deriver
-from bounding.checker.variables import Variables
 from bounding.conic.recording.steps import bound_step
 from cases.errors import CaseError
 from cases.problem.build import build_network
 from cases.problem.edited import with_stand_ins
 from cases.problem.feasibility import is_feasible
 from cases.problem.jumpers import jumper_loops
-from cases.problem.point import Point, jumper_currents
+from cases.problem.point import Point, jumper_currents, turned_angles
 from cases.problem.stored_point import stored_point
 from cases.tables.case import case_from_fields
 from cases.tables.reading import Reading
+from cases.trusted.grid import Grid
+from cases.trusted.lower_bound.multipliers import Lagrangian, Linear
+from cases.trusted.lower_bound.net_currents import NetCurrents
+from cases.trusted.lower_bound.rows import Deriver
+from cases.trusted.lower_bound.variables import Variables
+from cases.trusted.records import Record
 from relaxations.lifting.box import coordinates, initial_box
 from relaxations.model import Model
+from scripts.checks.forged.editing import records_of
 from scripts.checks.planted.old_faults import OLD_FAULTS, faults_of_seed
 from scripts.checks.planted.problems import PROBLEMS, planted_problem
-from tests.bounding.checker.forging import records_of
 from tests.small_cases import branch, bus, case, gen
 from tests.support import boxes_around, broken_rows, case_of
 
@@ -47,7 +47,7 @@ def planted_in_its_problem(seed):
     given = (network.buses.load[: len(own.vm)] - plain.buses.load)[network.injections.bus[added]]
     u[added], u[len(network.injections) + added] = given.real, given.imag
     if network.margin is None:
-        return network, Point(own.vm, network.buses.turned(own.va), u)
+        return network, Point(own.vm, turned_angles(network.buses, own.va), u)
     # A margin beyond what can bind is as good as the highest.
     t = (
         min(problem.value, network.injections.upper[network.margin.entry])
@@ -55,7 +55,7 @@ def planted_in_its_problem(seed):
         else problem.value
     )
     u[[network.margin.entry, network.margin.entry + 1]] = t, -t
-    return network, Point(np.append(own.vm, 1), network.buses.turned(np.append(own.va, 0)), u)
+    return network, Point(np.append(own.vm, 1), turned_angles(network.buses, np.append(own.va, 0)), u)
 
 
 @pytest.mark.parametrize("kind", range(len(PROBLEMS)), ids=PROBLEMS)

@@ -9,10 +9,10 @@ import bnb
 from cases.problem.build import build_network
 from cases.problem.feasibility import is_feasible
 from cases.problem.point import Point
-from cases.problem.ranges.margins import ENDLESS_LOAD_FACTORS
 from cases.tables.case import with_loads_apart
 from cases.tables.columns import Branch, Bus, Gen
 from cases.tables.reading import Reading
+from cases.trusted.problem.margin_ranges import ENDLESS_LOAD_FACTORS
 from tests import small_cases
 from tests.small_cases import branch, bus, case, five_bus_with, gen
 from tests.support import SAMPLES, SHARED, needs_shared, shared_rows
@@ -166,7 +166,7 @@ def test_a_proof_on_short_branches_has_room_for_the_checkers_errors(shift, tmp_p
     fields["branch"][:, Branch.SHIFT] = shift
     fields["branch"][0, Branch.BR_B] = 0.17
     bnb.margin(fields, "ratings", flow_limit="current", node_limit=1, proof=tmp_path / "proof")
-    monkeypatch.setattr("bounding.checker.ranges.TRIG", 4e-15)
+    monkeypatch.setattr("cases.trusted.intervals.TRIG", 4e-15)
     assert bnb.verify(fields, tmp_path / "proof").verified
 
 

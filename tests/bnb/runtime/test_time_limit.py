@@ -9,6 +9,7 @@ import pytest
 import bnb
 from bounding.backends.native.backend import Native
 from bounding.conic.one_price import balance_program, price_bound
+from cases.problem.cost_values import total_cost
 from relaxations.lifting.space import Space
 from tests.support import FIVE_BUS_COST, boxes_around, planted
 
@@ -45,7 +46,7 @@ def test_one_price_bounds_the_cost_of_feasible_points():
         network, point = planted(seed)
         for box in boxes_around(network, point, seed):
             lower = price_bound(balance_program(Space(network), box)).lower
-            assert -1e12 < lower <= network.costs.total(point.u), seed
+            assert -1e12 < lower <= total_cost(network.costs, point.u), seed
 
 
 @pytest.mark.parametrize("command", [bnb.solve, bnb.bound])

@@ -12,6 +12,7 @@ import bnb
 from bnb.search.loop import Search
 from bnb.search.scheduling.aims import Aims
 from bnb.storage.journal import Journal
+from cases.problem.cost_values import total_cost
 from scripts.checks.random_cases import planted_case
 from tests.support import FIVE_BUS_COST, SAMPLES
 
@@ -74,7 +75,7 @@ def test_no_stage_passes_a_planted_point(stages, tmp_path, seed):
     case, reading, network, point = planted_case(seed)
     options = {"relaxation": "soc", "gap": 1e-3, "node_limit": 3, "proof": tmp_path / "proof"}
     result = bnb.solve(case, flow_limit=reading.flow_limit, **options)
-    assert result.lower_bound <= network.costs.total(point.u)
+    assert result.lower_bound <= total_cost(network.costs, point.u)
     assert_proved(case, result, tmp_path / "proof")
 
 

@@ -16,6 +16,7 @@ from bnb.search.subtrees import SubtreeTask
 from bnb.search.tasks import BoundTask, LocalTask, TightenTask
 from bnb.search.time_sheet import TimeSheet
 from bnb.storage.journal import Branch
+from cases.problem.cost_values import total_cost
 from scripts.checks.random_cases import planted_case
 from tests.support import THREE_BUS_COST
 
@@ -120,7 +121,7 @@ def test_no_bound_passes_a_planted_point(shuffled, tmp_path, seed):
     options = {"relaxation": "soc", "gap": 1e-3, "proof": tmp_path / "proof"}
     result = bnb.solve(case, flow_limit=reading.flow_limit, **options)
     assert result.status != "infeasible"
-    assert result.lower_bound <= network.costs.total(point.u)
+    assert result.lower_bound <= total_cost(network.costs, point.u)
     assert_proved(case, result, tmp_path / "proof")
 
 

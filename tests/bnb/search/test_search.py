@@ -14,6 +14,7 @@ from bnb.search.tasks import BoundTask
 from bnb.search.workspace import Workspace
 from bounding.stop import Stop
 from cases.problem.build import build_network
+from cases.problem.cost_values import total_cost
 from cases.tables.columns import Branch, Bus
 from scripts.checks.cross_check import cross_check
 from scripts.checks.random_cases import planted_case
@@ -66,7 +67,7 @@ def test_no_bound_passes_a_planted_point(seed):
     case, reading, network, point = planted_case(seed)
     result = bnb.solve(case, flow_limit=reading.flow_limit, tightening="off", node_limit=15)
     assert result.status != "infeasible"
-    assert result.lower_bound <= network.costs.total(point.u)
+    assert result.lower_bound <= total_cost(network.costs, point.u)
 
 
 def test_a_bound_that_stops_short_of_the_time_limit_elsewhere_ends_the_search_and_counts():

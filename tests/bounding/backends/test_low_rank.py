@@ -16,6 +16,7 @@ from bounding.conic.safe import box_bound, safe_bound
 from bounding.stop import Stop
 from cases.errors import InputError
 from cases.problem.build import build_network
+from cases.problem.cost_values import total_cost
 from relaxations.algebra.program import Objective
 from relaxations.lifting.voltage_forms import voltage_basis
 from relaxations.model import Model
@@ -64,7 +65,7 @@ def test_a_planted_point_survives_a_solve_that_is_cut_short_or_has_too_few_colum
     useful = 0
     for seed in range(24):
         network, point = planted(seed)
-        model, cost = Model(network, FULL, CUTS), network.costs.total(point.u)
+        model, cost = Model(network, FULL, CUTS), total_cost(network.costs, point.u)
         for box in boxes_around(network, point, seed, 3):
             program = model.program(box)
             lower = safe_bound(program, program.cost, answer_to(program, cost if seed % 2 else np.inf).z)
@@ -76,7 +77,7 @@ def test_a_planted_point_survives_a_solve_that_is_cut_short_or_has_too_few_colum
 def test_disturbed_multipliers_give_no_wrong_bound():
     for seed in range(24):
         (network, point), random = planted(seed), np.random.default_rng(seed)
-        model, cost = Model(network, FULL, CUTS), network.costs.total(point.u)
+        model, cost = Model(network, FULL, CUTS), total_cost(network.costs, point.u)
         program = model.program(list(boxes_around(network, point, seed))[-1])
         z = answer_to(program, cost).z
         for size in 10.0 ** np.arange(-14, 1, 2):

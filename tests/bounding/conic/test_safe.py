@@ -9,6 +9,7 @@ from bounding.backends.registry import BACKENDS
 from bounding.conic.lower_bound import lower_bound
 from bounding.conic.safe import proves_empty, safe_bound
 from bounding.stop import Stop
+from cases.problem.cost_values import total_cost
 from cases.tables.columns import Bus
 from relaxations.algebra.rows import Cone
 from relaxations.model import Model
@@ -25,7 +26,7 @@ def program_of(network, relaxation="sdp", cuts=()):
 def test_no_multipliers_bound_a_feasible_point_from_above(seed):
     network, point = planted(seed)
     model = Model(network, RELAXATIONS[("soc", "tcr", "sdp")[seed % 3]], list(CUTS.values()))
-    random, cost = np.random.default_rng(seed), network.costs.total(point.u)
+    random, cost = np.random.default_rng(seed), total_cost(network.costs, point.u)
     for box in boxes_around(network, point, seed):
         program = model.program(box)
         z = BACKENDS["clarabel"]().prepare(program, Effort(), Stop())(program.cost.q, Goal()).z

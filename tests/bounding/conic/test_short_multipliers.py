@@ -7,11 +7,12 @@ import pytest
 from mpmath import mp
 
 import bnb
-from bounding.checker.forms import Form
-from bounding.checker.ranges import Complex
-from bounding.checker.records import Reader, Rejected
 from bounding.conic.recording.records import Packer, encoded
-from tests.bounding.checker.forging import bytes_of, records_of
+from cases.trusted.basics import Rejected
+from cases.trusted.intervals import Complex
+from cases.trusted.lower_bound.forms import Form
+from cases.trusted.records import Reader
+from scripts.checks.forged.editing import bytes_of, records_of
 from tests.support import SAMPLES
 
 CASE = "pglib_opf_case24_ieee_rts__sad"

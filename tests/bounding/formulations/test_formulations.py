@@ -11,6 +11,7 @@ from bounding.formulations.solver import FormulationSolver
 from bounding.local.casadi_model import PolarSolver
 from bounding.local.starts import numbered_start
 from bounding.stop import Stop
+from cases.problem.cost_values import total_cost
 from cases.problem.feasibility import is_feasible
 from cases.problem.point import Prices
 from cases.tables.columns import Branch
@@ -77,7 +78,7 @@ def test_jabrs_equality_is_exact_on_a_tree_and_not_on_a_cycle():
     point = FormulationSolver(network, JabrAlone(), Stop()).solve(numbered_start(network, AngleFit(network), 0))
     assert point.prices
     assert not is_feasible(network, point)
-    assert network.costs.total(point.u) < 0.9 * FIVE_BUS_COST
+    assert total_cost(network.costs, point.u) < 0.9 * FIVE_BUS_COST
 
 
 def test_dc_is_no_bound(command):

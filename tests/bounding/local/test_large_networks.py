@@ -9,6 +9,7 @@ from bounding.local.branch_functions import BATCH, batched_branch_functions, bra
 from bounding.local.casadi_model import PolarSolver
 from bounding.notices import collecting_notices
 from bounding.stop import Stop
+from cases.problem.cost_values import total_cost
 from cases.problem.feasibility import is_feasible
 from tests.support import planted
 
@@ -35,7 +36,7 @@ def test_our_factorisation_finds_the_optima_that_mumps_does_on_awkward_networks(
         if expected.prices:
             unaided += not notices
             assert is_feasible(network, found)
-            assert network.costs.total(found.u) == pytest.approx(network.costs.total(expected.u), rel=1e-6)
+            assert total_cost(network.costs, found.u) == pytest.approx(total_cost(network.costs, expected.u), rel=1e-6)
     assert unaided >= 18
 
 

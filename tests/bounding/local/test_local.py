@@ -8,6 +8,7 @@ from bounding.formulations.solver import FormulationSolver
 from bounding.local.casadi_model import PolarSolver
 from bounding.local.starts import numbered_start
 from bounding.stop import Stop
+from cases.problem.cost_values import total_cost
 from cases.problem.feasibility import is_feasible
 from cases.problem.point import Prices, pair_angles
 from cases.tables.columns import Branch, Bus
@@ -29,7 +30,7 @@ def test_the_direct_polar_model_equals_the_pyomo_one():
             compared += 1
             assert is_feasible(network, direct)
             assert is_feasible(network, pyomo)
-            assert network.costs.total(direct.u) == pytest.approx(network.costs.total(pyomo.u), rel=1e-6)
+            assert total_cost(network.costs, direct.u) == pytest.approx(total_cost(network.costs, pyomo.u), rel=1e-6)
     assert compared >= 18
 
 
@@ -54,7 +55,7 @@ def test_a_price_is_the_slope_of_the_cost(table, row, column, price):
     before = optimum(network)
     data[table][row, column] += 0.01
     after = optimum(network_of(data))
-    slope = (network.costs.total(after.u) - network.costs.total(before.u)) / 1e-4
+    slope = (total_cost(network.costs, after.u) - total_cost(network.costs, before.u)) / 1e-4
     assert price(before.prices) == pytest.approx(slope, rel=2e-3)
 
 

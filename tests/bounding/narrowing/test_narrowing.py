@@ -9,6 +9,7 @@ from bounding.narrowing.selection import both_ends
 from bounding.narrowing.tightening import Guide, tighten
 from bounding.stop import Stop
 from cases.graph.cycles import angle_cycles
+from cases.problem.cost_values import total_cost
 from cases.tables.columns import Branch
 from relaxations.lifting.box import PARTS, coordinates, initial_box
 from relaxations.model import Model
@@ -50,7 +51,7 @@ def test_angles_may_wind_around_a_cycle_only_if_a_branch_of_it_has_no_limit(limi
 def test_tightening_keeps_a_feasible_point_at_the_cutoff(seed, solver):
     network, point = planted(seed)
     model = Model(network, RELAXATIONS[("soc", "tcr", "sdp")[seed % 3]], list(CUTS.values()))
-    random, cost = np.random.default_rng(seed), network.costs.total(point.u)
+    random, cost = np.random.default_rng(seed), total_cost(network.costs, point.u)
     for box, cutoff in zip(boxes_around(network, point, seed, 3), (cost, np.inf, cost), strict=True):
         parts = [getattr(box.layout, part) for part in (*PARTS, "angle")]
         entries = [int(random.integers(part.start, part.stop)) for part in parts]

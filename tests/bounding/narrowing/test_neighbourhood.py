@@ -8,8 +8,6 @@ import pytest
 import bnb
 from bnb.search.settings import make_settings
 from bounding.backends.native.backend import Native
-from bounding.checker.records import MAGIC, Reader, Rejected
-from bounding.checker.replay import Replay
 from bounding.conic.lower_bound import lower_bound
 from bounding.conic.recording.records import encoded
 from bounding.conic.recording.steps import bound_step
@@ -19,12 +17,16 @@ from bounding.narrowing.tightening import Guide, tighten
 from bounding.stop import Stop
 from cases.graph.cliques import neighbours
 from cases.problem.build import build_network
+from cases.problem.cost_values import total_cost
+from cases.trusted.basics import Rejected
+from cases.trusted.lower_bound.replay import Replay
+from cases.trusted.records import MAGIC, Reader
 from relaxations.algebra.affine import Affine
 from relaxations.families.low_rank import LowRankSemidefinite
 from relaxations.lifting.box import PARTS, coordinates
 from relaxations.lifting.voltage_forms import voltage_basis
 from relaxations.model import Model
-from tests.bounding.checker.forging import records_of
+from scripts.checks.forged.editing import records_of
 from tests.support import boxes_around, holds, in_basis, planted
 
 
@@ -41,7 +43,7 @@ def model_of(network, seed):
 def tightened(seed, box):
     """The box after tightening one entry of each part, with a cutoff at the planted point, and the proof's steps."""
     network, point = planted(seed)
-    model, random, cost = model_of(network, seed), np.random.default_rng(seed), network.costs.total(point.u)
+    model, random, cost = model_of(network, seed), np.random.default_rng(seed), total_cost(network.costs, point.u)
     program = model.program(box)
     found = lower_bound(program, Native(), Stop())
     held, steps = HeldProgram(model.space, program, found.z), [bound_step(model, box, program, found.z, found.lower)]
@@ -85,7 +87,7 @@ def test_the_held_cost_is_under_the_true_one_for_any_multipliers():
             buses = np.unique(voltage_basis(model.space).matrix[nearest_buses(neighbours(network), centre, 1)].indices)
             x = np.append(model.lift(point, box)[near.columns], 0)
             x[-1] = near.program.forms.at(in_basis(model.space, point)[buses], len(x))[-1]
-            cost, found = network.costs.total(point.u), near.program.cost.at(x)
+            cost, found = total_cost(network.costs, point.u), near.program.cost.at(x)
             assert found <= cost + 1e-9 * abs(cost), seed
             held += len(near.columns) < len(program.lo) and found > -np.inf
     assert held > 30

@@ -16,8 +16,8 @@ from cases.graph.passive import admittance_matrix, is_passive, reduced_cliques
 from cases.problem.build import build_network
 from relaxations.model import Model
 from relaxations.registry import CUTS, RELAXATIONS
+from scripts.checks.forged.editing import bytes_of, records_of
 from tests.bnb.api.test_model_features import FEATURES
-from tests.bounding.checker.forging import bytes_of, records_of
 from tests.support import boxes_around, broken_rows, with_a_passive_bus
 
 CONGESTED = "pglib_opf_case118_ieee__api"

@@ -7,6 +7,7 @@ import pytest
 
 import bnb
 from cases.errors import InputError
+from cases.problem.cost_values import total_cost
 from cases.tables.columns import Branch
 from relaxations.registry import CUTS, RELAXATIONS
 from scripts.benchmarks.paper_tables import COFFRIN, coffrin_gap
@@ -97,7 +98,7 @@ def test_every_relaxation_takes_every_cut_and_stays_under_a_feasible_cost(name):
     for seed in (0, 3):
         case, reading, network, point = planted_case(seed)
         result = bnb.bound(case, name, cuts=list(CUTS), flow_limit=reading.flow_limit, time_limit=2)
-        cost = network.costs.total(point.u)
+        cost = total_cost(network.costs, point.u)
         assert result.lower_bound <= cost + 1e-9 * abs(cost)
 
 

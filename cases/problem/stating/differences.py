@@ -1,0 +1,76 @@
+"""Where the problem that a proof states differs from a case's, in the case's own terms."""
+
+import numpy as np
+
+from cases.arrays import Array
+from cases.trusted.problem.tables import COLUMNS, RATE_KINDS, Problem
+
+# The tables whose rows belong to an element of another, and what they give it.
+_PARTS = {"capability": "capability curve", "power_factor": "power factor", "polynomial": "cost", "segment": "cost"}
+
+
+def first_difference(proof: Problem, case: Problem) -> str | None:
+    """Both have one objective."""
+    if proof.base_mva != case.base_mva:
+        return _values("baseMVA", _number(proof.base_mva), _number(case.base_mva))
+    differences = ((_in_parts if name in _PARTS else _in_elements)(proof, case, name) for name in COLUMNS)
+    return next(filter(None, differences), None)
+
+
+def _in_elements(proof: Problem, case: Problem, name: str) -> str | None:
+    stated, own = proof.tables[name], case.tables[name]
+    if len(lonely := np.setxor1d(stated["ROW"], own["ROW"])):
+        return f"{name} row {lonely[0]} is in service only in the {'case' if lonely[0] in own['ROW'] else 'proof'}"
+    if len(stated) != len(own):
+        return f"the proof lists a {name} row twice"
+    if (k := _first_unequal(stated, own)) is None:
+        return None
+    where = f"{name} row {own['ROW'][k]}" + (f" (bus {own['BUS_I'][k]})" if name == "bus" else "")
+    return _in_row(proof, case, name, k, where)
+
+
+def _in_parts(proof: Problem, case: Problem, name: str) -> str | None:
+    stated, own = proof.tables[name], case.tables[name]
+    if (k := _first_unequal(stated, own)) is None:
+        return None
+    # The first column names the owner of a row. A polynomial's terms are known by their degrees too.
+    keys = [column for column in ("GEN", "ENTRY", "DEGREE") if column in COLUMNS[name].split()]
+    found = [[int(rows[column][k]) for column in keys] for rows in (stated, own) if k < len(rows)]
+    where = f"the {_PARTS[name]} of {_injection(case, min(found)[0])}"
+    if len(found) < 2 or found[0] != found[1]:
+        return f"{where} has other terms or points in the proof than in the case"
+    return _in_row(proof, case, name, k, where + (f", at degree {found[0][1]}," if name == "polynomial" else ""))
+
+
+def _first_unequal(stated: Array, own: Array) -> int | None:
+    common = min(len(stated), len(own))
+    unequal = [*np.flatnonzero(stated[:common] != own[:common])[:1].tolist(), *[common] * (len(stated) != len(own))]
+    return unequal[0] if unequal else None
+
+
+def _in_row(proof: Problem, case: Problem, name: str, k: int, where: str) -> str:
+    stated, own = proof.tables[name][k], case.tables[name][k]
+    column = next(column for column in COLUMNS[name].split() if stated[column] != own[column])
+    return _values(f"{column} of {where}", *(_cell(case, column, row[column]) for row in (stated, own)))
+
+
+def _cell(case: Problem, column: str, value: float) -> str:
+    """The two problems have the same buses, if a later table is compared."""
+    if column in ("AT", "FROM", "TO"):
+        return f"bus {case.tables['bus']['BUS_I'][int(value)]}"
+    return RATE_KINDS[int(value)] if column == "RATE_KIND" else _number(value)
+
+
+def _injection(problem: Problem, entry: int) -> str:
+    gen, dcline = problem.tables["gen"]["ROW"], problem.tables["dcline"]["ROW"]
+    reactive, k = divmod(entry, len(gen) + 2 * len(dcline))
+    owner = f"gen row {gen[k]}" if k < len(gen) else f"dcline row {dcline[(k - len(gen)) % len(dcline)]}"
+    return f"the Q of {owner}" if reactive else owner
+
+
+def _number(value: float) -> str:
+    return repr(float(value)).removesuffix(".0")
+
+
+def _values(what: str, in_proof: str, in_case: str) -> str:
+    return f"{what} is {in_proof} in the proof, and {in_case} in the case"

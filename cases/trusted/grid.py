@@ -1,0 +1,91 @@
+"""The branch equations, derived from impedances, taps and shifts, and the box that the case's limits give."""
+
+import numpy as np
+
+from .basics import EPS, Array, require
+from .intervals import PI, TRIG, Complex, Range, converted, horner, joined, within
+from .problem.jumper_ranges import jumper_reach
+from .problem.network import Costs, Network
+
+
+class Grid:
+    """The current into a branch end is y_self V + y_mutual V'. Ends are every from end, then every to end.
+
+    A box is one `Range`: the buses' |V|, the pairs' angles, the ends' P, their Q, and the injections. `vm`, `angle`,
+    `p`, `q` and `u` are the places of those.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self.network, branches, ends = network, network.branches, network.ends
+        sizes = [len(network.buses), len(network.pairs), len(ends), len(ends), 2 * len(network.injections)]
+        self.size = sum(sizes)
+        self.vm, self.angle, self.p, self.q, self.u = np.split(np.arange(self.size), np.cumsum(sizes[:-1]))
+
+        z, taps = np.tile(branches.impedance, 2), np.tile(branches.tap, 2)
+        shift = np.append(branches.shift, -branches.shift)
+        self.impedance = Complex(z.real, z.imag)
+        series = self.impedance.inverse()
+        # The tap is on the from side.
+        self.tap_squared = Range(np.append(branches.tap, np.ones(len(branches)))).squared()
+        self.shunt = Complex(branches.shunt.real, branches.shunt.imag) * self.tap_squared.inverse()
+        self.y_self = series * self.tap_squared.inverse() + self.shunt
+        # Shifts, loads and bus shunts are equations' data, so the reader cannot round them outward.
+        blur, turn = within(2 * EPS * abs(shift)), Complex.turn(shift)
+        self.turn = Complex(turn.re + blur, turn.im + blur)
+        buses = network.buses
+        self.load, self.bus_shunt = (Complex(converted(a.real), converted(a.imag)) for a in (buses.load, buses.shunt))
+        self.y_mutual = series * self.turn * -Range(taps).inverse()
+        self.modulus = series.norm().root() / Range(taps)
+        self.argument = PI + shift - np.angle(z) + within(TRIG) + blur
+        # The coefficients and limits of the links, widened to cover their conversion.
+        links = network.links
+        self.links = [within(8 * EPS * abs(part)) + part for part in (links.a, links.b, links.limit)]
+
+    def most_power(self, box: Range) -> Array:
+        """What each end's limit leaves of |S|."""
+        ends = self.network.ends
+        of_current = (Range(ends.limit) * np.maximum(box.hi[ends.bus], 1e-12)).hi
+        return np.select([ends.limits_current, ends.limits_apparent], [of_current, ends.limit], np.inf)
+
+    def link_limits_at(self, u: Array) -> Range:
+        """Each link's right-hand side, widened by what rounding its coefficients can amount to, up to these sizes."""
+        links = self.network.links
+        size = abs(links.a) * u[links.first] + abs(links.b) * u[links.second] + abs(links.limit)
+        return within(8 * EPS * size) + links.limit
+
+    def root_box(self) -> Range:
+        network = self.network
+        vm, ends, injections = Range(network.buses.vmin, network.buses.vmax), network.ends, network.injections
+        own, other = vm.hi[ends.bus], vm.hi[ends.other]
+        reactive = np.minimum(((self.y_self.norm().root() * own + self.modulus * other) * own).hi, self.most_power(vm))
+        reactive = np.min([reactive, ends.pq_limit, jumper_reach(network)], axis=0)
+        active = np.where(ends.limits_active, np.minimum(reactive, ends.limit), reactive)
+        angle = Range(network.pairs.lower, network.pairs.upper)
+        u = Range(injections.finite_lower, injections.finite_upper)
+        return joined(vm, angle, within(active), within(reactive), u)
+
+
+def cost_ranges(costs: Costs, u: Range) -> tuple[Range, Range]:
+    """Those of each entry's polynomial, and of the largest of its lines, which is 0 if it has none."""
+    lines, top = u[costs.owner] * costs.slope + costs.intercept, Range(*np.zeros((2, len(u.lo))))
+    for end, of_lines in ((top.lo, lines.lo), (top.hi, lines.hi)):
+        end[costs.owner] = -np.inf
+        np.maximum.at(end, costs.owner, of_lines)
+    return horner(costs.coefficients, u), top
+
+
+def costs_nothing(costs: Costs, u: Range) -> bool:
+    """Whether every term of the cost is zero on these ranges. Outward rounding could never show a bound of just 0."""
+    varies = u.largest > 0
+    terms = costs.coefficients[0], costs.coefficients[1:, varies], costs.intercept, costs.slope[varies[costs.owner]]
+    return not any(term.any() for term in terms)
+
+
+def require_closed(start: Array, end: Array, sign: Array) -> None:
+    """These steps, each taken from its `start` if its `sign` is 1, must leave every place as often as they reach it."""
+    place = np.unique(np.append(start, end), return_inverse=True)[1]
+    require(np.bincount(place, np.append(sign, -sign)) == 0, "a cycle is not closed")
+
+
+def is_empty(box: Range) -> bool:
+    return bool(np.any(box.lo > box.hi))

@@ -1,0 +1,125 @@
+"""Finite ranges for injections whose limits are infinite or huge. Each is derived so as to keep an optimal point."""
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from ..basics import CONVERSION, Array, Rejected, require, sum_by
+from .network import Buses, Costs, Ends, Links, Margin
+
+_PAD = 1e-9
+# In per unit. Files write such numbers for "no limit", and solvers lose their accuracy on ranges so wide.
+HUGE = 1e4
+# These bound the time that a problem can ask for: the passes along chains of links, and the work at crowded buses.
+MOST_PASSES, MOST_UNLIMITED_PAIRS = 50, 10**9
+
+
+def finite_ranges(
+    buses: Buses, ends: Ends, bus: Array, limits: tuple[Array, Array], links: Links, costs: Costs, margin: Margin | None
+) -> tuple[Array, Array]:
+    """Replace each infinite or huge limit by what power balance and the links imply, where that is less.
+
+    Balance bounds only the sum at a bus. Where one injection there can rise without limit and another can
+    fall, moving both back costs nothing extra beyond some point (see `_anchors`), so some optimal dispatch
+    does not have both beyond it. That move changes no voltage and no flow, so whatever is derived for those from these
+    ranges holds at every feasible point. The `buses` must have the widest voltage ranges that the problem allows.
+    """
+    # Every entry that is in some row besides its bus's balance. A margin moves limits all over the network.
+    coupled = np.isin(np.arange(2 * len(bus)), [*links.first, *links.second, *([margin.entry] if margin else [])])
+    lower, upper = np.where(limits[0] < -HUGE, -np.inf, limits[0]), np.where(limits[1] > HUGE, np.inf, limits[1])
+    group = np.concatenate([bus, bus + len(buses)])
+    reach = _reach(buses, ends)
+    total = np.concatenate([buses.load.real, buses.load.imag])
+    crowd = np.bincount(group)[group[np.isinf(lower) | np.isinf(upper)]]
+    require(crowd.sum() <= MOST_UNLIMITED_PAIRS, "too many injections with no limit share a bus")
+    order = np.argsort(group, kind="stable")
+    starts = np.searchsorted(group[order], np.arange(len(total) + 1))
+    for _ in range(MOST_PASSES):
+        before = np.isinf(lower).sum() + np.isinf(upper).sum()
+        follow_links(lower, upper, links, np.inf)
+        for g in np.unique(group[np.isinf(lower) | np.isinf(upper)]):
+            members = order[starts[g] : starts[g + 1]]
+            low, high = _anchors(members, lower[members], upper[members], coupled, costs)
+            for n, k in enumerate(members):
+                if np.isinf(upper[k]):
+                    most = total[g] + reach[g] - np.delete(low, n).sum()
+                    upper[k] = _outward(max(most, high[n] if np.isfinite(high[n]) else lower[k]), 1)
+                if np.isinf(lower[k]):
+                    least = total[g] - reach[g] - np.delete(high, n).sum()
+                    lower[k] = _outward(min(least, low[n] if np.isfinite(low[n]) else upper[k]), -1)
+        stuck = np.isinf(lower) | np.isinf(upper)
+        if not stuck.any():
+            lower, upper = np.clip(lower, *limits), np.clip(upper, *limits)
+            # A link to a range that was found late may still narrow one that balance left huge.
+            follow_links(lower, upper, links, HUGE)
+            return lower, upper
+        if np.isinf(lower).sum() + np.isinf(upper).sum() == before:
+            # Nothing implies less than the huge limits that are left.
+            lower, upper = np.where(np.isinf(lower), limits[0], lower), np.where(np.isinf(upper), limits[1], upper)
+        if np.isinf(lower).sum() + np.isinf(upper).sum() == before:
+            raise Rejected(
+                f"bus {buses.id[group[np.argmax(stuck)] % len(buses)]}: injections with infinite limits can "
+                "offset each other without end, and their costs do not stop them; give one a finite limit"
+            )
+    raise Rejected("a chain of DC lines with no limits is too long; give them finite limits")
+
+
+def _outward(value: float, side: int) -> float:
+    return value + side * _PAD * (1 + abs(value))
+
+
+def _reach(buses: Buses, ends: Ends) -> Array:
+    """The most that branches and the shunt can take from each bus, for P and then for Q."""
+    flow = ends.reach(buses.vmax)
+    return np.tile(sum_by(ends.bus, flow, len(buses)) + abs(buses.shunt) * buses.vmax**2, 2) * (1 + _PAD)
+
+
+def follow_links(lower: Array, upper: Array, links: Links, far: float) -> None:
+    """Move each limit that is `far` out or further to what its links imply, if that is nearer."""
+    for n in range(len(links)):
+        terms = (links.first[n], links.a[n]), (links.second[n], links.b[n])
+        for sign in (1, -1) if links.equal[n] else (1,):
+            for (k, own), (m, other) in (terms, terms[::-1]):
+                side = 1 if sign * own > 0 else -1
+                limit = upper if side > 0 else lower
+                if own != 0 and side * limit[k] >= far:
+                    rest = other * (lower[m] if sign * other > 0 else upper[m]) if other else 0.0
+                    error = 4 * CONVERSION * (abs(links.limit[n]) + abs(rest)) / abs(own)
+                    limit[k] = side * min(side * limit[k], side * (links.limit[n] - rest) / own + error)
+
+
+def _anchors(members: Array, lower: Array, upper: Array, coupled: Array, costs: Costs) -> tuple[Array, Array]:
+    """Finite stand-ins for the infinite limits at one bus, or the limits themselves if there are none.
+
+    For one price m, each marginal cost is at least m above the high anchor and at most m below the low one.
+    Shifting power from an injection above its anchor to one below its own never raises the cost. It keeps a point
+    feasible only if neither is `coupled` to anything but the bus's balance, so there are no anchors otherwise.
+    """
+    rising, falling = np.flatnonzero(np.isinf(upper)), np.flatnonzero(np.isinf(lower))
+    loose = members[np.union1d(rising, falling)]
+    if len(loose) < 2 or coupled[loose].any():
+        return lower, upper
+    tails = [(n, 1) for n in rising] + [(n, -1) for n in falling]
+    marginal = {tail: _marginal(costs, members[tail[0]], tail[1]) for tail in tails}
+    flat = {tail: slope[0] for tail, (slope, _) in marginal.items() if len(slope) == 1}
+    price = min((value for (_, side), value in flat.items() if side > 0), default=max(flat.values(), default=0.0))
+    low, high = lower.copy(), upper.copy()
+    for (n, side), (slope, start) in marginal.items():
+        excess = polynomial.polysub(slope, [price])
+        if excess[-1] * side ** len(excess) < 0:
+            return lower, upper
+        # Cauchy's bound: beyond it, the leading term decides the sign.
+        beyond = 1 + abs(excess[:-1] / excess[-1]).max() if len(excess) > 1 else 0.0
+        anchor = np.clip(_outward(side * max(beyond, start), side), lower[n], upper[n])
+        (high if side > 0 else low)[n] = anchor
+    return low, high
+
+
+def _marginal(costs: Costs, k: int, side: int) -> tuple[Array, float]:
+    """The marginal cost of entry k far out on one side, as a polynomial, and how far out it starts."""
+    slope, intercept = costs.slope[costs.owner == k], costs.intercept[costs.owner == k]
+    if not len(slope):
+        return polynomial.polytrim(polynomial.polyder(costs.coefficients[:, k])), 0.0
+    last = np.lexsort((intercept, side * slope))[-1]
+    other = slope != slope[last]
+    crossings = (intercept[other] - intercept[last]) / (slope[last] - slope[other])
+    return slope[last : last + 1], float(abs(crossings).max(initial=0))

@@ -1,0 +1,232 @@
+"""The problem to solve: the parts of a case that are in service, in per unit and radians."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..basics import Array, Frozen
+
+# Under this impedance, in per unit, the last digits of a branch's voltages carry a noticeable share of its flow.
+JUMPER_IMPEDANCE = 2e-6
+# A tie has no impedance, and this stands for that zero wherever an admittance is needed. Its voltage drop lies far
+# under the last digit of a voltage, and so within every row's allowance for rounding. All that it decides is that
+# the ties of a ring share a current as equal reactances would.
+TIE_IMPEDANCE = 1e-20j
+
+
+class Elements(Frozen):
+    """A record of arrays. The first has one entry for each element, and gives its length."""
+
+    def __len__(self) -> int:
+        return len(next(iter(vars(self).values())))
+
+
+@dataclass(frozen=True, eq=False)
+class Buses(Elements):
+    """`demand` is the P + jQ of the loads, and `load` is that less the fixed generation. `shunt` is an admittance.
+
+    A `reference` bus is fixed at its `angle`. No current leaves a `star_point`, and its range of voltage is derived.
+    """
+
+    row: Array
+    id: Array
+    load: Array
+    shunt: Array
+    vmin: Array
+    vmax: Array
+    island: Array
+    reference: Array
+    angle: Array
+    demand: Array
+    star_point: Array
+
+    @cached_property
+    def roots(self) -> Array:
+        """The first reference bus of each island."""
+        references = np.flatnonzero(self.reference)
+        return references[np.unique(self.island[references], return_index=True)[1]]
+
+
+@dataclass(frozen=True, eq=False)
+class Branches(Elements):
+    """Pi models, with the ideal transformer on the `source` side. An absent limit is infinite.
+
+    `shunt` has the admittance at every from end, then at every to end. `limit` is on what `limit_kind` names:
+    'apparent' power, 'current' or 'active' power. `pq_limit` bounds abs(P) and abs(Q) each on its own. Both hold at
+    both ends.
+    """
+
+    row: Array
+    source: Array
+    target: Array
+    impedance: Array
+    shunt: Array
+    tap: Array
+    shift: Array
+    limit: Array
+    pq_limit: Array
+    angle_min: Array
+    angle_max: Array
+    limit_kind: Array
+
+    @cached_property
+    def jumpers(self) -> Array:
+        """The branches of almost no impedance. Models give their flows variables of their own."""
+        return np.flatnonzero(abs(self.impedance) < JUMPER_IMPEDANCE)
+
+    @cached_property
+    def is_transformer(self) -> Array:
+        return (self.tap != 1) | (self.shift != 0)
+
+    @cached_property
+    def is_tie(self) -> Array:
+        return self.impedance == TIE_IMPEDANCE
+
+    @cached_property
+    def jumper_ends(self) -> Array:
+        return np.append(self.jumpers, self.jumpers + len(self))
+
+    @cached_property
+    def turns(self) -> Array:
+        """The complex turns ratio of each branch."""
+        return self.tap * np.exp(1j * self.shift)
+
+
+@dataclass(frozen=True, eq=False)
+class Ends(Elements):
+    """Every from end, then every to end. The current into an end is y_self V_bus + y_mutual V_other.
+
+    The angle of V_bus conj(V_other) is `sign` times that of the end's `pair`.
+    """
+
+    bus: Array
+    other: Array
+    y_self: Array
+    y_mutual: Array
+    limit: Array
+    pq_limit: Array
+    pair: Array
+    sign: Array
+    limit_kind: Array
+    limits_apparent: Array
+    limits_current: Array
+    limits_active: Array
+
+    def reach(self, vmax: Array) -> Array:
+        """The most apparent power that each end can carry at any angle. The caller allows for its rounding."""
+        own, other = vmax[self.bus], vmax[self.other]
+        return own * (abs(self.y_self) * own + abs(self.y_mutual) * other)
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs(Elements):
+    """Buses i < j that branches join, or that are references of one island.
+
+    Where `limited`, the pair's angle is Va_i - Va_j itself, within [lower, upper]. Elsewhere it is that
+    difference moved by whole turns into [lower, upper], which is a hair over one turn wide. The strongest branch
+    carries no series current when V_i = ratio e^(j shift) V_j. `admittance` sums the branches' magnitudes,
+    with a moderate one in the place of a jumper's. It serves only to scale and to rank.
+    """
+
+    i: Array
+    j: Array
+    lower: Array
+    upper: Array
+    limited: Array
+    ratio: Array
+    shift: Array
+    admittance: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Injections(Elements):
+    """Generators, then the from and to terminals of DC lines. u lists every P, then every Q.
+
+    `lower` and `upper` are the case's limits. `finite_lower` and `finite_upper` keep an optimal point.
+    """
+
+    bus: Array
+    gen_row: Array
+    dcline_row: Array
+    lower: Array
+    upper: Array
+    finite_lower: Array
+    finite_upper: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Links(Elements):
+    """a u[first] + b u[second] <= limit, with equality where `equal`. `kind` names the feature."""
+
+    kind: Array
+    first: Array
+    second: Array
+    a: Array
+    b: Array
+    limit: Array
+    equal: Array
+
+    def excess(self, u: Array) -> Array:
+        return self.a * u[self.first] + self.b * u[self.second] - self.limit
+
+
+@dataclass(frozen=True, eq=False)
+class Costs(Frozen):
+    """Entry k of u costs sum_d coefficients[d, k] u_k^d, plus the largest of the lines whose `owner` is k."""
+
+    coefficients: Array
+    owner: Array
+    slope: Array
+    intercept: Array
+
+    @cached_property
+    def piecewise(self) -> Array:
+        """The entries that have lines."""
+        return np.unique(self.owner)
+
+    @cached_property
+    def curved(self) -> Array:
+        """The entries whose polynomial is not a convex quadratic."""
+        return np.flatnonzero((self.coefficients[2] < 0) | self.coefficients[3:].any(axis=0))
+
+
+@dataclass(frozen=True, eq=False)
+class Margin(Frozen):
+    """A number t, the `entry` of u, that scales every load, scales every flow limit or widens every voltage range.
+
+    Loads follow it through links. With "ratings", each end carries at most t `limit`. With "voltage", each magnitude
+    lies in [`vmin` - t, `vmax` + t]. The network's own limits are those at t's highest value, so all that is derived
+    from them holds. An entry that t does not act on is infinite, and the arrays of the other kinds are empty.
+
+    With a `cap`, t ends there though a higher value may be feasible. So "infeasible" holds only up to the cap.
+    An `endless` margin has no best value, if it has a feasible one.
+    """
+
+    of: str
+    entry: int
+    limit: Array
+    vmin: Array
+    vmax: Array
+    cap: float | None
+    endless: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Network(Frozen):
+    """One AC optimal power flow problem. The last `stand_ins` generators stand for shed load or a margin."""
+
+    base_mva: float
+    buses: Buses
+    branches: Branches
+    ends: Ends
+    pairs: Pairs
+    injections: Injections
+    links: Links
+    costs: Costs
+    margin: Margin | None
+    stand_ins: int
+    # What the reader of a case says of it. No bound depends on these.
+    name: str = ""
+    flow_limit: str = "mixed"
+    warnings: tuple[str, ...] = ()

@@ -1,0 +1,93 @@
+"""The problem that a proof states: what is in service, in a case's own units. docs/proofs.md explains each column."""
+
+import hashlib
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_structured
+
+from ..basics import Array, require
+
+COLUMNS = {
+    "bus": "ROW BUS_I REF VA PD QD PG_FIXED QG_FIXED GS BS VMIN VMAX",
+    "gen": "ROW AT PMIN PMAX QMIN QMAX",
+    "branch": "ROW FROM TO BR_R BR_X BR_B G_FROM B_FROM G_TO B_TO TAP SHIFT RATE_A RATE_KIND PQ_LIMIT ANGMIN ANGMAX",
+    "dcline": "ROW FROM TO PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1",
+    "capability": "GEN SIDE PC1 PC2 QC1 QC2",
+    "power_factor": "GEN P Q",
+    "polynomial": "ENTRY DEGREE COEFFICIENT",
+    "segment": "ENTRY X1 Y1 X2 Y2",
+}
+_WHOLE_NUMBERS = {"ROW", "BUS_I", "REF", "AT", "FROM", "TO", "RATE_KIND", "GEN", "SIDE", "ENTRY", "DEGREE"}
+OBJECTIVES, MARGINS = ("cost", "loss", "shed"), ("load", "ratings", "voltage")
+RATE_KINDS = ("apparent", "current", "active")
+# Beyond `LARGEST`, products of a few values overflow or lose every digit. A rating from `NO_RATING` on is none.
+LARGEST, NO_RATING, MAX_DEGREE = 1e30, 1e10, 20
+
+
+def table(name: str, *columns: Any) -> Array:
+    """A table whose columns are read by their names. A single number stands for a whole column."""
+    kinds = [(column, int if column in _WHOLE_NUMBERS else float) for column in COLUMNS[name].split()]
+    cells = np.column_stack(np.broadcast_arrays(*columns)).astype(float)
+    whole = cells[:, [kind is int for _, kind in kinds]]
+    require((abs(whole) <= 2**53) & (whole == np.floor(whole)), f"the {name} table has a place that is no whole number")
+    return unstructured_to_structured(cells, np.dtype(kinds))
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A margin of ratings or voltage is sought up to its `ceiling`, if it has one."""
+
+    objective: str
+    ceiling: float | None
+    base_mva: float
+    tables: dict[str, Array]
+
+    def __post_init__(self) -> None:
+        """Refuse tables that have no meaning, or that break an assumption of a later argument."""
+        require(self.objective in OBJECTIVES + MARGINS and self.base_mva > 0, "the objective or the base is not usable")
+        require(self.ceiling is None or self.objective in MARGINS[1:], "the objective cannot have a ceiling")
+        bus, gen, branch, dcline, capability, power_factor, polynomial, segment = (self.tables[n] for n in COLUMNS)
+        counts = dict.fromkeys(("AT", "FROM", "TO"), len(bus)) | {"GEN": len(gen), "REF": 2, "DEGREE": MAX_DEGREE + 1}
+        counts |= {"ENTRY": 2 * len(gen) + 4 * len(dcline), "RATE_KIND": len(RATE_KINDS)}
+        for name, rows in self.tables.items():
+            for column in COLUMNS[name].split():
+                cells = rows[column]
+                usable = (cells >= 0) & (cells < counts[column]) if column in counts else abs(cells) <= LARGEST
+                if "MIN" in column:
+                    highest = rows[column.replace("MIN", "MAX")]
+                    usable = (cells <= LARGEST) & (highest >= -LARGEST) & (cells <= highest)
+                elif "MAX" in column or column in ("RATE_A", "PQ_LIMIT"):
+                    usable = cells > (-np.inf if "MAX" in column else 0)
+                require(usable, f"{column} of the {name} table is not usable")
+        star_point = (bus["VMIN"] == -np.inf) & (bus["VMAX"] == np.inf)
+        require(len(bus) and (star_point | (bus["VMAX"] > 0) & (bus["VMAX"] <= LARGEST)).all(), "a VMAX is not usable")
+        impedance, angles = np.hypot(branch["BR_R"], branch["BR_X"]), np.abs([branch["ANGMIN"], branch["ANGMAX"]])
+        require((branch["FROM"] != branch["TO"]) & (branch["TAP"] >= 1 / LARGEST), "a branch or its TAP is not usable")
+        require((impedance == 0) | (impedance >= 1 / LARGEST), "an impedance is too small")
+        require((abs(bus["VA"]) <= 3600).all() and (abs(branch["SHIFT"]) <= 720).all(), "an angle is too large")
+        require((angles <= 360).all(axis=0) | np.isinf(angles).all(axis=0), "an angle limit is one-sided or too large")
+        require((capability["PC1"] < capability["PC2"]) & (abs(capability["SIDE"]) <= 1), "a capability is not a line")
+        require((power_factor["P"] != 0).all() and (segment["X1"] != segment["X2"]).all(), "a line has no slope")
+        require(~np.isin(polynomial["ENTRY"], segment["ENTRY"]), "a cost has both a polynomial and segments")
+
+    def cells(self) -> dict[str, Array]:
+        """Each table that has rows, as a matrix."""
+        return {n: structured_to_unstructured(self.tables[n], "<f8") + 0.0 for n in COLUMNS if len(self.tables[n])}
+
+    def summary(self) -> dict[str, Any]:
+        """What a reader can know the problem by. The digest covers all of it."""
+        digest = hashlib.sha256(f"{self.objective} {self.ceiling!r} {self.base_mva!r}".encode())
+        for name, cells in self.cells().items():
+            digest.update(f"{name} {len(cells)} ".encode() + cells.tobytes())
+        names = {"buses": "bus", "generators": "gen", "branches": "branch", "dclines": "dcline"}
+        bus, kinds = self.tables["bus"], self.tables["branch"]["RATE_KIND"]
+        return {word: len(self.tables[name]) for word, name in names.items()} | {
+            "load_mw": math.fsum(bus["PD"].tolist()),
+            "load_mvar": math.fsum(bus["QD"].tolist()),
+            "flow_limits": [RATE_KINDS[kind] for kind in np.unique(kinds)],
+            "objective": self.objective,
+            "sha256": digest.hexdigest(),
+        }

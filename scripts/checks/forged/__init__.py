@@ -1,0 +1,1 @@
+"""Proofs that are damaged or forged on purpose."""
