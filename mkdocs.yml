@@ -13,7 +13,7 @@ nav:
   - Guide: [use.md, results.md, scenarios.md, margins.md, proofs.md, clusters.md, models.md, studies.md, extending.md]
   - Input: [cases.md, psse.md, pandapower.md, spreadsheets.md, limits.md]
   - Reference: [reference.md, glossary.md, bibliography.md]
-  - Inside: [mathematics.md, architecture.md, benchmarks.md, contributing.md]
+  - Inside: [mathematics.md, trusted.md, architecture.md, benchmarks.md, contributing.md]
 plugins:
   - search
   - mkdocstrings:

@@ -48,7 +48,7 @@ class Honest(NamedTuple):
 
 
 def honest_proofs(folder: Path, planted: int = 12) -> list[Honest]:
-    """Of each relaxation, of a tree, of an infeasible case, and of `planted` networks that take turns at each problem."""
+    """Of each relaxation, of a tree, of an infeasible case, and of `planted` networks, each of another kind."""
     runs: list[tuple[Any, dict[str, Any]]] = [
         ("five-bus", {}),
         ("three-bus", {"relaxation": "soc", "tightening": "off", "node_limit": 5}),
