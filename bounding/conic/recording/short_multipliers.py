@@ -40,9 +40,8 @@ class Shortener(ABC):
         self._recorded = ~_rows_of(program, [block for block in program.blocks if block.kind == "range"])
         self._kept = self._recorded & ~_rows_of(program, self._cliques)
         self._sizes = np.maximum(program.transposed[1].T @ np.ones(len(program.lo)) / self._factors, 1e-12)
-        self._cones = [
-            block for block in program.blocks if block.cone == Cone.SECOND_ORDER and "bus" not in block.notes
-        ]
+        linear = Cone.ZERO, Cone.NONNEGATIVE
+        self._cones = [block for block in program.blocks if block.cone not in linear and "bus" not in block.notes]
         for block in self._cones:
             sizes = self._sizes[block.rows].reshape(len(block.index), -1)
             sizes[:] = sizes.max(axis=1, keepdims=True)
@@ -82,7 +81,11 @@ class Shortener(ABC):
                 counts[block.rows] = np.maximum(counts[block.rows], 0)
         for block in self._cones:
             cones = counts[block.rows].reshape(len(block.index), -1)
-            cones[:, 0] = np.maximum(cones[:, 0], np.ceil(np.linalg.norm(cones[:, 1:], axis=1) * (1 + 1e-12)))
+            if block.cone == Cone.SECOND_ORDER:
+                cones[:, 0] = np.maximum(cones[:, 0], np.ceil(np.linalg.norm(cones[:, 1:], axis=1) * (1 + 1e-12)))
+            else:
+                # Rounding has lowered an eigenvalue by at most half the order.
+                cones[cones.any(axis=1), : block.order] += block.order
         return counts * steps
 
 

@@ -109,5 +109,6 @@ def _widening(problem: Problem, plain: Network) -> Changed:
     # Below this, some range is empty.
     lowest = -min((vmax - vmin).min() / 2, vmax.min()) - _ROUNDING
     bus["VMIN"], bus["VMAX"] = vmin - highest - _ROUNDING, vmax + highest + _ROUNDING
-    changed, vmin, vmax = replace(problem, tables=problem.tables | {"bus": bus}), [*vmin, -np.inf], [*vmax, np.inf]
-    return _with_margin(changed, plain, lowest, Highest(highest, True), vmin=np.array(vmin), vmax=np.array(vmax))
+    changed = replace(problem, tables=problem.tables | {"bus": bus})
+    vmin, vmax = np.append(vmin, -np.inf), np.append(vmax, np.inf)
+    return _with_margin(changed, plain, lowest, Highest(highest, True), vmin=vmin, vmax=vmax)

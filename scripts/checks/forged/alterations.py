@@ -12,7 +12,7 @@ from cases.trusted.records import Record
 
 _FACTORS = (-1, 0, 1 + 1e-12, 1 - 1e-9, 1 + 1e-6, 0.999, 1.001, 0.9, 1.1, 0.5, 2, 10, 1e-9, 1e9)
 _EXTREMES = (0.0, 1.0, -1.0, 1e-300, 1e-25, 1e25, -1e25, 1e99, -1e99, np.inf, -np.inf, np.nan)
-_ODD_FIELDS = (None, "text", [], {}, True, -1, 2**70, [[1]], 1e200)
+_ODD_FIELDS: tuple[object, ...] = (None, "text", [], {}, True, -1, 2**70, [[1]], 1e200)
 
 
 def _pick(random: Generator, choices: Any) -> Any:

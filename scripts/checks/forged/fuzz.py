@@ -67,7 +67,7 @@ def honest_proofs(folder: Path, planted: int = 12) -> list[Honest]:
             bnb.solve(case, proof=folder / "honest", workers=1, **options)
         records = records_of((folder / "honest").read_bytes())
         claim = records[0].arrays
-        proofs.append(Honest(records, Point(*(claim[name].copy() for name in ("vm", "va", "u"))) if claim else None))
+        proofs.append(Honest(records, Point(claim["vm"], claim["va"], claim["u"]) if claim else None))
     return proofs
 
 

@@ -138,7 +138,7 @@ def test_the_checker_widens_a_link_by_no_range_of_the_root():
     fields = case([bus(1), bus(2, (25, 5))], [gen(1, 0, 200)], [branch(1, 2, -1e-7, -1e-6)])
     network = build_network(case_of(fields), Reading("load"))
     grid, nothing, each = Grid(network), np.zeros(0, int), np.arange(len(network.links))
-    x = Variables(grid, network.pairs.ratio, network.pairs.shift, nothing, nothing, nothing)
+    x = Variables(grid, network.pairs.ratio, network.pairs.shift, nothing, nothing, nothing, False)
     rows = Deriver(x, None, grid.root_box()).rows("link:0", Record("bound", {}, {"link:0": each}))
     assert (grid.root_box()[grid.u].largest.max() > 1e6, rows.constant.radius.max() < 1e-14) == (True, True)
 

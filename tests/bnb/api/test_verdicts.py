@@ -204,9 +204,10 @@ def test_a_proof_verifies_on_its_case_saved_again_and_on_no_other(tmp_path):
     own = bnb.read_case("five-bus")
     result = bnb.solve(own, proof=tmp_path / "proof")
     bnb.write_case(own, tmp_path / "solved.m", result)
-    for again in (tmp_path / "solved.m", replace(own, branch=own.branch * [1, 1, 1 + 4e-16, *[1] * 10])):
-        verdict = bnb.verify(again, tmp_path / "proof")
-        assert (verdict.status, "same problem" in verdict.warnings[0]) == ("optimal", True)
+    solved = bnb.verify(tmp_path / "solved.m", tmp_path / "proof")
+    assert (solved.status, solved.warnings) == ("optimal", [])
+    rounded = bnb.verify(replace(own, branch=own.branch * [1, 1, 1 + 4e-16, *[1] * 10]), tmp_path / "proof")
+    assert (rounded.status, "same problem" in rounded.warnings[0]) == ("optimal", True)
     assert "another case" in bnb.verify(own.changed("bus", "PD", 2, add=1e-3), tmp_path / "proof").reason
 
 

@@ -101,9 +101,10 @@ def test_the_digest_covers_every_cell_and_the_objective(tmp_path):
         claim.arrays.clear()
         if not isinstance(edit, str):
             column = COLUMNS[edit[0]].split()[edit[1]]
-            problem.arrays[edit[0]][1, edit[1]] += -0.1 if "MIN" in column else 1
+            row = problem.arrays[edit[0]][1]
+            row[edit[1]] = min(row[edit[1]], 1e6) + (-0.1 if "MIN" in column else 1)
         (tmp_path / "proof").write_bytes(bytes_of([claim, problem, leaf]))
-        digests.append(bnb.verify(tmp_path / "proof").problem["sha256"]); print(edit, digests[-1])
+        digests.append(bnb.verify(tmp_path / "proof").problem["sha256"])
     assert len({*digests, bnb.verify(SAMPLE).problem["sha256"]}) == len(edits) + 3
 
 
