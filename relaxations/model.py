@@ -17,8 +17,9 @@ from relaxations.cuts.flow_rlt import FlowProductCut
 from relaxations.lifting.box import Box
 from relaxations.lifting.cut_pool import CutPool
 from relaxations.lifting.family import Family, HoldsStars, NeedsStars, OwnFlows, OwnNetworkRows, UsesForms
+from relaxations.lifting.link_rows import link_rows, linked_voltage_rows, product_rows
 from relaxations.lifting.objective import cost_rows, objective
-from relaxations.lifting.shared_rows import link_rows, network_rows, range_rows
+from relaxations.lifting.shared_rows import network_rows, range_rows
 from relaxations.lifting.space import Space
 from relaxations.lifting.voltage_forms import voltage_forms
 
@@ -81,14 +82,16 @@ class Model:
     def rows(self, box: Box) -> list[Rows]:
         space = self.space
         box = self.widened(box)
-        rows = self._network_rows(space, box) + space.once("links", lambda: link_rows(space)) + range_rows(space, box)
+        rows = self._network_rows(space, box) + space.once("links", lambda: link_rows(space, self.flow))
+        rows += range_rows(space, box)
         # Families may share rows, and a repeated equation would make the solvers' systems singular.
         return list({id(block): block for block in rows + self.relaxing_rows(box)}.values())
 
     def relaxing_rows(self, box: Box) -> list[Rows]:
-        """Those that relax what is not convex, on a box that has been `widened`: of the cost, and of each family."""
+        """Those that relax what is not convex, on a box that has been `widened`: of the problem, and of each family."""
         space = self.space
-        rows = cost_rows(space, box) + self.relaxation.rows(space, box)
+        rows = cost_rows(space, box) + linked_voltage_rows(space, box) + product_rows(space, box)
+        rows += self.relaxation.rows(space, box)
         for family in self.cuts:
             started, tally = time.perf_counter(), self.tally[family.name]
             own = family.rows(space, box)

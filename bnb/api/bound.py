@@ -9,8 +9,6 @@ from bnb import defaults
 from bnb.api.read_case import CaseLike, ReadingOptions, open_case
 from bnb.api.run import Run, running
 from bnb.results.dispatch import describe_exactness
-from bnb.results.elements import named_hint
-from bnb.results.infeasibility import diagnose
 from bnb.results.progress import Progress
 from bnb.results.result import Result
 from bnb.search.contradictions import warn_of_untested_families, without_culprit
@@ -76,10 +74,10 @@ def bound(
         if status == "infeasible":
             warn_of_untested_families(settings)
         shown = settings.describe(_SHOWN)
-        hint = root.runner.call(diagnose) if status == "infeasible" and not run.network.stand_ins else None
+        causes = run.why_infeasible(root.runner) if status == "infeasible" else {}
         exactness = describe_exactness(root.runner, root.relaxed)
         result = run.result("bound", status, root.lower, root.incumbent, 1, root.usage, shown)
-        return replace(result, infeasibility=named_hint(run.case, hint), exactness=exactness)
+        return replace(result, exactness=exactness, **causes)
 
 
 def _bound_root(run: Run, settings: Settings) -> RootBound:

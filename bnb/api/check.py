@@ -6,8 +6,9 @@ from typing import Any, Unpack, cast
 import numpy as np
 
 from bnb.api.read_case import CaseLike, ReadingOptions, open_case
+from bnb.results.additions import settings_out_of_range
 from bnb.results.elements import named
-from bnb.results.margins import case_as_solved
+from bnb.results.own_terms import case_as_solved, own_network
 from bnb.results.result import (
     CaseIdentity,
     Record,
@@ -25,11 +26,13 @@ from cases.errors import InputError
 from cases.files import StrPath
 from cases.problem.build import build_network
 from cases.problem.cost_values import total_cost
+from cases.problem.edited import with_settings
 from cases.problem.feasibility import violations
+from cases.problem.own_terms import changed_point, is_changed
 from cases.problem.stored_point import solution_point, stored_point
 from cases.tables.case import Case
 from cases.tables.defaults import TOLERANCE
-from cases.tables.reading import Reading
+from cases.trusted.problem.tables import MAXIMA, OF_A_SUM
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,21 +69,25 @@ def check(
     tolerance = require_amount("the tolerance", tolerance)
     alone = given_result(case)
     found = alone if result is None else result if isinstance(result, Result) else load_result(result)
-    if found:
-        stated: Any = {name: found.settings[name] for name in Reading().stored() if name in found.settings}
-        stated["objective"] = "loss" if stated.get("objective") == "loss" else "cost"
-        reading = stated | {name: value for name, value in reading.items() if value is not None}
+    given = {name: value for name, value in reading.items() if value is not None}
+    reading = cast(ReadingOptions, (_options_of(found, given) if found else {}) | given)
     tables, choices = open_case(_case_of(alone, reading) if alone else cast(CaseLike, case), reading)
-    tables = case_as_solved(tables, alone) if alone else tables
+    tables = case_as_solved(tables, alone) if alone else with_settings(tables, (found and found.controls) or [])
     choices = replace(choices, objective="cost") if choices.objective == "shed" else choices
-    priced = len(tables.gencost) > 0 or choices.objective == "loss"
-    network = build_network(tables, choices if priced else replace(choices, objective="loss"))
-    point = solution_point(network, tables, require_dispatch(found)) if found else stored_point(network, tables, tables)
-    broken = violations(network, point, 0.0)
+    priced = len(tables.gencost) > 0 or choices.objective != "cost"
+    # The settings are the case's own by now.
+    network = build_network(tables, replace(choices, controls=(), objective=choices.objective if priced else "loss"))
+    own = own_network(tables, choices) if is_changed(network) else network
+    point = solution_point(own, tables, require_dispatch(found)) if found else stored_point(own, tables, tables)
+    point = changed_point(network, own, point)
+    broken = [*violations(network, point, 0.0), *settings_out_of_range(tables, choices, network)]
+    broken.sort(key=lambda item: -item["amount"])
     worst = broken[0]["amount"] if broken else 0.0
     misread = why_misread(found, tables) if found else None
     with np.errstate(all="ignore"):
-        cost = finite(total_cost(network.costs, point.u)) if priced else None
+        cost = (
+            finite(total_cost(network.costs, point.u) * (-1 if choices.objective in MAXIMA else 1)) if priced else None
+        )
     return Check(
         case=identify(tables),
         status="feasible" if worst <= tolerance else "violated",
@@ -92,6 +99,16 @@ def check(
         warnings=[*network.warnings, *filter(None, [misread])],
         settings=choices.stored(),
     )
+
+
+def _options_of(result: Result, given: dict[str, Any]) -> dict[str, Any]:
+    """How the result's run read its case. Its objective counts only if none is `given`, and it is no margin."""
+    names = ("convention", "flow_limit", "dclines", "constraints", "controls")
+    options = {name: result.settings[name] for name in names if name in result.settings}
+    objective = None if given.keys() & {"objective", *OF_A_SUM} else result.settings.get("objective")
+    if objective in OF_A_SUM:
+        return options | {objective: result.settings["sum"]}
+    return options | ({"objective": objective} if objective == "loss" else {})
 
 
 def _case_of(result: Result, reading: ReadingOptions) -> Case:

@@ -42,9 +42,8 @@ def info(case: CaseLike, **reading: Unpack[ReadingOptions]) -> Info:
         **reading: How to read the case: see `ReadingOptions`.
     """
     tables, choices = open_case(case, reading)
-    network = build_network(
-        tables, choices if len(tables.gencost) and choices.objective == "cost" else replace(choices, objective="loss")
-    )
+    objective = "cost" if len(tables.gencost) and choices.objective == "cost" else "loss"
+    network = build_network(tables, replace(choices.of_the_case_alone(), objective=objective))
     islands = len(network.buses.roots)
     joined = len(np.unique(network.ends.pair))
     return Info(

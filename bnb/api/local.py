@@ -58,7 +58,7 @@ def local(
     Returns:
         The cheapest feasible dispatch found. It has a lower bound only if `certify` proved one.
     """
-    from bounding.formulations.common import Approximation
+    from bounding.formulations.common import Approximation, require_suitable
     from bounding.formulations.polar import Polar
 
     chosen, settings = chosen_formulation(formulation), make_settings(time_limit=time_limit)
@@ -72,6 +72,7 @@ def local(
         raise InputError(f"{chosen.name} is an approximation, and does not shed load")
     with running(*open_case(case, reading), settings.time_limit) as run:
         network, usage, workspace = run.network, Usage(), Workspace(run.network, settings, run.stop)
+        require_suitable(chosen, network)
         # The search's own polar model is the only one that can resolve the flow through a jumper.
         own = len(network.branches.jumpers) > 0 and type(chosen) is Polar
         # A user's formulation might not reach a child process.

@@ -92,7 +92,7 @@ def margin(
         InputError: The case, a file or an option cannot be used.
     """
     require_choice("margin", of, MARGINS)
-    if "objective" in reading:
+    if "objective" in reading or reading.get("minimize") is not None or reading.get("maximize") is not None:
         raise InputError("a margin is its own objective, so it takes no other")
     settings = search_settings(locals() | {"abs_gap": gap})
     interval = require_amount("the checkpoint interval", checkpoint_interval)

@@ -1,7 +1,9 @@
 """The CASE argument of every function, and the options that say how to read it."""
 
 import os
+import unicodedata
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypedDict
 
@@ -10,10 +12,12 @@ from cases.files import StrPath
 from cases.formats.cost_file import with_costs
 from cases.formats.load import load_case
 from cases.formats.psse.costs import with_free_statcoms
+from cases.formats.row_tables.constraints import read_constraints
+from cases.formats.row_tables.controls import read_controls
 from cases.tables.case import Case
 from cases.tables.defaults import OBJECTIVE
 from cases.tables.reading import Reading
-from cases.trusted.problem.tables import OBJECTIVES
+from cases.trusted.problem.tables import OBJECTIVES, OF_A_SUM
 
 CaseLike = StrPath | Mapping[str, Any] | Case
 
@@ -31,6 +35,12 @@ class ReadingOptions(TypedDict, total=False):
         dclines: Whether to model the DC lines. By default those of a MATPOWER case are ignored, with a warning.
         ignore: Unsupported tables to leave out, as a list or joined by commas. Any other such table is refused.
         costs: A file with the generators' costs, to use in the place of the case's own: a table, or another case.
+        constraints: Limits on sums of outputs, flows and voltages: a file, a DataFrame or a list of dictionaries, with
+            the columns `constraint`, `table`, `id`, `column`, `factor`, `min` and `max`.
+        controls: Taps, phase shifts and shunts that may move, in the same forms, with the columns `table`, `id`,
+            `column`, `min`, `max` and `step`.
+        minimize: The name of a sum among the `constraints`, which is then the objective.
+        maximize: The same, to seek its largest value. The dispatch then gives the lower bound.
     """
 
     objective: str
@@ -39,20 +49,41 @@ class ReadingOptions(TypedDict, total=False):
     dclines: bool | None
     ignore: str | Iterable[str]
     costs: StrPath | None
+    constraints: Any
+    controls: Any
+    minimize: str | None
+    maximize: str | None
 
 
 def open_case(case: CaseLike, options: ReadingOptions) -> tuple[Case, Reading]:
-    choices = dict(options)
-    if unknown := sorted(choices.keys() - ReadingOptions.__annotations__.keys()):
-        raise InputError(f"unknown option {unknown[0]!r}")
-    if choices.get("objective", OBJECTIVE) not in OBJECTIVES:
-        raise InputError(f"unknown objective {choices['objective']!r:.60}; choose from {', '.join(OBJECTIVES)}")
-    reading = Reading(**{name: choices[name] for name in choices.keys() - {"ignore", "costs"}})  # type: ignore[arg-type]
+    warnings: list[str] = []
+    reading = chosen_reading(options, warnings)
     tables = read_case(case, ignore=options.get("ignore") or (), costs=options.get("costs"))
     try:
-        return tables, reading.completed(tables)
+        return replace(tables, warnings=(*tables.warnings, *warnings)) if warnings else tables, reading.completed(
+            tables
+        )
     except InputError as error:
         raise CaseError(f"{tables.source}: {error}") from None
+
+
+def chosen_reading(options: Mapping[str, Any], warnings: list[str]) -> Reading:
+    """What the options say, before any case is known. What is passed over in their tables goes to the `warnings`."""
+    if unknown := sorted(options.keys() - ReadingOptions.__annotations__.keys()):
+        raise InputError(f"unknown option {unknown[0]!r}")
+    if (objective := options.get("objective", OBJECTIVE)) not in OBJECTIVES:
+        raise InputError(f"unknown objective {objective!r:.60}; choose from {', '.join(OBJECTIVES)}")
+    sums = [(sense, options[sense]) for sense in OF_A_SUM if options.get(sense) is not None]
+    if len(sums) + (objective != OBJECTIVE) > 1:
+        raise InputError("there is one objective: give only one of minimize, maximize and objective")
+    objective, name = sums[0] if sums else (objective, None)
+    tables: dict[str, Any] = {
+        part: read(options[part], warnings)
+        for part, read in (("constraints", read_constraints), ("controls", read_controls))
+        if options.get(part) is not None
+    }
+    name = unicodedata.normalize("NFC", name.strip()) if isinstance(name, str) else name
+    return Reading(objective, *map(options.get, ("convention", "flow_limit", "dclines")), sum=name, **tables)
 
 
 def read_case(case: CaseLike, *, ignore: str | Iterable[str] = (), costs: StrPath | None = None) -> Case:

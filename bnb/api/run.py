@@ -6,17 +6,19 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import asdict, dataclass, field
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from importlib import metadata
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from bnb.reports.log import Log, live_log, opening_lines
+from bnb.results.additions import describe_constraints
 from bnb.results.binding import binding_limits
 from bnb.results.dispatch import describe_point
-from bnb.results.elements import named
-from bnb.results.margins import dispatch_of, own_network, shown_bounds
+from bnb.results.elements import named, named_hint
+from bnb.results.infeasibility import diagnose, is_feasible_alone
+from bnb.results.own_terms import Dispatch, dispatch_of, own_network, shown_bounds
 from bnb.results.progress import Progress
 from bnb.results.result import Result, finite, identify
 from bnb.runtime.child_process import Child, ChildRunner
@@ -36,11 +38,14 @@ from bounding.stop import Stop
 from cases.errors import InputError
 from cases.problem.build import build_network
 from cases.problem.cost_values import total_cost
+from cases.problem.edited import with_settings
 from cases.problem.feasibility import largest_violation
+from cases.problem.own_terms import added_injections, changed_point, is_changed
 from cases.problem.point import Point
 from cases.tables.case import Case
 from cases.tables.reading import Reading
 from cases.trusted.problem.network import Network
+from cases.trusted.problem.tables import MAXIMA
 
 _LONG_STEP_PAIRS, _LONG_STEP_WORK = 1500, 5e8
 
@@ -68,8 +73,22 @@ class Run:
 
     @cached_property
     def own_network(self) -> Network:
-        """The case's own, with no stand-ins for a margin or for shedding."""
-        return own_network(self.case, self.reading) if self.network.stand_ins else self.network
+        """The case's own, with nothing added."""
+        return own_network(self.case, self.reading) if is_changed(self.network) else self.network
+
+    def point_from(self, dispatch: Callable[[Network], Point], controls: list[dict[str, Any]] | None) -> Point:
+        """A point of the problem, from a `dispatch` on the case's own network and the settings of its `controls`."""
+        settled = controls and self.reading.controls
+        own = own_network(with_settings(self.case, controls or []), self.reading) if settled else self.own_network
+        return changed_point(self.network, own, dispatch(own))
+
+    def why_infeasible(self, runner: Runner) -> dict[str, Any]:
+        """The fields of a result that say so. A hint would name the buses and generators that were added."""
+        hint = None if len(added_injections(self.network)) else runner.call(diagnose)
+        if not (self.reading.constraints or self.reading.controls):
+            return {"infeasibility": named_hint(self.case, hint)}
+        alone = runner.call(partial(is_feasible_alone, own_network(self.case, self.reading)))
+        return {"infeasibility": named_hint(self.case, hint), "feasible_alone": alone}
 
     def runner(self, settings: Settings) -> Runner:
         """The solvers look at the clock between steps. Where one step could overrun the limit, a child runs them."""
@@ -113,6 +132,10 @@ class Run:
                 Progress(self.seconds, nodes, open_nodes, finite(lower), finite(upper), gap, workers, self.phase)
             )
 
+    def _violation(self, own: Dispatch, point: Point) -> float:
+        of_constraints = largest_violation(self.network, point) if self.reading.constraints else 0.0
+        return max(largest_violation(own.network, own.point), of_constraints)
+
     def result(
         self,
         command: str,
@@ -129,6 +152,11 @@ class Run:
         # excess has already been reported as a contradiction.
         lower, upper, gap = shown_bounds(self.reading, min(lower, upper), upper)
         own = dispatch_of(self.case, self.reading, network, point) if point else None
+        solution = describe_point(own.case, own.network, own.point) if own else None
+        if point and solution and self.reading.constraints:
+            constraints = describe_constraints(self.reading, network, point, solution)
+        else:
+            constraints = None
         return Result(
             command=command,
             status=status,
@@ -136,7 +164,7 @@ class Run:
             lower_bound=finite(lower),
             gap=gap,
             nodes=nodes,
-            violation=largest_violation(own.network, own.point) if own else None,
+            violation=self._violation(own, point) if own and point else None,
             case=identify(self.case),
             settings=settings | self.reading.stored(),
             phases={name: {"seconds": spent, "solves": usage.solves[name]} for name, spent in usage.seconds.items()},
@@ -144,7 +172,8 @@ class Run:
             versions=dict(package_versions()),
             warnings=self.warnings,
             contradictions=[{"kind": found.kind, "name": found.name} for found in self.contradictions],
-            solution=describe_point(own.case, own.network, own.point) if own else None,
+            solution=solution,
+            constraints=constraints,
             binding=named(own.case, binding_limits(own.network, own.point)) if own else None,
             **(own.edits if own else {}),
             seconds=self.seconds,
@@ -168,7 +197,7 @@ def running(
     listening: Any = nullcontext(tolerant_listener(progress) if callable(progress) else None)
     if progress is True:
         logged = (logged_settings or {}) | {"objective": reading.objective}
-        listening = live_log(opening_lines(package_versions()["opf-bnb"], network, logged))
+        listening = live_log(opening_lines(package_versions()["opf-bnb"], network, logged), reading.objective in MAXIMA)
     # The matrices are tiny, so more threads only spin.
     with collecting_notices() as notices, listening as listener, threadpool_limits(1):
         started = time.monotonic()

@@ -11,11 +11,9 @@ import numpy as np
 
 from bnb.api.run import Run
 from bnb.results.dispatch import describe_exactness
-from bnb.results.elements import named_hint
 from bnb.results.history import History
-from bnb.results.infeasibility import diagnose
-from bnb.results.margins import cap_warning, shown_bounds
 from bnb.results.moves import describe_moves
+from bnb.results.own_terms import cap_warning, shown_bounds
 from bnb.results.result import Result, finite, relative_gap
 from bnb.runtime.cluster.executor import RayExecutor
 from bnb.runtime.cluster.memory import require_room_for_result
@@ -45,6 +43,7 @@ from cases.problem.cost_values import total_cost
 from cases.problem.feasibility import is_feasible, largest_violation
 from cases.problem.point import Point
 from cases.trusted.problem.network import Margin
+from cases.trusted.problem.tables import MAXIMA
 
 # The search for a box around the dispatch gives up this long after the time limit.
 _SECONDS_FOR_BOX = 3.0
@@ -121,7 +120,16 @@ def run_search(
                 run.announce("proof")
                 box = _box_around(run, search.incumbent) if search.incumbent else None
                 with _warning_on_failure("no proof is written"):
-                    write_proof(files.proof, run.case, run.reading, journal, search.lower, search.incumbent, box)
+                    write_proof(
+                        files.proof,
+                        run.case,
+                        run.reading,
+                        run.network.problem,
+                        journal,
+                        search.lower,
+                        search.incumbent,
+                        box,
+                    )
             # Ray can take seconds to shut down, which are not the search's.
             seconds = run.seconds
             break
@@ -130,13 +138,13 @@ def run_search(
         notify(f"{search.failed_tasks} tasks could not be finished, and were set aside; the bound still holds")
     if status == "infeasible":
         warn_of_untested_families(settings)
-    diagnosis = runner.call(diagnose) if status == "infeasible" and not run.network.stand_ins else None
+    causes = run.why_infeasible(runner) if status == "infeasible" else {}
     exactness = None if run.network.margin else describe_exactness(runner, history.root)
     result = replace(
         run.result("solve", status, search.lower, search.incumbent, search.nodes, usage, settings.describe()),
         seconds=seconds + run.seconds - shut_down,
         exactness=exactness,
-        infeasibility=named_hint(run.case, diagnosis),
+        **causes,
         start=_judged(start, search) if start else None,
         workers={"most": executor.most_workers, "lost": executor.lost_workers},
         worker_seconds=search.time_sheet.seconds(),
@@ -152,7 +160,7 @@ def run_search(
     with _warning_on_failure("no report is written"):
         from bnb.reports.search_page import write_report
 
-        write_report(files.report, result, history, run.own_network)
+        write_report(files.report, result, history, run.network, run.own_network)
     return replace(result, warnings=run.warnings)
 
 
@@ -247,7 +255,7 @@ def _judged(start: Point, search: Search) -> dict[str, Any]:
     with np.errstate(all="ignore"):
         cost = total_cost(search.network.costs, start.u)
     return {
-        "cost": finite(cost),
+        "cost": finite(-cost if search.network.problem.objective in MAXIMA else cost),
         "feasible": is_feasible(search.network, start),
         "violation": finite(largest_violation(search.network, start)),
         "gap": relative_gap(search.lower, cost),

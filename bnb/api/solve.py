@@ -1,7 +1,7 @@
 """`solve`: a dispatch, and a lower bound within a given gap of its cost."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
 from typing import Unpack, cast
 
 from bnb import defaults
@@ -9,6 +9,7 @@ from bnb.api.read_case import CaseLike, ReadingOptions, open_case, read_case
 from bnb.api.run import running
 from bnb.api.search_options import LOGGED_SETTINGS, search_settings
 from bnb.api.search_run import Files, run_search
+from bnb.results.additions import stored_settings
 from bnb.results.progress import Progress
 from bnb.results.result import Result, given_result, require_dispatch
 from bnb.search.branching import BranchingRule
@@ -17,8 +18,6 @@ from bnb.search.tree import NodeOrder
 from bnb.storage.autosave import sole_writer
 from bounding.backends.protocol import Backend
 from cases.files import StrPath
-from cases.problem.edited import with_stand_ins
-from cases.problem.point import turned_angles
 from cases.problem.stored_point import solution_point, stored_point
 from relaxations.lifting.family import Family
 
@@ -89,8 +88,11 @@ def solve(
     solved = None if earlier or start is None else read_case(cast(CaseLike, start), ignore=reading.get("ignore") or ())
     logged = settings.describe(LOGGED_SETTINGS)
     with running(*open_case(case, reading), settings.time_limit, progress, logged) as run, sole_writer(checkpoint):
-        given = stored_point(run.own_network, run.case, solved) if solved else None
+        given = None
         if earlier:
-            given = solution_point(run.own_network, run.case, require_dispatch(earlier))
-        given = given and with_stand_ins(run.network, replace(given, va=turned_angles(run.network.buses, given.va)))
+            dispatch = partial(solution_point, case=run.case, solution=require_dispatch(earlier))
+            given = run.point_from(dispatch, earlier.controls)
+        elif solved:
+            controls = stored_settings(solved, run.case, run.reading, run.network)
+            given = run.point_from(partial(stored_point, case=run.case, solved=solved), controls)
         return run_search(run, settings, given, Files(resume, checkpoint, interval, proof, report))

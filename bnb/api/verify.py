@@ -8,7 +8,7 @@ from typing import Any, Unpack
 
 from bnb import defaults
 from bnb.api.read_case import CaseLike, ReadingOptions, open_case
-from bnb.results.margins import cap_warning, shown_bounds, shown_gap
+from bnb.results.own_terms import cap_warning, shown_bounds, shown_gap
 from bnb.results.result import Record, finite, identify
 from bnb.storage.proof_subject import Subject, case_subject, own_subject
 from cases.errors import InputError
@@ -19,9 +19,10 @@ from cases.problem.feasibility import largest_violation
 from cases.problem.point import Point
 from cases.tables.defaults import TOLERANCE
 from cases.tables.misreading import revision_of
+from cases.tables.reading import Reading
 from cases.trusted.basics import Rejected, require
 from cases.trusted.problem.network import Network
-from cases.trusted.problem.tables import MARGINS
+from cases.trusted.problem.tables import MARGINS, MAXIMA
 from cases.trusted.verdict import Proof, Unreadable, Verdict, judge, opened
 
 
@@ -30,8 +31,8 @@ class Verification(Record):
     """The bounds are those that the checker established. A proof that is not `verified` has none, and a `reason`.
 
     `upper_bound` is the cost of a dispatch that is feasible to the tolerance. Some exactly feasible point costs at most
-    `proved_upper_bound`. Where that is not shown, `unproved_reason` says why. The dispatch of a load margin attains its
-    lower bound, so that one has a `proved_lower_bound` instead. A margin that is "infeasible" only up to some value has
+    `proved_upper_bound`. Where that is not shown, `unproved_reason` says why. The dispatch of a maximum attains its
+    lower bound, so that has a `proved_lower_bound` instead. A margin that is "infeasible" only up to some value has
     that as `sought_up_to`. `problem` says what the bounds are about: its sizes, total load, objective and digest.
     """
 
@@ -79,19 +80,20 @@ def verify(
     given, path = (None, case) if proof is None else (case, proof)
     if not isinstance(path, str | os.PathLike):
         raise InputError("give the path of a proof: verify(proof), or verify(case, proof)")
-    if given is None and (ignore_hash or any(value not in (None, "", (), []) for value in reading.values())):
+    if given is None and (ignore_hash or any(map(_is_given, reading.values()))):
         raise InputError("options on how to read a case need the case: verify CASE PROOF")
-    tables, started = None if given is None else open_case(given, reading)[0], time.monotonic()
+    tables, asked = (None, Reading()) if given is None else open_case(given, reading)
+    started = time.monotonic()
     # With no case, the name is only what the proof says, and nothing vouches for a digest of the case's own tables.
     identity = identify(tables) if tables else {"name": os.path.basename(path), "source": str(path), "sha256": None}
     facts: dict[str, Any] = {"case": identity, "settings": {}, "warnings": []}
     try:
         with opened(path) as found:
-            subject = case_subject(found, tables, reading, ignore_hash) if tables else own_subject(found)
+            subject = case_subject(found, tables, reading, asked, ignore_hash) if tables else own_subject(found)
             if not tables:
                 identity["name"] = str(found.claim.fields["case"]["name"])
             facts |= {"settings": subject.reading.stored(), "warnings": subject.warnings}
-            facts |= {"problem": subject.problem.summary()}
+            facts |= {"problem": subject.network.problem.summary()}
             facts |= _checked(found, subject)
     except Rejected as error:
         facts |= {"verified": False, "status": "rejected", "reason": str(error)}
@@ -102,13 +104,17 @@ def verify(
     return Verification(**facts, seconds=time.monotonic() - started)
 
 
+def _is_given(option: Any) -> bool:
+    return option is not None and not (isinstance(option, str | tuple | list) and not option)
+
+
 def _checked(proof: Proof, subject: Subject) -> dict[str, Any]:
     """The trusted core's verdict, and what the proof's dispatch adds to it."""
     network, dispatch = subject.network, None
     is_earlier = proof.problem is None and revision_of(proof.claim.fields["case"]) == 1
     try:
         upper, violation = dispatch = _dispatch(proof, network)
-        verdict = judge(proof, subject.problem, network, subject.slack)
+        verdict = judge(proof, network, subject.slack)
     except Rejected as error:
         if is_earlier and (cause := (false_earlier_range if dispatch else false_earlier_dispatch)(network)):
             raise Rejected(f"{error}. The earlier release that made it {cause}; solve the case again") from None
@@ -134,8 +140,9 @@ def _bounds(subject: Subject, verdict: Verdict, upper: float) -> dict[str, Any]:
         closed = gap is not None and gap <= defaults.GAP
     else:
         closed = math.isfinite(upper) and upper - lower <= max(defaults.GAP * abs(upper), defaults.ABS_GAP)
-    if reading.objective == "load":
-        proved = {"proved_lower_bound": finite(verdict.lower), "proved_gap": shown_gap("load", verdict.lower, most)}
+    if reading.objective in MAXIMA:
+        proved_gap = shown_gap(reading.objective, verdict.lower, most)
+        proved = {"proved_lower_bound": finite(verdict.lower), "proved_gap": proved_gap}
     else:
         proved_gap = shown_gap(reading.objective, least, verdict.upper)
         proved = {"proved_upper_bound": finite(verdict.upper), "proved_gap": proved_gap}
@@ -149,7 +156,7 @@ def _dispatch(proof: Proof, network: Network) -> tuple[float, float | None]:
         return math.inf, None
     buses = len(network.buses)
     point = Point(
-        claim.numbers("vm", buses), claim.numbers("va", buses), claim.numbers("u", 2 * len(network.injections))
+        claim.numbers("vm", buses), claim.numbers("va", buses), claim.numbers("u", len(network.injections.lower))
     )
     violation = largest_violation(network, point)
     require(violation <= TOLERANCE, f"its dispatch is not feasible, by {violation:.1e} per unit")

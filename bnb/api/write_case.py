@@ -8,8 +8,8 @@ import numpy as np
 from bnb.api.read_case import CaseLike, read_case
 from bnb.results.display.tables import solution_rows
 from bnb.results.formatting import cost_unit, place
-from bnb.results.margins import case_as_solved
-from bnb.results.result import Result, refuse_misread, require_dispatch
+from bnb.results.own_terms import case_as_solved
+from bnb.results.result import Result, attained_value, refuse_misread, require_dispatch
 from cases.arrays import Array
 from cases.errors import InputError
 from cases.files import StrPath
@@ -110,7 +110,7 @@ def _with_result(case: Case, result: Result) -> Case:
     for line in (dcline[row["row"] - 1] for row in solution["dcline"]):
         line[[DcLine.VF, DcLine.VT]] = bus[[row_of[line[DcLine.F_BUS]], row_of[line[DcLine.T_BUS]]], Bus.VM]
     extras = {name: value for name, value in case.extras.items() if name not in _STALE}
-    extras |= {"f": result.upper_bound if result.margin is None else result.margin, "success": 1, "et": result.seconds}
+    extras |= {"f": attained_value(result), "success": 1, "et": result.seconds}
     settings = {name: result.settings[name] for name in ("convention", "flow_limit", "dclines")}
     return replace(case, bus=bus, gen=gen, branch=branch, dcline=dcline, extras=extras, settings=settings)
 

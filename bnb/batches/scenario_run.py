@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -124,8 +124,9 @@ class ScenarioRun:
             files = Files(None, None, defaults.CHECKPOINT_INTERVAL, paths.get(".proof"), paths.get(".html"))
             with running(case, common.reading, common.settings.time_limit) as run:
                 hint = None
-                if common.last_dispatch and not run.network.stand_ins and _same_generators(common.last_dispatch, case):
-                    hint = solution_point(run.network, case, common.last_dispatch)
+                is_usual = common.reading.objective != "shed"
+                if common.last_dispatch and is_usual and _same_generators(common.last_dispatch, case):
+                    hint = run.point_from(partial(solution_point, case=case, solution=common.last_dispatch), None)
                 result = run_search(run, common.settings, None, files, hint)
             return result, {ending: path.read_bytes() for ending, path in paths.items() if path.exists()}
 

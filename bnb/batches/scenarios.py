@@ -1,22 +1,15 @@
 """Scenarios: named lists of changes to a case, from a table or one for each branch's outage."""
 
-import math
-import os
-import re
-import unicodedata
-from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from numbers import Real
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from cases.arrays import Array
-from cases.errors import CaseError, InputError
-from cases.formats.sheets.books import open_book
-from cases.formats.sheets.cells import Cell, Form, forms_of
-from cases.formats.sheets.sheet import Block, Header, Sheet
+from cases.errors import InputError
+from cases.formats.row_tables.source import alike_names, group_names, opened_table
+from cases.formats.sheets.cells import Form, forms_of
+from cases.formats.sheets.sheet import Sheet
 from cases.tables.case import Case
 from cases.tables.changes import ACTIONS, Change, PackedChanges
 from cases.tables.columns import INPUT_COLUMNS, Branch, Bus
@@ -24,10 +17,6 @@ from cases.tables.columns import INPUT_COLUMNS, Branch, Bus
 Scenarios = dict[str, Sequence[Change]]
 
 _COLUMNS = ("SCENARIO", "TABLE", "ID", "COLUMN", "CHANGE", "VALUE")
-_NO_HEADER = f"it has no header with the columns {', '.join(_COLUMNS).lower()}"
-_NO_NAME = "it has no scenario; write the name in every row"
-# What a spreadsheet puts in a CSV file for a formula that failed.
-_ERRORS = {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"}
 
 
 def outage_scenarios(case: Case) -> Scenarios:
@@ -38,14 +27,10 @@ def outage_scenarios(case: Case) -> Scenarios:
 
 def name_warnings(scenarios: Scenarios) -> dict[str, str]:
     """Names that are almost the same are often meant as one."""
-    alike = defaultdict(list)
-    for name in scenarios:
-        alike[re.sub(r"\s|\.$", "", unicodedata.normalize("NFKC", name).casefold())].append(name)
     return {
         name: f"the names {' and '.join(map(repr, names))} differ, so each is a scenario of its own"
-        for names in alike.values()
+        for names in alike_names(scenarios)
         for name in names
-        if len(names) > 1
     }
 
 
@@ -54,75 +39,17 @@ def read_scenarios(given: Any, case: Case, warnings: list[str] | None = None) ->
 
     What is passed over in a file is added to the `warnings`.
     """
-    if not isinstance(given, str | os.PathLike):
-        return _grouped(_sheet_of_rows(given), case)
-    source = os.fspath(given)
-    try:
-        return _grouped(_sheet_of_file(Path(source), [] if warnings is None else warnings), case)
-    except CaseError as error:
-        own = Path(source).name
-        raise InputError(
-            str(error).replace(own, source, 1) if str(error).startswith(own) else f"{source}: {error}"
-        ) from None
-    except OSError as error:
-        raise InputError(f"{source}: {error.strerror}") from None
-
-
-def _sheet_of_file(path: Path, warnings: list[str]) -> Sheet:
-    book = open_book(path)
-    if (sheet := book.only_table(_COLUMNS, "scenarios")) is None:
-        raise CaseError(_NO_HEADER)
-    # pandas writes its index there.
-    warnings += [*book.warnings, *sheet.cautions((*_COLUMNS, "column A"), "not those of scenarios")]
-    return sheet
-
-
-def _sheet_of_rows(given: Any) -> Sheet:
-    def cell(value: Any) -> Cell:
-        if isinstance(value, Real):
-            return "" if math.isnan(value) else float(value)
-        return "" if value is None or str(value) in ("<NA>", "NaT") else str(value)
-
-    if hasattr(given, "columns") and hasattr(given, "index"):
-        # A DataFrame's index may hold some of the columns. Without its ids, each row would change the whole table.
-        levels = [name for name in given.index.names if str(name).strip().upper() in _COLUMNS]
-        given = given.reset_index([name for name in levels if name not in given.columns]).to_dict("records")
-    rows = list(given) if isinstance(given, Iterable) else [given]
-    if not all(isinstance(row, Mapping) for row in rows):
-        raise InputError("the scenarios are a file, a DataFrame, or a list with a dictionary for each row")
-    named = [{str(name).strip().upper(): value for name, value in row.items()} for row in rows]
-    # A misspelt "id" would otherwise change every row.
-    if unknown := [name for row in named if "ID" not in row for name in row if name not in _COLUMNS]:
-        raise InputError(f"the scenarios have the column {unknown[0].lower()!r:.40}, and none named 'id'")
-    names = dict(enumerate(_COLUMNS))
-    block = Block(range(1, len(rows) + 1), {k: [cell(row.get(name)) for row in named] for k, name in names.items()})
-    return Sheet(Header("the scenarios", 0, names, iter([block])))
+    with opened_table(given, "scenarios", _COLUMNS, (), [] if warnings is None else warnings) as sheet:
+        return _grouped(sheet, case)
 
 
 def _grouped(sheet: Sheet, case: Case) -> Scenarios:
     """The scenarios in the order of their first rows, each with its changes in the order of theirs."""
-    if not len(sheet):
-        raise CaseError(f"{sheet.source} has no rows under its header")
-    names, owners = _names(sheet)
+    names, owners = group_names(sheet, "SCENARIO")
     changes, order = _changes(sheet, case), np.argsort(owners, kind="stable")
     changes = PackedChanges(changes.actions[order], changes.ids[order], changes.values[order])
     ends = np.cumsum(np.bincount(owners)).tolist()
     return {name: changes[start:end] for name, start, end in zip(names, [0, *ends], ends, strict=False)}
-
-
-def _names(sheet: Sheet) -> tuple[list[str], Array]:
-    """The scenarios' names as they first come, and the place among them of each row's."""
-    words, places = sheet.words("SCENARIO")
-    bad = [place for place, word in enumerate(words) if not word or (sheet.separator and word in _ERRORS)]
-    for k in np.flatnonzero(np.isin(places, bad))[:1]:
-        cause = f"SCENARIO is the error {words[places[k]]}" if places[k] else _NO_NAME
-        raise sheet.error(sheet.rows[k], cause)
-    # Spellings that look alike are one name: an accent may be a character of its own, and a space a no-break one.
-    names = [unicodedata.normalize("NFC", word) for word in words[1:]]
-    spellings, place_of = set(names), dict[str, int]()
-    names = [plain if (plain := name.replace("\xa0", " ")) in spellings else name for name in names]
-    same = [place_of.setdefault(name, len(place_of)) for name in names]
-    return list(place_of), np.array(same, np.int32)[places - 1]
 
 
 def _changes(sheet: Sheet, case: Case) -> PackedChanges:

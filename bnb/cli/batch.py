@@ -13,6 +13,7 @@ from bnb.cli.standard_streams import print_result
 from bnb.results.display.summary import labelled
 from bnb.results.formatting import bound_text, gap_text
 from cases.tables.defaults import OBJECTIVE
+from cases.trusted.problem.tables import MAXIMA
 
 
 def batch(
@@ -43,6 +44,10 @@ def batch(
     dclines: o.DcLines = None,
     ignore: o.Ignore = "",
     costs: o.Costs = None,
+    constraints: o.Constraints = None,
+    controls: o.Controls = None,
+    minimize: o.Minimize = None,
+    maximize: o.Maximize = None,
 ) -> None:
     """Solve many scenarios of a case, each with its own proven bound."""
     done = bnb.batch(
@@ -67,6 +72,7 @@ def batch(
         progress=not quiet,
         costs=costs,
         **o.reading(objective, convention, flow_limit, dclines, ignore),
+        **o.additions(constraints, controls, minimize, maximize),
     )
     _warn_once_each(done.rows)
     written = existing(out, "summary.csv", "results", "batch.json", "runs")
@@ -94,10 +100,12 @@ def _warn_once_each(rows: list[dict[str, Any]]) -> None:
 def _overview(rows: list[dict[str, Any]], settings: dict[str, Any]) -> dict[str, Any]:
     counts = Counter(row["status"] for row in rows).most_common()
     lines: dict[str, Any] = {"scenarios": ", ".join(f"{count} {status}" for status, count in counts) or "none"}
-    if solved := [row for row in rows if row["upper_bound"] is not None]:
-        for name, pick in (("cheapest", min), ("dearest", max)):
-            row = pick(solved, key=lambda row: row["upper_bound"])
-            lines[name] = f"{bound_text(row['upper_bound'], True, settings)} ({row['scenario']})"
+    attained = "lower_bound" if settings["objective"] in MAXIMA else "upper_bound"
+    if solved := [row for row in rows if row[attained] is not None]:
+        names = ("least", "most") if "sum" in settings else ("cheapest", "dearest")
+        for name, pick in zip(names, (min, max), strict=True):
+            row = pick(solved, key=lambda row: row[attained])
+            lines[name] = f"{bound_text(row[attained], attained == 'upper_bound', settings)} ({row['scenario']})"
         lines["largest gap"] = gap_text(max((row["gap"] for row in solved if row["gap"] is not None), default=None))
     lines["infeasible"] = at_most_ten([row["scenario"] for row in rows if row["status"] == "infeasible"])
     return lines | {"failed": at_most_ten([f"{row['scenario']}: {row['error']}" for row in rows if row["error"]])}

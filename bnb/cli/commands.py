@@ -64,9 +64,15 @@ def solve(
     dclines: o.DcLines = None,
     ignore: o.Ignore = "",
     costs: o.Costs = None,
+    constraints: o.Constraints = None,
+    controls: o.Controls = None,
+    minimize: o.Minimize = None,
+    maximize: o.Maximize = None,
 ) -> None:
     """Find a dispatch, and prove how far from the best it can be."""
-    output = Output(case, ignore, costs, json, out, checkpoint, resume, outputs=[proof, report])
+    output = Output(
+        case, ignore, costs, json, out, checkpoint, resume, outputs=[proof, report], inputs=[constraints, controls]
+    )
     output.watch(checkpoint, proof, report)
     result = bnb.solve(
         output.case,
@@ -90,6 +96,7 @@ def solve(
         report=report,
         progress=not quiet,
         **o.reading(objective, convention, flow_limit, dclines, ignore),
+        **o.additions(constraints, controls, minimize, maximize),
     )
     output.finish(result)
 
@@ -111,9 +118,13 @@ def bound(
     dclines: o.DcLines = None,
     ignore: o.Ignore = "",
     costs: o.Costs = None,
+    constraints: o.Constraints = None,
+    controls: o.Controls = None,
+    minimize: o.Minimize = None,
+    maximize: o.Maximize = None,
 ) -> None:
     """One relaxation's safe bound, with no branching."""
-    output = Output(case, ignore, costs, json)
+    output = Output(case, ignore, costs, json, inputs=[constraints, controls])
     result = bnb.bound(
         output.case,
         relaxation,
@@ -124,6 +135,7 @@ def bound(
         progress=not quiet,
         workers=workers,
         **o.reading(objective, convention, flow_limit, dclines, ignore),
+        **o.additions(constraints, controls, minimize, maximize),
     )
     output.finish(result)
 
@@ -143,9 +155,13 @@ def local(
     dclines: o.DcLines = None,
     ignore: o.Ignore = "",
     costs: o.Costs = None,
+    constraints: o.Constraints = None,
+    controls: o.Controls = None,
+    minimize: o.Minimize = None,
+    maximize: o.Maximize = None,
 ) -> None:
     """A locally optimal dispatch from IPOPT."""
-    output = Output(case, ignore, costs, json, out)
+    output = Output(case, ignore, costs, json, out, inputs=[constraints, controls])
     result = bnb.local(
         output.case,
         formulation,
@@ -153,6 +169,7 @@ def local(
         certify=certify,
         time_limit=time_limit,
         **o.reading(objective, convention, flow_limit, dclines, ignore),
+        **o.additions(constraints, controls, minimize, maximize),
     )
     output.finish(result)
 
@@ -187,10 +204,15 @@ def check(
     dclines: o.DcLines = None,
     ignore: o.Ignore = "",
     costs: o.Costs = None,
+    constraints: o.Constraints = None,
+    controls: o.Controls = None,
+    minimize: o.Minimize = None,
+    maximize: o.Maximize = None,
 ) -> None:
     """Test the operating point that a solved case or a result holds."""
-    output = Output(case, ignore, costs, json, None, result)
+    output = Output(case, ignore, costs, json, None, result, inputs=[constraints, controls])
     given = o.reading(objective, convention, flow_limit, dclines, ignore) | {"costs": costs}
+    given |= o.additions(constraints, controls, minimize, maximize)
     given = {name: value for name, value in given.items() if value is not None}
     output.finish(bnb.check(case, result, tolerance=tolerance, **given))
 
@@ -209,13 +231,18 @@ def verify(
     dclines: o.DcLines = None,
     ignore: o.Ignore = "",
     costs: o.Costs = None,
+    constraints: o.Constraints = None,
+    controls: o.Controls = None,
+    minimize: o.Minimize = None,
+    maximize: o.Maximize = None,
 ) -> None:
     """Check a proof, with no solver. With a case, also check that the proof's problem is that case's."""
     if len(paths) > 2:
         raise typer.BadParameter("give a proof, or a case and then a proof")
     case, proof = paths[0] if len(paths) == 2 else None, paths[-1]
-    output = Output(case, ignore, costs, json, None, proof)
+    output = Output(case, ignore, costs, json, None, proof, inputs=[constraints, controls])
     given = o.reading(objective, convention, flow_limit, dclines, ignore)
+    given |= o.additions(constraints, controls, minimize, maximize)
     given = {name: value for name, value in given.items() if value is not None}
     # OpenBLAS would end the process with the status of a rejected proof.
     prepare_for_ulimit()

@@ -36,9 +36,13 @@ def margin(
     flow_limit: o.FlowLimit = None,
     dclines: o.DcLines = None,
     ignore: o.Ignore = "",
+    constraints: o.Constraints = None,
+    controls: o.Controls = None,
 ) -> None:
     """Prove how much more load the case can carry, or how far its limits must give."""
-    output = Output(case, ignore, None, json, out, checkpoint, resume, outputs=[proof, report])
+    output = Output(
+        case, ignore, None, json, out, checkpoint, resume, outputs=[proof, report], inputs=[constraints, controls]
+    )
     output.watch(checkpoint, proof, report)
     result = bnb.margin(
         output.case,
@@ -63,5 +67,6 @@ def margin(
         convention=convention,
         flow_limit=flow_limit,
         dclines=dclines,
+        **o.additions(constraints, controls),
     )
     output.finish(result)

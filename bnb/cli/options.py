@@ -6,7 +6,7 @@ from typer import Argument, Option
 
 from bnb import defaults
 
-_READING = "Reading the case"
+_READING, _PROBLEM = "Reading the case", "Your own problem"
 SEARCH_CUTS = ",".join(defaults.SEARCH_CUTS)
 
 Case = Annotated[
@@ -63,6 +63,31 @@ Costs = Annotated[
     str | None,
     Option(metavar="FILE", help="Take the generators' costs from this table or case.", rich_help_panel=_READING),
 ]
+Constraints = Annotated[
+    str | None,
+    Option(
+        metavar="FILE",
+        help="Limits on sums: constraint, table, id, column, factor, min, max.",
+        rich_help_panel=_PROBLEM,
+    ),
+]
+Controls = Annotated[
+    str | None,
+    Option(metavar="FILE", help="Settings that may move: table, id, column, min, max, step.", rich_help_panel=_PROBLEM),
+]
+Minimize = Annotated[
+    str | None, Option(metavar="NAME", help="Seek the least value of this constraint's sum.", rich_help_panel=_PROBLEM)
+]
+Maximize = Annotated[
+    str | None,
+    Option(metavar="NAME", help="Seek the largest value of this constraint's sum.", rich_help_panel=_PROBLEM),
+]
+
+
+def additions(*values: Any) -> Any:
+    """The keywords for those of the options from `Constraints` on that are given, in that order."""
+    names = ("constraints", "controls", "minimize", "maximize")
+    return {name: value for name, value in zip(names, values, strict=False) if value is not None}
 
 
 def reading(*values: Any) -> Any:

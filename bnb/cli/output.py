@@ -38,6 +38,7 @@ class Output:
         out: str | None = None,
         *others: str | None,
         outputs: Iterable[str | None] = (),
+        inputs: Iterable[str | None] = (),
     ) -> None:
         """`others` are paths that the command reads or writes, and may be one file. No two outputs may be."""
         self._json, self._out, self._reading = json, out, (case, ignore, costs)
@@ -50,6 +51,7 @@ class Output:
         if json is not None and json != "-":
             require_writable(json)
         taken = {Path(costs).resolve(): "the file of costs"} if costs else {}
+        taken |= {Path(path).resolve(): "a table of the problem" for path in inputs if path}
         taken |= {} if case is None else {locate(case).resolve(): "the case itself"}
         for path in (
             path

@@ -43,6 +43,10 @@ def study(
     dclines: o.DcLines = None,
     ignore: o.Ignore = "",
     costs: o.Costs = None,
+    constraints: o.Constraints = None,
+    controls: o.Controls = None,
+    minimize: o.Minimize = None,
+    maximize: o.Maximize = None,
 ) -> None:
     """Compare relaxations and cut families on several cases."""
 
@@ -68,6 +72,7 @@ def study(
         progress=None if quiet else log,
         costs=costs,
         **o.reading(objective, convention, flow_limit, dclines, ignore),
+        **o.additions(constraints, controls, minimize, maximize),
     )
     for text in dict.fromkeys(f"{row['case']}: {text}" for row in done.rows for text in row.get("warnings", [])):
         warn(text)
@@ -104,15 +109,20 @@ def export(
     dclines: o.DcLines = None,
     ignore: o.Ignore = "",
     costs: o.Costs = None,
+    constraints: o.Constraints = None,
+    controls: o.Controls = None,
+    minimize: o.Minimize = None,
+    maximize: o.Maximize = None,
 ) -> None:
     """Write a model for another solver."""
     bnb.export(
-        Output(case, ignore, costs, None, None, out).case,
+        Output(case, ignore, costs, None, None, out, inputs=[constraints, controls]).case,
         out,
         formulation=formulation,
         relaxation=relaxation,
         cuts=cuts,
         **o.reading(objective, convention, flow_limit, dclines, ignore),
+        **o.additions(constraints, controls, minimize, maximize),
     )
     print(labelled({"wrote": out}), end="")
 

@@ -8,9 +8,10 @@ import numpy as np
 from bnb.reports.page import Chart
 from bnb.results.formatting import cost_unit
 from bnb.results.history import History, Visit
-from bnb.results.margins import shown_gap
+from bnb.results.own_terms import shown_gap
 from bnb.results.result import Result, finite
 from cases.arrays import Array
+from cases.trusted.problem.tables import MAXIMA
 
 BLUE, GREEN, GREY, ORANGE, RED = "#1f6fb2", "#2c9c69", "#5b6472", "#ee9b26", "#cc2f2f"
 # A log scale has no place for a gap of 0. This is in percent.
@@ -99,8 +100,8 @@ def tree_chart(history: History, result: Result) -> Chart:
         across[visit] = float(np.mean([across[child] for child in visit.children or [visit]]))
     edges = [[(across[v], depth), (across[child], depth + 1)] for v, depth in order for child in v.children]
     traces = [segments(np.reshape(edges, (-1, 2, 2))) | {"line": {"color": "#b4bac4", "width": 1}, "showlegend": False}]
-    # The tree holds the costs that the search minimised, and that of a load factor is its negative.
-    sign = -1 if result.settings["objective"] == "load" else 1
+    # The tree holds the costs that the search minimised, and that of a maximum is its negative.
+    sign = -1 if result.settings["objective"] in MAXIMA else 1
     attained = result.lower_bound if sign < 0 else result.upper_bound
     upper = math.inf if attained is None else sign * attained
     enough = upper - max(result.settings["gap"] * min(abs(upper), 1e300), result.settings["abs_gap"])

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from operator import attrgetter
 from typing import Any
 
 from bnb.results.display.moves import HEADINGS, endings_text, move_totals
@@ -13,6 +14,7 @@ from bnb.results.formatting import cost_text, cost_unit, gap_text, printable
 from bnb.results.progress import Progress
 from bnb.runtime.streams import tolerant
 from cases.trusted.problem.network import Network
+from cases.trusted.problem.tables import OF_A_SUM
 
 _COLUMNS = "{:>7} {:>6} {:>6} {:>13} {:>13} {:>9} {:>7}  {}"
 _HEADER = _COLUMNS.format("seconds", "nodes", "open", "lower bound", "upper bound", "gap", "workers", "phase")
@@ -21,8 +23,10 @@ _HEARTBEAT = 10.0
 
 
 def opening_lines(version: str, network: Network, settings: Mapping[str, Any]) -> list[str]:
-    buses, generators = len(network.buses) - bool(network.margin), len(network.injections.gen_row) - network.stand_ins
-    size = f"{buses} buses, {generators} generators, {len(network.branches)} branches"
+    names = {"bus": "buses", "gen": "generators", "branch": "branches", "sum": "constraints", "control": "controls"}
+    counts = {word: len(network.problem.tables[name]) for name, word in names.items()}
+    size = ", ".join(f"{count} {word}" for n, (word, count) in enumerate(counts.items()) if count or n < 3)
+    unit = "the sum's own unit" if network.problem.objective in OF_A_SUM else cost_unit(settings) or "multiples"
     chosen = (
         f"{name.replace('_', '-')} {(','.join(value) or 'none') if isinstance(value, list) else value}"
         for name, value in settings.items()
@@ -30,7 +34,7 @@ def opening_lines(version: str, network: Network, settings: Mapping[str, Any]) -
     )
     return [
         printable(f"opf-bnb {version} on {network.name}: {size}"),
-        printable(f"settings: {', '.join(chosen)}; bounds in {cost_unit(settings) or 'multiples'}"),
+        printable(f"settings: {', '.join(chosen)}; bounds in {unit}"),
     ]
 
 
@@ -44,8 +48,8 @@ class Log:
     """Keeps a line when a phase first starts, the gap has shrunk by a fifth, the incumbent or the workers change, or
     time has passed."""
 
-    def __init__(self, write: Callable[[str], None]) -> None:
-        self._write = write
+    def __init__(self, write: Callable[[str], None], seeks_maximum: bool = False) -> None:
+        self._write, self._attained = write, attrgetter("lower_bound" if seeks_maximum else "upper_bound")
         self._written: Progress | None = None
         self._latest: Progress | None = None
         self._heard = 0.0
@@ -65,7 +69,7 @@ class Log:
             last is None
             or now.seconds - last.seconds >= _HEARTBEAT
             or (now.workers != last.workers and now.seconds - last.seconds >= 1)
-            or not math.isclose(now.upper_bound or 0, last.upper_bound or 0, rel_tol=1e-6)
+            or not math.isclose(self._attained(now) or 0, self._attained(last) or 0, rel_tol=1e-6)
             or (now.gap is not None and (last.gap is None or now.gap < 0.8 * last.gap))
         ):
             self.flush()
@@ -90,18 +94,18 @@ class Log:
 
 
 @contextmanager
-def live_log(opening: list[str]) -> Iterator[Log]:
+def live_log(opening: list[str], seeks_maximum: bool) -> Iterator[Log]:
     stream = tolerant(sys.stderr)
     print(*opening, sep="\n", file=stream, flush=True)
     if not stream.isatty():
-        yield (log := Log(lambda line: print(line, file=stream, flush=True)))
+        yield (log := Log(lambda line: print(line, file=stream, flush=True), seeks_maximum))
         log.flush()
     else:
         from rich.console import Console
         from rich.live import Live
 
         console = Console(file=stream, highlight=False)
-        log = Log(console.print)
+        log = Log(console.print, seeks_maximum)
         with Live(console=console, get_renderable=log.current, transient=True, redirect_stdout=False):
             yield log
             log.flush()

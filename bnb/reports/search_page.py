@@ -16,20 +16,22 @@ from bnb.results.history import MOST_NODES, History
 from bnb.results.result import Result
 from cases.arrays import Array
 from cases.files import StrPath
+from cases.problem.own_terms import by_own_pairs
 from cases.trusted.problem.network import Network
 
 _MOST_CARRIERS = 15
+_PRICE_MEANING = "A limit's price is what the objective would improve by, for each unit that the limit gave way."
 
 
-def write_report(path: StrPath, result: Result, history: History, network: Network) -> None:
-    write_page(path, f"opf-bnb: {result.case['name']}", list(_sections(result, history, network)))
-
-
-def _sections(result: Result, history: History, network: Network) -> Iterator[Section]:
-    tables = {table.title: table for table in dispatch_tables(result)}
+def write_report(path: StrPath, result: Result, history: History, searched: Network, own: Network) -> None:
+    """`own` is the case's own network, which is drawn."""
     has_gap = result.status not in ("optimal", "infeasible", "unbounded")
-    shares = gap_carriers(network, history.first if has_gap else None)
+    shares = by_own_pairs(searched, own, gap_carriers(searched, history.first if has_gap else None))
+    write_page(path, f"opf-bnb: {result.case['name']}", list(_sections(result, history, own, shares)))
 
+
+def _sections(result: Result, history: History, network: Network, shares: Array) -> Iterator[Section]:
+    tables = {table.title: table for table in dispatch_tables(result)}
     yield Section("Verdict", "", [_facts(verdict_lines(result) | {"warnings": result.warnings})])
     if result.solution:
         yield Section(
@@ -37,11 +39,12 @@ def _sections(result: Result, history: History, network: Network) -> Iterator[Se
             "",
             [_facts(dispatch_overview(result)), *_sortable(tables, "Load shed"), *_sortable(tables, "Generators")],
         )
+    meanings = {"Constraints": _PRICE_MEANING, "Controls": ""}
+    yield from (Section(title, text, _sortable(tables, title)) for title, text in meanings.items() if title in tables)
     use = "Scroll to zoom, drag to move, and point at a bus or the middle of a branch. A square has a generator."
     yield Section("Network", use, [network_chart(network, result, tables, shares)])
     if "Binding limits" in tables:
-        meaning = "A limit's price is what the objective would fall by, for each unit that the limit gave way."
-        yield Section("Binding limits", meaning, _sortable(tables, "Binding limits"))
+        yield Section("Binding limits", _PRICE_MEANING, _sortable(tables, "Binding limits"))
     if result.solution:
         yield Section("Voltage profile", "", [voltage_profile(result.solution["bus"])])
     for title in ("Buses", "Branches", "DC lines"):
@@ -55,7 +58,11 @@ def _sections(result: Result, history: History, network: Network) -> Iterator[Se
     if len(history.roots) > 1 or any(root.children for root in history.roots):
         cut_off = f"Only the first {MOST_NODES:,} nodes are drawn." * (result.nodes > MOST_NODES)
         yield Section("Tree", cut_off, [tree_chart(history, result)])
-    settings = {name: value for name, value in result.settings.items() if value is not None}
+    settings = {
+        name: value
+        for name, value in result.settings.items()
+        if value is not None and name not in ("constraints", "controls")
+    }
     yield Section("Settings and versions", "", [Table.of((result.case | settings | result.versions).items())])
 
 

@@ -10,11 +10,12 @@ from bnb.results.dispatch import angle_prices, as_typed
 from cases.arrays import Array
 from cases.problem.elements import element
 from cases.problem.feasibility import limited_flows
-from cases.problem.point import Point
+from cases.problem.links import first_terms, link_excess
+from cases.problem.point import Point, flows
 from cases.trusted.problem.network import Network
 
 # A limit binds if the point is this near it, in per unit or radians.
-_NEAR = 1e-5
+NEAR_LIMIT = 1e-5
 FLOW_UNITS = {"apparent": "MVA", "active": "MW", "current": "MVA at 1 pu"}
 
 
@@ -39,11 +40,11 @@ def binding_limits(network: Network, point: Point) -> list[dict[str, Any]]:
     """Flows first, then angles, voltages and outputs, each with the dearest first. A fixed quantity is not listed."""
     found = []
     for limited in _ranges(network, point):
-        free = limited.upper - limited.lower > 2 * _NEAR
+        free = limited.upper - limited.lower > 2 * NEAR_LIMIT
         own: list[dict[str, Any]] = []
         for kind, limit, sign in zip(limited.kinds, (limited.lower, limited.upper), (-1, 1), strict=True):
             typed = as_typed(limit * limited.scale)
-            for k in np.flatnonzero(free & (sign * (limit - limited.value) < _NEAR)).tolist():
+            for k in np.flatnonzero(free & (sign * (limit - limited.value) < NEAR_LIMIT)).tolist():
                 price = None if limited.price is None else max(sign * float(limited.price[k]), 0.0) / limited.scale
                 amounts = {"value": float(limited.value[k] * limited.scale), "limit": float(typed[k])}
                 own.append(
@@ -79,15 +80,17 @@ def _ranges(network: Network, point: Point) -> Iterator[_Range]:
 
 def _on_capability_curves(network: Network, point: Point) -> list[dict[str, Any]]:
     """The limit is that on Q, at the generator's P."""
-    links, base, excess = network.links, network.base_mva, network.links.excess(point.u)
+    links, base, excess = network.links, network.base_mva, link_excess(network, point, flows(network, point))
+    first, found = first_terms(links), np.flatnonzero((links.kind == "capability curve") & (excess > -NEAR_LIMIT))
+    (p, q), slope = links.entry[[first[found], first[found] + 1]] - network.first_u, links.factor[first[found] + 1]
     return [
         {
             "kind": "capability curve",
-            **element(network, "injection", links.first[k]),
-            "value": float(point.u[links.second[k]] * base),
-            "limit": float((point.u[links.second[k]] - excess[k] / links.b[k]) * base),
+            **element(network, "injection", unit),
+            "value": float(value * base),
+            "limit": float((value - room) * base),
             "unit": "MVAr",
             "price": None,
         }
-        for k in np.flatnonzero((links.kind == "capability curve") & (excess > -_NEAR))
+        for unit, value, room in zip(p, point.u[q], excess[found] / slope, strict=True)
     ]

@@ -13,7 +13,7 @@ from bounding.conic.exactness import measure_exactness
 from bounding.conic.relaxed_point import Relaxed
 from cases.arrays import Array
 from cases.problem.feasibility import limited_flows
-from cases.problem.point import Point, flows
+from cases.problem.point import Point, flows, injected
 from cases.tables.case import NAMED_TABLES, Case
 from cases.tables.columns import Branch, Bus, Gen
 from cases.trusted.problem.network import Network
@@ -25,7 +25,7 @@ def describe_point(case: Case, network: Network, point: Point) -> dict[str, Tabl
     """One entry for each bus, generator, branch and DC line in service. Prices are null if there are none."""
     buses, branches, injections, base = network.buses, network.branches, network.injections, network.base_mva
     count, prices = len(injections.gen_row), point.prices
-    power, at = point.power * base, buses.id[injections.bus]
+    power, at = injected(network, point) * base, buses.id[injections.bus]
     sent, received = (flows(network, point) * base).reshape(2, -1)
     bus = {"id": buses.id, "vm": point.vm, "va": np.degrees(point.va)}
     gen = {
@@ -111,7 +111,8 @@ def describe_exactness(runner: Runner, relaxed: Relaxed | None) -> dict[str, Any
 def _exactness(relaxed: Relaxed, workspace: Workspace) -> dict[str, Any]:
     model = workspace.model_on(relaxed.rung)
     found, point = measure_exactness(model, relaxed), relaxed.point
-    voltages = {"id": model.network.buses.id, "vm": point.vm, "va": np.degrees(point.va)}
+    own = model.network.problem.tables["bus"]["BUS_I"]
+    voltages = {"id": own, "vm": point.vm[: len(own)], "va": np.degrees(point.va[: len(own)])}
     return {
         "exact": found.exact,
         "rank": found.rank,

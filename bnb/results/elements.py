@@ -1,5 +1,6 @@
 """Limits, violations and shed loads, with the names that their elements have in the case's own format."""
 
+import math
 from typing import Any
 
 from cases.tables.case import Case
@@ -16,7 +17,7 @@ def named(case: Case, items: list[Item], bus_key: str = "bus", gen_key: str = "g
         for table, key in (("branch", "branch"), ("gen", gen_key), ("dcline", "dcline")):
             if key in item:
                 return case.labels[table][item[key] - 1] if table in case.labels else {}
-        return of_bus.get(item[bus_key], {})
+        return of_bus.get(item.get(bus_key, math.nan), {})
 
     return [
         item | {key: found[key] for key in ("element", "index") if found.get("element")}
@@ -45,5 +46,5 @@ def named_approximation(case: Case, dispatch: Item) -> Item:
     return dispatch | {"bus": named(case, dispatch["bus"], "id"), "gen": named(case, dispatch["gen"], gen_key="row")}
 
 
-def _bus_labels(case: Case) -> dict[int, Item]:
+def _bus_labels(case: Case) -> dict[float, Item]:
     return dict(zip(case.bus[:, Bus.BUS_I].tolist(), case.labels.get("bus", ()), strict=False))

@@ -6,7 +6,7 @@ from typing import Any
 
 from bnb import defaults
 
-_UNITS = {"loss": "MW", "shed": "MW", "load": "", "ratings": "", "voltage": "pu"}
+_UNITS = {"loss": "MW", "shed": "MW", "load": "", "ratings": "", "voltage": "pu", "minimize": "", "maximize": ""}
 
 
 def printable(text: str) -> str:
@@ -58,6 +58,8 @@ def price_unit(settings: Mapping[str, Any], amount: str) -> str:
 
 def place(item: Mapping[str, Any]) -> str:
     """The element that a limit or a violation belongs to, by its own name if it has one and otherwise by its row."""
+    if "constraint" in item:
+        return str(item["constraint"])
     table = next((table for table in ("branch", "gen", "dcline") if table in item), None)
     own = element_name(item)
     if table is None:

@@ -1,10 +1,14 @@
-"""A hint of where a case that is proven infeasible fails. Nothing is proven here."""
+"""A hint of where a problem that is proven infeasible fails."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from bnb.search.executor import InProcess
+from bnb.search.loop import Search
+from bnb.search.runner import Runner
 from bnb.search.workspace import Workspace
 from bounding.backends.clarabel import Clarabel
 from bounding.backends.cones import distance_outside
@@ -19,13 +23,14 @@ from bounding.stop import Stop
 from cases.arrays import Array
 from cases.problem.elements import element
 from cases.problem.feasibility import violations
+from cases.problem.links import sum_entries
 from cases.tables.defaults import TOLERANCE
 from cases.trusted.problem.network import Network
 from relaxations.algebra.program import ConicProgram
 from relaxations.model import Model
 from relaxations.registry import CUTS, RELAXATIONS
 
-_SHOWN = 8
+_SHOWN, _NODES_FOR_CASE_ALONE = 8, 20
 # The kinds of row that stand for a limit of the case, and what each belongs to.
 _LIMITS = {
     **dict.fromkeys(("voltage min", "voltage max", "voltage fixed"), "bus"),
@@ -68,6 +73,14 @@ def diagnose(workspace: Workspace) -> dict[str, list[Any]] | None:
     return None
 
 
+def is_feasible_alone(own: Network, workspace: Workspace) -> bool | None:
+    """Whether the case's `own` network is feasible, with nothing added. None if a short search cannot say."""
+    settings = replace(workspace.settings, abs_gap=math.inf, node_limit=_NODES_FOR_CASE_ALONE, proof=False)
+    runner = Runner(Workspace(own, settings, workspace.stop))
+    status = Search(own, settings, InProcess(runner), workspace.stop).run()
+    return {"optimal": True, "infeasible": False}.get(status)
+
+
 def _converged(program: ConicProgram, chosen: Backend, stop: Stop) -> Answer | None:
     """The first answer that meets the rows with no duality gap, or that proves that nothing meets them."""
     tries = [(chosen, 0), *((Clarabel(), attempt) for attempt in range(Clarabel.attempts))]
@@ -100,6 +113,8 @@ def _carrying(network: Network, program: ConicProgram, z: Array) -> list[dict[st
 
 
 def _limit(network: Network, kind: str, part: str, k: int) -> dict[str, Any]:
+    if part == "output" and k >= 2 * len(network.injections):
+        return {"kind": kind.replace("injection", "constraint"), **element(network, "sum", k - sum_entries(network)[0])}
     if part == "output":
         reactive, k = divmod(k, len(network.injections))
         return {
@@ -120,7 +135,7 @@ def _hint(network: Network, missing: Array, limits: list[dict[str, Any]]) -> dic
     worst = [
         k for k in np.argsort(-abs(missing))[:_SHOWN] if abs(missing[k]) > max(1e-3 * abs(missing).max(), TOLERANCE)
     ]
-    named = [limit["bus" if "bus" in limit else "from"] for limit in limits]
+    named = [limit["bus" if "bus" in limit else "from"] for limit in limits if "constraint" not in limit]
     islands = np.unique(buses.island[worst] if worst else buses.island[np.isin(buses.id, named)])
     power = missing * network.base_mva
     return {

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bnb.results.margins import shown_bounds
+from bnb.results.own_terms import shown_bounds
 from bnb.search.scheduling.move_log import MadeMove
 from cases.tables.reading import Reading
 

@@ -14,6 +14,7 @@ from cases.files import StrPath, atomic_write, read_stored
 from cases.tables.case import Case
 from cases.tables.misreading import REVISION, revision_of
 from cases.tables.reading import Reading
+from cases.trusted.problem.tables import MAXIMA
 
 if TYPE_CHECKING:
     import pandas
@@ -74,6 +75,9 @@ class Result(Record):
     sought_up_to: float | None = field(default=None, repr=False)
     moves: list[dict[str, Any]] = field(default_factory=list, repr=False)
     conic_endings: dict[str, int] = field(default_factory=dict, repr=False)
+    constraints: list[dict[str, Any]] | None = field(default=None, repr=False)
+    controls: list[dict[str, Any]] | None = field(default=None, repr=False)
+    feasible_alone: bool | None = field(default=None, repr=False)
 
     def tables(self) -> "dict[str, pandas.DataFrame]":
         """The dispatch as pandas DataFrames.
@@ -81,12 +85,12 @@ class Result(Record):
         Returns:
             `bus`, indexed by bus id, and `gen` and `branch`, indexed by their 1-based rows in the case. Where DC lines
             are modelled, `dcline` too. The columns are the fields of `solution`, and `bus` adds its `pg` and `qg`,
-            which include its fixed generation.
+            which include its fixed generation. Where the problem has them, `constraints` and `controls` too.
 
         Raises:
             InputError: The result has no dispatch.
         """
-        return data_frames(require_dispatch(self))
+        return data_frames(require_dispatch(self), self.constraints, self.controls)
 
     def fill_pandapower(self, net: Any) -> None:
         """Fill a pandapower network's `res_*` tables and `res_cost` with this dispatch, as `runopp` would.
@@ -94,7 +98,7 @@ class Result(Record):
         After a load margin or shedding, the loads' results are what is served. `res_cost` is the objective's value.
 
         Args:
-            net: The network that was solved. Its other tables stay as they are.
+            net: The network that was solved. It gets the settings of any controls, and otherwise stays as it is.
 
         Raises:
             InputError: The result has no dispatch, or is not of this network.
@@ -106,7 +110,7 @@ class Result(Record):
             refuse_misread(self, read_to_fill(net))
         load_factor = self.margin if objective == "load" and self.margin is not None else 1.0
         shed_mw = {entry["bus"]: entry["mw"] for entry in self.shed or []}
-        fill_results(net, solution, self.upper_bound if self.margin is None else self.margin, load_factor, shed_mw)
+        fill_results(net, solution, attained_value(self), load_factor, shed_mw, self.controls or [])
 
     def _repr_html_(self) -> str:
         return result_html(self)
@@ -116,6 +120,13 @@ def require_dispatch(result: Result) -> dict[str, list[dict[str, Any]]]:
     if result.solution is None:
         raise InputError(f"the result has no dispatch: its status is {result.status}")
     return result.solution
+
+
+def attained_value(result: Result) -> float | None:
+    """The objective's value at the dispatch."""
+    if result.margin is not None:
+        return result.margin
+    return result.lower_bound if result.settings.get("objective") in MAXIMA else result.upper_bound
 
 
 def why_misread(result: Result, case: Case) -> str | None:

@@ -9,6 +9,7 @@ from bounding.narrowing.selection import leading_ends
 from cases.arrays import Array
 from cases.problem.cost_values import total_cost
 from relaxations.lifting.box import Box
+from relaxations.lifting.link_rows import transformer_pairs
 from relaxations.model import NARROWEST, Model
 
 Split = tuple[int, float]
@@ -37,7 +38,7 @@ def _widths(box: Box) -> Array:
 
 
 class Widest:
-    """Halve the widest range of a voltage, an angle, or an injection whose cost is not convex.
+    """Halve the widest range of a voltage, an angle, a tap, or an injection whose cost is not convex.
 
     Flows come last: across a strong branch they can be wide when the angle is not.
     """
@@ -49,6 +50,7 @@ class Widest:
         weight[layout.vm], weight[layout.angle] = 1, 1
         weight[layout.p] = weight[layout.q] = 1e-3 / np.maximum(abs(model.network.ends.y_mutual), 1)
         weight[layout.u.start + model.network.costs.curved] = 0.1
+        weight[model.network.products.factor[: len(transformer_pairs(model.network))]] = 1
         width = weight * _widths(box)
         entry = int(np.argmax(width))
         return (entry, float(box.ranges.middle[entry])) if width[entry] > 0 else None
@@ -105,6 +107,10 @@ def _candidates(model: Model, box: Box, relaxed: Relaxed) -> tuple[Array, Array]
         flow_error = np.array([*slack[flows], product]) / abs(network.ends.y_mutual[ends]) ** 2
         tighter = (ends >= 0) & (flow_error.sum(axis=0) < error.sum(axis=0)) & ~twisted
         entries, error = np.where(tighter, [*flows, own], entries), np.where(tighter, flow_error, error)
+    # Across an ideal transformer, the range of the squared tap stands for both voltages.
+    across = transformer_pairs(network)
+    entries[1:, across] = taps = network.products.factor[: len(across)]
+    error[1:, across] = slack[taps] / 4
     error[0] += twisted * width[entries[0]] * relaxed.angle_error / np.maximum(pairs.admittance, 1e-9)
     return entries, error
 

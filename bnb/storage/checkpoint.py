@@ -136,7 +136,10 @@ def _require_match(header: dict[str, Any], case: Case, reading: Reading) -> None
         raise InputError(
             f"the checkpoint is of another case: the tables of {header['case']['source']} when it was saved"
         )
-    for name, value in reading.stored().items():
+    for name in ("constraints", "controls"):
+        if header["reading"].get(name) != reading.stored().get(name):
+            raise InputError(f"the checkpoint is of another problem: its {name} are not those that are given now")
+    for name, value in reading.without_rows().items():
         if header["reading"].get(name) != value:
             raise InputError(
                 f"the checkpoint is of another problem: its {name} is {header['reading'].get(name)}, not {value}"

@@ -11,9 +11,9 @@ from bounding.local.inner_box import InnerBox
 from cases.errors import InputError
 from cases.files import StrPath, atomic_write
 from cases.problem.point import Point
-from cases.problem.stating.problem import stated_problem
 from cases.tables.case import Case
 from cases.tables.reading import Reading
+from cases.trusted.problem.tables import Problem
 from cases.trusted.records import FORMAT, MAGIC, MOST_STATED
 
 
@@ -21,6 +21,7 @@ def write_proof(
     path: StrPath,
     case: Case,
     reading: Reading,
+    problem: Problem,
     journal: Journal,
     lower: float,
     point: Point | None,
@@ -28,7 +29,6 @@ def write_proof(
 ) -> None:
     if journal.error:
         raise InputError(journal.error)
-    problem = stated_problem(case, reading.completed(case))[0]
     tables = problem.cells()
     if sum(cells.size for cells in tables.values()) > MOST_STATED:
         raise InputError(f"the problem's tables have over {MOST_STATED:,} numbers, which is the limit of a proof")
@@ -38,7 +38,7 @@ def write_proof(
         "checksum": "crc32",
         "case": {name: value for name, value in identify(case).items() if name != "source"}
         | {"name": case.name[:1000]},
-        "reading": reading.stored(),
+        "reading": reading.without_rows(),
         "lower_bound": "infeasible" if lower == math.inf else finite(lower),
     }
     arrays = {"vm": point.vm, "va": point.va, "u": point.u} if point else {}

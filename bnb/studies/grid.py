@@ -9,7 +9,7 @@ from itertools import product
 from typing import Any, Unpack
 
 from bnb import defaults
-from bnb.api.read_case import CaseLike, ReadingOptions, read_case
+from bnb.api.read_case import CaseLike, ReadingOptions, chosen_reading, read_case
 from bnb.runtime.cluster.jobs import run_jobs
 from bnb.runtime.signals import stopping_on_signals
 from bnb.runtime.streams import tolerant_listener
@@ -22,7 +22,6 @@ from bounding.stop import Stop
 from cases.errors import InputError
 from cases.files import StrPath
 from cases.tables.case import Case
-from cases.tables.reading import Reading
 from relaxations.lifting.family import Family
 
 CutSet = str | Family | Iterable[str | Family]
@@ -80,10 +79,11 @@ def study(
         gap=gap, time_limit=time_limit, node_limit=node_limit, solver=solver, workers=workers, ray_address=ray_address
     )
     ignore, costs = reading.pop("ignore", ()), reading.pop("costs", None)
-    if unknown := sorted(reading.keys() - ReadingOptions.__annotations__.keys()):
-        raise InputError(f"unknown option {unknown[0]!r}")
-    Reading(**reading)  # type: ignore[misc]
+    cautions: list[str] = []
+    # Each run gets the rows themselves, so that a file is read once, and a change in it changes the runs' keys.
+    stored = chosen_reading(reading, cautions).stored()
     options: dict[str, Any] = {"time_limit": time_limit, "solver": solver, **reading}
+    options |= {name: stored[name] for name in ("constraints", "controls") if name in stored}
     options |= {"gap": gap, "node_limit": node_limit} if search else {}
     modes = ("off", "root", "all") if search else ("off", "root")
     axes: dict[str, dict[Any, Any]] = {
@@ -119,7 +119,7 @@ def study(
         with stopping_on_signals(stop := Stop()):
             _make_the_rest(rows, folder, stop, workers, ray_address, tolerant_listener(progress))
             ended = list(filter(None, rows.values()))
-            done = Study(settings, ended, len(ended) == len(rows), warnings)
+            done = Study(settings, ended, len(ended) == len(rows), [*cautions, *warnings])
             with noting_failure("the study's report", folder.errors):
                 from bnb.studies.outputs import write_outputs
 

@@ -10,7 +10,7 @@ from bnb.studies import plots
 from bnb.studies.analysis import Analysis
 from bnb.studies.drawing import Plot, plotting
 from bnb.studies.folder import Study
-from bnb.studies.trial import COLUMNS, Row
+from bnb.studies.trial import COLUMNS, Row, as_minimised
 from cases.files import atomic_write
 from cases.formats.sheets.writer import csv_bytes
 
@@ -82,7 +82,11 @@ def _latex(table: Table) -> str:
 
 
 def _sections(study: Study, runs: Table) -> list[Section]:
-    analysis, failed = Analysis(study.rows), [row for row in study.rows if row["error"]]
+    analysis, failed = (
+        Analysis([as_minimised(row, study.settings) for row in study.rows]),
+        [row for row in study.rows if row["error"]],
+    )
+    shown = {name: value for name, value in study.settings.items() if name not in ("constraints", "controls")}
     summary = [
         [
             *setting,
@@ -139,7 +143,7 @@ def _sections(study: Study, runs: Table) -> list[Section]:
         *[Section("Failed runs", "", [Table(["Case", "Relaxation", "Cuts", "Cause"], causes)])] * bool(failed),
         *[Section("Warnings", "", [Table(["Case", "Relaxation", "Cuts", "Warning"], warned)])] * bool(warned),
         Section("Runs", "", [runs]),
-        Section("Settings and versions", "", [Table.of(study.settings.items()), Table.of(versions)]),
+        Section("Settings and versions", "", [Table.of(shown.items()), Table.of(versions)]),
     ]
 
 

@@ -3,11 +3,12 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 from bnb.api.bound import bound
+from bnb.api.read_case import ReadingOptions, chosen_reading
 from bnb.api.solve import solve
 from bnb.results.progress import Progress
 from bnb.runtime.cluster.jobs import failure_cause
@@ -23,6 +24,14 @@ _EXACTNESS = ("jabr_violation", "cycle_mismatch")
 COLUMNS = ("case", "relaxation", "cuts", "tightening", "repeat", *_RESULT, *_EXACTNESS, "error")
 # A row keeps at most about this many points of its bounds over time.
 _TRACE = 200
+
+
+def as_minimised(row: Row, options: Mapping[str, Any]) -> Row:
+    """The row of a maximum has the bounds of its negative here, as its trace does."""
+    if options.get("maximize") is None:
+        return row
+    lower, upper = (None if row[end] is None else -row[end] for end in ("upper_bound", "lower_bound"))
+    return row | {"lower_bound": lower, "upper_bound": upper}
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +62,8 @@ class Trial:
     def reading(self) -> Reading:
         """How the case is read, with what its file chooses."""
         assert isinstance(self.case, Case)
-        given = {item.name: self.options[item.name] for item in fields(Reading) if item.name in self.options}
-        return Reading(**given).completed(self.case)
+        given = {name: value for name, value in self.options.items() if name in ReadingOptions.__annotations__}
+        return chosen_reading(given, []).completed(self.case)
 
     def failed(self, cause: str) -> Row:
         return (
@@ -69,8 +78,9 @@ class Trial:
         trace: list[tuple[float, float]] = []
 
         def follow(now: Progress) -> None:
-            if now.lower_bound is not None and (not trace or now.lower_bound > trace[-1][1]):
-                trace.append((now.seconds, now.lower_bound))
+            proven = as_minimised(vars(now), self.options)["lower_bound"]
+            if proven is not None and (not trace or proven > trace[-1][1]):
+                trace.append((now.seconds, proven))
 
         options = {"relaxation": self.relaxation, "cuts": self.cuts, "tightening": self.labels["tightening"]}
         try:

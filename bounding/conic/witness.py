@@ -15,6 +15,7 @@ from cases.arrays import Array, Frozen
 from cases.graph.passive import is_passive
 from cases.problem.cost_values import total_cost
 from cases.problem.feasibility import limited_flows, power_mismatch, residuals
+from cases.problem.links import link_excess
 from cases.problem.point import Point, flows, pair_angles
 from cases.trusted.basics import rounded_outward
 from cases.trusted.problem.network import Network
@@ -137,7 +138,8 @@ class Witness(Frozen):
 def accommodating(network: Network, point: Point) -> Network:
     """The network, with its loads moved and its limits widened by just enough that the point is exactly feasible."""
     buses, pairs, injections, links = network.buses, network.pairs, network.injections, network.links
-    flow, excess = flows(network, point), links.excess(point.u)
+    flow = flows(network, point)
+    excess = link_excess(network, point, flow)
 
     def holding(lower: Array, upper: Array, value: Array) -> tuple[Array, Array]:
         return rounded_outward(np.minimum(lower, value), np.maximum(upper, value))
@@ -167,7 +169,9 @@ def accommodating(network: Network, point: Point) -> Network:
         margin=margin,
         buses=replace(buses, load=buses.load + mismatch * ~passive, shunt=shunt, vmin=vmin, vmax=vmax),
         branches=replace(network.branches, limit=limit, pq_limit=pq_limit),
-        ends=replace(network.ends, limit=np.tile(limit, 2), pq_limit=np.tile(pq_limit, 2)),
+        ends=replace(
+            network.ends, limit=np.maximum(network.ends.limit, np.tile(limit, 2)), pq_limit=np.tile(pq_limit, 2)
+        ),
         pairs=replace(pairs, lower=least_angle, upper=most_angle),
         injections=replace(injections, finite_lower=least, finite_upper=most),
         links=replace(links, limit=links.limit + np.where(links.equal, excess, np.maximum(excess, 0))),

@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 
 from bounding.local.casadi_model import has_balance, price_unit
 from cases.arrays import Array
+from cases.errors import InputError
 from cases.problem.cost_values import piecewise_costs
 from cases.problem.point import Point
 from cases.trusted.problem.network import Network
@@ -34,10 +35,17 @@ class Approximation(Protocol):
     approximate: bool
 
 
+@runtime_checkable
+class TakesAdditions(Protocol):
+    """A formulation that says whether it has every link and product, which constraints and controls need."""
+
+    takes_additions: bool
+
+
 def dispatch_model(network: Network, reactive: bool = True) -> pyo.ConcreteModel:
     """A model with the sets, the injections `u` (every P, then every Q), their links, and the `cost`.
 
-    Without `reactive`, the links that hold a Q are left out.
+    The links that hold a flow or a voltage are left out, and without `reactive`, so are those that hold a Q.
     """
     injections, links, costs = network.injections, network.links, network.costs
     model = pyo.ConcreteModel(network.name)
@@ -46,13 +54,11 @@ def dispatch_model(network: Network, reactive: bool = True) -> pyo.ConcreteModel
     model.pairs = pyo.RangeSet(0, len(network.pairs) - 1)
     model.u = bounded(injections.finite_lower, injections.finite_upper)
 
-    def link(m: Any, k: int) -> Any:
-        total = float(links.a[k]) * m.u[links.first[k]] + float(links.b[k]) * m.u[links.second[k]]
-        return (links.limit[k] if links.equal[k] else None), total, links.limit[k]
-
     unit = price_unit(network)
     slope, intercept = (costs.slope / unit).tolist(), (costs.intercept / unit).tolist()
-    model.link = pyo.Constraint(np.flatnonzero(reactive | (links.second < len(injections))).tolist(), rule=link)
+    usable = (links.entry >= network.first_u) & (reactive | (links.entry < network.first_u + len(injections)))
+    chosen = np.setdiff1d(np.arange(len(links)), links.row[~usable])
+    model.link = link_constraints(network, chosen, [*[None] * network.first_u, *model.u.values()])
     model.envelope = pyo.Var(costs.piecewise.tolist())
     model.segment = pyo.Constraint(
         range(len(slope)),
@@ -64,6 +70,24 @@ def dispatch_model(network: Network, reactive: bool = True) -> pyo.ConcreteModel
     ]
     model.cost = pyo.Objective(expr=sum(terms) + unit * sum(model.envelope.values()))
     return model
+
+
+def link_constraints(network: Network, chosen: Array, entries: Sequence[Any]) -> pyo.Constraint:
+    """The `chosen` links, given an expression for each entry of a box that they hold."""
+    links, terms = network.links, _grouped(network.links.row)
+
+    def link(_: Any, k: int) -> Any:
+        total = sum(float(links.factor[n]) * entries[links.entry[n]] for n in terms[k])
+        return (links.limit[k] if links.equal[k] else None), total, links.limit[k]
+
+    return pyo.Constraint(chosen.tolist(), rule=link)
+
+
+def require_suitable(formulation: Formulation, network: Network) -> None:
+    """Refuse a formulation that would leave out the user's constraints or controls."""
+    takes_them = isinstance(formulation, TakesAdditions) and formulation.takes_additions
+    if len(network.injections.variable_bus) and not takes_them:
+        raise InputError(f"the formulation {formulation.name} cannot take constraints or controls; polar can")
 
 
 def bounded(lower: Array, upper: Array) -> pyo.Var:

@@ -12,6 +12,7 @@ from bounding.formulations.common import (
     bounded,
     dispatch_model,
     end_power,
+    link_constraints,
     start_dispatch,
     values,
 )
@@ -24,6 +25,7 @@ class Polar:
     """Voltage magnitudes `vm` and angles `va`, as in MATPOWER."""
 
     name = "polar"
+    takes_additions = True
 
     def build(self, network: Network) -> pyo.ConcreteModel:
         ends = network.ends
@@ -41,6 +43,8 @@ class Polar:
         w = [model.vm[i] ** 2 for i in model.buses]
         add_balance(model, network, w, model.p, model.q)
         add_flow_limits(model, network, w, model.p, model.q)
+        if len(network.injections.variable_bus):
+            _add_links_and_products(model, network, w)
         return model
 
     def start(self, model: pyo.ConcreteModel, network: Network, point: Point) -> None:
@@ -50,6 +54,18 @@ class Polar:
 
     def point(self, model: pyo.ConcreteModel, network: Network) -> Point:
         return Point(values(model.vm), values(model.va), values(model.u))
+
+
+def _add_links_and_products(model: pyo.ConcreteModel, network: Network, w: list[Any]) -> None:
+    """Those links that hold a flow or a voltage. The model has the others."""
+    links, products = network.links, network.products
+    others = [*[None] * len(network.pairs), *model.p.values(), *model.q.values(), *model.u.values()]
+    chosen, squared = np.unique(links.row[links.entry < network.first_u]), [*w, *others]
+    model.network_link = link_constraints(network, chosen, [*model.vm.values(), *others])
+    model.product = pyo.Constraint(
+        range(len(products)),
+        rule=lambda _, k: squared[products.result[k]] == squared[products.factor[k]] * w[products.bus[k]],
+    )
 
 
 def add_polar_voltages(model: pyo.ConcreteModel, network: Network) -> None:

@@ -16,6 +16,7 @@ from bounding.local.ipopt import Nlp, NlpAnswer
 from bounding.stop import Stop
 from cases.arrays import Array
 from cases.errors import InputError
+from cases.problem.links import with_variables
 from cases.problem.point import Point, Prices
 from cases.trusted.problem.network import Network
 from relaxations.algebra.intervals import Interval
@@ -51,7 +52,7 @@ class FormulationSolver:
         )
         for variable, value in zip(self._variables, answer.x.tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
-        point = self._formulation.point(self.model, self._network)
+        point = with_variables(self._network, self._formulation.point(self.model, self._network))
         return replace(point, prices=self._prices(answer, point)) if answer.converged else point
 
     def _prices(self, answer: NlpAnswer, point: Point) -> Prices:
@@ -68,7 +69,7 @@ class FormulationSolver:
         return Prices(
             -of("active_balance", buses) - 1j * of("reactive_balance", buses),
             of("vm", buses) + of("voltage_limit", buses) * 2 * point.vm,
-            of("u", 2 * len(network.injections)),
+            of("u", len(network.injections.lower)),
             of("flow_limit", len(network.ends))
             * np.where(network.ends.limits_current, point.vm[network.ends.bus] ** 2, 1),
             of("angle_limit", len(pairs))

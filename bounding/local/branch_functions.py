@@ -33,7 +33,17 @@ def branch_functions(flow_limit: str, jumper: bool) -> tuple[Any, Any, Any]:
     x, data, weights = casadi.SX.sym("x", 4), casadi.SX.sym("y", 8), casadi.SX.sym("weights", 6)
     (p, q), w = (_jumper_flows if jumper else _line_flows)(x, data), x[:2] ** 2
     loading = {"active": p**2, "apparent": p**2 + q**2, "current": (p**2 + q**2) / w}[flow_limit]
-    terms = casadi.vertcat(p, q, loading)
+    return _with_derivatives(casadi.vertcat(p, q, loading), x, data, weights)
+
+
+@cache
+def product_functions() -> tuple[Any, Any, Any]:
+    """Functions of the same shape, whose first term is a factor times a squared voltage. x starts with those two."""
+    x, data, weights = casadi.SX.sym("x", 4), casadi.SX.sym("y", 8), casadi.SX.sym("weights", 6)
+    return _with_derivatives(casadi.vertcat(x[0] * x[1] ** 2, casadi.SX.zeros(5)), x, data, weights)
+
+
+def _with_derivatives(terms: Any, x: Any, data: Any, weights: Any) -> tuple[Any, Any, Any]:
     slopes, bends = casadi.jacobian(terms, x), casadi.hessian(casadi.dot(weights, terms), x)[0]
     return (
         casadi.Function("terms", [x, data], [terms]),

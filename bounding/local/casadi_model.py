@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 from scipy import sparse
 
-from bounding.local.branch_functions import BATCH, batched_branch_functions, branch_functions
+from bounding.local.branch_functions import BATCH, batched_branch_functions, branch_functions, product_functions
 from bounding.local.ipopt import GiveUp, Nlp, NlpAnswer
 from bounding.local.jumper_drops import JumperDrops
 from bounding.machine.exhaustion import has_room_for_mumps
@@ -22,6 +22,7 @@ from cases.arrays import Array, sum_by
 from cases.problem.cost_values import piecewise_costs, total_cost
 from cases.problem.edited import without_traces_of_shedding
 from cases.problem.jumpers import jumper_forest
+from cases.problem.links import with_variables
 from cases.problem.point import Point, Prices
 from cases.trusted.problem.network import Network
 from relaxations.algebra.intervals import Interval, joined, symmetric
@@ -48,7 +49,7 @@ class PolarSolver:
 
     The rows are each bus's P and Q, the limited ends, the limited angles, the links, the lines of costs, the P and Q
     that are limited on their own, and the jumpers' drops. A margin t of ratings enters the rows of the limited ends.
-    With one of voltage, vm - t and then vm + t of each bus follow the links.
+    With one of voltage, vm - t and then vm + t of each bus follow the links. The products come after those.
     """
 
     def __init__(self, network: Network, stop: Stop) -> None:
@@ -56,7 +57,7 @@ class PolarSolver:
         self.last_iterations, self._large = 0, len(network.buses) >= LARGE_BUSES
         buses, ends, pairs, links, costs = network.buses, network.ends, network.pairs, network.links, network.costs
         injections, n = network.injections, len(buses)
-        self._sizes = [n, n, 2 * len(injections), len(costs.piecewise), 2 * len(network.branches.jumpers)]
+        self._sizes = [n, n, len(injections.lower), len(costs.piecewise), 2 * len(network.branches.jumpers)]
         self._drops = JumperDrops(network, sum(self._sizes)) if self._sizes[-1] else None
         self._balanced = np.flatnonzero(np.tile(has_balance(network), 2))
         margin = network.margin
@@ -68,11 +69,12 @@ class PolarSolver:
         self._angled = angled_pairs(network)
         load, rating = np.append(buses.load.real, buses.load.imag)[self._balanced], self._limit[self._rated]
         drops = self._drops.values if self._drops else np.zeros(0)
+        linked = Interval(np.where(links.equal, links.limit, -np.inf), links.limit)
         limits = [
             Interval(load, load),
             Interval(rating * -np.inf, 0 * rating if self._scaled else rating / 2),
             Interval(pairs.lower, pairs.upper)[self._angled],
-            joined(Interval(np.where(links.equal, links.limit, -np.inf), links.limit), self._widened_ranges()),
+            joined(linked, self._widened_ranges(), symmetric(np.zeros(len(network.products)))),
             Interval(costs.intercept / self._unit, np.full(len(costs.owner), np.inf)),
             symmetric(np.repeat(network.branches.pq_limit[self._pq_rated], 4)),
             Interval(drops, drops),
@@ -85,8 +87,9 @@ class PolarSolver:
             symmetric(np.full(sum(self._sizes[3:]), np.inf)),
         )
         x, cost, rows, derivatives = self._functions()
-        # A margin is in a row of every bus or branch, and fills our factorisation in. MUMPS orders it last.
-        labels = self._pivot_labels() if margin is None and (self._large or not has_room_for_mumps()) else None
+        # A margin is in a row of every bus or branch, and a sum may be too. That fills our factorisation in.
+        is_sparse = margin is None and not len(injections.variable_bus)
+        labels = self._pivot_labels() if is_sparse and (self._large or not has_room_for_mumps()) else None
         self._nlp = Nlp(x, cost, rows, bounds, joined(*limits), stop, derivatives, labels)
 
     def solve(
@@ -120,14 +123,16 @@ class PolarSolver:
         network, x = self._network, self._drops.exact(answer.x) if self._drops else answer.x
         vm, va, u, *_ = np.split(x, np.cumsum(self._sizes))
         if not answer.converged:
-            return Point(vm, va, u)
+            return with_variables(network, Point(vm, va, u))
         voltage, _, injection, *_ = np.split(answer.on_bounds * self._unit, np.cumsum(self._sizes))
         balance, flow, angle, link, *_ = np.split(answer.on_rows * self._unit, np.cumsum(self._heights))
-        voltage = voltage + sum_by(np.tile(self._widened, 2), link[len(network.links) :], len(vm))
+        voltage = voltage + sum_by(
+            np.tile(self._widened, 2), link[len(network.links) :][: 2 * len(self._widened)], len(vm)
+        )
         flow = flow * u[network.margin.entry] if network.margin and self._scaled else flow
         p, q = -sum_by(self._balanced, balance, 2 * len(vm)).reshape(2, -1)
         flow, angle = sum_by(self._rated, flow, len(network.ends)), sum_by(self._angled, angle, len(network.pairs))
-        return Point(vm, va, u, Prices(p + 1j * q, voltage, injection, flow, angle))
+        return with_variables(network, Point(vm, va, u, Prices(p + 1j * q, voltage, injection, flow, angle)))
 
     def _pivot_labels(self) -> tuple[Array, Array]:
         """A pivot for each bus, injection and jumper, for each branch's two limits, and for each other row."""
@@ -144,18 +149,28 @@ class PolarSolver:
         of_rows = self._balanced % n, np.tile(branch, 2)[self._rated], own, jumper, jumper
         return np.concatenate(of_variables), np.concatenate(of_rows)
 
+    def _column(self, entry: Array) -> Array:
+        """The variable that is each of these entries of a box, or -1 for a flow."""
+        n, first_u = len(self._network.buses), self._network.first_u
+        return np.select([entry < n, entry >= first_u], [entry, 2 * n + entry - first_u], -1)
+
+    @property
+    def _product_rows(self) -> Array:
+        return np.arange(sum(self._heights[:4]) - len(self._network.products), sum(self._heights[:4]))
+
     def _linear(self, row_of: Array) -> sparse.coo_array:
         """The linear terms of the rows. `row_of` places each bus's P and Q."""
         network, n = self._network, len(self._network.buses)
         pairs, links, costs, at = network.pairs, network.links, network.costs, network.injections.bus
         _, _, angle, link, line, _, drop = np.split(np.arange(sum(self._heights)), np.cumsum(self._heights)[:-1])
-        link, widened = np.split(link, [len(links)])
+        link, widened, product = np.split(link, np.cumsum([len(links), 2 * len(self._widened)]))
+        linear, shunts = self._column(links.entry) >= 0, network.products.result >= n
         terms: list[tuple[Array, Array, Array | float]] = [
             (row_of[np.append(at, n + at)], 2 * n + np.arange(2 * len(at)), 1.0),
             (angle, n + pairs.i[self._angled], 1.0),
             (angle, n + pairs.j[self._angled], -1.0),
-            (link, 2 * n + links.first, links.a),
-            (link, 2 * n + links.second, links.b),
+            (link[links.row[linear]], self._column(links.entry[linear]), links.factor[linear]),
+            (product[shunts], self._column(network.products.result[shunts]), 1.0),
             (line, sum(self._sizes[:3]) + np.searchsorted(costs.piecewise, costs.owner), 1.0),
             (line, 2 * n + costs.owner, -costs.slope / self._unit),
         ]
@@ -168,11 +183,13 @@ class PolarSolver:
         return sparse.coo_array((value, (row, column)), (sum(self._heights), sum(self._sizes)))
 
     def _squares(self, row_of: Array) -> tuple[Array, Array, Array]:
-        """The rows, variables and factors of the terms in a square: of shunts, and of a margin of ratings."""
+        """The rows, variables and factors of the terms in a square: of shunts, taps and a margin of ratings."""
         network, n = self._network, len(self._network.buses)
         shunt = np.append(-network.buses.shunt.real, network.buses.shunt.imag)
         shunted = np.flatnonzero(shunt)
         terms = [(row_of[shunted], shunted % n, shunt[shunted])]
+        taps = np.flatnonzero(network.products.result < n)
+        terms.append((self._product_rows[taps], network.products.result[taps], np.ones(len(taps))))
         if network.margin and self._scaled:
             rows = len(self._balanced) + np.arange(len(self._rated))
             terms.append((rows, np.full(len(rows), 2 * n + network.margin.entry), -self._limit[self._rated] / 2))
@@ -197,7 +214,13 @@ class PolarSolver:
         again = self._pq_rated
         own_rows = np.pad(sum(self._heights[:5]) + np.arange(4 * len(again)).reshape(-1, 4), ((0, 0), (0, 2)))
         row, factor = np.vstack([row, own_rows]), np.vstack([factor, np.tile([1.0, 1, 1, 1, 0, 0], (len(again), 1))])
-        branch = np.append(np.arange(m), again)
+        # So is a branch for each of its flows that is in a link.
+        links = network.links
+        linked = np.flatnonzero(self._column(links.entry) < 0)
+        term, own = np.divmod(links.entry[linked] - n - len(network.pairs), max(m, 1))
+        row = np.vstack([row, np.outer(sum(self._heights[:3]) + links.row[linked], np.ones(6, int))])
+        factor = np.vstack([factor, np.eye(6)[term] * links.factor[linked, None]])
+        branch = np.concatenate([np.arange(m), again, own])
         terms = []
         for kind, jumper in product(np.unique(branches.limit_kind).tolist(), (False, True)):
             chosen = np.flatnonzero((branches.limit_kind[branch] == kind) & (np.isin(branch, k) == jumper))
@@ -210,13 +233,19 @@ class PolarSolver:
                 terms.append(_Terms(functions, data[branch[filled]], column[branch[filled]], row[filled], counted))
         return terms
 
+    def _product_terms(self) -> list[_Terms]:
+        products, count = self._network.products, len(self._network.products)
+        column = np.column_stack([self._column(products.factor), *[products.bus] * 3])
+        row, factor = np.outer(self._product_rows, np.ones(6, int)), np.tile(-np.eye(6)[0], (count, 1))
+        return [_Terms(product_functions(), np.zeros((count, 8)), column, row, factor)] if count else []
+
     def _functions(self) -> tuple[Any, Any, Any, dict[str, Any]]:
         network, n, height, width = self._network, len(self._network.buses), sum(self._heights), sum(self._sizes)
         x, weights, scale = casadi.MX.sym("x", width), casadi.MX.sym("weights", height), casadi.MX.sym("scale")
         row_of = np.zeros(2 * n, int)
         row_of[self._balanced] = np.arange(len(self._balanced))
         values, slopes, bends = [], [], []
-        for functions, data, column, row, factor in self._branch_terms(row_of):
+        for functions, data, column, row, factor in self._branch_terms(row_of) + self._product_terms():
             count = len(data)
             local = casadi.reshape(_picked(x, column.ravel()), 4, count), casadi.reshape(_constant(data), 8, count)
             on_terms = casadi.reshape(_picked(weights, row.ravel()) * _constant(factor), 6, count)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from cases.problem.edited import at_the_cases_own_values
+from cases.problem.links import with_variables
+from cases.problem.own_terms import at_the_cases_own_values
 from cases.problem.point import Point
 from cases.trusted.problem.network import Network
 from relaxations.lifting.angle_fit import AngleFit
@@ -24,4 +25,5 @@ def numbered_start(network: Network, fit: AngleFit, number: int) -> Point:
     angle = random.uniform(
         np.maximum(angle - spread, pairs.lower), np.maximum(np.minimum(angle + spread, pairs.upper), angle)
     )
-    return Point(random.uniform(buses.vmin, buses.vmax), fit(angle)[0], random.uniform(lower, upper))
+    point = Point(random.uniform(buses.vmin, buses.vmax), fit(angle)[0], random.uniform(lower, upper))
+    return with_variables(network, point)

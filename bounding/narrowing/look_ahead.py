@@ -45,11 +45,13 @@ def forecast(box: Box, reach: Interval) -> Box:
 
 
 def prices_of_ranges(model: Model, box: Box, ahead: Box, solves: Sequence[Multipliers]) -> Array:
-    """For each solve, the price of each entry. All voltages go back at once, then all angles, all P and all Q."""
+    """For each solve, the price of each entry. Voltages and taps go back at once, then angles, then P, then Q."""
     layout, prices = box.layout, np.zeros((len(solves), len(box.lo)))
-    active, reactive = np.split(np.r_[layout.u], 2)
+    active, reactive = model.network.injections.powers(np.r_[layout.u])
+    parts = [np.r_[layout.vm], np.r_[layout.angle], np.r_[layout.p, active], np.r_[layout.q, reactive]]
+    parts[0] = np.append(parts[0], model.network.products.factor)
     growth, narrow = box.ranges.width**2 - ahead.ranges.width**2, _dependent_rows(model, ahead)
-    for part in (np.r_[layout.vm], np.r_[layout.angle], np.r_[layout.p, active], np.r_[layout.q, reactive]):
+    for part in parts:
         moved = np.isin(np.arange(len(box.lo)), part)
         back = replace(box, lo=np.where(moved, box.lo, ahead.lo), hi=np.where(moved, box.hi, ahead.hi))
         for key, wide in _dependent_rows(model, back).items():

@@ -18,7 +18,7 @@ from bounding.backends.cones import into_dual
 from bounding.conic.ladder import Rung
 from bounding.conic.safe import least_terms, rounding_error, safe_bound
 from bounding.conic.safe_forms import reduced_form
-from bounding.narrowing.selection import nearest_buses
+from bounding.narrowing.selection import buses_of, nearest_buses
 from cases.arrays import Array
 from cases.graph.cliques import neighbours
 from cases.trusted.lower_bound.whole_form import LONGEST_BORDER
@@ -99,7 +99,8 @@ class HeldProgram:
         """The buses nearest to the centres, with their anchors, and the variables of the `objectives`."""
         space, near = self._space, nearest_buses(self._around, centres, NEARBY_BUSES)
         buses = np.unique(voltage_basis(space).matrix[near].indices)
-        units = space.u.columns[np.isin(np.tile(space.network.injections.bus, 2), buses), 0] - 1
+        layout = space.initial.layout
+        units = space.u.columns[np.isin(buses_of(space.network, layout, np.r_[layout.u])[:, 0], buses), 0] - 1
         columns = np.concatenate([self._forms.within(buses), units, objectives.columns[_uses(objectives)] - 1])
         # A variable of a cost or of a jumper comes with any row whose other variables are here.
         touched = np.unique(self._of_columns[:, columns].indices)

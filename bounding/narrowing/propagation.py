@@ -43,7 +43,7 @@ class Propagator:
     def narrow(self, box: Box, rounds: int = ROUNDS) -> Box:
         """The narrowed box, which is `empty` if it holds no feasible point."""
         ranges = Interval(box.lo.copy(), box.hi.copy())
-        rules = self._flows, self._limits, self._linear.apply, self._far_ends, self._voltages
+        rules = self._flows, self._limits, self._linear.apply, self._far_ends, self._voltages, self._products
         for _ in range(rounds):
             before = ranges.width
             for rule in rules:
@@ -109,25 +109,35 @@ class Propagator:
             angle = angle.where_cos_above(sign * (phase + turn * np.pi), least)
         _keep(ranges, self._angle[k], angle, 0.0)
 
+    def _products(self, ranges: Interval) -> None:
+        """A shunt's Q, or the squared voltage before an ideal transformer, is a factor times a squared voltage."""
+        if not len(products := self.network.products):
+            return
+        k, w, own = products.result < self._layout.vm.stop, ranges[products.bus].squared(), ranges[products.result]
+        found, squared = ranges[products.factor] * w, own.squared()
+        result = Interval(np.where(k, squared.lo, own.lo), np.where(k, squared.hi, own.hi))
+        for index, implied in (
+            (products.result[k], found[k].root()),
+            (products.result[~k], found[~k]),
+            (products.factor, result.over(w)),
+            (products.bus[k], result[k].over(ranges[products.factor[k]]).root()),
+        ):
+            _keep(ranges, index, implied, implied.largest)
+
 
 class _LinearRules:
-    """Sums of a box's entries that are known: power balance, links between injections, and cycles."""
+    """Sums of a box's entries that are known: power balance, links, and cycles."""
 
     def __init__(self, network: Network, layout: Layout, cycles: Cycles | None) -> None:
         self._network, self._vm, self._cycles = network, layout.vm, cycles
         buses, ends, injections, links = network.buses, network.ends, network.injections, network.links
-        n, each_end, each_link = len(buses), np.arange(len(ends)), 2 * len(buses) + np.arange(len(links))
+        n, each_end = len(buses), np.arange(len(ends))
         self._first_cycle = 2 * n + len(links)
         terms: list[tuple[Array, Array, Array | int]] = [
-            (
-                np.concatenate([injections.bus, n + injections.bus]),
-                np.arange(layout.u.start, layout.u.stop),
-                1,
-            ),
+            (np.concatenate([injections.bus, n + injections.bus]), layout.u.start + np.arange(2 * len(injections)), 1),
             (ends.bus, layout.p.start + each_end, -1),
             (n + ends.bus, layout.q.start + each_end, -1),
-            (each_link, layout.u.start + links.first, links.a),
-            (each_link, layout.u.start + links.second, links.b),
+            (2 * n + links.row, links.entry, links.factor),
         ]
         if cycles is not None:
             terms.append((self._first_cycle + cycles.cycle, layout.angle.start + cycles.pair, cycles.sign))

@@ -25,8 +25,9 @@ def both_ends(entries: Iterable[int]) -> list[End]:
 def buses_of(network: Network, layout: Layout, entries: Array) -> Array:
     """Two buses for each entry: the ends of its branch or pair, or its own bus twice."""
     ends, pairs, at, each = network.ends, network.pairs, network.injections.bus, np.arange(layout.vm.stop)
-    near = np.concatenate([each, pairs.i, ends.bus, ends.bus, at, at])
-    far = np.concatenate([each, pairs.j, ends.other, ends.other, at, at])
+    of_u = np.concatenate([at, at, network.injections.variable_bus])
+    near = np.concatenate([each, pairs.i, ends.bus, ends.bus, of_u])
+    far = np.concatenate([each, pairs.j, ends.other, ends.other, of_u])
     return np.column_stack([near[entries], far[entries]])
 
 

@@ -1,9 +1,12 @@
 """From a case to its network. The case is read into a problem's tables, which the trusted core converts."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
+from cases.arrays import Array
 from cases.errors import CaseError, InputError
 from cases.problem.jumpers import jumper_loops
+from cases.problem.stating.additions import stated_sums
 from cases.problem.stating.problem import stated_problem
 from cases.tables.case import Case
 from cases.tables.reading import Reading
@@ -13,24 +16,23 @@ from cases.trusted.problem.network import Network
 from cases.trusted.problem.tables import Problem
 
 
-def build_network(case: Case, reading: Reading | None = None) -> Network:
-    return build_problem(case, reading)[1]
-
-
-def build_problem(case: Case, reading: Reading | None = None) -> tuple[Problem, Network]:
-    """The tables that a proof would state, and their network."""
+def build_network(case: Case, reading: Reading | None = None, borrowed: Mapping[str, Array] | None = None) -> Network:
+    """`borrowed` is as for `stated_problem`."""
     try:
         reading = (reading or Reading()).completed(case)
-        problem, warnings = stated_problem(case, reading)
+        problem, warnings = stated_problem(case, reading, borrowed)
         network = network_of(problem)
         warnings += _added_references(problem, network)
-        network = replace(network, name=case.name, flow_limit=str(reading.flow_limit), warnings=tuple(warnings))
+        names = tuple(own.name for own in stated_sums(reading))
+        network = replace(
+            network, name=case.name, flow_limit=str(reading.flow_limit), warnings=tuple(warnings), sum_names=names
+        )
         if len(network.branches.jumpers):
             # Loops that are past their limit are refused here, and not in the middle of a run.
             jumper_loops(network)
     except (InputError, Rejected) as error:
         raise CaseError(f"{case.source}: {error}") from None
-    return problem, network
+    return network
 
 
 def _added_references(problem: Problem, network: Network) -> list[str]:

@@ -1,13 +1,16 @@
-"""From a point of a problem with stand-ins back to the case: the edited tables, and the dispatch that meets them."""
+"""The case that a dispatch of a changed problem meets: with its loads shed, at its margin, or with its settings."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from cases.arrays import Array
-from cases.problem.point import Point, Prices, turned_angles
+from cases.errors import InputError
+from cases.problem.point import Point
 from cases.tables.case import Case
+from cases.tables.changes import Change
 from cases.tables.columns import Branch, Bus
 from cases.trusted.problem.network import Network
 
@@ -17,45 +20,42 @@ _NO_SHEDDING = 1e-7
 _LEAST_RATING_FACTOR = 1e-12
 
 
-def _stand_ins(network: Network) -> Array:
-    """For each injection, whether it is one."""
-    places, generators = np.arange(len(network.injections)), len(network.injections.gen_row)
-    return (places >= generators - network.stand_ins) & (places < generators)
+def _shedding_units(network: Network) -> Array:
+    """The generators that stand for shed load, which are the only ones with a cost."""
+    return np.flatnonzero(network.costs.coefficients[1] * (network.problem.objective == "shed"))
 
 
 def without_traces_of_shedding(network: Network, point: Point) -> Point:
     """A dispatch that sheds next to nothing sheds nothing. It must still pass the check of feasibility."""
-    if not network.stand_ins or network.margin:
-        return point
-    added = np.tile(_stand_ins(network), 2)
-    return replace(point, u=np.where(added, 0.0, point.u)) if (abs(point.u[added]) < _NO_SHEDDING).all() else point
-
-
-def at_the_cases_own_values(network: Network, point: Point) -> Point:
-    """The point with no load shed or scaled, and with its limits as wide as they can be: a place to start from."""
-    if not network.stand_ins:
-        return point
-    u = np.where(np.tile(_stand_ins(network), 2), 0.0, point.u)
-    if margin := network.margin:
-        highest = network.injections.upper[margin.entry]
-        u[margin.entry] = min(highest, {"load": 1.0, "ratings": 2.0, "voltage": 0.05}[margin.of])
-        u[margin.entry + 1] = -u[margin.entry]
-    return replace(point, u=u)
+    units, u = _shedding_units(network), point.u.copy()
+    entries = np.append(units, len(network.injections) + units)
+    u[entries] = 0
+    return replace(point, u=u) if len(units) and (abs(point.u[entries]) < _NO_SHEDDING).all() else point
 
 
 def shed_loads(network: Network, point: Point) -> list[dict[str, Any]]:
     """What is shed at each bus that sheds, the most first."""
-    added = _stand_ins(network)
-    power, ids = point.power[added], network.buses.id[network.injections.bus[added]]
+    units = _shedding_units(network)
+    (p, q), ids = (part[units] for part in network.injections.powers(point.u)), network.buses.id[network.injections.bus]
     return [
-        {
-            "bus": int(ids[k]),
-            "mw": float(power[k].real * network.base_mva),
-            "mvar": float(power[k].imag * network.base_mva),
-        }
-        for k in np.argsort(-power.real)
-        if abs(power[k]) >= _NO_SHEDDING
+        {"bus": int(ids[units[k]]), "mw": float(p[k] * network.base_mva), "mvar": float(q[k] * network.base_mva)}
+        for k in np.argsort(-p)
+        if np.hypot(p[k], q[k]) >= _NO_SHEDDING
     ]
+
+
+def with_settings(case: Case, controls: Iterable[Mapping[str, Any]]) -> Case:
+    """The case with the `setting` of each of a result's controls."""
+    tables: dict[str, Any] = {}
+    try:
+        for control in controls:
+            change = Change.named(control["table"], control["column"], control["id"], "set", control["setting"])
+            if change.table not in tables:
+                tables[change.table] = getattr(case, change.table).copy()
+            change.apply(tables[change.table])
+    except (LookupError, TypeError, InputError):
+        raise InputError(f"the result: its controls are not of the elements of {case.source}") from None
+    return replace(case, **tables, earlier_readings=()) if tables else case
 
 
 def with_loads_shed(case: Case, shed: list[dict[str, Any]]) -> Case:
@@ -76,26 +76,3 @@ def at_margin(case: Case, of: str, value: float) -> Case:
         bus[:, Bus.VMAX] += value
         bus[:, Bus.VMIN] = np.minimum(bus[:, Bus.VMIN] - value, bus[:, Bus.VMAX])
     return replace(case, bus=bus, branch=branch, earlier_readings=())
-
-
-def own_point(network: Network, own: Network, point: Point) -> Point:
-    """The point on the case's `own` network: without the stand-ins and the margin's bus, and with its prices.
-
-    An island with no reference bus is given one at its first generator, which may have been a stand-in.
-    """
-    kept, buses = np.tile(~_stand_ins(network), 2), slice(-1 if network.margin else None)
-    prices = point.prices and Prices(
-        point.prices.balance[buses],
-        point.prices.voltage[buses],
-        point.prices.injection[kept],
-        point.prices.flow,
-        point.prices.angle,
-    )
-    return Point(point.vm[buses], turned_angles(own.buses, point.va[buses]), point.u[kept], prices)
-
-
-def with_stand_ins(network: Network, point: Point) -> Point:
-    """A point of the case itself, as one of a problem of shedding that sheds nothing."""
-    u = np.zeros(2 * len(network.injections))
-    u[np.tile(~_stand_ins(network), 2)] = point.u
-    return Point(point.vm, point.va, u)

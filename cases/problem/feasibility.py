@@ -7,6 +7,7 @@ import numpy as np
 
 from cases.arrays import Array, sum_by
 from cases.problem.elements import element
+from cases.problem.links import first_terms, link_excess, link_terms, product_results, sum_entries
 from cases.problem.point import Point, currents, flows, injected_power
 from cases.tables.defaults import TOLERANCE
 from cases.trusted.basics import EPS
@@ -17,7 +18,7 @@ from cases.trusted.problem.network import Network
 class Residual:
     """How far each constraint of one `kind` is broken, in per unit or radians; not above zero where it holds.
 
-    Entry n belongs to element `index[n]` of the network's `part`: 'bus', 'branch' or 'injection'.
+    Entry n belongs to element `index[n]` of the network's `part`: 'bus', 'branch', 'injection' or 'sum'.
     """
 
     kind: str
@@ -69,20 +70,14 @@ def _balance_error(network: Network, point: Point, flow: Array) -> Array:
 
 def residuals(network: Network, point: Point) -> list[Residual]:
     """The residual of a sum includes a bound on its rounding error."""
-    buses, branches, ends, links = network.buses, network.branches, network.ends, network.links
-    injections = network.injections
+    buses, branches, ends, injections = network.buses, network.branches, network.ends, network.injections
     flow = flows(network, point)
     mismatch, hidden = power_mismatch(network, point, flow), _balance_error(network, point, flow)
     loading, larger_part = limited_flows(network, point)
     limit, vmin, vmax = limits_at(network, point)
     overload = np.maximum(loading - limit, larger_part - ends.pq_limit).reshape(2, -1)
     angle = point.va[branches.source] - point.va[branches.target]
-    output = _outside(point.u, injections.lower, injections.upper).reshape(2, -1)
-    excess = np.where(links.equal, abs(links.excess(point.u)), links.excess(point.u))
-    excess += 2 * EPS * (abs(point.u[links.first]) + abs(point.u[links.second]))
-    if network.margin:
-        # A link to the margin is held to the power that it misses, which is far more than its excess at a large load.
-        excess /= np.where(links.second == network.margin.entry, links.a, 1)
+    output = injections.powers(_outside(point.u, injections.lower, injections.upper))
     bus, branch, injection = (np.arange(len(part)) for part in (buses, branches, injections))
     return [
         Residual("active balance", "bus", bus, abs(mismatch.real) + hidden),
@@ -95,10 +90,45 @@ def residuals(network: Network, point: Point) -> list[Residual]:
         Residual("angle limit", "branch", branch, _outside(angle, branches.angle_min, branches.angle_max)),
         Residual("active limit", "injection", injection, output[0]),
         Residual("reactive limit", "injection", injection, output[1]),
+        *_of_links(network, point, flow),
+        *_of_controls(network, point),
+    ]
+
+
+def _of_links(network: Network, point: Point, flow: Array) -> list[Residual]:
+    """A constraint counts in the unit of its sum, in which its largest factor on a value in per unit is about 1."""
+    links, injections, first = network.links, network.injections, first_terms(network.links)
+    excess, sizes = link_excess(network, point, flow), abs(link_terms(network, point, flow))
+    excess = np.where(links.equal, abs(excess), excess)
+    excess += EPS * np.bincount(links.row, minlength=len(links)) * sum_by(links.row, sizes, len(links))
+    if network.margin and network.margin.of == "load":
+        # A link to the margin is held to the power that it misses, which is far more than its excess at a large load.
+        excess /= np.where(links.kind == "changed load", links.factor[first], 1)
+    of_sums, values = links.kind == "constraint", sum_entries(network)
+    beyond = np.maximum(_outside(point.u, injections.lower, injections.upper)[values], 0) + excess[of_sums]
+    unit = (links.entry[first] - network.first_u) % max(len(injections), 1)
+    return [
+        Residual("constraint", "sum", np.arange(len(values)), beyond),
         *(
-            Residual(str(kind), "injection", links.first[links.kind == kind], excess[links.kind == kind])
-            for kind in np.unique(links.kind)
+            Residual(str(kind), "injection", unit[links.kind == kind], excess[links.kind == kind])
+            for kind in np.unique(links.kind[~of_sums])
         ),
+    ]
+
+
+def _of_controls(network: Network, point: Point) -> list[Residual]:
+    """An error across an ideal transformer counts as the power that it could drive through the branch behind."""
+    products, couplings, injections = network.products, network.couplings, network.injections
+    if not len(products):
+        return []
+    strength = np.maximum(sum_by(couplings.target, couplings.admittance, len(network.buses)), 1)
+    factor = products.factor - network.first_u
+    missed = abs(product_results(network, point) - point.u[factor] * point.vm[products.bus] ** 2)
+    missed += np.maximum(_outside(point.u, injections.lower, injections.upper)[factor], 0)
+    angle = _outside(point.va[couplings.source] - point.va[couplings.target], couplings.angle_min, couplings.angle_max)
+    return [
+        Residual("control", "bus", products.bus, missed * strength[products.bus]),
+        Residual("control", "bus", couplings.source, angle * strength[couplings.target]),
     ]
 
 

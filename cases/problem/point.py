@@ -31,7 +31,7 @@ class Prices(Frozen):
 
 @dataclass(frozen=True, eq=False)
 class Point(Frozen):
-    """Voltage magnitudes, unwrapped angles in radians, and the injections u = (every P, every Q)."""
+    """Voltage magnitudes, unwrapped angles in radians, and u: every injection's P, every Q, and the variables."""
 
     vm: Array
     va: Array
@@ -42,15 +42,16 @@ class Point(Frozen):
     def voltage(self) -> Array:
         return self.vm * np.exp(1j * self.va)
 
-    @property
-    def power(self) -> Array:
-        half = len(self.u) // 2
-        return self.u[:half] + 1j * self.u[half:]
+
+def injected(network: Network, point: Point) -> Array:
+    """The complex power of each injection."""
+    p, q = network.injections.powers(point.u)
+    return p + 1j * q
 
 
 def injected_power(network: Network, point: Point) -> Array:
     """The sum of each bus's injections. Large ones are summed exactly, so that two cannot swallow a third."""
-    at, power = network.injections.bus, point.power
+    at, power = network.injections.bus, injected(network, point)
     total = sum_by(at, power, len(network.buses))
     for bus in np.unique(at[abs(power) > 1e3]) if (abs(power) < 1e290).all() else ():
         own = power[at == bus]

@@ -275,7 +275,8 @@ def refuse_unsupported(present: Collection[str], ignore: Collection[str]) -> lis
             if len(refused) == 1
             else f"the tables {', '.join(refused)} change the problem and are not supported; to solve without them"
         )
-        raise CaseError(f"{subject}, pass --ignore {','.join(present)}")
+        interfaces = "; 'if' limits the flows of a DC model, so give limits on AC flows with --constraints FILE"
+        raise CaseError(f"{subject}, pass --ignore {','.join(present)}" + interfaces * ("'if'" in refused))
     return [f"the table '{name}' is ignored, as asked" for name in present]
 
 

@@ -1,15 +1,17 @@
 """The choices that a case leaves open."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from cases.errors import InputError
 from cases.tables.case import Case
+from cases.tables.constraints import Constraint, constraint_rows
+from cases.tables.controls import Control, control_rows
 from cases.tables.defaults import OBJECTIVE
-from cases.trusted.problem.tables import MARGINS, OBJECTIVES, RATE_KINDS
+from cases.trusted.problem.tables import MARGINS, OBJECTIVES, OF_A_SUM, RATE_KINDS
 
 _CHOICES = {
-    "objective": (*OBJECTIVES, *MARGINS),
+    "objective": (*OBJECTIVES, *MARGINS, *OF_A_SUM),
     "convention": (None, "matpower", "pglib"),
     "flow_limit": (None, *RATE_KINDS, "mixed"),
     "dclines": (None, False, True),
@@ -18,13 +20,20 @@ _CHOICES = {
 
 @dataclass(frozen=True)
 class Reading:
-    """None leaves a choice to the case. The `objective` may be a margin, which is sought up to its `ceiling`."""
+    """None leaves a choice to the case.
+
+    The `objective` may be a margin, which is sought up to its `ceiling`. It may also be to minimize or maximize the
+    constraint whose name is `sum`.
+    """
 
     objective: str = OBJECTIVE
     convention: str | None = None
     flow_limit: str | None = None
     dclines: bool | None = None
     ceiling: float | None = None
+    sum: str | None = None
+    constraints: tuple[Constraint, ...] = ()
+    controls: tuple[Control, ...] = ()
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -33,14 +42,25 @@ class Reading:
                 raise InputError(f"unknown {name} {getattr(self, name)!r:.60}; choose from {known}")
         if self.ceiling is not None and not (self.objective in MARGINS[1:] and abs(self.ceiling) < 1e30):
             raise InputError(f"the objective {self.objective} cannot have the ceiling {self.ceiling!r:.60}")
+        if (self.objective in OF_A_SUM) != isinstance(self.sum, str):
+            raise InputError("to minimize or maximize a sum, give its name; it is then the only objective")
 
     def stored(self) -> dict[str, Any]:
-        """As results, checkpoints and proofs hold it."""
-        return {name: value for name, value in asdict(self).items() if name != "ceiling" or value is not None}
+        """As results and checkpoints hold it. What a plain problem does not have is left out."""
+        rows = {"constraints": constraint_rows(self.constraints), "controls": control_rows(self.controls)}
+        return self.without_rows() | {name: given for name, given in rows.items() if given}
+
+    def without_rows(self) -> dict[str, Any]:
+        """As a proof's claim holds it. Its tables have the constraints and the controls."""
+        further = {name: value for name in ("ceiling", "sum") if (value := getattr(self, name)) is not None}
+        return {name: getattr(self, name) for name in _CHOICES} | further
 
     def completed(self, case: Case) -> "Reading":
         """Each open choice as the case's own settings make it, or else as MATPOWER or PGLib does."""
         convention = "pglib" if case.name.startswith("pglib_opf_") else "matpower"
-        usual = {"convention": convention, "flow_limit": "apparent", "dclines": False}
-        given = {name: value for name, value in asdict(self).items() if value is not None}
-        return Reading(**{**usual, **case.settings, **given})
+        usual: dict[str, Any] = {"convention": convention, "flow_limit": "apparent", "dclines": False, **case.settings}
+        return replace(self, **{name: value for name, value in usual.items() if getattr(self, name) is None})
+
+    def of_the_case_alone(self) -> "Reading":
+        """With nothing added, and an objective that needs no costs."""
+        return Reading("loss", self.convention, self.flow_limit, self.dclines)

@@ -11,6 +11,8 @@ _SOUGHT = {
     "cost": "the least cost, in $/h,",
     "loss": "the least total generation, in MW,",
     "shed": "the least load to shed, in MW,",
+    "minimize": "the least value of the first sum",
+    "maximize": "the largest value of the first sum",
     "load": "the largest feasible factor on every load",
     "ratings": "the least feasible factor on every flow limit",
     "voltage": "the least feasible widening of every voltage range, in per unit,",
@@ -25,7 +27,7 @@ def main() -> int:
         with opened(path) as proof:
             if proof.problem is None:
                 raise Unreadable("a proof of an earlier format does not hold its problem; use `bnb verify CASE PROOF`")
-            verdict = judge(proof, proof.problem, network_of(proof.problem))
+            verdict = judge(proof, network_of(proof.problem))
         lines = proof.problem.summary() | {"status": f"verified: {verdict.status}", "nodes": verdict.nodes}
         lines |= {"proved": _proved(verdict, proof.problem.objective)}
         print("".join(f"{name:<15}{value}\n" for name, value in lines.items()), end="", flush=True)

@@ -11,15 +11,14 @@ from .problem.network import Costs, Network
 class Grid:
     """The current into a branch end is y_self V + y_mutual V'. Ends are every from end, then every to end.
 
-    A box is one `Range`: the buses' |V|, the pairs' angles, the ends' P, their Q, and the injections. `vm`, `angle`,
-    `p`, `q` and `u` are the places of those.
+    A box is one `Range`. `vm`, `angle`, `p`, `q` and `u` are the places of its parts, and `pg` and `qg` lie in `u`.
     """
 
     def __init__(self, network: Network) -> None:
-        self.network, branches, ends = network, network.branches, network.ends
-        sizes = [len(network.buses), len(network.pairs), len(ends), len(ends), 2 * len(network.injections)]
+        self.network, branches, sizes = network, network.branches, network.box_sizes
         self.size = sum(sizes)
         self.vm, self.angle, self.p, self.q, self.u = np.split(np.arange(self.size), np.cumsum(sizes[:-1]))
+        self.pg, self.qg = network.injections.powers(self.u)
 
         z, taps = np.tile(branches.impedance, 2), np.tile(branches.tap, 2)
         shift = np.append(branches.shift, -branches.shift)
@@ -37,9 +36,6 @@ class Grid:
         self.y_mutual = series * self.turn * -Range(taps).inverse()
         self.modulus = series.norm().root() / Range(taps)
         self.argument = PI + shift - np.angle(z) + within(TRIG) + blur
-        # The coefficients and limits of the links, widened to cover their conversion.
-        links = network.links
-        self.links = [within(8 * EPS * abs(part)) + part for part in (links.a, links.b, links.limit)]
 
     def most_power(self, box: Range) -> Array:
         """What each end's limit leaves of |S|."""
@@ -47,10 +43,10 @@ class Grid:
         of_current = (Range(ends.limit) * np.maximum(box.hi[ends.bus], 1e-12)).hi
         return np.select([ends.limits_current, ends.limits_apparent], [of_current, ends.limit], np.inf)
 
-    def link_limits_at(self, u: Array) -> Range:
-        """Each link's right-hand side, widened by what rounding its coefficients can amount to, up to these sizes."""
+    def link_limits_at(self, largest: Array) -> Range:
+        """Each link's limit, widened by what rounding its factors can amount to, if its entries are this large."""
         links = self.network.links
-        size = abs(links.a) * u[links.first] + abs(links.b) * u[links.second] + abs(links.limit)
+        size = np.bincount(links.row, abs(links.factor) * largest, len(links)) + abs(links.limit)
         return within(8 * EPS * size) + links.limit
 
     def root_box(self) -> Range:

@@ -122,6 +122,10 @@ def within(radius: Any) -> Range:
     return Range(-radius, radius)
 
 
+def chosen(mask: Array, a: Range, b: Range) -> Range:
+    return Range(np.where(mask, a.lo, b.lo), np.where(mask, a.hi, b.hi))
+
+
 def joined(*parts: Range) -> Range:
     return Range(np.concatenate([part.lo for part in parts]), np.concatenate([part.hi for part in parts]))
 

@@ -12,7 +12,7 @@ from .basics import Rejected, require
 from .grid import Grid
 from .lower_bound.replay import MOST_SOLVES, Replay, most_rows
 from .problem.network import Network
-from .problem.stand_ins import original_bounds
+from .problem.objectives import original_bounds
 from .problem.tables import COLUMNS, Problem, table
 from .records import FORMAT, MAGIC, MALFORMED, MOST_NUMBERS, Reader, Record, number
 from .upper_bound.enclosure import proved_cost
@@ -83,9 +83,9 @@ def _proof(reader: Reader) -> Proof:
     return Proof(claim, Problem(reading["objective"], ceiling, number(record.fields["base_mva"]), tables), reader)
 
 
-def judge(proof: Proof, problem: Problem, network: Network, slack: float = 0.0) -> Verdict:
-    """Replay the steps on the problem's `network`. They must reach the claim, but for a share `slack` of it."""
-    claimed = proof.claim.fields["lower_bound"]
+def judge(proof: Proof, network: Network, slack: float = 0.0) -> Verdict:
+    """Replay the steps on this network. They must reach the claim, but for a share `slack` of it."""
+    problem, claimed = network.problem, proof.claim.fields["lower_bound"]
     claimed = math.inf if claimed == "infeasible" else -math.inf if claimed is None else number(claimed)
     replay, proof.steps.most = Replay(network), min((MOST_SOLVES + 8) * most_rows(network), MOST_NUMBERS)
     least = float(replay.run(proof.steps))

@@ -81,7 +81,7 @@ def net_ranges(network: Network, box: Box) -> tuple[Interval, Interval]:
 
     return (
         both(box.u[: len(at)], box.p, buses.load.real, buses.shunt.real),
-        both(box.u[len(at) :], box.q, buses.load.imag, -buses.shunt.imag),
+        both(box.u[len(at) : 2 * len(at)], box.q, buses.load.imag, -buses.shunt.imag),
     )
 
 

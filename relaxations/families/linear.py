@@ -22,10 +22,9 @@ class CopperPlate:
     converges = False
 
     def network_rows(self, space: Space, box: Box) -> list[Rows]:
-        network, count = space.network, len(space.network.injections)
-        buses, island = network.buses, network.buses.island
+        network, buses, island = space.network, space.network.buses, space.network.buses.island
         parts = [
-            (island[network.injections.bus], space.u[:count] + 1j * space.u[count:]),
+            (island[network.injections.bus], space.injected),
             (island, -buses.shunt.conj() * space.w - buses.load),
             (island[network.branches.source], -_charging(space) - _least_loss(space)),
         ]

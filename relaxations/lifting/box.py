@@ -17,7 +17,10 @@ PARTS = ("vm", "angle", "p", "q", "u")
 
 @dataclass(frozen=True)
 class Layout:
-    """Where each part lies in a box: voltage magnitudes, pairs' angles, ends' P and Q, and injections."""
+    """Where each part lies in a box: voltage magnitudes, pairs' angles, ends' P and Q, and u.
+
+    That has every injection's P, every Q, and then the variables of controls and sums.
+    """
 
     vm: slice
     angle: slice

@@ -30,11 +30,10 @@ def balance_rows(space: Space, flow: Affine) -> list[Rows]:
 
     At a substituted bus that follows from other equations, and to repeat it would make the solvers' systems singular.
     """
-    network, count = space.network, len(space.network.injections)
-    buses = network.buses
+    network, buses = space.network, space.network.buses
     each = np.arange(len(buses))
     parts = [
-        (network.injections.bus, space.u[:count] + 1j * space.u[count:]),
+        (network.injections.bus, space.injected),
         (each, -buses.shunt.conj() * space.w - buses.load),
         (network.ends.bus, -flow),
     ]
@@ -43,13 +42,6 @@ def balance_rows(space: Space, flow: Affine) -> list[Rows]:
         summed("reactive balance", Cone.ZERO, 1, each, [(row, part.imag) for row, part in parts]),
     ]
     return [block.where(~space.substituted) for block in rows] if space.stars else rows
-
-
-def link_rows(space: Space) -> list[Rows]:
-    links = space.network.links
-    slack = links.limit - links.a * space.u[links.first] - links.b * space.u[links.second]
-    equal, other = np.flatnonzero(links.equal), np.flatnonzero(~links.equal)
-    return [zero("link", slack[equal], equal), nonnegative("link", slack[other], other)]
 
 
 def limit_rows(space: Space, flow: Affine) -> list[Rows]:

@@ -131,6 +131,12 @@ class Space:
         return [np.unique(keys // count), *np.divmod(key, count), *others]
 
     @cached_property
+    def injected(self) -> Affine:
+        """The complex power of each injection."""
+        p, q = self.network.injections.powers(self.u)
+        return p + 1j * q
+
+    @cached_property
     def flow(self) -> Affine:
         """The complex power into each branch end."""
         ends = self.network.ends

@@ -6,7 +6,7 @@ import numpy as np
 
 from cases.arrays import Array, sum_by
 from cases.problem.build import build_network
-from cases.problem.point import Point, currents, flows
+from cases.problem.point import Point, currents, flows, injected
 from cases.tables.case import Case, case_from_fields
 from cases.tables.columns import Branch, Bus, Gen
 from cases.tables.reading import Reading
@@ -88,7 +88,7 @@ def planted_case(seed: int) -> tuple[Case, Reading, Network, Point]:
 
     draft = build_network(case_from_fields(fields, "draft", "draft"), reading)
     flow = flows(draft, point)
-    load = sum_by(draft.injections.bus, point.power, n) - sum_by(draft.ends.bus, flow, n)
+    load = sum_by(draft.injections.bus, injected(draft, point), n) - sum_by(draft.ends.bus, flow, n)
     load -= draft.buses.shunt.conj() * vm**2
     bus[:, Bus.PD], bus[:, Bus.QD] = 100 * load.real, 100 * load.imag
     loading = {"apparent": flow, "active": flow.real, "current": currents(draft, point)}[draft.flow_limit]

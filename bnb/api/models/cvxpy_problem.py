@@ -45,7 +45,7 @@ def cvxpy_problem(
     model = fixed_model(case, relaxation, cuts, reading)
     space, program = model.space, model.program(model.space.initial)
     count = len(space.network.injections)
-    groups = {"w": space.w, "pg": space.u[:count], "qg": space.u[count:]}
+    groups = {"w": space.w, "pg": space.u[:count], "qg": space.u[count : 2 * count], "variables": space.u[2 * count :]}
     groups |= {name: group for name, group in space.names.items() if name not in ("w", "u")}
     x = cp.hstack([cp.Variable(len(group), name=identifier(name)) for name, group in groups.items() if len(group)])
     constraints, _ = cone_constraints(program, x)

@@ -25,7 +25,10 @@ def pyomo_model(
         formulation: A name from `list_models`.
         **reading: How to read the case: see `ReadingOptions`.
     """
+    from bounding.formulations.common import require_suitable
+
     chosen, network = chosen_formulation(formulation), build_network(*open_case(case, reading))
+    require_suitable(chosen, network)
     model = chosen.build(network)
     chosen.start(model, network, numbered_start(network, AngleFit(network), 0))
     return model

@@ -9,6 +9,7 @@ from bnb.results.formatting import place, price_style, price_unit
 Row = dict[str, Any]
 # Of each kind of limit: on flows, angles, voltages, and active and reactive outputs.
 _LIMITS_SHOWN = 3
+_ADDITIONS_SHOWN = 8
 
 
 def dispatch_overview(result: Any) -> dict[str, Any]:
@@ -38,8 +39,35 @@ def binding_overview(result: Any) -> list[str]:
         )
         for limit in shown
     ]
-    more = len(result.binding) - len(shown)
-    return lines + [f"and {more} more; `bnb show` lists all"] * bool(more) or ["none"]
+    return lines + _more(len(result.binding) - len(shown)) or ["none"]
+
+
+def additions_overview(result: Any) -> dict[str, list[str]]:
+    """The constraints that bind come first, and so do the controls that have moved furthest in their ranges."""
+
+    def constraint(entry: Row) -> str:
+        text = f"{entry['name']}: {round(entry['value'], 6):z.6g}"
+        if not entry["binding"]:
+            return text + ", not binding" * ((entry["min"], entry["max"]) != (None, None))
+        price = "" if entry["price"] is None else f", price {entry['price']:.6g} {price_unit(result.settings, 'unit')}"
+        return f"{text}, binding at its {entry['side']}{price}"
+
+    def control(entry: Row) -> str:
+        setting = round(entry["setting"], 5)
+        return f"{place(entry)}: {entry['column']} {setting:z.6g}, where the case has {entry['case_setting']:.6g}"
+
+    def move(entry: Row) -> float:
+        return abs(entry["setting"] - entry["case_setting"]) / (entry["max"] - entry["min"] or 1)
+
+    lines = {
+        "constraints": [*map(constraint, sorted(result.constraints or [], key=lambda entry: not entry["binding"]))],
+        "controls": [*map(control, sorted(result.controls or [], key=move, reverse=True))],
+    }
+    return {name: own[:_ADDITIONS_SHOWN] + _more(len(own) - _ADDITIONS_SHOWN) for name, own in lines.items()}
+
+
+def _more(count: int) -> list[str]:
+    return [f"and {count} more; `bnb show` lists all"] * (count > 0)
 
 
 def power_totals(solution: dict[str, list[Row]], settings: dict[str, Any]) -> tuple[complex, complex, float]:

@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from bnb.results.display.overview import binding_overview, dispatch_overview
+from bnb.results.display.overview import additions_overview, binding_overview, dispatch_overview
 from bnb.results.display.tables import dispatch_tables
 from bnb.results.display.verification import verification_lines
-from bnb.results.display.words import MARGIN_WORDS, STATUS_WORDS, no_margin_words
+from bnb.results.display.words import MARGIN_WORDS, STATUS_WORDS, no_margin_words, sum_words
 from bnb.results.formatting import bound_text, cost_unit, full_gap_text, gap_text, load_names, place, printable
+from cases.trusted.problem.tables import MAXIMA
 
 _LISTED = 50
 _NEXT_STEPS = [
@@ -14,6 +15,11 @@ _NEXT_STEPS = [
     "`bnb margin CASE --of load`, `ratings` or `voltage` gives how far those must change",
 ]
 _MOST_SHED = 5
+_ALONE = {
+    True: "is feasible, so the constraints or the ranges of the controls are the cause",
+    False: "is infeasible too",
+    None: "may or may not be feasible; solve it without the constraints and the controls to see",
+}
 
 
 def summarise(record: Any) -> str:
@@ -69,13 +75,16 @@ def _hint(hint: dict[str, list[Any]]) -> dict[str, list[str]]:
 
 
 def _start(start: dict[str, Any], settings: dict[str, Any]) -> str:
-    cost = f"costs {bound_text(start['cost'], True, settings)}"
+    cost = f"{'has the value' if 'sum' in settings else 'costs'} {bound_text(start['cost'], True, settings)}"
     if not start["feasible"]:
         cost += f" but is not feasible (by {start['violation'] or float('inf'):.1e} per unit)"
     if start["gap"] is None or start["excess"] is None:
         return cost
-    excess = f"{start['excess']:.6g} {cost_unit(settings)}"
-    return f"{cost}: {excess} above the best found, with a gap of {gap_text(start['gap'])}"
+    excess, side = (
+        f"{start['excess']:.6g} {cost_unit(settings)}".strip(),
+        "under" if settings["objective"] in MAXIMA else "above",
+    )
+    return f"{cost}: {excess} {side} the best found, with a gap of {gap_text(start['gap'])}"
 
 
 def _shed(entry: dict[str, Any]) -> str:
@@ -90,6 +99,8 @@ def verdict_lines(result: Any) -> dict[str, Any]:
         if result.status == "infeasible":
             lines["status"] = f"infeasible (proven: {none[0].lower()}{none[1:]})"
         lines["margin"] = sought + ("" if result.margin is None else f"; the dispatch is at {result.margin:.6g}")
+    if "sum" in result.settings:
+        lines["objective"] = sum_words(result.settings)
     if result.status == "unbounded":
         return lines
     if result.approximation:
@@ -105,6 +116,8 @@ def verdict_lines(result: Any) -> dict[str, Any]:
     if result.shed:
         shed = [_shed(entry) for entry in result.shed]
         lines["shed"] = shed[:_MOST_SHED] + [f"and {len(shed) - _MOST_SHED} more"] * (len(shed) > _MOST_SHED)
+    if result.status == "infeasible" and result.settings.keys() & {"constraints", "controls"}:
+        lines["the case alone"] = _ALONE[result.feasible_alone]
     lines |= _hint(result.infeasibility) if result.infeasibility else {}
     if result.status == "infeasible" and result.command != "margin":
         lines["by how much"] = _NEXT_STEPS[result.settings["objective"] == "shed" :]
@@ -112,7 +125,12 @@ def verdict_lines(result: Any) -> dict[str, Any]:
 
 
 def result_lines(result: Any) -> dict[str, Any]:
-    return verdict_lines(result) | dispatch_overview(result) | {"binding": binding_overview(result)}
+    return (
+        verdict_lines(result)
+        | additions_overview(result)
+        | dispatch_overview(result)
+        | {"binding": binding_overview(result)}
+    )
 
 
 def _result(result: Any) -> dict[str, Any]:

@@ -46,7 +46,9 @@ def solution_rows(solution: dict[str, list[Row]]) -> dict[str, list[Row]]:
     }
 
 
-def data_frames(solution: dict[str, list[Row]]) -> dict[str, Any]:
+def data_frames(
+    solution: dict[str, list[Row]], constraints: list[Row] | None, controls: list[Row] | None
+) -> dict[str, Any]:
     import pandas as pd
 
     frames = {}
@@ -55,7 +57,8 @@ def data_frames(solution: dict[str, list[Row]]) -> dict[str, Any]:
             index = pd.Index([row["id" if name == "bus" else "row"] for row in rows], name=name)
             frame = pd.DataFrame(rows, index)
             frames[name] = frame.astype({column: float for column in frame if frame[column].isna().all()})
-    return frames
+    frames |= {"constraints": pd.DataFrame(constraints).set_index("name")} if constraints else {}
+    return frames | ({"controls": pd.DataFrame(controls)} if controls else {})
 
 
 def dispatch_tables(result: Any) -> list[TextTable]:
@@ -100,6 +103,7 @@ def dispatch_tables(result: Any) -> list[TextTable]:
     shed += [Column("mw", "P", "MW", ".3f"), Column("mvar", "Q", "MVAr", ".3f")]
     tables = [
         _table("Load shed", shed, [entry | {"name": load_names(entry)} for entry in result.shed or []]),
+        *_tables_of_additions(result),
         _table("Generators", gen, rows["gen"]),
         _table("Buses", bus, rows["bus"]),
         _table("Branches", branch, rows["branch"]),
@@ -107,6 +111,18 @@ def dispatch_tables(result: Any) -> list[TextTable]:
         _table("Binding limits", limit, binding),
     ]
     return [table for table in tables if table.cells]
+
+
+def _tables_of_additions(result: Any) -> list[TextTable]:
+    limits = [Column("min", "Min", "", ".6g"), Column("max", "Max", "", ".6g")]
+    constraint = [Column("name", "Name"), Column("value", "Value", "", ".6g"), *limits, Column("side", "Binds at")]
+    constraint.append(Column("price", "Price", price_unit(result.settings, "unit"), ".6g"))
+    control = [Column("place", "Element"), Column("column", "Control"), Column("setting", "Setting", "", ".6g")]
+    control += [Column("case_setting", "In the case", "", ".6g"), *limits]
+    return [
+        _table("Constraints", constraint, result.constraints or []),
+        _table("Controls", control, [entry | {"place": place(entry)} for entry in result.controls or []]),
+    ]
 
 
 def _with_element_names(rows: dict[str, list[Row]]) -> dict[str, list[Row]]:

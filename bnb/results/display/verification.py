@@ -2,10 +2,12 @@
 
 from typing import Any
 
-from bnb.results.display.words import MARGIN_WORDS, STATUS_WORDS, no_margin_words
+from bnb.results.display.words import MARGIN_WORDS, STATUS_WORDS, no_margin_words, sum_words
 from bnb.results.formatting import bound_text, full_gap_text
+from cases.trusted.problem.tables import MAXIMA
 
 _LIMITED = {"apparent": "apparent power", "current": "current", "active": "active power"}
+_FURTHER = {"dclines": "DC lines", "constraints": "constraints", "controls": "controls"}
 
 
 def verification_lines(verdict: Any) -> dict[str, Any]:
@@ -18,7 +20,7 @@ def _problem_lines(problem: dict[str, Any]) -> dict[str, str]:
     sizes = [f"{problem[part]:,} {part}" for part in ("buses", "generators", "branches")]
     limits = " and ".join(_LIMITED[kind] for kind in problem["flow_limits"])
     return {
-        "problem": ", ".join(sizes + [f"{problem['dclines']:,} DC lines"] * bool(problem["dclines"])),
+        "problem": ", ".join(sizes + [f"{problem[part]:,} {word}" for part, word in _FURTHER.items() if problem[part]]),
         "load": f"{problem['load_mw']:,.2f} MW, {problem['load_mvar']:,.2f} MVAr",
         "objective": problem["objective"] + f", with ratings on {limits}" * bool(limits),
         "digest": problem["sha256"],
@@ -37,7 +39,7 @@ def _verdict_lines(verdict: Any) -> dict[str, str]:
         }
     if verdict.violation is not None:
         lines["violation"] = f"{verdict.violation:.1e} per unit"
-    if verdict.settings["objective"] == "load" and verdict.violation is not None:
+    if verdict.settings["objective"] in MAXIMA and verdict.violation is not None:
         lines["proved lower"] = bound_text(verdict.proved_lower_bound, False, verdict.settings)
         lines["proved lower"] += f": {verdict.unproved_reason}" if verdict.unproved_reason else ""
     elif verdict.violation is not None:
@@ -46,13 +48,16 @@ def _verdict_lines(verdict: Any) -> dict[str, str]:
     return lines | {"nodes": str(verdict.nodes), "time": f"{verdict.seconds:.2f} s", "proved": _what_is_proved(verdict)}
 
 
-def _what_is_proved_of_margin(verdict: Any) -> str:
-    sought = MARGIN_WORDS[of := verdict.settings["objective"]][0]
+def _what_is_proved_of_margin_or_sum(verdict: Any) -> str:
+    of = verdict.settings["objective"]
+    sought = (
+        f"{MARGIN_WORDS[of][0]} with which the case is feasible" if of in MARGIN_WORDS else sum_words(verdict.settings)
+    )
     if verdict.status == "infeasible":
         return f"{no_margin_words(verdict)}."
     ends = (
         (verdict.proved_lower_bound, verdict.upper_bound)
-        if of == "load"
+        if of in MAXIMA
         else (verdict.lower_bound, verdict.proved_upper_bound)
     )
     known = [
@@ -63,12 +68,12 @@ def _what_is_proved_of_margin(verdict: Any) -> str:
     if verdict.status == "unbounded":
         return "The case has a dispatch, to the tolerance, and nothing limits the margin."
     amount = " and ".join(known) or "not bounded by this proof"
-    return f"{sought.capitalize()} with which the case is feasible is {amount}."
+    return f"{sought[0].upper()}{sought[1:]} is {amount}."
 
 
 def _what_is_proved(verdict: Any) -> str:
-    if verdict.settings["objective"] in MARGIN_WORDS:
-        return _what_is_proved_of_margin(verdict)
+    if verdict.settings["objective"] in MARGIN_WORDS or ("sum" in verdict.settings and verdict.status != "infeasible"):
+        return _what_is_proved_of_margin_or_sum(verdict)
     lower = bound_text(verdict.lower_bound, False, verdict.settings)
     upper = bound_text(verdict.proved_upper_bound, True, verdict.settings)
     if verdict.status == "infeasible":

@@ -29,3 +29,8 @@ def no_margin_words(record: Any) -> str:
     cap = record.sought_up_to or (1 if of == "voltage" else None)
     extent = "" if cap is None else f", up to {cap:,.10g}{' per unit' * (of == 'voltage')},"
     return f"{MARGIN_WORDS[of][1]}{extent} makes the case feasible"
+
+
+def sum_words(settings: dict[str, Any]) -> str:
+    """What is sought, where the objective is a sum of the user's."""
+    return f"the {'largest' if settings['objective'] == 'maximize' else 'least'} value of {settings['sum']}"

@@ -179,7 +179,7 @@ def _same_costs(ours: Array, theirs: Array) -> bool:
         read = [stated_costs([(Table("", table), np.arange(len(table)), 1)]) for table in (ours, theirs)]
     except CaseError:
         return False
-    both = [costs_of(tables, 1.0, len(ours)) for tables in read]
+    both = [costs_of(tables, 1.0, np.arange(len(ours)), len(ours)) for tables in read]
     kinks = np.hstack([table[:, Cost.COST :: 2] for table in (ours, theirs)])
     kinks = np.sort(np.column_stack([kinks, kinks.min(axis=1) - 1, kinks.max(axis=1) + 1]), axis=1)
     for power in np.hstack([kinks, (kinks[:, 1:] + kinks[:, :-1]) / 2]).T:

@@ -1,7 +1,7 @@
 """A dispatch, put into the result tables of the pandapower network that it was found for."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from cases.formats.pandapower.converter import UNSUPPORTED_ELEMENTS
 from cases.formats.pandapower.elements import normalise
 from cases.formats.pandapower.loads import LOADS, fixed_rows
 from cases.formats.pandapower.reader import is_pandapower, read_pandapower
+from cases.formats.pandapower.settings import CONTROLLED_TABLES, apply_settings
 from cases.tables.case import Case
 from cases.tables.columns import Bus
 from cases.tables.defaults import TOLERANCE
@@ -32,11 +33,17 @@ def read_to_fill(net: Any) -> Case:
 
 
 def fill_results(
-    net: Any, solution: Solution, objective: float | None, load_factor: float, shed_mw: Mapping[int, float]
+    net: Any,
+    solution: Solution,
+    objective: float | None,
+    load_factor: float,
+    shed_mw: Mapping[int, float],
+    controls: Sequence[Mapping[str, Any]],
 ) -> None:
     """Fill the tables by pandapower's own power flow at the dispatch, which also shows that the network is right.
 
-    The dispatch serves `load_factor` times each load, less the `shed_mw` of each bus.
+    The dispatch serves `load_factor` times each load, less the `shed_mw` of each bus. The network gets the settings
+    of the `controls` too.
     """
     import pandapower
 
@@ -45,6 +52,9 @@ def fill_results(
         raise InputError("the result is not of a pandapower network")
     work, at_bus = copy.deepcopy(net), {index: bus for bus in solution["bus"] for index in bus["indices"]}
     try:
+        if controls:
+            apply_settings(work, read_to_fill(net), controls)
+        settled = {name: work[name].copy() for name in CONTROLLED_TABLES if controls}
         _set_dispatch(work, solution, at_bus)
         _set_loads(work, at_bus, load_factor, shed_mw)
         _power_flow_from(work, solution["bus"])
@@ -57,6 +67,7 @@ def fill_results(
     for name in work:
         if name.startswith("res_"):
             net[name] = work[name]
+    net.update(settled)
     net["res_cost"], net["OPF_converged"] = objective, True
 
 

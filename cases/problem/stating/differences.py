@@ -3,7 +3,8 @@
 import numpy as np
 
 from cases.arrays import Array
-from cases.trusted.problem.tables import COLUMNS, RATE_KINDS, Problem
+from cases.problem.stating.additions import ADDED_TABLES
+from cases.trusted.problem.tables import COLUMNS, QUANTITIES, RATE_KINDS, SETTINGS, TABLE_OF, Problem
 
 # The tables whose rows belong to an element of another, and what they give it.
 _PARTS = {"capability": "capability curve", "power_factor": "power factor", "polynomial": "cost", "segment": "cost"}
@@ -13,7 +14,8 @@ def first_difference(proof: Problem, case: Problem) -> str | None:
     """Both have one objective."""
     if proof.base_mva != case.base_mva:
         return _values("baseMVA", _number(proof.base_mva), _number(case.base_mva))
-    differences = ((_in_parts if name in _PARTS else _in_elements)(proof, case, name) for name in COLUMNS)
+    compare = dict.fromkeys(_PARTS, _in_parts) | dict.fromkeys(ADDED_TABLES, _in_additions)
+    differences = (compare.get(name, _in_elements)(proof, case, name) for name in COLUMNS)
     return next(filter(None, differences), None)
 
 
@@ -40,6 +42,27 @@ def _in_parts(proof: Problem, case: Problem, name: str) -> str | None:
     if len(found) < 2 or found[0] != found[1]:
         return f"{where} has other terms or points in the proof than in the case"
     return _in_row(proof, case, name, k, where + (f", at degree {found[0][1]}," if name == "polynomial" else ""))
+
+
+def _in_additions(proof: Problem, case: Problem, name: str) -> str | None:
+    if (k := _first_unequal(proof.tables[name], case.tables[name])) is None:
+        return None
+    stated, own = (_addition(case, name, problem.tables[name][k : k + 1], k) for problem in (proof, case))
+    return f"where the proof has {stated}, the {'controls' if name == 'control' else 'constraints'} have {own}"
+
+
+def _addition(case: Problem, name: str, rows: Array, k: int) -> str:
+    """Words for the only one of these rows, which is row k of its table."""
+    if not len(rows):
+        return f"no further {name}"
+    row = rows[0]
+    extent = "" if name == "term" else f"from {_number(row['MIN'])} to {_number(row['MAX'])}"
+    if name == "sum":
+        return f"sum {k + 1} {extent}"
+    column = QUANTITIES[row["QUANTITY"]] if name == "term" else SETTINGS[row["SETTING"]]
+    element = case.tables[table := TABLE_OF[column]][row["PLACE"]]
+    what = f"{column} of {table} {element['BUS_I' if table == 'bus' else 'ROW']}"
+    return f"{_number(row['FACTOR'])} times {what} in sum {row['SUM'] + 1}" if name == "term" else f"{what} {extent}"
 
 
 def _first_unequal(stated: Array, own: Array) -> int | None:

@@ -1,9 +1,12 @@
 """The problem that MATPOWER's `runopf` would solve on a case."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from cases.arrays import Array
 from cases.errors import CaseError
+from cases.problem.stating.additions import sum_tables, with_control_table
 from cases.problem.stating.branches import branch_table
 from cases.problem.stating.costs import priced_parts, stated_costs
 from cases.problem.stating.links import capability_table, power_factor_table
@@ -16,8 +19,13 @@ from cases.trusted.problem.tables import LARGEST, Problem, table
 _LARGEST_ANGLE = 3600
 
 
-def stated_problem(case: Case, reading: Reading) -> tuple[Problem, list[str]]:
-    """Check the case, and keep what is in service. The `reading` is complete. Returns the warnings too."""
+def stated_problem(
+    case: Case, reading: Reading, borrowed: Mapping[str, Array] | None = None
+) -> tuple[Problem, list[str]]:
+    """Check the case, and keep what is in service. The `reading` is complete. Returns the warnings too.
+
+    Tables that are `borrowed` from a proof take the place of the reading's constraints or controls.
+    """
     warnings = list(case.warnings)
     bus = _buses_in_service(case)
     gen, (gen_bus,) = _in_service(Table("gen", case.gen), Gen.GEN_STATUS, [Gen.GEN_BUS], case, bus)
@@ -43,6 +51,8 @@ def stated_problem(case: Case, reading: Reading) -> tuple[Problem, list[str]]:
         "power_factor": power_factor_table(gen, reading.convention == "matpower"),
         **stated_costs(priced_parts(case, gen, dcline) if reading.objective == "cost" else []),
     }
+    tables |= {} if borrowed and "sum" in borrowed else sum_tables(case, reading, tables)
+    tables = with_control_table(case, reading.controls, tables, warnings) | dict(borrowed or {})
     ceiling = None if reading.ceiling is None else float(reading.ceiling)
     return Problem(reading.objective, ceiling, float(case.base_mva), tables), warnings
 

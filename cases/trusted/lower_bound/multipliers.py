@@ -103,7 +103,7 @@ class Lagrangian:
         keys = [(bus[:, :, None] * n + bus[:, None])[bus[:, :, None] < bus[:, None]] for bus in cliques]
         self._currents = currents = cache(lambda: NetCurrents(grid, 8 * most))
         passive = record.blocks(*PASSIVE)
-        require(len(passive) <= len(PASSIVE), "it repeats a kind of passive row")
+        require(len(passive) <= len(PASSIVE) and len(record.blocks("link")) <= 2, "it repeats links or passive rows")
         products = [currents().passive_products(name, record) for name in passive]
         nothing = np.zeros(0, int)
         stars = record.places("stars", n, -1) if "stars" in record.arrays else nothing

@@ -56,8 +56,8 @@ class NetCurrents:
         grid, at, n = self._grid, self._grid.network.injections.bus, len(self._grid.vm)
         w, ranges = box[grid.vm].squared(), []
         for u, load, flow, shunt in (
-            (grid.u[: len(at)], grid.load.re, grid.p, grid.bus_shunt.re),
-            (grid.u[len(at) :], grid.load.im, grid.q, -grid.bus_shunt.im),
+            (grid.pg, grid.load.re, grid.p, grid.bus_shunt.re),
+            (grid.qg, grid.load.im, grid.q, -grid.bus_shunt.im),
         ):
             both = (box[u].sums(at, n) - load) & (box[flow].sums(grid.network.ends.bus, n) + w * shunt)
             # Where the two do not meet, the box has no feasible point, and any range serves.

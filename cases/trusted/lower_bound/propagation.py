@@ -4,7 +4,7 @@ import numpy as np
 
 from ..basics import Array
 from ..grid import Grid, is_empty, require_closed
-from ..intervals import PI, Complex, Range, joined, outward, within
+from ..intervals import PI, Complex, Range, chosen, joined, outward, within
 from ..records import Record
 
 
@@ -20,10 +20,10 @@ class Propagation:
         require_closed(cycle * n + pairs.i[pair], cycle * n + pairs.j[pair], sign)
         self._turning = np.bincount(cycle, ~pairs.limited[pair]) > 0
         # Sums that are known: each bus's P and Q, the links, and the cycles' angles.
-        link, self._cycles = 2 * n + np.arange(len(links)), 2 * n + len(links)
-        row = np.concatenate([at, n + at, ends.bus, n + ends.bus, link, link, self._cycles + cycle])
-        entry = np.concatenate([grid.u, grid.p, grid.q, grid.u[links.first], grid.u[links.second], grid.angle[pair]])
-        factor = np.concatenate([np.ones(len(grid.u)), -np.ones(2 * len(ends)), links.a, links.b, sign])
+        self._cycles = 2 * n + len(links)
+        row = np.concatenate([at, n + at, ends.bus, n + ends.bus, 2 * n + links.row, self._cycles + cycle])
+        entry = np.concatenate([grid.pg, grid.qg, grid.p, grid.q, links.entry, grid.angle[pair]])
+        factor = np.concatenate([np.ones(2 * len(at)), -np.ones(2 * len(ends)), links.factor, sign])
         self._row, self._entry, self._factor = (part[factor != 0] for part in (row, entry, factor))
         self._inverse = outward(1 / self._factor, 1 / self._factor)
         # For any phase: |V'| e^(j (angle - phase)) = ratio |V| + c S / |V|.
@@ -33,7 +33,7 @@ class Propagation:
         self._gain = self._c.norm().root()
 
     def round(self, box: Range) -> None:
-        for rule in (self._flows, self._limits, self._sums, self._far_ends, self._voltages):
+        for rule in (self._flows, self._limits, self._sums, self._far_ends, self._voltages, self._products):
             if not is_empty(box):
                 rule(box)
 
@@ -52,7 +52,7 @@ class Propagation:
 
     def _sums(self, box: Range) -> None:
         load, shunt, links, row = self._grid.load, self._grid.bus_shunt, self._grid.network.links, self._row
-        limits = self._grid.link_limits_at(box[self._grid.u].largest)
+        limits = self._grid.link_limits_at(box[links.entry].largest)
         terms, w = box[self._entry] * self._factor, box[self._grid.vm].squared()
         total = terms.sums(row, self._cycles + len(self._turning))
         turns = total[self._cycles :] / (PI * 2.0)
@@ -94,6 +94,15 @@ class Propagation:
         ):
             angle = angle.where_cos_above(ends.sign * (self._phase + turn * np.pi), least)
         _keep(box, grid.angle[ends.pair], angle)
+
+    def _products(self, box: Range) -> None:
+        if not len(products := self._grid.network.products):
+            return
+        k, own, w = products.result < len(self._grid.vm), box[products.result], box[products.bus].squared()
+        result, found = chosen(k, own.squared(), own), box[products.factor] * w
+        _keep(box, products.result, chosen(k, found.root(), found))
+        _keep(box, products.factor, result / w)
+        _keep(box, products.bus[k], (result[k] / box[products.factor[k]]).root())
 
 
 def _keep(box: Range, index: Array, found: Range) -> None:

@@ -21,7 +21,8 @@ DEEPEST = 10_000
 
 def most_rows(network: Network) -> int:
     """Several times what any run needs. It bounds the memory that a record can ask for."""
-    return 50_000 + 40 * (len(network.buses) + len(network.ends) + len(network.injections) + len(network.costs.owner))
+    parts = network.buses, network.ends, network.injections, network.costs.owner, network.injections.variable_bus
+    return 50_000 + 40 * sum(map(len, parts))
 
 
 class Replay:
@@ -123,7 +124,7 @@ class Replay:
         if solve["entry"] is None:
             return Aim([], price, cutoff, shift)
         entry = whole(solve["entry"], grid.size)
-        quantity = np.concatenate([x.w, x.real[: len(grid.angle)], x.p, x.q, x.u])[entry : entry + 1]
+        quantity = x.of_entries[entry : entry + 1]
         if 0 <= (pair := entry - len(grid.vm)) < len(grid.angle):
             require(abs(number(solve["centre"])) < 50, "a centre is out of range")
             c = Complex.turn(float(solve["centre"]))

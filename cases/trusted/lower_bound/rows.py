@@ -6,9 +6,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ..basics import Array, Rejected, require
+from ..basics import EPS, Array, Rejected, matches, require
 from ..grid import require_closed
-from ..intervals import Complex, Range, horner
+from ..intervals import Complex, Range, horner, within
 from ..problem.network import Margin
 from ..records import Record
 from .net_currents import NetCurrents
@@ -64,6 +64,7 @@ class Deriver:
             "u": grid.u,
             "branch": network.branches,
             "link": network.links,
+            "product": network.products,
             "line": network.costs.owner,
         }
         k = record.places(name, len(counts[part]), -1)
@@ -79,8 +80,33 @@ class Deriver:
         return Rows(-load[k], terms, True)
 
     def _link(self, k: Array) -> Rows:
-        links, u, (a, b, limit) = self.network.links, self.x.u, self.grid.links
-        return Rows(limit[k], [(u[links.first[k]], -a[k]), (u[links.second[k]], -b[k])], links.equal[k])
+        """The factors and the limit are widened to cover their conversion."""
+        require(np.diff(k) > 0, "links are not in order")
+        x, links, (row, term) = self.x, self.network.links, matches(k, self.network.links.row)
+        quantity = np.append(x.vm if len(x.vm) else x.w, x.of_entries[len(x.w) :])[links.entry[term]]
+        factor, limit = (within(8 * EPS * abs(part)) + part for part in (links.factor[term], links.limit[k]))
+        return Rows(limit, [(quantity, -factor, row)], links.equal[k])
+
+    def _envelope(self, k: Array, upper: bool, above: bool) -> Rows:
+        """For y = f w, and ends a and c of their ranges, (f - a) (w - c) = y - a w - c f + a c has a known sign."""
+        products, x, sign = self.network.products, self.x, -1.0 if above else 1.0
+        a = Range((self.box.hi if upper != above else self.box.lo)[products.factor[k]])
+        c = Range((self.box.hi if upper else self.box.lo)[products.bus[k]]).squared()
+        terms: list[Term] = [(x.of_entries[products.result[k]], sign), (x.w[products.bus[k]], a * -sign)]
+        return Rows(a * c * sign, [*terms, (x.of_entries[products.factor[k]], c * -sign)])
+
+    def _ratio(self, k: Array) -> Rows:
+        """With |V_i| / |V_j| in [a, b], (a + b) |W| >= w_i + a b w_j. And Re(W e^(-jf)) >= cos(d) |W|."""
+        products, pairs, n = self.network.products, self.network.pairs, len(self.grid.vm)
+        i, j, ratio = products.result[k], products.bus[k], self.box[products.factor[k]].root()
+        require(i < n, "a product is not that of a transformer")
+        pair = np.searchsorted(pairs.i * n + pairs.j, np.minimum(i, j) * n + np.maximum(i, j))
+        angle, a, b = self.box[self.grid.angle[pair]], Range(ratio.lo), Range(ratio.hi)
+        dip = Range(-np.maximum((angle - angle.middle).cos().lo, 0))
+        terms: list[Term] = [(self.x.w[i], dip), (self.x.w[j], dip * a * b)]
+        return Rows(
+            self._half_turn(pair) * (a + b) * 10.0, terms + self._turned(pair, Complex.turn(angle.middle) * (a + b))
+        )
 
     def _jumper(self, k: Array, kind: str) -> Rows:
         """Ohm's law for branches whose series power S and squared current l are variables, with A = V_from / turns.
@@ -252,14 +278,14 @@ class Deriver:
         terms: list[Term] = [(x.u[chosen], on_p[at[chosen]], row), (x.u[chosen + len(at)], on_q[at[chosen]], row)]
         return Rows(constant, [*terms, (x.w[k], -c), *self._net().squared(x, k, -a)])
 
-    def _square(self, k: Array) -> Rows:
+    def _square(self, k: Array, of_voltage: bool, secant: bool) -> Rows:
+        """An entry of u or a voltage, and the variable for its square."""
+        own, square = (self.x.vm[k], self.x.w[k]) if of_voltage else (self.x.u[k], self.x.square[k])
+        if secant:
+            constant, on_own = self._secant(k if of_voltage else self.grid.u[k], own)
+            return Rows(constant, [on_own, (square, -1.0)])
         first = 4 * np.arange(len(k))
-        terms: list[Term] = [(self.x.square[k], 1.0, first), (self.x.u[k], 2.0, first + 2)]
-        return Rows(Range(np.tile([0.0, 1, 0, 0], len(k))), terms, order=2)
-
-    def _square_secant(self, k: Array) -> Rows:
-        constant, on_u = self._secant(self.grid.u[k], self.x.u[k])
-        return Rows(constant, [on_u, (self.x.square[k], -1.0)])
+        return Rows(Range(np.tile([0.0, 1, 0, 0], len(k))), [(square, 1.0, first), (own, 2.0, first + 2)], order=2)
 
     def _line(self, k: Array) -> Rows:
         costs, owner = self.network.costs, self.network.costs.owner[k]
@@ -334,8 +360,11 @@ _KINDS: dict[str, tuple[str, Callable[..., Rows], bool]] = {
     "margin active max": ("end", partial(Deriver._limit, kind="active", scaled=True), False),
     "margin active min": ("end", partial(Deriver._limit, kind="active", side=-1.0, scaled=True), False),
     "piecewise cost": ("line", Deriver._line, False),
-    "output squared": ("u", Deriver._square, False),
-    "output secant": ("u", Deriver._square_secant, True),
+    "output squared": ("u", partial(Deriver._square, of_voltage=False, secant=False), False),
+    "output secant": ("u", partial(Deriver._square, of_voltage=False, secant=True), True),
+    "linked voltage squared": ("bus", partial(Deriver._square, of_voltage=True, secant=False), False),
+    "linked voltage secant": ("bus", partial(Deriver._square, of_voltage=True, secant=True), True),
+    "turns ratio": ("product", Deriver._ratio, True),
     "curved cost": ("u", Deriver._curve, True),
     "angle wide": ("pair", Deriver._wide, True),
     "current": ("end", Deriver._current, True),
@@ -353,6 +382,8 @@ for _upper, _end, _side in ((False, "min", "low"), (True, "max", "high")):
         f"active flow {_end}": ("end", partial(Deriver._range, part="p", upper=_upper), True),
         f"reactive flow {_end}": ("end", partial(Deriver._range, part="q", upper=_upper), True),
         f"angle {_end}": ("pair", partial(Deriver._angle, upper=_upper), True),
+        f"product {_side} min": ("product", partial(Deriver._envelope, upper=_upper, above=False), True),
+        f"product {_side} max": ("product", partial(Deriver._envelope, upper=_upper, above=True), True),
         f"lifted {_side}": ("pair", partial(Deriver._lifted, upper=_upper), True),
         f"flow-rlt {_side}": ("end", partial(Deriver._product, upper=_upper, generator=False), True),
         f"generation {_side}": ("end", partial(Deriver._product, upper=_upper, generator=True), True),

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..basics import Array, require
 from ..grid import Grid, cost_ranges
-from ..intervals import Complex, Range, exact, joined, within
+from ..intervals import Complex, Range, chosen, exact, joined, within
 from .forms import Form
 
 # Row n has the coefficient c[n] on the quantity q[n]. With a third part, entry n goes to that row instead.
@@ -22,7 +22,7 @@ class Variables:
     Any branches may be named as `jumpers`. Their ends' quantities are then written in three more variables: the power
     into the series impedance at the from side, and the squared current through it. `with_voltages`, the two
     parts of each V are variables, with each island turned so that the voltage of its root is real and not negative.
-    The last variables are the squared `net` currents of `net_buses`.
+    Where a link has a voltage, each `vm` is a variable. The last ones are the squared `net` currents of `net_buses`.
     """
 
     def __init__(
@@ -38,13 +38,15 @@ class Variables:
         self._i, self._j = np.divmod(self._keys, n)
         fill = len(self._keys) - len(pairs)
         self._r = Complex.turn(np.append(shift, np.zeros(fill))) * np.append(ratio, np.ones(fill))
-        products = [len(self._keys)] * 2
-        sizes = [n, *[len(grid.u)] * 4, *products, *[len(jumpers)] * 3, *[n * with_voltages] * 2, len(net_buses)]
+        products, voltages = [len(self._keys)] * 2, [n * with_voltages] * 2 + [n * (grid.network.links.entry < n).any()]
+        sizes = [n, *[len(grid.u)] * 4, *products, *[len(jumpers)] * 3, *voltages, len(net_buses)]
         self.count, sizes = sum(sizes), sizes + products + [len(ends)] * 3
         places = np.split(np.arange(sum(sizes)), np.cumsum(sizes[:-1]))
         self.w, self.u, self.square, self.polynomial, self.piecewise, self._d, self._s = places[:7]
-        self.series_p, self.series_q, self.series_current, self.v_real, self.v_imaginary, self.net = places[7:13]
-        self.real, self.imaginary, self.p, self.q, self.current = places[13:]
+        self.series_p, self.series_q, self.series_current, self.v_real, self.v_imaginary, self.vm = places[7:13]
+        self.net, self.real, self.imaginary, self.p, self.q, self.current = places[13:]
+        # For each entry of a box: w for a voltage, the real part of W for an angle, and otherwise the entry itself.
+        self.of_entries = np.concatenate([self.w, self.real[: len(pairs)], self.p, self.q, self.u])
         self.quantities = sum(sizes)
         self.products = self._i, self._j, self._r, self._d, self._s
         # The current into an end is alpha V_j + beta (V_i - r V_j), for its pair (i, j).
@@ -161,8 +163,8 @@ class Variables:
         a, b = (Range(box.hi[side[len(pairs) :]]) for side in (self._i, self._j))
         costs_of_u = u.squared(), *cost_ranges(costs, u)
         products = d, Range(0 * a.hi, (a + b).squared().hi), s, within((a * b).hi)
-        voltages = within(np.tile(box.hi[: len(self.v_real)], 2))
-        return joined(box[grid.vm].squared(), u, *costs_of_u, *products, *self._jumper_ranges(box), voltages)
+        voltages = within(np.tile(box.hi[: len(self.v_real)], 2)), box[: len(self.vm)]
+        return joined(box[grid.vm].squared(), u, *costs_of_u, *products, *self._jumper_ranges(box), *voltages)
 
     def _jumper_ranges(self, box: Range) -> tuple[Range, Range, Range]:
         grid, branches, k = self.grid, self.grid.network.branches, self.jumpers
@@ -183,5 +185,4 @@ def _without(term: Term, rows: Array) -> Term:
 
 
 def _chosen(mask: Array, a: Complex, b: Complex) -> Complex:
-    parts = (a.re, b.re), (a.im, b.im)
-    return Complex(*(Range(np.where(mask, x.lo, y.lo), np.where(mask, x.hi, y.hi)) for x, y in parts))
+    return Complex(chosen(mask, a.re, b.re), chosen(mask, a.im, b.im))

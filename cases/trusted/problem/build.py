@@ -1,50 +1,69 @@
 """From a problem's tables to its network, in per unit and radians. Limits are rounded outward."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..basics import CONVERSION, Array, Rejected, rounded_outward, rounded_up, sum_by
+from .changed import Changed
+from .controls import limit_devices, with_controls, with_inner_ranges
 from .injection_ranges import finite_ranges
-from .links import links_of
+from .links import links_of, with_sums
 from .loops import components
-from .network import TIE_IMPEDANCE, Branches, Buses, Costs, Ends, Injections, Network, Pairs
-from .stand_ins import Changed, changed_problem
+from .network import TIE_IMPEDANCE, Branches, Buses, Costs, Couplings, Ends, Injections, Network, Pairs, Products
+from .objectives import with_objective
 from .star_ranges import with_star_ranges
 from .tables import NO_RATING, RATE_KINDS, Problem
 
 # The admittance that stands for a jumper's where variables are scaled and pairs are ranked.
 _JUMPER_WEIGHT = 1e3
+_NO_COUPLINGS = Couplings(np.zeros(0, int), np.zeros(0, int), *np.zeros((4, 0)))
 
 
 def network_of(problem: Problem) -> Network:
     try:
         with np.errstate(over="raise", divide="raise"):
-            if problem.objective == "cost":
-                return _converted(Changed(problem))
-            generation = np.arange(len(problem.tables["gen"])), problem.base_mva
-            plain = _converted(Changed(problem, generation))
-            return plain if problem.objective == "loss" else _converted(changed_problem(problem, plain))
+            changed = with_controls(Changed(problem)) if len(problem.tables["control"]) else Changed(problem)
+            changed = with_sums(changed) if len(problem.tables["sum"]) else changed
+            return _converted(problem, with_objective(problem, changed, lambda plain: _converted(problem, plain)))
     except FloatingPointError:
         raise Rejected("a value is too large or too small to compute with") from None
 
 
-def _converted(changed: Changed) -> Network:
-    problem = changed.problem
-    gen, dcline, base = problem.tables["gen"], problem.tables["dcline"], problem.base_mva
-    branches, at = _branches(problem.tables["branch"], base), np.concatenate([gen["AT"], dcline["FROM"], dcline["TO"]])
-    buses = _buses(problem.tables["bus"], base, branches, gen["AT"])
-    pairs, pair_of_branch = _pairs(buses, branches)
-    ends = _ends(branches, pair_of_branch)
-    buses, limits = with_star_ranges(buses, ends, at), _injection_limits(gen, dcline, base)
-    links, size = links_of(problem, *changed.links), 2 * len(at)
-    costs = _linear_costs(*changed.prices, size) if changed.prices else costs_of(problem.tables, base, size)
-    finite = finite_ranges(buses, ends, at, limits, links, costs, changed.margin)
-    injections = Injections(at, gen["ROW"] - 1, dcline["ROW"] - 1, *limits, *finite)
-    return Network(base, buses, branches, ends, pairs, injections, links, costs, changed.margin, changed.stand_ins)
+def _converted(problem: Problem, changed: Changed) -> Network:
+    gen, dcline, base = changed.tables["gen"], changed.tables["dcline"], problem.base_mva
+    branches, at = _branches(changed.tables["branch"], base), np.concatenate([gen["AT"], dcline["FROM"], dcline["TO"]])
+    own = Couplings(
+        branches.source, branches.target, branches.angle_min, branches.angle_max, branches.tap, branches.tap
+    )
+    couplings = _joined(_NO_COUPLINGS, *changed.couplings)
+    buses = with_inner_ranges(_buses(changed.tables["bus"], base, _joined(own, couplings), gen["AT"]), changed)
+    pairs, pair_of_branch = _pairs(buses, branches, couplings)
+    ends = _ends(branches, pair_of_branch, changed.unrated)
+    buses, (least, most, near) = with_star_ranges(buses, ends, at), changed.variables.T
+    lower, upper = map(np.append, _injection_limits(gen, dcline, base), (least, most))
+    limit_devices(lower, upper, at, buses, ends, changed)
+
+    # The first entry of each part of a box. No link or product has an angle.
+    sizes = [0, len(buses) + len(pairs), len(ends), len(ends), len(at), len(at)]
+    starts = dict(zip(("vm", "p", "q", "pg", "qg", "variable"), np.cumsum(sizes).tolist(), strict=True))
+    links, costs = links_of(changed, starts), _costs(problem, changed, starts, len(lower))
+    listed = [[starts[part] + k, starts["variable"] + factor, bus] for (part, k), factor, bus in changed.products]
+    products = Products(*np.hstack([np.zeros((3, 0), int), *listed]))
+    injections = Injections(at, gen["ROW"] - 1, dcline["ROW"] - 1, lower, upper, lower, upper, near.astype(int))
+    parts = buses, branches, ends, pairs, injections, links, costs, changed.margin, products, couplings
+    network = Network(base, *parts, problem)
+    least, most = finite_ranges(network)
+    return replace(network, injections=replace(injections, finite_lower=least, finite_upper=most))
 
 
-def _buses(bus: Array, base: float, branches: Branches, gen_bus: Array) -> Buses:
+def _joined(*parts: Couplings) -> Couplings:
+    return Couplings(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+
+def _buses(bus: Array, base: float, joins: Couplings, gen_bus: Array) -> Buses:
     """An island with no reference bus gets one: that of its first generator, or else its first bus."""
-    island, reference = components(branches, np.arange(len(branches)), len(bus)), bus["REF"] == 1
+    island, reference = components(joins, np.arange(len(joins)), len(bus)), bus["REF"] == 1
     angle, candidates = np.radians(bus["VA"] * reference), np.append(gen_bus, np.arange(len(bus)))
     first = candidates[np.unique(island[candidates], return_index=True)[1]]
     reference[first[~np.isin(island[first], island[reference])]] = True
@@ -66,26 +85,28 @@ def _branches(branch: Array, base: float) -> Branches:
     return Branches(row, source, target, impedance, shunt, tap, shift, limit, pq_limit, *angles, kind)
 
 
-def _ends(branches: Branches, pair: Array) -> Ends:
+def _ends(branches: Branches, pair: Array, unrated: Array) -> Ends:
     source, target, series, ratio = branches.source, branches.target, 1 / branches.impedance, branches.turns
     near, far = series + branches.shunt.reshape(2, -1)
     y_self, y_mutual = np.append(near / branches.tap**2, far), np.append(-series / ratio.conj(), -series / ratio)
     bus, other = np.append(source, target), np.append(target, source)
     limit, pq_limit, kind = (np.tile(part, 2) for part in (branches.limit, branches.pq_limit, branches.limit_kind))
+    limit[unrated] = np.inf
     sign, kinds = np.where(bus < other, 1, -1), (kind == name for name in RATE_KINDS)
     return Ends(bus, other, y_self, y_mutual, limit, pq_limit, np.tile(pair, 2), sign, kind, *kinds)
 
 
-def _pairs(buses: Buses, branches: Branches) -> tuple[Pairs, Array]:
+def _pairs(buses: Buses, branches: Branches, couplings: Couplings) -> tuple[Pairs, Array]:
     """The pairs, and the pair of each branch. Further references of an island are tied to its first."""
     tied = np.setdiff1d(np.flatnonzero(buses.reference), buses.roots)
     root = buses.roots[buses.island[tied]]
     fixed = buses.angle[root] - buses.angle[tied]
-    source, target = np.append(branches.source, root), np.append(branches.target, tied)
     error = CONVERSION * (abs(buses.angle[root]) + abs(buses.angle[tied]))
-    lo, hi = np.append(branches.angle_min, fixed - error), np.append(branches.angle_max, fixed + error)
-    tap, shift = np.append(branches.tap, np.ones(len(tied))), np.append(branches.shift, fixed)
-    strength = np.append(1 / abs(branches.impedance), np.zeros(len(tied)))
+    added = _joined(Couplings(root, tied, fixed - error, fixed + error, 1 + 0 * fixed, 0 * fixed), couplings)
+    source, target = np.append(branches.source, added.source), np.append(branches.target, added.target)
+    lo, hi = np.append(branches.angle_min, added.angle_min), np.append(branches.angle_max, added.angle_max)
+    tap, strength = np.append(branches.tap, added.ratio), np.append(1 / abs(branches.impedance), added.admittance)
+    shift = np.concatenate([branches.shift, fixed, (couplings.angle_min + couplings.angle_max) / 2])
 
     forward = source < target
     keys, pair = np.unique(np.minimum(source, target) * len(buses) + np.maximum(source, target), return_inverse=True)
@@ -113,15 +134,21 @@ def _injection_limits(gen: Array, dcline: Array, base: float) -> tuple[Array, Ar
     )
 
 
-def costs_of(tables: dict[str, Array], base: float, size: int) -> Costs:
+def _costs(problem: Problem, changed: Changed, starts: dict[str, int], size: int) -> Costs:
+    if changed.prices:
+        coefficients, ((part, k), price) = np.zeros((3, size)), changed.prices
+        coefficients[1, starts[part] - starts["pg"] + k] = price
+        return Costs(coefficients, np.zeros(0, int), np.zeros(0), np.zeros(0))
+    # The tables number u as it is with no generator added.
+    count, added = starts["qg"] - starts["pg"], np.arange(len(problem.tables["gen"]), len(changed.tables["gen"]))
+    own = np.delete(np.arange(2 * count), np.append(added, count + added))
+    return costs_of(problem.tables, problem.base_mva, own, size)
+
+
+def costs_of(tables: dict[str, Array], base: float, own: Array, size: int) -> Costs:
+    """`own` has the place, in a u of this size, of each entry that the tables name."""
     terms, lines = tables["polynomial"], tables["segment"]
     coefficients = np.zeros((1 + terms["DEGREE"].max(initial=2), size))
-    np.add.at(coefficients, (terms["DEGREE"], terms["ENTRY"]), terms["COEFFICIENT"] * base ** terms["DEGREE"])
+    np.add.at(coefficients, (terms["DEGREE"], own[terms["ENTRY"]]), terms["COEFFICIENT"] * base ** terms["DEGREE"])
     slope = (lines["Y2"] - lines["Y1"]) / (lines["X2"] / base - lines["X1"] / base)
-    return Costs(coefficients, lines["ENTRY"].copy(), slope, lines["Y1"] - slope * (lines["X1"] / base))
-
-
-def _linear_costs(entries: Array, price: float, size: int) -> Costs:
-    coefficients = np.zeros((3, size))
-    coefficients[1, entries] = price
-    return Costs(coefficients, np.zeros(0, int), np.zeros(0), np.zeros(0))
+    return Costs(coefficients, own[lines["ENTRY"]], slope, lines["Y1"] - slope * (lines["X1"] / base))

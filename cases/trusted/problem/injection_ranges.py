@@ -1,10 +1,10 @@
-"""Finite ranges for injections whose limits are infinite or huge. Each is derived so as to keep an optimal point."""
+"""Finite ranges for the entries of u whose limits are infinite or huge. Each keeps an optimal point."""
 
 import numpy as np
 from numpy.polynomial import polynomial
 
 from ..basics import CONVERSION, Array, Rejected, require, sum_by
-from .network import Buses, Costs, Ends, Links, Margin
+from .network import Buses, Costs, Ends, Links, Network
 
 _PAD = 1e-9
 # In per unit. Files write such numbers for "no limit", and solvers lose their accuracy on ranges so wide.
@@ -13,54 +13,72 @@ HUGE = 1e4
 MOST_PASSES, MOST_UNLIMITED_PAIRS = 50, 10**9
 
 
-def finite_ranges(
-    buses: Buses, ends: Ends, bus: Array, limits: tuple[Array, Array], links: Links, costs: Costs, margin: Margin | None
-) -> tuple[Array, Array]:
+def other_ranges(network: Network) -> tuple[Array, Array]:
+    """Ranges for the entries of a box that come before u, from the voltage limits alone."""
+    flow = np.tile(network.ends.reach(network.buses.vmax) * (1 + _PAD), 2)
+    buses, pairs = network.buses, network.pairs
+    return np.concatenate([buses.vmin, pairs.lower, -flow]), np.concatenate([buses.vmax, pairs.upper, flow])
+
+
+def is_coupled(network: Network) -> Array:
+    """For each entry of u, whether it is in some row besides its bus's balance. A margin moves limits all over."""
+    first, size = network.first_u, network.box_sizes[-1]
+    margin = [first + network.margin.entry] if network.margin else []
+    return np.isin(first + np.arange(size), np.concatenate([network.links.entry, network.products.result, margin]))
+
+
+def finite_ranges(network: Network) -> tuple[Array, Array]:
     """Replace each infinite or huge limit by what power balance and the links imply, where that is less.
 
     Balance bounds only the sum at a bus. Where one injection there can rise without limit and another can
     fall, moving both back costs nothing extra beyond some point (see `_anchors`), so some optimal dispatch
     does not have both beyond it. That move changes no voltage and no flow, so whatever is derived for those from these
-    ranges holds at every feasible point. The `buses` must have the widest voltage ranges that the problem allows.
+    ranges holds at every feasible point. The buses must have the widest voltage ranges that the problem allows.
     """
-    # Every entry that is in some row besides its bus's balance. A margin moves limits all over the network.
-    coupled = np.isin(np.arange(2 * len(bus)), [*links.first, *links.second, *([margin.entry] if margin else [])])
-    lower, upper = np.where(limits[0] < -HUGE, -np.inf, limits[0]), np.where(limits[1] > HUGE, np.inf, limits[1])
+    buses, ends, links, costs, bus = network.buses, network.ends, network.links, network.costs, network.injections.bus
+    limits, coupled = (network.injections.lower, network.injections.upper), is_coupled(network)
+    moderate = np.where(limits[0] < -HUGE, -np.inf, limits[0]), np.where(limits[1] > HUGE, np.inf, limits[1])
+    least, most = map(np.append, other_ranges(network), moderate)
+    lower, upper = least[network.first_u :], most[network.first_u :]
     group = np.concatenate([bus, bus + len(buses)])
     reach = _reach(buses, ends)
     total = np.concatenate([buses.load.real, buses.load.imag])
-    crowd = np.bincount(group)[group[np.isinf(lower) | np.isinf(upper)]]
+    crowd = np.bincount(group)[group[np.isinf(upper - lower)[: len(group)]]]
     require(crowd.sum() <= MOST_UNLIMITED_PAIRS, "too many injections with no limit share a bus")
     order = np.argsort(group, kind="stable")
     starts = np.searchsorted(group[order], np.arange(len(total) + 1))
     for _ in range(MOST_PASSES):
         before = np.isinf(lower).sum() + np.isinf(upper).sum()
-        follow_links(lower, upper, links, np.inf)
-        for g in np.unique(group[np.isinf(lower) | np.isinf(upper)]):
+        follow_links(least, most, links, np.inf)
+        for g in np.unique(group[np.isinf(upper - lower)[: len(group)]]):
             members = order[starts[g] : starts[g + 1]]
             low, high = _anchors(members, lower[members], upper[members], coupled, costs)
             for n, k in enumerate(members):
                 if np.isinf(upper[k]):
-                    most = total[g] + reach[g] - np.delete(low, n).sum()
-                    upper[k] = _outward(max(most, high[n] if np.isfinite(high[n]) else lower[k]), 1)
+                    highest = total[g] + reach[g] - np.delete(low, n).sum()
+                    upper[k] = _outward(max(highest, high[n] if np.isfinite(high[n]) else lower[k]), 1)
                 if np.isinf(lower[k]):
-                    least = total[g] - reach[g] - np.delete(high, n).sum()
-                    lower[k] = _outward(min(least, low[n] if np.isfinite(low[n]) else upper[k]), -1)
+                    lowest = total[g] - reach[g] - np.delete(high, n).sum()
+                    lower[k] = _outward(min(lowest, low[n] if np.isfinite(low[n]) else upper[k]), -1)
         stuck = np.isinf(lower) | np.isinf(upper)
         if not stuck.any():
-            lower, upper = np.clip(lower, *limits), np.clip(upper, *limits)
+            lower[:], upper[:] = np.clip(lower, *limits), np.clip(upper, *limits)
             # A link to a range that was found late may still narrow one that balance left huge.
-            follow_links(lower, upper, links, HUGE)
-            return lower, upper
+            follow_links(least, most, links, HUGE)
+            # A variable's derived limit is not to be taken for one that binds.
+            room, own = 1e-2 * (1 + abs(upper - lower)), np.arange(len(lower)) >= len(group)
+            return np.where(own, np.clip(lower - room, *limits), lower), np.where(
+                own, np.clip(upper + room, *limits), upper
+            )
         if np.isinf(lower).sum() + np.isinf(upper).sum() == before:
             # Nothing implies less than the huge limits that are left.
-            lower, upper = np.where(np.isinf(lower), limits[0], lower), np.where(np.isinf(upper), limits[1], upper)
-        if np.isinf(lower).sum() + np.isinf(upper).sum() == before:
+            lower[np.isinf(lower)], upper[np.isinf(upper)] = limits[0][np.isinf(lower)], limits[1][np.isinf(upper)]
+        if np.isinf(lower).sum() + np.isinf(upper).sum() == before and stuck[: len(group)].any():
             raise Rejected(
                 f"bus {buses.id[group[np.argmax(stuck)] % len(buses)]}: injections with infinite limits can "
                 "offset each other without end, and their costs do not stop them; give one a finite limit"
             )
-    raise Rejected("a chain of DC lines with no limits is too long; give them finite limits")
+    raise Rejected("a chain of DC lines or constraints with no limits is too long; give them finite limits")
 
 
 def _outward(value: float, side: int) -> float:
@@ -74,17 +92,26 @@ def _reach(buses: Buses, ends: Ends) -> Array:
 
 
 def follow_links(lower: Array, upper: Array, links: Links, far: float) -> None:
-    """Move each limit that is `far` out or further to what its links imply, if that is nearer."""
-    for n in range(len(links)):
-        terms = (links.first[n], links.a[n]), (links.second[n], links.b[n])
+    """Move each limit of a box that is `far` out or further to what its links imply, if that is nearer."""
+    starts = np.searchsorted(links.row, np.arange(len(links) + 1))
+    for n in np.unique(links.row[np.maximum(-lower, upper)[links.entry] >= far]):
+        entry, factor = (part[starts[n] : starts[n + 1]] for part in (links.entry, links.factor))
+        entry, factor = entry[factor != 0], factor[factor != 0]
         for sign in (1, -1) if links.equal[n] else (1,):
-            for (k, own), (m, other) in (terms, terms[::-1]):
-                side = 1 if sign * own > 0 else -1
-                limit = upper if side > 0 else lower
-                if own != 0 and side * limit[k] >= far:
-                    rest = other * (lower[m] if sign * other > 0 else upper[m]) if other else 0.0
-                    error = 4 * CONVERSION * (abs(links.limit[n]) + abs(rest)) / abs(own)
-                    limit[k] = side * min(side * limit[k], side * (links.limit[n] - rest) / own + error)
+            side = np.sign(sign * factor)
+            terms = factor * np.where(side > 0, lower[entry], upper[entry])
+            error = (
+                4 * CONVERSION * max(len(entry) - 1, 1) * (abs(links.limit[n]) + _of_others(abs(terms))) / abs(factor)
+            )
+            found = side * (links.limit[n] - _of_others(terms)) / factor + error
+            rising, falling = (side > 0) & (upper[entry] >= far), (side < 0) & (lower[entry] <= -far)
+            np.minimum.at(upper, entry[rising], found[rising])
+            np.maximum.at(lower, entry[falling], -found[falling])
+
+
+def _of_others(terms: Array) -> Array:
+    """For each term, the sum of all the others. No term is subtracted, since it may be infinite."""
+    return np.append(0, np.cumsum(terms[:-1])) + np.append(np.cumsum(terms[:0:-1])[::-1], 0)
 
 
 def _anchors(members: Array, lower: Array, upper: Array, coupled: Array, costs: Costs) -> tuple[Array, Array]:

@@ -68,6 +68,6 @@ def _injected_currents(network: Network) -> Array:
     A bus whose voltage may be zero balances its power with any current, even if it has neither. A star point has none.
     """
     buses, injections = network.buses, network.injections
-    output = np.maximum(-injections.finite_lower, injections.finite_upper)
+    output = np.maximum(-injections.finite_lower, injections.finite_upper)[: 2 * len(injections)]
     power = abs(buses.load) + sum_by(np.tile(injections.bus, 2), output, len(buses))
     return np.divide(power, buses.vmin, out=np.where(buses.star_point, 0, np.inf), where=buses.vmin > 0)

@@ -1,38 +1,60 @@
-"""The links of capability curves, DC lines and dispatchable loads."""
-
-from dataclasses import fields
-from typing import Any
+"""The links of capability curves, DC lines, dispatchable loads and the user's sums."""
 
 import numpy as np
 
-from ..basics import CONVERSION, Array, require
+from ..basics import CONVERSION, Array, require, rounded_outward
+from .changed import Changed, LinkRows, paired_links
 from .network import Links
-from .tables import Problem
+from .tables import QUANTITIES, Problem
 
 
-def scaled_links(kind: str, first: Array, second: Array, a: Array, b: Array, limit: Array, equal: Any) -> Links:
-    """a u[first] + b u[second] <= limit, with each row scaled to a norm of 1."""
-    norm, count = np.hypot(a, b), len(first)
-    return Links(np.full(count, kind), first, second, a / norm, b / norm, limit / norm, np.full(count, equal))
-
-
-def links_of(problem: Problem, *further: Links) -> Links:
-    tables, base = problem.tables, problem.base_mva
-    dcline, loads, size = tables["dcline"], tables["power_factor"], len(tables["gen"]) + 2 * len(tables["dcline"])
+def links_of(changed: Changed, starts: dict[str, int]) -> Links:
+    """`starts` has the first entry of each part of a box."""
+    tables, base = changed.tables, changed.problem.base_mva
+    dcline, loads = tables["dcline"], tables["power_factor"]
     # A DC line delivers what was sent, less LOSS0 + LOSS1 times it. Its from terminal injects minus what was sent.
-    k, one = len(tables["gen"]) + np.arange(len(dcline)), np.ones(len(dcline))
-    losses = scaled_links("DC line", k, k + len(k), 1 - dcline["LOSS1"], one, -(dcline["LOSS0"] / base), True)
+    k, lost = len(tables["gen"]) + np.arange(len(dcline)), dcline["LOSS0"] / base
+    losses = paired_links("DC line", ("pg", k), ("pg", k + len(k)), 1 - dcline["LOSS1"], 1, -lost, True)
     k = loads["GEN"]
-    factors = scaled_links("dispatchable load", k, size + k, loads["Q"], -loads["P"], np.zeros(len(k)), True)
-    parts = _capability(tables["capability"], size, base), losses, factors, *further
-    return Links(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Links)))
+    factors = paired_links("dispatchable load", ("pg", k), ("qg", k), loads["Q"], -loads["P"], 0, True)
+    rows, terms, first = [], [], 0
+    for kind, limit, equal, own in (_capability(tables["capability"], base), losses, factors, *changed.links):
+        rows.append((np.full(len(limit), kind), limit, np.full(len(limit), equal)))
+        terms += [(first + row, starts[part] + place, factor) for row, (part, place), factor in own]
+        first += len(limit)
+    row, entry, factor = map(np.concatenate, zip(*terms, strict=True))
+    order = np.argsort(row, kind="stable")
+    kind, limit, equal = map(np.concatenate, zip(*rows, strict=True))
+    return Links(kind, limit, equal, row[order], entry[order], factor[order])
 
 
-def _capability(lines: Array, size: int, base_mva: float) -> Links:
+def _capability(lines: Array, base_mva: float) -> LinkRows:
     """P and Q lie under (SIDE 1), over (-1) or on (0) the line through (PC1, QC1) and (PC2, QC2)."""
     k, equal, side = lines["GEN"], lines["SIDE"] == 0, np.where(lines["SIDE"] < 0, -1, 1)
     a, b = -side * (lines["QC2"] - lines["QC1"]), side * (lines["PC2"] - lines["PC1"])
     error = 2 * CONVERSION * (abs(a * lines["PC1"]) + abs(b * lines["QC1"]))
     require(error[equal] == 0, "a capability that is an equation does not start at Q = 0 and pass through the origin")
     limit = a * lines["PC1"] + b * lines["QC1"] + error
-    return scaled_links("capability curve", k, size + k, a, b, limit / base_mva, equal)
+    return paired_links("capability curve", ("pg", k), ("qg", k), a, b, limit / base_mva, equal)
+
+
+def sum_units(problem: Problem) -> tuple[Array, Array]:
+    """Each term's factor on its entry in per unit, and for each sum, the power of two next under its largest."""
+    term, largest = problem.tables["term"], np.zeros(len(problem.tables["sum"]))
+    factor = term["FACTOR"] * np.where(term["QUANTITY"] == QUANTITIES.index("VM"), 1, problem.base_mva)
+    np.maximum.at(largest, term["SUM"], abs(factor))
+    return factor, np.exp2(np.frexp(largest)[1] - 1.0)
+
+
+def with_sums(changed: Changed) -> Changed:
+    """The value of each sum, in its unit, becomes a variable. These are the last ones."""
+    sums, term, (factor, unit) = changed.tables["sum"], changed.tables["term"], sum_units(changed.problem)
+    each, to_ends = np.arange(len(sums)), len(changed.tables["branch"])
+    changed, value = changed.with_variables(*rounded_outward(sums["MIN"] / unit, sums["MAX"] / unit), 0 * each)
+    terms = [(each, ("variable", value), -np.ones(len(sums)))]
+    parts = {"PG": "pg", "QG": "qg", "PF": "p", "QF": "q", "PT": "p", "QT": "q", "VM": "vm"}
+    for number, name in enumerate(QUANTITIES):
+        k = np.flatnonzero(term["QUANTITY"] == number)
+        place = term["PLACE"][k] + to_ends * (name in ("PT", "QT"))
+        terms.append((term["SUM"][k], (parts[name], place), factor[k] / unit[term["SUM"][k]]))
+    return changed.with_links(LinkRows("constraint", np.zeros(len(sums)), True, terms))

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components, minimum_spanning_tree
 
 from ..basics import Array, require, sum_by
-from .network import Branches, Network
+from .network import Branches, Couplings, Network
 
 MOST_LOOP_STEPS = 2_000_000
 
@@ -36,10 +36,10 @@ class Loops(NamedTuple):
     sign: Array
 
 
-def components(branches: Branches, k: Array, buses: int) -> Array:
-    """For each bus, the number of the group that the branches k join it to."""
-    joins = sparse.coo_array((np.ones(len(k)), (branches.source[k], branches.target[k])), (buses, buses))
-    return connected_components(joins, directed=False)[1]
+def components(joins: Branches | Couplings, k: Array, buses: int) -> Array:
+    """For each bus, the number of the group that the branches or couplings k join it to."""
+    graph = sparse.coo_array((np.ones(len(k)), (joins.source[k], joins.target[k])), (buses, buses))
+    return connected_components(graph, directed=False)[1]
 
 
 def spanning_forest(network: Network, chosen: Array) -> list[TreeBranch]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..basics import Array, require, sum_by
-from .injection_ranges import follow_links
+from .injection_ranges import follow_links, is_coupled, other_ranges
 from .jumper_ranges import jumper_reach
 from .loops import components
 from .network import Network
@@ -43,7 +43,7 @@ def is_unbounded(plain: Network, objective: str) -> bool:
     if objective != "load":
         return False
     at, demand, most, _ = _towards_loads(plain)
-    endless = (most == np.inf) & ~_is_linked(plain)
+    endless = (most == np.inf) & ~is_coupled(plain)[: len(at)]
     return bool((sum_by(at, 1.0 * endless, len(demand)) > 0)[demand != 0].all())
 
 
@@ -77,13 +77,10 @@ def _towards_loads(plain: Network) -> tuple[Array, Array, Array, Array]:
 
 def _linked_limits(plain: Network) -> tuple[Array, Array]:
     """The injections' own limits, with what the links imply for those that are infinite. No load enters them."""
-    lower, upper = plain.injections.lower.copy(), plain.injections.upper.copy()
+    lower, upper = map(np.append, other_ranges(plain), (plain.injections.lower, plain.injections.upper))
     follow_links(lower, upper, plain.links, np.inf)
-    return lower, upper
-
-
-def _is_linked(plain: Network) -> Array:
-    return np.isin(np.arange(2 * len(plain.injections)), [plain.links.first, plain.links.second])
+    powers = plain.first_u + np.arange(2 * len(plain.injections))
+    return lower[powers], upper[powers]
 
 
 def _most_flows(plain: Network) -> Array:
@@ -122,7 +119,7 @@ def _most_load_factor(plain: Network) -> float:
     factors.append(sum_by(group, given, 2 * count)[taken > 0] / taken[taken > 0])
 
     least = np.concatenate(factors).min() * (1 + _PAD)
-    limited = "DC lines, on generators with capability curves, and on those that a tie joins to a load"
+    limited = "DC lines, and on generators that have capability curves, are in constraints, or are tied to a load"
     require(np.isfinite(least), f"the load margin needs finite limits on {limited}")
     return float(least)
 
@@ -134,7 +131,7 @@ def _ample_load_factor(plain: Network) -> float:
     injections at each bus is at least the sum of their least outputs, so they can give it.
     """
     at, demand, most, least = _towards_loads(plain)
-    linked = _is_linked(plain)
+    linked = is_coupled(plain)[: len(at)]
     floor = sum_by(at[~linked], least[~linked], len(demand))
     others = sum_by(at[linked], most[linked], len(demand)) + _exchange(plain, _most_flows(plain))
     held = (demand != 0) & (floor > -np.inf)

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..basics import Array, Frozen
+from .tables import Problem
 
 # Under this impedance, in per unit, the last digits of a branch's voltages carry a noticeable share of its flow.
 JUMPER_IMPEDANCE = 2e-6
@@ -121,7 +123,7 @@ class Ends(Elements):
 
 @dataclass(frozen=True, eq=False)
 class Pairs(Elements):
-    """Buses i < j that branches join, or that are references of one island.
+    """Buses i < j that branches or couplings join, or that are references of one island.
 
     Where `limited`, the pair's angle is Va_i - Va_j itself, within [lower, upper]. Elsewhere it is that
     difference moved by whole turns into [lower, upper], which is a hair over one turn wide. The strongest branch
@@ -141,9 +143,10 @@ class Pairs(Elements):
 
 @dataclass(frozen=True, eq=False)
 class Injections(Elements):
-    """Generators, then the from and to terminals of DC lines. u lists every P, then every Q.
+    """Generators, then the from and to terminals of DC lines. u lists every P, every Q, and then the variables.
 
-    `lower` and `upper` are the case's limits. `finite_lower` and `finite_upper` keep an optimal point.
+    Those are the settings of controls and the values of sums, and each lies near its `variable_bus`. `lower` and
+    `upper` are the case's limits on u. `finite_lower` and `finite_upper` keep an optimal point.
     """
 
     bus: Array
@@ -153,22 +156,47 @@ class Injections(Elements):
     upper: Array
     finite_lower: Array
     finite_upper: Array
+    variable_bus: Array
+
+    def powers(self, u: Any) -> tuple[Any, Any]:
+        """The P and the Q, of anything that has an entry for each of u."""
+        return u[: len(self)], u[len(self) : 2 * len(self)]
 
 
 @dataclass(frozen=True, eq=False)
 class Links(Elements):
-    """a u[first] + b u[second] <= limit, with equality where `equal`. `kind` names the feature."""
+    """Sums of a box's entries that are at most `limit`, or equal to it where `equal`. `kind` names the feature.
+
+    Term n adds `factor[n]` times `entry[n]` to the link `row[n]`. The terms are in the order of their links.
+    """
 
     kind: Array
-    first: Array
-    second: Array
-    a: Array
-    b: Array
     limit: Array
     equal: Array
+    row: Array
+    entry: Array
+    factor: Array
 
-    def excess(self, u: Array) -> Array:
-        return self.a * u[self.first] + self.b * u[self.second] - self.limit
+
+@dataclass(frozen=True, eq=False)
+class Products(Elements):
+    """Entries of a box with `result` = `factor` |V_bus|^2. A result that is a voltage counts squared."""
+
+    result: Array
+    factor: Array
+    bus: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Couplings(Elements):
+    """Limits on Va_source - Va_target that belong to no branch. `ratio` and `admittance` serve as those of `Pairs`."""
+
+    source: Array
+    target: Array
+    angle_min: Array
+    angle_max: Array
+    ratio: Array
+    admittance: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -214,7 +242,7 @@ class Margin(Frozen):
 
 @dataclass(frozen=True, eq=False)
 class Network(Frozen):
-    """One AC optimal power flow problem. The last `stand_ins` generators stand for shed load or a margin."""
+    """The `problem` as it is solved. Its own buses, branches and generators come before those that were added."""
 
     base_mva: float
     buses: Buses
@@ -225,8 +253,21 @@ class Network(Frozen):
     links: Links
     costs: Costs
     margin: Margin | None
-    stand_ins: int
+    products: Products
+    couplings: Couplings
+    problem: Problem
     # What the reader of a case says of it. No bound depends on these.
     name: str = ""
     flow_limit: str = "mixed"
     warnings: tuple[str, ...] = ()
+    sum_names: tuple[str, ...] = ()
+
+    @property
+    def box_sizes(self) -> list[int]:
+        """A box has the buses' |V|, the pairs' angles, the ends' P, their Q, and u."""
+        return [len(self.buses), len(self.pairs), len(self.ends), len(self.ends), len(self.injections.lower)]
+
+    @property
+    def first_u(self) -> int:
+        """The entry of a box at which u starts."""
+        return sum(self.box_sizes[:-1])

@@ -19,9 +19,20 @@ COLUMNS = {
     "power_factor": "GEN P Q",
     "polynomial": "ENTRY DEGREE COEFFICIENT",
     "segment": "ENTRY X1 Y1 X2 Y2",
+    "sum": "MIN MAX",
+    "term": "SUM QUANTITY PLACE FACTOR",
+    "control": "SETTING PLACE MIN MAX",
 }
 _WHOLE_NUMBERS = {"ROW", "BUS_I", "REF", "AT", "FROM", "TO", "RATE_KIND", "GEN", "SIDE", "ENTRY", "DEGREE"}
+_WHOLE_NUMBERS |= {"SUM", "QUANTITY", "PLACE", "SETTING"}
 OBJECTIVES, MARGINS = ("cost", "loss", "shed"), ("load", "ratings", "voltage")
+# These objectives are the first sum. Those that seek a maximum are minus a cost.
+OF_A_SUM, MAXIMA = ("minimize", "maximize"), ("load", "maximize")
+# What a term can be of, and what a control can move, each with its table.
+TABLE_OF = {"PG": "gen", "QG": "gen", "PF": "branch", "QF": "branch", "PT": "branch", "QT": "branch", "VM": "bus"}
+QUANTITIES, SETTINGS = tuple(TABLE_OF), ("TAP", "SHIFT", "BS")
+TABLE_OF |= {"TAP": "branch", "SHIFT": "branch", "BS": "bus"}
+SETTING_LIMITS = {"TAP": (0.01, 100), "SHIFT": (-360, 360), "BS": (-1e9, 1e9)}
 RATE_KINDS = ("apparent", "current", "active")
 # Beyond `LARGEST`, products of a few values overflow or lose every digit. A rating from `NO_RATING` on is none.
 LARGEST, NO_RATING, MAX_DEGREE = 1e30, 1e10, 20
@@ -47,11 +58,15 @@ class Problem:
 
     def __post_init__(self) -> None:
         """Refuse tables that have no meaning, or that break an assumption of a later argument."""
-        require(self.objective in OBJECTIVES + MARGINS and self.base_mva > 0, "the objective or the base is not usable")
+        objectives = OBJECTIVES + MARGINS + OF_A_SUM * bool(len(self.tables["sum"]))
+        require(self.objective in objectives and self.base_mva > 0, "the objective or the base is not usable")
         require(self.ceiling is None or self.objective in MARGINS[1:], "the objective cannot have a ceiling")
-        bus, gen, branch, dcline, capability, power_factor, polynomial, segment = (self.tables[n] for n in COLUMNS)
+        bus, gen, branch, dcline, capability, power_factor, polynomial, segment, sums, term, control = map(
+            self.tables.__getitem__, COLUMNS
+        )
         counts = dict.fromkeys(("AT", "FROM", "TO"), len(bus)) | {"GEN": len(gen), "REF": 2, "DEGREE": MAX_DEGREE + 1}
         counts |= {"ENTRY": 2 * len(gen) + 4 * len(dcline), "RATE_KIND": len(RATE_KINDS)}
+        counts |= {"SUM": len(sums), "QUANTITY": len(QUANTITIES), "SETTING": len(SETTINGS)}
         for name, rows in self.tables.items():
             for column in COLUMNS[name].split():
                 cells = rows[column]
@@ -72,6 +87,13 @@ class Problem:
         require((capability["PC1"] < capability["PC2"]) & (abs(capability["SIDE"]) <= 1), "a capability is not a line")
         require((power_factor["P"] != 0).all() and (segment["X1"] != segment["X2"]).all(), "a line has no slope")
         require(~np.isin(polynomial["ENTRY"], segment["ENTRY"]), "a cost has both a polynomial and segments")
+        for rows, column, names in ((term, "QUANTITY", QUANTITIES), (control, "SETTING", SETTINGS)):
+            sizes = np.array([len(self.tables[TABLE_OF[name]]) for name in names])[rows[column]]
+            require((rows["PLACE"] >= 0) & (rows["PLACE"] < sizes), "a term or a control is of no element")
+        require(abs(term["FACTOR"]) >= 1 / LARGEST, "a factor is too small")
+        least, most = np.array([SETTING_LIMITS[name] for name in SETTINGS])[control["SETTING"]].T
+        require((least <= control["MIN"]) & (control["MAX"] <= most), "the range of a control is too wide")
+        require(len(np.unique(control[["SETTING", "PLACE"]])) == len(control), "a control is there twice")
 
     def cells(self) -> dict[str, Array]:
         """Each table that has rows, as a matrix."""
@@ -83,6 +105,7 @@ class Problem:
         for name, cells in self.cells().items():
             digest.update(f"{name} {len(cells)} ".encode() + cells.tobytes())
         names = {"buses": "bus", "generators": "gen", "branches": "branch", "dclines": "dcline"}
+        names |= {"constraints": "sum", "controls": "control"}
         bus, kinds = self.tables["bus"], self.tables["branch"]["RATE_KIND"]
         return {word: len(self.tables[name]) for word, name in names.items()} | {
             "load_mw": math.fsum(bus["PD"].tolist()),

@@ -36,7 +36,7 @@ class PowerFlow:
     def __init__(self, grid: Grid) -> None:
         self.grid, network = grid, grid.network
         buses, injections, currents = network.buses, network.injections, len(network.branches)
-        sizes = [len(buses), len(buses), 2 * len(injections), currents, currents]
+        sizes = [len(buses), len(buses), len(injections.lower), currents, currents]
         self.size = sum(sizes)
         self.vm, self.va, self.u, self.real, self.imaginary = np.split(np.arange(self.size), np.cumsum(sizes[:-1]))
         angle, free = converted(buses.angle), np.full(2 * currents, np.inf)
@@ -58,7 +58,7 @@ class PowerFlow:
         # Outward rounding could never show that the balance of a bus with nothing at it is exactly zero.
         at = np.append(injections.bus, injections.bus + len(buses))
         self._balanced = np.tile(np.isin(np.arange(len(buses)), network.ends.bus), 2)
-        self._balanced[at[(injections.lower != 0) | (injections.upper != 0)]] = True
+        self._balanced[at[((injections.lower != 0) | (injections.upper != 0))[: len(at)]]] = True
         for given in (buses.load, buses.shunt):
             self._balanced |= np.append(given.real, given.imag) != 0
 
@@ -86,21 +86,34 @@ class PowerFlow:
         p = stacked(active + squared * r, -active) + w * branches.shunt.real
         q = stacked(reactive + squared * x, -reactive) - w * branches.shunt.imag
         ends, square = network.ends, own(self.vm).squared()
-        made_p, made_q = (own(half).sums(at, count) for half in np.split(self.u, 2))
+        made_p, made_q = (own(half).sums(at, count) for half in network.injections.powers(self.u))
         balance = stacked(
             made_p - p.sums(ends.bus, count) - square * grid.bus_shunt.re - grid.load.re,
             made_q - q.sums(ends.bus, count) + square * grid.bus_shunt.im - grid.load.im,
         )
-        linked = own(self.u[links.first]) * links.a + own(self.u[links.second]) * links.b
-        linked -= grid.link_limits_at(box[self.u].largest)
+        # No link or product has an angle.
+        others, products = (Sloped(Range(np.zeros(len(network.pairs))), []), p, q, own(self.u)), network.products
+        terms, squared = stacked(own(self.vm), *others).taken(links.entry), stacked(square, *others)
+        linked = (terms * links.factor).sums(links.row, len(links)) - grid.link_limits_at(terms.value.largest)
+        multiplied = squared.taken(products.result) - squared.taken(products.factor) * square.taken(products.bus)
 
         limit = _inward(ends.limit)
         flows = self._over_ratings(own, p, q, np.isfinite(limit), lambda rated: Sloped(Range(limit[rated]), []))
         flows += [_over(part, _inward(ends.pq_limit)) for part in (p, -p, q, -q)]
         flows += self._over_margin(own, p, q)
-        angles = _over(across, _inward(branches.angle_max)), _over(-across, _inward(-branches.angle_min))
+        angles = [_over(across, _inward(branches.angle_max)), _over(-across, _inward(-branches.angle_min))]
+        couplings = network.couplings
+        coupled = own(self.va[couplings.source]) - own(self.va[couplings.target])
+        held, least, most = couplings.angle_min == couplings.angle_max, couplings.angle_min, couplings.angle_max
+        angles += [_over(coupled, _inward(most)).where(~held), _over(-coupled, _inward(-least)).where(~held)]
         return Constraints(
-            stacked(balance.where(self._balanced), *ohm, linked.where(links.equal)),
+            stacked(
+                balance.where(self._balanced),
+                *ohm,
+                linked.where(links.equal),
+                multiplied,
+                (coupled - least).where(held),
+            ),
             stacked(*flows, *angles, linked.where(~links.equal)),
         )
 

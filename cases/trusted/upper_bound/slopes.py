@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..basics import Array
+from ..basics import Array, matches
 from ..intervals import Range, joined
 
 
@@ -62,11 +62,15 @@ class Sloped:
         return Sloped(self.value.sums(group, count), [part._replace(row=group[part.row]) for part in self.partials])
 
     def where(self, chosen: Array) -> "Sloped":
-        place, partials = np.cumsum(chosen) - 1, []
+        return self.taken(np.flatnonzero(chosen))
+
+    def taken(self, index: Array) -> "Sloped":
+        """The functions at these places, which may repeat."""
+        partials, order = [], np.argsort(index)
         for row, column, value in self.partials:
-            kept = chosen[row]
-            partials.append(Partial(place[row[kept]], column[kept], value[kept]))
-        return Sloped(self.value[chosen], partials)
+            term, place = matches(row, index[order])
+            partials.append(Partial(order[place], column[term], value[term]))
+        return Sloped(self.value[index], partials)
 
     def jacobian(self) -> Partial:
         rows, columns, values = zip(*self.partials, strict=True)

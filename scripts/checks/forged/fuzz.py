@@ -73,7 +73,7 @@ def honest_proofs(folder: Path, planted: int = 12) -> list[Honest]:
 
 def _feasible_cost(network: Network, dispatch: Point | None, search: bool) -> float | None:
     """The cost of a feasible point, if one is found."""
-    sizes = len(network.buses), 2 * len(network.injections)
+    sizes = len(network.buses), len(network.injections.lower)
     point = dispatch if dispatch and (len(dispatch.vm), len(dispatch.u)) == sizes else None
     if search:
         point = PolarSolver(network, Stop()).solve(point or numbered_start(network, AngleFit(network), 0))

@@ -3,6 +3,7 @@
 import sys
 import tempfile
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 from unittest import mock
@@ -10,9 +11,10 @@ from unittest import mock
 import numpy as np
 
 from cases.arrays import Array
-from cases.problem.edited import own_point
 from cases.problem.jumpers import jumper_loops
+from cases.problem.own_terms import own_point
 from cases.problem.point import Point, jumper_currents
+from cases.trusted.basics import matches
 from cases.trusted.lower_bound.rows import _KINDS, Deriver, Rows
 from cases.trusted.lower_bound.variables import Term
 from cases.trusted.problem.injection_ranges import finite_ranges
@@ -30,9 +32,8 @@ class OldFault(NamedTuple):
     seed: int
 
 
-def _margin_as_any_injection(*arguments: Any) -> tuple[Array, Array]:
-    buses, ends, bus, limits, links, costs, _ = arguments
-    return finite_ranges(buses, ends, bus, limits, links, costs, None)
+def _margin_as_any_injection(network: Network) -> tuple[Array, Array]:
+    return finite_ranges(replace(network, margin=None))
 
 
 def _no_current_without_power(network: Network) -> Array:
@@ -53,9 +54,9 @@ def _chords_by_their_voltages(network: Network, point: Point) -> Array:
 
 
 def _links_widened_at_the_root(deriver: Deriver, k: Array) -> Rows:
-    links, u = deriver.network.links, deriver.x.u
-    terms: list[Term] = [(u[links.first[k]], -links.a[k]), (u[links.second[k]], -links.b[k])]
-    return Rows(deriver.grid.link_limits_at(deriver.box[deriver.grid.u].largest)[k], terms, links.equal[k])
+    links, (row, term) = deriver.network.links, matches(k, deriver.network.links.row)
+    terms: list[Term] = [(deriver.x.of_entries[links.entry[term]], -links.factor[term], row)]
+    return Rows(deriver.grid.link_limits_at(deriver.box[links.entry].largest)[k], terms, links.equal[k])
 
 
 def _island_left_unturned(network: Network, own: Network, point: Point) -> Point:
@@ -67,9 +68,9 @@ OLD_FAULTS = {
     "no current at zero voltage": OldFault(
         "cases.trusted.problem.jumper_ranges._injected_currents", _no_current_without_power, 61
     ),
-    "an unstated cap": OldFault("cases.trusted.problem.stand_ins.highest_load_factor", _load_factors_up_to_1000, 1491),
+    "an unstated cap": OldFault("cases.trusted.problem.objectives.highest_load_factor", _load_factors_up_to_1000, 1491),
     "any share in a loop": OldFault("cases.problem.point.jumper_currents", _chords_by_their_voltages, 14),
-    "a moved reference": OldFault("bnb.results.margins.own_point", _island_left_unturned, 542),
+    "a moved reference": OldFault("bnb.results.own_terms.own_point", _island_left_unturned, 542),
     "no rows for loops of couplers": OldFault("cases.trusted.upper_bound.power_flow._COUPLER_IMPEDANCE", 0, 38),
     "links widened at the root": OldFault(
         "cases.trusted.lower_bound.rows._KINDS", _KINDS | {"link": ("link", _links_widened_at_the_root, False)}, 1989

@@ -9,8 +9,9 @@ from bnb.search.settings import make_settings
 from bnb.search.tasks import LocalTask
 from cases.problem.build import build_network
 from cases.problem.cost_values import total_cost
-from cases.problem.edited import at_margin, with_stand_ins
+from cases.problem.edited import at_margin
 from cases.problem.feasibility import is_feasible, limited_flows
+from cases.problem.own_terms import added_injections, changed_point
 from cases.problem.point import Point
 from cases.tables.columns import Bus
 from cases.tables.reading import Reading
@@ -79,9 +80,9 @@ def planted_with_stand_ins(seed, of, flow_limit):
         bus[scaled, Bus.PD : Bus.GS] *= value if of == "shed" else 1 / value
         case = replace(case, bus=bus)
     network = build_network(case, replace(reading, objective=of))
-    loads, u = build_network(case, reading).buses.load, with_stand_ins(network, point).u.copy()
-    count, last = len(network.injections), len(network.injections.gen_row)
-    added = np.arange(last - network.stand_ins, last)[2 if network.margin else 0 :]
+    loads, u = build_network(case, reading).buses.load, changed_point(network, own, point).u.copy()
+    count = len(network.injections)
+    added = added_injections(network)[2 if network.margin else 0 :]
     given = (loads - own.buses.load)[network.injections.bus[added]]
     u[added], u[count + added] = given.real, given.imag
     if network.margin is None:

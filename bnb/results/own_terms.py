@@ -1,19 +1,21 @@
-"""The results of margins and of shedding, in the terms of the case and not of the changed problem."""
+"""The results of a changed problem, in the terms of the case."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
+from bnb.results.additions import describe_controls
 from bnb.results.elements import named_shed
 from bnb.results.result import Result, finite, relative_gap
 from cases.problem.build import build_network
-from cases.problem.edited import at_margin, own_point, shed_loads, with_loads_shed
+from cases.problem.edited import at_margin, shed_loads, with_loads_shed, with_settings
+from cases.problem.own_terms import own_point
 from cases.problem.point import Point
 from cases.tables.case import Case
 from cases.tables.reading import Reading
 from cases.trusted.problem.network import Network
-from cases.trusted.problem.stand_ins import original_bounds
-from cases.trusted.problem.tables import MARGINS
+from cases.trusted.problem.objectives import original_bounds
+from cases.trusted.problem.tables import MARGINS, MAXIMA
 
 
 def shown_bounds(reading: Reading, lower: float, upper: float) -> tuple[float, float, float | None]:
@@ -27,9 +29,9 @@ def cap_warning(cap: float) -> str:
 
 
 def shown_gap(objective: str, lower: float, upper: float) -> float | None:
-    """The gap between bounds as they are shown. A margin's is a share of the larger of 1 and its feasible end."""
+    """The gap between bounds as they are shown, as a share of the dispatch's value. A margin's counts as at least 1."""
     if objective not in MARGINS:
-        return relative_gap(lower, upper)
+        return relative_gap(-upper, -lower) if objective in MAXIMA else relative_gap(lower, upper)
     attained = lower if objective == "load" else upper
     return finite((upper - lower) / max(1, abs(attained))) if math.isfinite(attained) else None
 
@@ -46,24 +48,34 @@ class Dispatch:
 
 def own_network(case: Case, reading: Reading) -> Network:
     """That of the case itself, which need not have costs."""
-    return build_network(case, replace(reading, objective="loss", ceiling=None))
+    return build_network(case, reading.of_the_case_alone())
 
 
 def dispatch_of(case: Case, reading: Reading, network: Network, point: Point) -> Dispatch:
-    if reading.objective in ("cost", "loss"):
+    if reading.objective in ("cost", "loss") and not (reading.constraints or reading.controls):
         return Dispatch(case, network, point, {})
+    edits: dict[str, Any] = {"controls": describe_controls(case, reading, network, point)} if reading.controls else {}
     if network.margin:
-        edits: dict[str, Any] = {"margin": float(point.u[network.margin.entry])}
-        edited = at_margin(case, reading.objective, edits["margin"])
-    else:
-        edits = {"shed": named_shed(case, shed_loads(network, point))}
-        edited = with_loads_shed(case, edits["shed"])
-    own = own_network(edited, reading)
+        edits["margin"] = float(point.u[network.margin.entry])
+    elif reading.objective == "shed":
+        edits["shed"] = named_shed(case, shed_loads(network, point))
+    own = own_network(edited := _edited(case, reading.objective, **edits), reading)
     return Dispatch(edited, own, own_point(network, own, point), edits)
 
 
 def case_as_solved(case: Case, result: Result) -> Case:
-    """The case that a result's dispatch meets: with its loads shed, or at its margin."""
-    if result.margin is not None:
-        return at_margin(case, result.settings["objective"], result.margin)
-    return with_loads_shed(case, result.shed) if result.shed else case
+    """The case that a result's dispatch meets: with its settings, and its loads shed or at its margin."""
+    return _edited(case, result.settings.get("objective", ""), result.controls, result.margin, result.shed)
+
+
+def _edited(
+    case: Case,
+    objective: str,
+    controls: list[dict[str, Any]] | None = None,
+    margin: float | None = None,
+    shed: list[dict[str, Any]] | None = None,
+) -> Case:
+    case = with_settings(case, controls or [])
+    if margin is not None:
+        return at_margin(case, objective, margin)
+    return with_loads_shed(case, shed) if shed else case

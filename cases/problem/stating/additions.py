@@ -1,0 +1,118 @@
+"""The tables of what the user adds to a case: sums with their terms, and controls."""
+
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
+from typing import NamedTuple
+
+import numpy as np
+
+from cases.arrays import Array
+from cases.errors import InputError
+from cases.tables.case import Case
+from cases.tables.columns import Branch, Bus
+from cases.tables.constraints import Constraint, Term
+from cases.tables.controls import Control
+from cases.tables.reading import Reading
+from cases.trusted.problem.tables import QUANTITIES, SETTINGS, table
+
+ADDED_TABLES = ("sum", "term", "control")
+
+
+class PlacedControl(NamedTuple):
+    """A control of one element in service: its `row` in the case, from 0, and its `place` in the problem."""
+
+    control: Control
+    row: int
+    place: int
+
+
+class _Elements:
+    """Finds the elements that the user names, among the problem's `tables`."""
+
+    def __init__(self, case: Case, tables: Mapping[str, Array]) -> None:
+        self._case, self._bus_rows = case, {number: row for row, number in enumerate(case.bus[:, Bus.BUS_I].tolist())}
+        self.places = {name: np.full(len(getattr(case, name)), -1) for name in ("bus", "gen", "branch")}
+        for name, places in self.places.items():
+            places[tables[name]["ROW"] - 1] = np.arange(len(tables[name]))
+
+    def row(self, named: Term | Control) -> int:
+        assert named.id is not None
+        count = len(self.places[named.table])
+        row = self._bus_rows.get(named.id, -1) if named.table == "bus" else named.id - 1
+        if not 0 <= row < count:
+            extent = "" if named.table == "bus" else f": its rows are 1 to {count}"
+            raise InputError(f"{named.origin}: the case has no {named.table} {named.id}{extent}")
+        return row
+
+
+def stated_sums(reading: Reading) -> list[Constraint]:
+    """The objective's sum, and then those that have a limit. Any other changes nothing."""
+    first = [own for own in reading.constraints if own.name == reading.sum]
+    return first + [own for own in reading.constraints if own.has_limit and own.name != reading.sum]
+
+
+def sum_tables(case: Case, reading: Reading, tables: Mapping[str, Array]) -> dict[str, Array]:
+    """What is out of service has no output and no flow, so its terms are left out. A dead bus has no voltage to use."""
+    _require_objective(reading)
+    elements, sums = _Elements(case, tables), stated_sums(reading)
+    numbers, terms = {own.name: n for n, own in enumerate(sums)}, []
+    for own in reading.constraints:
+        for term in own.terms:
+            place = elements.places[term.table][elements.row(term)]
+            if place < 0 and term.table == "bus":
+                raise InputError(f"{term.origin}: bus {term.id} is out of service, so it has no voltage")
+            if place >= 0 and term.factor and own.name in numbers:
+                terms.append((numbers[own.name], QUANTITIES.index(term.column), place, term.factor))
+    return {
+        "sum": table("sum", [own.min for own in sums], [own.max for own in sums]),
+        "term": table("term", *np.reshape(sorted(terms), (-1, 4)).T),
+    }
+
+
+def _require_objective(reading: Reading) -> None:
+    names = [own.name for own in reading.constraints]
+    if reading.sum is None or reading.sum in names:
+        return
+    close = get_close_matches(reading.sum, names, 1)
+    remedy = f"did you mean {close[0]!r:.60}?" if close else f"choose from {', '.join(names[:8]):.300}"
+    remedy = remedy if names else "give its terms with --constraints FILE"
+    raise InputError(f"there is no sum named {reading.sum!r:.60} to {reading.objective}; {remedy}")
+
+
+def placed_controls(case: Case, controls: Iterable[Control], tables: Mapping[str, Array]) -> list[PlacedControl]:
+    """One for each setting in service that is controlled. A row that names an element overrides one that does not."""
+    elements, found = _Elements(case, tables), {}
+    for control in sorted(controls, key=lambda control: control.id is not None):
+        rows = _rows_with_device(case, control.column) if control.id is None else [elements.row(control)]
+        for row in rows:
+            if (place := int(elements.places[control.table][row])) >= 0:
+                found[SETTINGS.index(control.column), place] = PlacedControl(control, row, place)
+    return [found[key] for key in sorted(found)]
+
+
+def _rows_with_device(case: Case, column: str) -> list[int]:
+    values = case.bus[:, Bus.BS] if column == "BS" else case.branch[:, Branch[column]]
+    return np.flatnonzero((values != 0) & ((values != 1) | (column != "TAP"))).tolist()
+
+
+def with_control_table(
+    case: Case, controls: Iterable[Control], tables: dict[str, Array], warnings: list[str]
+) -> dict[str, Array]:
+    """The tables, with that of the controls. One whose range is a point is no control, and only changes its cell."""
+    placed, rows = placed_controls(case, controls, tables), []
+    changed = {name: tables[name].copy() for name in {own.control.table for own in placed}}
+    for control, _, place in placed:
+        bus = tables["bus"][place if control.table == "bus" else tables["branch"]["FROM"][place]]
+        if control.min < control.max and np.isinf(bus["VMAX"]):
+            raise InputError(f"{control.origin}: a control is at bus {bus['BUS_I']}, which needs limits on its voltage")
+        if control.min == control.max:
+            changed[control.table][control.column][place] = control.min
+        else:
+            rows.append((SETTINGS.index(control.column), place, control.min, control.max))
+    used = {own.control for own in placed}
+    for control in [control for control in controls if control not in used][:1]:
+        which = (
+            f"no other {control.table} in service has such a device" if control.id is None else "it is out of service"
+        )
+        warnings.append(f"{control.origin}: the control moves nothing, since {which}")
+    return tables | changed | {"control": table("control", *np.reshape(rows, (-1, 4)).T)}
