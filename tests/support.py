@@ -1,20 +1,25 @@
 """Helpers that several test files use."""
 
 import csv
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from bnb.api.read_case import chosen_reading
 from cases.formats.load import load_case
 from cases.formats.named_cases import locate
 from cases.problem.build import build_network
 from cases.problem.cost_values import total_cost
+from cases.problem.own_terms import changed_point
 from cases.tables.case import case_from_fields
+from cases.tables.columns import Bus, Gen
 from cases.tables.reading import Reading
 from relaxations.lifting.box import coordinates, initial_box
 from relaxations.lifting.voltage_forms import voltage_basis
+from scripts.checks.additions.drawing import GOAL, drawn_additions
 from scripts.checks.random_cases import planted_case
 
 ROOT = Path(__file__).parent.parent
@@ -67,6 +72,23 @@ def network_of(fields, **reading):
 def planted(seed):
     """An awkward network and a feasible point of it."""
     return planted_case(seed)[2:]
+
+
+@cache
+def planted_with_additions(seed):
+    """The same, with random constraints and controls, and every other time with a sum as its objective.
+
+    The controls of a rated current are left out. Their ties have the tests of whole runs.
+    """
+    case, reading, own, point = planted_case(seed)
+    bus, gen, random = case.bus.copy(), case.gen.copy(), np.random.default_rng(seed)
+    bus[:, Bus.VM], bus[:, Bus.VA] = point.vm, np.degrees(point.va)
+    gen[:, Gen.PG], gen[:, Gen.QG] = 100 * point.u.reshape(2, -1)
+    additions = drawn_additions(replace(case, bus=bus, gen=gen), reading, random)
+    controls = [row for row in additions.controls if (reading.flow_limit, row["column"]) != ("current", "TAP")]
+    options = {"constraints": additions.constraints, "controls": controls or None, "flow_limit": reading.flow_limit}
+    network = build_network(case, chosen_reading(options | ({"maximize": GOAL} if seed % 2 else {}), []))
+    return network, changed_point(network, own, point)
 
 
 def boxes_around(network, point, seed, count=4):

@@ -12,6 +12,7 @@ from cases.files import MOST_STORED_BYTES
 from cases.formats import load, m_file, mat, mat_values, pypower, text
 from cases.formats.matlab import limits as matlab
 from cases.formats.psse import records as raw
+from cases.formats.row_tables import constraints, controls
 from cases.formats.sheets import csv_file, sheet, xlsx_parts
 from cases.trusted import records
 from cases.trusted.lower_bound import replay, whole_form
@@ -33,6 +34,8 @@ LIMITS = {
     "Workbook, also of scenarios or costs": [csv_file.MOST_TABLE_BYTES, xlsx_parts.MOST_UNPACKED_BYTES],
     "A table in either": [sheet.MOST_CELLS, sheet.MOST_TITLE_ROWS],
     "Scenarios from a file": [round(sheet.MOST_CELLS / 6, -5)],
+    "Constraints": [constraints.MOST_TERMS, constraints.LONGEST_NAME],
+    "Controls": [controls.MOST_CONTROLS],
     "Result": [MOST_STORED_BYTES],
     "The plan of a batch or a study, and each row's file": [MOST_STORED_BYTES],
     "Study": [MOST_RUNS],

@@ -53,7 +53,7 @@ def write_case(case: CaseLike, path: StrPath, result: Result | None = None) -> N
     tables = read_case(case)
     # The new file may have another name, and the convention can depend on that.
     named = replace(tables, settings={"convention": Reading().completed(tables).convention, **tables.settings})
-    written = named if result is None else _with_result(tables, result)
+    written = named if result is None else with_result(tables, result)
     if not is_for_sheets(path):
         save_case(written, path)
     else:
@@ -83,7 +83,8 @@ def _with_result_sheets(sheets: dict[str, Rows], result: Result) -> dict[str, Ro
     return {"summary": summary, **sheets, "branch": [[*head, *RESULT_COLUMNS], *branch], "binding": binding}
 
 
-def _with_result(case: Case, result: Result) -> Case:
+def with_result(case: Case, result: Result) -> Case:
+    """The solved case: as the dispatch meets it, and with that in its tables."""
     refuse_misread(result, case)
     if not case.is_named_by(result.case):
         raise InputError(f"the result is of {result.case['source']}, whose tables are not those of {case.source}")

@@ -91,7 +91,7 @@ def _turns_ratio_rows(space: Space, box: Box) -> Rows:
     """(a + b) Re(W e^(-jf)) >= cos(d) (w_i + a b w_j), for a ratio in [a, b] and an angle within d <= 90 degrees of f.
 
     That is (|V_i| - a |V_j|) (b |V_j| - |V_i|) >= 0. With W semidefinite and a fixed angle, it gives the convex hull of
-    an ideal transformer (Robbins, Zhu and Dominguez-Garcia, 2016).
+    an ideal transformer.
     """
     products, pair = space.network.products, transformer_pairs(space.network)
     k = np.flatnonzero(box.angle.width[pair] <= np.pi)

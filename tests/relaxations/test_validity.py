@@ -13,13 +13,13 @@ from relaxations.cuts.bus_current import BusCurrentCut
 from relaxations.lifting.objective import supporting_lines
 from relaxations.model import Model
 from relaxations.registry import CUTS, RELAXATIONS
-from tests.support import boxes_around, broken_rows, planted
+from tests.support import boxes_around, broken_rows, planted, planted_with_additions
 
 
-def failures(relaxation, cuts, seeds=range(60)):
+def failures(relaxation, cuts, seeds=range(60), plant=planted):
     found = []
     for seed in seeds:
-        network, point = planted(seed)
+        network, point = plant(seed)
         model = Model(network, relaxation, cuts)
         found += [(seed, kind) for box in boxes_around(network, point, seed) for kind in broken_rows(model, box, point)]
     return found
@@ -34,6 +34,13 @@ def test_relaxation_keeps_feasible_points(name):
 @pytest.mark.parametrize("name", [*CUTS, "loop:fundamental"])
 def test_cut_keeps_feasible_points(name):
     assert failures(RELAXATIONS["sdp" if name == "magnitude" else "soc"], make_settings(cuts=name).cuts) == []
+
+
+@pytest.mark.parametrize("name", [*RELAXATIONS, *CUTS])
+def test_feasible_points_survive_with_constraints_and_controls(name):
+    relaxation, cuts = (RELAXATIONS["sdp"], [CUTS[name]]) if name in CUTS else (RELAXATIONS[name], [])
+    seeds = range({"soc": 80, "moment": 2}.get(name, 12))
+    assert failures(relaxation, cuts, seeds, planted_with_additions) == []
 
 
 @pytest.mark.parametrize("buses", [None, (0, 2)])

@@ -29,9 +29,11 @@ from cases.problem.feasibility import largest_violation
 from cases.problem.point import Point
 from cases.trusted.problem.build import network_of
 from cases.trusted.problem.network import Network
+from cases.trusted.problem.tables import MAXIMA, OF_A_SUM
 from cases.trusted.records import Record
 from cases.trusted.verdict import opened
 from relaxations.lifting.angle_fit import AngleFit
+from scripts.checks.additions.planted import planted_with_additions
 from scripts.checks.forged.alterations import altered
 from scripts.checks.forged.editing import bytes_of, records_of
 from scripts.checks.planted.problems import PROBLEMS, planted_problem
@@ -48,7 +50,7 @@ class Honest(NamedTuple):
 
 
 def honest_proofs(folder: Path, planted: int = 12) -> list[Honest]:
-    """Of each relaxation, of a tree, of an infeasible case, and of `planted` networks, each of another kind."""
+    """Of each relaxation, of a tree, of an infeasible case, and of `planted` networks, some with additions."""
     runs: list[tuple[Any, dict[str, Any]]] = [
         ("five-bus", {}),
         ("three-bus", {"relaxation": "soc", "tightening": "off", "node_limit": 5}),
@@ -56,9 +58,9 @@ def honest_proofs(folder: Path, planted: int = 12) -> list[Honest]:
         ("three-bus", {"relaxation": "sdp-full"}),
         (random_case(1), {}),
     ]
-    for seed in range(planted):
-        problem = planted_problem(seed)
-        runs.append((problem.case, problem.options | {"objective": problem.kind, "node_limit": 1, "tightening": "off"}))
+    for problem in [*map(planted_problem, range(planted)), *map(planted_with_additions, range(planted // 2))]:
+        objective = {} if problem.kind in OF_A_SUM else {"objective": problem.kind}
+        runs.append((problem.case, problem.options | objective | {"node_limit": 1, "tightening": "off"}))
     proofs = []
     for case, options in runs:
         if options.get("objective") in PROBLEMS[3:]:
@@ -84,7 +86,7 @@ def _least_cost(verdict: bnb.Verification) -> float:
     """The verified bound, on the cost that the stated problem minimises."""
     if verdict.status == "infeasible":
         return math.inf
-    if verdict.settings["objective"] == "load":
+    if verdict.settings["objective"] in MAXIMA:
         return -math.inf if verdict.upper_bound is None else -verdict.upper_bound
     return -math.inf if verdict.lower_bound is None else verdict.lower_bound
 

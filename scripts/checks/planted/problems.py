@@ -8,7 +8,7 @@ import math
 import sys
 import tempfile
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,6 +21,7 @@ import bnb
 from cases.tables.case import Case, case_from_fields
 from cases.tables.columns import Branch, Bus, Gen
 from cases.tables.defaults import TOLERANCE
+from cases.trusted.problem.tables import MAXIMA, OF_A_SUM
 from scripts.checks.planted.networks import PlantedNetwork, planted_network
 from scripts.checks.tight_cases import cost_at
 
@@ -67,6 +68,8 @@ def planted_problem(seed: int) -> PlantedProblem:
 
 def _run(problem: PlantedProblem, **options: Any) -> bnb.Result:
     options = {"workers": 1, "node_limit": _NODES, "time_limit": _SECONDS} | problem.options | options
+    if problem.kind in OF_A_SUM:
+        return bnb.solve(problem.case, **options)
     if problem.kind in PROBLEMS[:3]:
         return bnb.solve(problem.case, objective=problem.kind, **options)
     return bnb.margin(problem.case, problem.kind, **options)
@@ -88,16 +91,21 @@ def _contradiction(problem: PlantedProblem, outcome: Any) -> str | None:
     value, slack = problem.value, 1e-8 * (1 + abs(problem.value))
     if outcome.status == "infeasible":
         return None if (outcome.sought_up_to or math.inf) < value else "is infeasible"
-    if problem.kind == "load":
+    if problem.kind in MAXIMA:
         bound = outcome.upper_bound
         return None if bound is None or bound >= value - slack else f"has an upper bound of {bound!r}"
     bound = outcome.lower_bound
     return None if bound is None or bound <= value + slack else f"has a lower bound of {bound!r}"
 
 
-def faults(seed: int, folder: Path, tally: Counter[str] | None = None) -> Iterator[str]:
+def faults(
+    seed: int,
+    folder: Path,
+    tally: Counter[str] | None = None,
+    planted: Callable[[int], PlantedProblem] = planted_problem,
+) -> Iterator[str]:
     """What is wrong with this seed's run. `tally` counts the statuses."""
-    problem, run = planted_problem(seed), RUNS[seed // len(PROBLEMS) % len(RUNS)]
+    problem, run = planted(seed), RUNS[seed // len(PROBLEMS) % len(RUNS)]
     name, tally = f"seed {seed} ({problem.kind}, {run})", Counter() if tally is None else tally
     try:
         checked = bnb.check(problem.network.fields, **problem.options)
@@ -122,7 +130,12 @@ def faults(seed: int, folder: Path, tally: Counter[str] | None = None) -> Iterat
         yield f"{name}: the proof is rejected at {verdict.reason}"
     elif result.status == "optimal" and problem.network.regular and verdict.unproved_reason:
         tally["optimal with no proved dispatch"] += 1
-        if _has_usual_loops(problem.case) and not _is_degenerate(problem, result):
+        # The user's equations may be dependent.
+        if (
+            "constraints" not in problem.options
+            and _has_usual_loops(problem.case)
+            and not _is_degenerate(problem, result)
+        ):
             yield f"{name}: a loop of couplers has no proved dispatch: {result.warnings}"
 
 
@@ -145,15 +158,15 @@ def _has_usual_loops(case: Case) -> bool:
     return len(short) > 0 and bool(is_usual.all()) and not nx.is_forest(nx.MultiGraph(short[:, :2].tolist()))
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def main(planted: Callable[[int], PlantedProblem], description: str | None, count: int) -> None:
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--first", type=int, default=0, help="the first seed, to go on from where a run stopped")
-    parser.add_argument("--count", type=int, default=2000)
+    parser.add_argument("--count", type=int, default=count)
     given, found = parser.parse_args(), 0
     tally: Counter[str] = Counter()
     for seed in range(given.first, given.first + given.count):
         with tempfile.TemporaryDirectory() as folder:
-            for fault in faults(seed, Path(folder), tally):
+            for fault in faults(seed, Path(folder), tally, planted):
                 found += 1
                 print(fault, flush=True)
         if (seed + 1) % 100 == 0:
@@ -163,4 +176,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(planted_problem, __doc__, 2000)

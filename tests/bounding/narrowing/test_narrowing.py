@@ -14,17 +14,26 @@ from cases.tables.columns import Branch
 from relaxations.lifting.box import PARTS, coordinates, initial_box
 from relaxations.model import Model
 from relaxations.registry import CUTS, RELAXATIONS
-from tests.support import FIVE_BUS_COST, boxes_around, five_bus_fields, holds, network_of, planted
+from tests.support import (
+    FIVE_BUS_COST,
+    boxes_around,
+    five_bus_fields,
+    holds,
+    network_of,
+    planted,
+    planted_with_additions,
+)
 
 
 def propagator(network):
     return Propagator(network, initial_box(network).layout, angle_cycles(network))
 
 
-def test_propagation_keeps_feasible_points_and_narrows_every_part():
+@pytest.mark.parametrize("plant", [planted, planted_with_additions])
+def test_propagation_keeps_feasible_points_and_narrows_every_part(plant):
     narrowed = set()
     for seed in range(150):
-        network, point = planted(seed)
+        network, point = plant(seed)
         for box in boxes_around(network, point, seed):
             after = propagator(network).narrow(box, rounds=5)
             assert holds(after, network, point), seed
@@ -47,14 +56,17 @@ def test_angles_may_wind_around_a_cycle_only_if_a_branch_of_it_has_no_limit(limi
 
 
 @pytest.mark.parametrize("seed", range(24))
-@pytest.mark.parametrize("solver", ["native", "clarabel"])
-def test_tightening_keeps_a_feasible_point_at_the_cutoff(seed, solver):
-    network, point = planted(seed)
+@pytest.mark.parametrize(
+    ("solver", "plant"), [("native", planted), ("clarabel", planted), ("native", planted_with_additions)]
+)
+def test_tightening_keeps_a_feasible_point_at_the_cutoff(seed, solver, plant):
+    network, point = plant(seed)
     model = Model(network, RELAXATIONS[("soc", "tcr", "sdp")[seed % 3]], list(CUTS.values()))
     random, cost = np.random.default_rng(seed), total_cost(network.costs, point.u)
     for box, cutoff in zip(boxes_around(network, point, seed, 3), (cost, np.inf, cost), strict=True):
         parts = [getattr(box.layout, part) for part in (*PARTS, "angle")]
         entries = [int(random.integers(part.start, part.stop)) for part in parts]
+        entries += network.products.factor[:2].tolist()
         guide = Guide(random.uniform(box.lo, box.hi), cost - 100)
         after, _, solves, _ = tighten(model, box, both_ends(entries), cutoff, guide, BACKENDS[solver](), Stop())
         assert solves

@@ -8,6 +8,8 @@ from pandapower.control.util.auxiliary import create_q_capability_characteristic
 
 import bnb
 from cases.problem.build import build_network
+from cases.problem.links import link_excess
+from cases.problem.point import Point, flows
 
 # Each point is (P, least Q, most Q).
 STRAIGHT = [(0, -3, 3), (5, -0.5, 0.5)]
@@ -60,7 +62,9 @@ def test_a_convex_curve_allows_what_pandapowers_own_functions_allow(points, unit
 
     def allows(p, q):
         u, limits = np.array([1, p, 0.1, q]), network.injections
-        return (limits.lower <= u).all() and (u <= limits.upper).all() and (network.links.excess(u) <= 0).all()
+        point = Point(np.ones(len(network.buses)), np.zeros(len(network.buses)), u)
+        excess = link_excess(network, point, flows(network, point))
+        return (limits.lower <= u).all() and (u <= limits.upper).all() and (excess <= 0).all()
 
     for p in np.linspace(net.gen.min_p_mw[7], np.fmin(net.gen.max_p_mw[7], 9), 41)[1:]:
         least, most = functions.q_min_characteristic(p), functions.q_max_characteristic(p)

@@ -22,7 +22,7 @@ from relaxations.lifting.box import coordinates
 from relaxations.model import Model
 from scripts.checks.forged.editing import multipliers_of, records_of
 from scripts.checks.random_cases import random_case
-from tests.support import boxes_around, planted, with_a_passive_bus
+from tests.support import boxes_around, planted, planted_with_additions, with_a_passive_bus
 
 
 def variables_at(x, network, point):
@@ -33,12 +33,16 @@ def variables_at(x, network, point):
     piecewise[costs.piecewise] = piecewise_costs(costs, u)
     products, turned = [abs(own - other) ** 2, (own * other.conj()).imag], turned_voltages(network, point)
     voltages = [turned.real, turned.imag] if len(x.v_real) else []
+    voltages.append(point.vm[: len(x.vm)])
     return np.concatenate([point.vm**2, u, u**2, polynomial_costs(costs, u), piecewise, *products, *voltages])
 
 
-@pytest.mark.parametrize(("relaxation", "seed"), [*product(["sdp"], range(40)), *product(["tcr"], range(20))])
-def test_rows_ranges_and_propagation_keep_feasible_points(relaxation, seed):
-    (network, point), settings = planted(seed), make_settings(relaxation=relaxation)
+@pytest.mark.parametrize(
+    ("relaxation", "plant", "seed"),
+    [*product(["sdp"], [planted, planted_with_additions], range(40)), *product(["tcr"], [planted], range(20))],
+)
+def test_rows_ranges_and_propagation_keep_feasible_points(relaxation, plant, seed):
+    (network, point), settings = plant(seed), make_settings(relaxation=relaxation)
     model, grid, values = Model(network, settings.relaxation, settings.cuts), Grid(network), coordinates(network, point)
     for box in boxes_around(network, point, seed):
         program, ranges = model.program(box), Range(box.lo.copy(), box.hi.copy())

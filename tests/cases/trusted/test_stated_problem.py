@@ -25,7 +25,16 @@ def test_format_4_verifies_alone_and_with_its_case(command):
     assert alone | {"case": None, "seconds": 0} == with_case | {"case": None, "seconds": 0}
     assert (alone["case"]["name"], alone["case"]["sha256"]) == ("five_bus", None)
     digest = alone["problem"].pop("sha256")
-    sizes = {"buses": 5, "generators": 5, "branches": 6, "dclines": 0, "load_mw": 1000, "load_mvar": 328.69}
+    sizes = {
+        "buses": 5,
+        "generators": 5,
+        "branches": 6,
+        "dclines": 0,
+        "constraints": 0,
+        "controls": 0,
+        "load_mw": 1000,
+        "load_mvar": 328.69,
+    }
     assert alone["problem"] == sizes | {"flow_limits": ["apparent"], "objective": "cost"}
     printed = command("verify", SAMPLE)[1]
     assert all(text in printed for text in ("5 buses, 5 generators, 6 branches", "1,000.00 MW", "cost", digest))
