@@ -10,9 +10,9 @@ from cases.formats.row_tables.source import alike_names, group_names, named_colu
 from cases.formats.sheets.cells import Form
 from cases.formats.sheets.sheet import Sheet
 from cases.tables.constraints import COLUMNS, Constraint, Term
-from cases.trusted.problem.tables import LARGEST, QUANTITIES
+from cases.trusted.problem.tables import LARGEST, MOST_TERMS, QUANTITIES
 
-MOST_TERMS, LONGEST_NAME = 200_000, 200
+LONGEST_NAME = 200
 # A distribution factor is often written as a percentage.
 _FORMS = {"FACTOR": Form.PLAIN | Form.PERCENTAGE | Form.SIGNED_PERCENTAGE}
 

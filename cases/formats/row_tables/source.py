@@ -86,6 +86,8 @@ def _sheet_of_rows(given: Any, title: str, columns: Sequence[str]) -> Sheet:
     if not all(isinstance(row, Mapping) for row in rows):
         raise InputError(f"the {title} are a file, a DataFrame, or a list with a dictionary for each row")
     named = [{str(name).strip().upper(): value for name, value in row.items()} for row in rows]
+    if any(len(row) != len(own) for row, own in zip(rows, named, strict=True)):
+        raise InputError(f"the {title} have a column twice, but for spaces or letter case")
     for keys in dict.fromkeys(map(tuple, named)):
         _refuse_misspelt(f"the {title} have", keys, columns, columns)
     names = dict(enumerate(columns))

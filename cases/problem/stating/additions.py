@@ -110,9 +110,8 @@ def with_control_table(
         else:
             rows.append((SETTINGS.index(control.column), place, control.min, control.max))
     used = {own.control for own in placed}
-    for control in [control for control in controls if control not in used][:1]:
-        which = (
-            f"no other {control.table} in service has such a device" if control.id is None else "it is out of service"
-        )
-        warnings.append(f"{control.origin}: the control moves nothing, since {which}")
+    if idle := [control for control in controls if control not in used]:
+        cause = "it is out of service" if idle[0].id is not None else f"no other {idle[0].table} has such a device"
+        others = f", and neither do {len(idle) - 1} more" * (len(idle) > 1)
+        warnings.append(f"{idle[0].origin}: the control moves nothing, since {cause}{others}")
     return tables | changed | {"control": table("control", *np.reshape(rows, (-1, 4)).T)}

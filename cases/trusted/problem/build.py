@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..basics import CONVERSION, Array, Rejected, rounded_outward, rounded_up, sum_by
+from ..basics import CONVERSION, Array, Rejected, require, rounded_outward, rounded_up, sum_by
 from .changed import Changed
 from .controls import limit_devices, with_controls, with_inner_ranges
 from .injection_ranges import finite_ranges
@@ -21,6 +21,8 @@ _NO_COUPLINGS = Couplings(np.zeros(0, int), np.zeros(0, int), *np.zeros((4, 0)))
 
 
 def network_of(problem: Problem) -> Network:
+    ratings = np.append(problem.tables["branch"]["RATE_A"], problem.tables["branch"]["PQ_LIMIT"])
+    require((ratings < NO_RATING) | np.isinf(ratings), "a rating is too large")
     try:
         with np.errstate(over="raise", divide="raise"):
             changed = with_controls(Changed(problem)) if len(problem.tables["control"]) else Changed(problem)
@@ -91,7 +93,7 @@ def _ends(branches: Branches, pair: Array, unrated: Array) -> Ends:
     y_self, y_mutual = np.append(near / branches.tap**2, far), np.append(-series / ratio.conj(), -series / ratio)
     bus, other = np.append(source, target), np.append(target, source)
     limit, pq_limit, kind = (np.tile(part, 2) for part in (branches.limit, branches.pq_limit, branches.limit_kind))
-    limit[unrated] = np.inf
+    limit = np.where(np.isin(np.arange(len(bus)), unrated), np.inf, limit)
     sign, kinds = np.where(bus < other, 1, -1), (kind == name for name in RATE_KINDS)
     return Ends(bus, other, y_self, y_mutual, limit, pq_limit, np.tile(pair, 2), sign, kind, *kinds)
 

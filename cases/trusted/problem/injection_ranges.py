@@ -6,7 +6,7 @@ from numpy.polynomial import polynomial
 from ..basics import CONVERSION, Array, Rejected, require, sum_by
 from .network import Buses, Costs, Ends, Links, Network
 
-_PAD = 1e-9
+_PAD, _ROUNDS = 1e-9, 3
 # In per unit. Files write such numbers for "no limit", and solvers lose their accuracy on ranges so wide.
 HUGE = 1e4
 # These bound the time that a problem can ask for: the passes along chains of links, and the work at crowded buses.
@@ -93,25 +93,26 @@ def _reach(buses: Buses, ends: Ends) -> Array:
 
 def follow_links(lower: Array, upper: Array, links: Links, far: float) -> None:
     """Move each limit of a box that is `far` out or further to what its links imply, if that is nearer."""
-    starts = np.searchsorted(links.row, np.arange(len(links) + 1))
-    for n in np.unique(links.row[np.maximum(-lower, upper)[links.entry] >= far]):
-        entry, factor = (part[starts[n] : starts[n + 1]] for part in (links.entry, links.factor))
-        entry, factor = entry[factor != 0], factor[factor != 0]
-        for sign in (1, -1) if links.equal[n] else (1,):
-            side = np.sign(sign * factor)
-            terms = factor * np.where(side > 0, lower[entry], upper[entry])
-            error = (
-                4 * CONVERSION * max(len(entry) - 1, 1) * (abs(links.limit[n]) + _of_others(abs(terms))) / abs(factor)
-            )
-            found = side * (links.limit[n] - _of_others(terms)) / factor + error
-            rising, falling = (side > 0) & (upper[entry] >= far), (side < 0) & (lower[entry] <= -far)
-            np.minimum.at(upper, entry[rising], found[rising])
-            np.maximum.at(lower, entry[falling], -found[falling])
+    used, low, high = links.factor != 0, lower <= -far, upper >= far
+    used &= np.isin(links.row, links.row[(low | high)[links.entry]])
+    lengths = np.bincount(links.row[used], minlength=len(links))[links.row]
+    # Links of one length are the rows of a matrix. The later rounds pass a limit on, as from a generator's Q to its P.
+    for length, sign in [(length, sign) for length in np.unique(lengths[used]) for sign in (1, -1)] * _ROUNDS:
+        chosen = used & (lengths == length) & (links.equal[links.row] | (sign > 0))
+        entry, factor, row = (part[chosen].reshape(-1, length) for part in (links.entry, links.factor, links.row))
+        side, limit = np.sign(sign * factor), links.limit[row]
+        terms = factor * np.where(side > 0, lower[entry], upper[entry])
+        error = 4 * CONVERSION * max(length - 1, 1) * (abs(limit) + _of_others(abs(terms))) / abs(factor)
+        found = side * (limit - _of_others(terms)) / factor + error
+        rising, falling = (side > 0) & high[entry], (side < 0) & low[entry]
+        np.minimum.at(upper, entry[rising], found[rising])
+        np.maximum.at(lower, entry[falling], -found[falling])
 
 
 def _of_others(terms: Array) -> Array:
-    """For each term, the sum of all the others. No term is subtracted, since it may be infinite."""
-    return np.append(0, np.cumsum(terms[:-1])) + np.append(np.cumsum(terms[:0:-1])[::-1], 0)
+    """For each term, the sum of the others in its row. No term is subtracted, since it may be infinite."""
+    padded = np.pad(terms, ((0, 0), (1, 1)))
+    return np.cumsum(padded, axis=1)[:, :-2] + np.cumsum(padded[:, ::-1], axis=1)[:, -3::-1]
 
 
 def _anchors(members: Array, lower: Array, upper: Array, coupled: Array, costs: Costs) -> tuple[Array, Array]:

@@ -1,8 +1,10 @@
 """The links of capability curves, DC lines, dispatchable loads and the user's sums."""
 
+from fractions import Fraction
+
 import numpy as np
 
-from ..basics import CONVERSION, Array, require, rounded_outward
+from ..basics import Array, require, rounded_outward
 from .changed import Changed, LinkRows, paired_links
 from .network import Links
 from .tables import QUANTITIES, Problem
@@ -32,9 +34,9 @@ def _capability(lines: Array, base_mva: float) -> LinkRows:
     """P and Q lie under (SIDE 1), over (-1) or on (0) the line through (PC1, QC1) and (PC2, QC2)."""
     k, equal, side = lines["GEN"], lines["SIDE"] == 0, np.where(lines["SIDE"] < 0, -1, 1)
     a, b = -side * (lines["QC2"] - lines["QC1"]), side * (lines["PC2"] - lines["PC1"])
-    error = 2 * CONVERSION * (abs(a * lines["PC1"]) + abs(b * lines["QC1"]))
-    require(error[equal] == 0, "a capability that is an equation does not start at Q = 0 and pass through the origin")
-    limit = a * lines["PC1"] + b * lines["QC1"] + error
+    # The two products may cancel, so they are not rounded.
+    points = (map(Fraction, point) for point in lines[["PC1", "PC2", "QC1", "QC2"]].tolist())
+    limit = side * np.array([float(q1 * p2 - q2 * p1) for p1, p2, q1, q2 in points])
     return paired_links("capability curve", ("pg", k), ("qg", k), a, b, limit / base_mva, equal)
 
 
@@ -49,6 +51,9 @@ def sum_units(problem: Problem) -> tuple[Array, Array]:
 def with_sums(changed: Changed) -> Changed:
     """The value of each sum, in its unit, becomes a variable. These are the last ones."""
     sums, term, (factor, unit) = changed.tables["sum"], changed.tables["term"], sum_units(changed.problem)
+    bus, branch = changed.tables["bus"], changed.tables["branch"]
+    alone = np.setdiff1d(term["PLACE"][term["QUANTITY"] == QUANTITIES.index("VM")], [branch["FROM"], branch["TO"]])
+    require(np.isfinite(bus["VMAX"][alone]), "a sum has the voltage of a bus with no branch and no limits")
     each, to_ends = np.arange(len(sums)), len(changed.tables["branch"])
     changed, value = changed.with_variables(*rounded_outward(sums["MIN"] / unit, sums["MAX"] / unit), 0 * each)
     terms = [(each, ("variable", value), -np.ones(len(sums)))]

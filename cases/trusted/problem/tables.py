@@ -35,7 +35,7 @@ TABLE_OF |= {"TAP": "branch", "SHIFT": "branch", "BS": "bus"}
 SETTING_LIMITS = {"TAP": (0.01, 100), "SHIFT": (-360, 360), "BS": (-1e9, 1e9)}
 RATE_KINDS = ("apparent", "current", "active")
 # Beyond `LARGEST`, products of a few values overflow or lose every digit. A rating from `NO_RATING` on is none.
-LARGEST, NO_RATING, MAX_DEGREE = 1e30, 1e10, 20
+LARGEST, NO_RATING, MAX_DEGREE, MOST_TERMS = 1e30, 1e10, 20, 200_000
 
 
 def table(name: str, *columns: Any) -> Array:
@@ -90,6 +90,7 @@ class Problem:
         for rows, column, names in ((term, "QUANTITY", QUANTITIES), (control, "SETTING", SETTINGS)):
             sizes = np.array([len(self.tables[TABLE_OF[name]]) for name in names])[rows[column]]
             require((rows["PLACE"] >= 0) & (rows["PLACE"] < sizes), "a term or a control is of no element")
+        require(max(len(sums), len(term)) <= MOST_TERMS, "its sums have too many terms")
         require(abs(term["FACTOR"]) >= 1 / LARGEST, "a factor is too small")
         least, most = np.array([SETTING_LIMITS[name] for name in SETTINGS])[control["SETTING"]].T
         require((least <= control["MIN"]) & (control["MAX"] <= most), "the range of a control is too wide")

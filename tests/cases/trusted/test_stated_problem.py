@@ -13,6 +13,7 @@ from cases.trusted.records import MAGIC, Reader
 from scripts.checks.forged import fuzz
 from scripts.checks.forged.editing import bytes_of, records_of
 from scripts.checks.planted.problems import planted_problem
+from tests.small_cases import bus, case, gen
 from tests.support import FIVE_BUS_COST, SAMPLES, five_bus_fields
 
 SAMPLE = SAMPLES / "proof-4"
@@ -127,6 +128,7 @@ def test_the_digest_covers_every_cell_and_the_objective(tmp_path):
         ("gen", "AT", 0.5, "no whole number"),
         ("branch", "TAP", -1, "its TAP is not usable"),
         ("branch", "RATE_A", 0, "RATE_A of the branch table is not usable"),
+        ("branch", "RATE_A", 1e10, "a rating is too large"),
         ("branch", "ANGMAX", np.inf, "one-sided"),
         ("branch", "RATE_KIND", 1, "not read in the way that its claim says"),
         ("polynomial", "DEGREE", 1e9, "DEGREE of the polynomial table is not usable"),
@@ -185,3 +187,16 @@ def test_the_fuzz_catches_a_checker_that_ignores_the_stated_problem(tmp_path, mo
     monkeypatch.setattr("bnb.storage.proof_subject.network_of", lambda problem: honest)
     faults = (fault for seed in range(400) for fault in fuzz.faults(seed, proofs, tmp_path / "altered", Counter()))
     assert "a feasible point costs" in next(faults)
+
+
+def test_a_capability_line_through_far_points_is_not_loosened_by_their_rounding():
+    """Q <= P, so the unit cannot serve this load."""
+    fields = case([bus(1, (50, 60))], [[*gen(1, 0, 100), -1e16, 1e16, -2e16, -1e16, -2e16, 1e16, *[0] * 5]], [])
+    assert bnb.solve(fields).status == "infeasible"
+
+
+def test_a_voltage_that_nothing_limits_is_refused_in_a_sum():
+    fields = case([bus(1, (50, 0)), bus(2, vmax=np.inf, vmin=-np.inf)], [gen(1, 0, 100)], [])
+    row = {"constraint": "v", "table": "bus", "id": 2, "column": "VM", "factor": 1, "min": 1.02}
+    with pytest.raises(bnb.InputError, match="no branch and no limits"):
+        bnb.solve(fields, constraints=[row])
