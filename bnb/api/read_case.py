@@ -83,7 +83,8 @@ def chosen_reading(options: Mapping[str, Any], warnings: list[str]) -> Reading:
         if options.get(part) is not None
     }
     name = unicodedata.normalize("NFC", name.strip()) if isinstance(name, str) else name
-    return Reading(objective, *map(options.get, ("convention", "flow_limit", "dclines")), sum=name, **tables)
+    choices: dict[str, Any] = {choice: options.get(choice) for choice in ("convention", "flow_limit", "dclines")}
+    return Reading(objective, sum=name, **tables | choices)
 
 
 def read_case(case: CaseLike, *, ignore: str | Iterable[str] = (), costs: StrPath | None = None) -> Case:

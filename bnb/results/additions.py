@@ -3,8 +3,6 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from bnb.results.binding import NEAR_LIMIT
 from bnb.results.elements import named
 from cases.problem.links import sum_entries
@@ -45,15 +43,11 @@ def describe_constraints(
 
 
 def describe_controls(case: Case, reading: Reading, network: Network, point: Point) -> list[Item]:
-    free, placed = (
-        iter(settings_at(network, point).tolist()),
-        placed_controls(case, reading.controls, network.problem.tables),
-    )
+    placed = placed_controls(case, reading.controls, network.problem.tables)
     found = [
         _element(case, own)
-        | {"setting": own.control.min if own.control.min == own.control.max else next(free)}
-        | {"case_setting": case_setting(case, own), "min": own.control.min, "max": own.control.max}
-        for own in placed
+        | {"setting": setting, "case_setting": case_setting(case, own), "min": own.control.min, "max": own.control.max}
+        for own, setting in zip(placed, settings_at(network, point).tolist(), strict=True)
     ]
     return named(case, found)
 
@@ -90,5 +84,5 @@ def _element(case: Case, own: PlacedControl) -> Item:
     if table == "bus":
         number = int(case.bus[own.row, Bus.BUS_I])
         return {"table": table, "id": number, "column": column, "bus": number}
-    source, target = np.int64(case.branch[own.row, [Branch.F_BUS, Branch.T_BUS]]).tolist()
+    source, target = map(int, case.branch[own.row, [Branch.F_BUS, Branch.T_BUS]])
     return {"table": table, "id": own.row + 1, "column": column, "branch": own.row + 1, "from": source, "to": target}

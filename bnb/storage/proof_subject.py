@@ -62,7 +62,8 @@ def case_subject(proof: Proof, case: Case, given: Mapping[str, Any], asked: Read
     same = difference is None or _agrees_but_for_last_digits(proof, case, claimed)
     require(same, f"the proof is of another case{difference}")
     require(asked.constraints or asked.sum in (None, claimed.sum), "its objective is another sum")
-    reading = replace(claimed, **chosen, **({"ceiling": None, "sum": asked.sum} if "objective" in chosen else {}))
+    overrides: dict[str, Any] = chosen | ({"ceiling": None, "sum": asked.sum} if "objective" in chosen else {})
+    reading = replace(claimed, **overrides)
     try:
         network = build_network(case, reading := reading.completed(case), borrowed := _borrowed(proof, reading))
     except InputError as error:

@@ -100,10 +100,10 @@ def changed_point(network: Network, own: Network, point: Point) -> Point:
 def settings_at(network: Network, point: Point) -> Array:
     """The setting of each row of the problem's table of controls, in the case's units."""
     own, products, branches = network.problem.tables, network.products, network.branches
-    control, settings = own["control"], np.zeros(len(own["control"]))
+    control, settings = own["control"], own["control"]["MIN"].copy()
     factor = np.zeros(len(network.buses))
     factor[products.bus] = point.u[products.factor - network.first_u]
-    taps, shifts, shunts = (control["SETTING"] == number for number in range(3))
+    taps, shifts, shunts = ((control["SETTING"] == n) & (control["MIN"] < control["MAX"]) for n in range(3))
     settings[taps] = np.sqrt(factor[branches.source[control["PLACE"][taps]]])
     k = control["PLACE"][shifts]
     settings[shifts] = np.degrees(point.va[own["branch"]["FROM"][k]] - point.va[branches.source[k]])

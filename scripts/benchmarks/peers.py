@@ -60,7 +60,8 @@ def solve_with_gurobi(case: Case, time_limit: float) -> PeerResult:
         return PeerResult(names.get(model.Status, "time_limit"), model.ObjBound, upper, model.Runtime)
 
 
-Variable, Require = Callable[[float, float], Any], Callable[[Any], Any]
+Variable = Callable[[float, float], Any]
+Require = Callable[[Any], Any]
 
 
 def build_model(case: Case, variable: Variable, require: Require, additions: Mapping[str, Any]) -> Any:

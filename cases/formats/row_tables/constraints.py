@@ -37,8 +37,8 @@ def read_constraints(given: Any, warnings: list[str]) -> tuple[Constraint, ...]:
             cause = f"the min of {names[n]!r:.60}, {least[n]:.15g}, is over its max, {most[n]:.15g}"
             raise sheet.error(sheet.rows[np.argmax((owner == n) & ~np.isnan(lower))], cause)
         terms: list[list[Term]] = [[] for _ in names]
-        for n, *term in zip(owner, columns, map(int, ids), factors.tolist(), origins(sheet), strict=True):
-            terms[n].append(Term(*term))
+        for n, term in zip(owner, map(Term, columns, map(int, ids), factors.tolist(), origins(sheet)), strict=True):
+            terms[n].append(term)
     return tuple(map(Constraint, names, map(tuple, terms), least.tolist(), most.tolist()))
 
 

@@ -57,7 +57,9 @@ def _sheet_of_file(
     path: Path, title: str, columns: Sequence[str], optional: Collection[str], warnings: list[str]
 ) -> Sheet:
     book = open_book(path)
-    if (sheet := book.only_table([name for name in columns if name not in optional], title)) is None:
+    # A table of constraints has every column that one of controls needs.
+    required, foreign = [name for name in columns if name not in optional], "CONSTRAINT" * (title == "controls")
+    if (sheet := book.only_table(required, title, foreign)) is None:
         raise CaseError(f"it has no header with the columns {', '.join(columns).lower()}")
     _refuse_misspelt(sheet.source + " has", sheet.header, columns, optional)
     # pandas writes its index there.

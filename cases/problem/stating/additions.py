@@ -1,6 +1,6 @@
 """The tables of what the user adds to a case: sums with their terms, and controls."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
 from typing import NamedTuple
 
@@ -95,23 +95,16 @@ def _rows_with_device(case: Case, column: str) -> list[int]:
     return np.flatnonzero((values != 0) & ((values != 1) | (column != "TAP"))).tolist()
 
 
-def with_control_table(
-    case: Case, controls: Iterable[Control], tables: dict[str, Array], warnings: list[str]
-) -> dict[str, Array]:
-    """The tables, with that of the controls. One whose range is a point is no control, and only changes its cell."""
+def control_table(case: Case, controls: Sequence[Control], tables: dict[str, Array], warnings: list[str]) -> Array:
     placed, rows = placed_controls(case, controls, tables), []
-    changed = {name: tables[name].copy() for name in {own.control.table for own in placed}}
     for control, _, place in placed:
         bus = tables["bus"][place if control.table == "bus" else tables["branch"]["FROM"][place]]
         if control.min < control.max and np.isinf(bus["VMAX"]):
             raise InputError(f"{control.origin}: a control is at bus {bus['BUS_I']}, which needs limits on its voltage")
-        if control.min == control.max:
-            changed[control.table][control.column][place] = control.min
-        else:
-            rows.append((SETTINGS.index(control.column), place, control.min, control.max))
+        rows.append((SETTINGS.index(control.column), place, control.min, control.max))
     used = {own.control for own in placed}
     if idle := [control for control in controls if control not in used]:
         cause = "it is out of service" if idle[0].id is not None else f"no other {idle[0].table} has such a device"
         others = f", and neither do {len(idle) - 1} more" * (len(idle) > 1)
         warnings.append(f"{idle[0].origin}: the control moves nothing, since {cause}{others}")
-    return tables | changed | {"control": table("control", *np.reshape(rows, (-1, 4)).T)}
+    return table("control", *np.reshape(rows, (-1, 4)).T)

@@ -6,7 +6,7 @@ import numpy as np
 
 from cases.arrays import Array
 from cases.errors import CaseError
-from cases.problem.stating.additions import sum_tables, with_control_table
+from cases.problem.stating.additions import control_table, sum_tables
 from cases.problem.stating.branches import branch_table
 from cases.problem.stating.costs import priced_parts, stated_costs
 from cases.problem.stating.links import capability_table, power_factor_table
@@ -52,7 +52,7 @@ def stated_problem(
         **stated_costs(priced_parts(case, gen, dcline) if reading.objective == "cost" else []),
     }
     tables |= {} if borrowed and "sum" in borrowed else sum_tables(case, reading, tables)
-    tables = with_control_table(case, reading.controls, tables, warnings) | dict(borrowed or {})
+    tables |= {"control": control_table(case, reading.controls, tables, warnings), **(borrowed or {})}
     ceiling = None if reading.ceiling is None else float(reading.ceiling)
     return Problem(reading.objective, ceiling, float(case.base_mva), tables), warnings
 

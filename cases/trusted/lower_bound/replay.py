@@ -21,8 +21,8 @@ DEEPEST = 10_000
 
 def most_rows(network: Network) -> int:
     """Several times what any run needs. It bounds the memory that a record can ask for."""
-    parts = network.buses, network.ends, network.injections, network.costs.owner, network.injections.variable_bus
-    return 50_000 + 40 * sum(map(len, parts))
+    units = len(network.injections) + len(network.injections.variable_bus)
+    return 50_000 + 40 * (len(network.buses) + len(network.ends) + units + len(network.costs.owner))
 
 
 class Replay:

@@ -38,7 +38,7 @@ class Variables:
         self._i, self._j = np.divmod(self._keys, n)
         fill = len(self._keys) - len(pairs)
         self._r = Complex.turn(np.append(shift, np.zeros(fill))) * np.append(ratio, np.ones(fill))
-        products, voltages = [len(self._keys)] * 2, [n * with_voltages] * 2 + [n * (grid.network.links.entry < n).any()]
+        products, voltages = [len(self._keys)] * 2, [n * with_voltages] * 2 + [n * any(grid.network.links.entry < n)]
         sizes = [n, *[len(grid.u)] * 4, *products, *[len(jumpers)] * 3, *voltages, len(net_buses)]
         self.count, sizes = sum(sizes), sizes + products + [len(ends)] * 3
         places = np.split(np.arange(sum(sizes)), np.cumsum(sizes[:-1]))

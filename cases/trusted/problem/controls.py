@@ -11,7 +11,7 @@ import numpy as np
 from ..basics import Array, require, rounded_outward
 from .changed import Changed, paired_links
 from .network import Buses, Couplings, Ends
-from .tables import RATE_KINDS, SETTINGS
+from .tables import RATE_KINDS, SETTINGS, TABLE_OF
 
 # A derived range is wider by this share, or by one degree, so that it is never taken for a limit that binds.
 _ROOM = 1e-2
@@ -19,9 +19,13 @@ _UNLIMITED = -np.inf, np.inf
 
 
 def with_controls(changed: Changed) -> Changed:
-    control = changed.tables["control"]
-    taps, shifts, shunts = (control[control["SETTING"] == SETTINGS.index(name)] for name in ("TAP", "SHIFT", "BS"))
-    return _with_shunts(_with_transformers(changed, taps, shifts), shunts)
+    """A control whose range is one point only changes its cell."""
+    control, tables, free = changed.tables["control"], {n: changed.tables[n].copy() for n in ("bus", "branch")}, {}
+    for number, name in enumerate(SETTINGS):
+        own = control[control["SETTING"] == number]
+        held, free[name] = own[own["MIN"] == own["MAX"]], own[own["MIN"] < own["MAX"]]
+        tables[TABLE_OF[name]][name][held["PLACE"]] = held["MIN"]
+    return _with_shunts(_with_transformers(changed.with_tables(**tables), free["TAP"], free["SHIFT"]), free["BS"])
 
 
 def _with_shunts(changed: Changed, shunts: Array) -> Changed:

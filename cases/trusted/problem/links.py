@@ -26,8 +26,8 @@ def links_of(changed: Changed, starts: dict[str, int]) -> Links:
         first += len(limit)
     row, entry, factor = map(np.concatenate, zip(*terms, strict=True))
     order = np.argsort(row, kind="stable")
-    kind, limit, equal = map(np.concatenate, zip(*rows, strict=True))
-    return Links(kind, limit, equal, row[order], entry[order], factor[order])
+    kinds, limit, equal = map(np.concatenate, zip(*rows, strict=True))
+    return Links(kinds, limit, equal, row[order], entry[order], factor[order])
 
 
 def _capability(lines: Array, base_mva: float) -> LinkRows:
