@@ -11,9 +11,8 @@ from bnb.cli import options as o
 from bnb.cli.output import at_most_ten, end_runs, existing, warn
 from bnb.cli.standard_streams import print_result
 from bnb.results.display.summary import labelled
-from bnb.results.formatting import bound_text, gap_text
+from bnb.results.formatting import bound_text, gap_text, seeks_maximum
 from cases.tables.defaults import OBJECTIVE
-from cases.trusted.problem.tables import MAXIMA
 
 
 def batch(
@@ -100,7 +99,7 @@ def _warn_once_each(rows: list[dict[str, Any]]) -> None:
 def _overview(rows: list[dict[str, Any]], settings: dict[str, Any]) -> dict[str, Any]:
     counts = Counter(row["status"] for row in rows).most_common()
     lines: dict[str, Any] = {"scenarios": ", ".join(f"{count} {status}" for status, count in counts) or "none"}
-    attained = "lower_bound" if settings["objective"] in MAXIMA else "upper_bound"
+    attained = "lower_bound" if seeks_maximum(settings) else "upper_bound"
     if solved := [row for row in rows if row[attained] is not None]:
         names = ("least", "most") if "sum" in settings else ("cheapest", "dearest")
         for name, pick in zip(names, (min, max), strict=True):

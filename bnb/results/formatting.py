@@ -40,6 +40,11 @@ def full_gap_text(result: Any) -> str:
     return gap_text(result.gap)
 
 
+def seeks_maximum(settings: Mapping[str, Any]) -> bool:
+    """Whether the dispatch gives the lower bound, and the upper one is proven."""
+    return settings.get("objective") in ("load", "maximize")
+
+
 def cost_unit(settings: Mapping[str, Any]) -> str:
     """Money is in whatever currency the case's costs are. Like MATPOWER, we write it as $."""
     return _UNITS.get(settings.get("objective", "cost"), "$/h")

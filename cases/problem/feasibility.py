@@ -108,7 +108,7 @@ def _of_links(network: Network, point: Point, flow: Array) -> list[Residual]:
     beyond = np.maximum(_outside(point.u, injections.lower, injections.upper)[values], 0) + excess[of_sums]
     unit = (links.entry[first] - network.first_u) % max(len(injections), 1)
     return [
-        Residual("constraint", "sum", np.arange(len(values)), beyond),
+        *[Residual("constraint", "sum", np.arange(len(values)), beyond)] * bool(len(values)),
         *(
             Residual(str(kind), "injection", unit[links.kind == kind], excess[links.kind == kind])
             for kind in np.unique(links.kind[~of_sums])

@@ -6,8 +6,16 @@ from bnb.results.display.overview import additions_overview, binding_overview, d
 from bnb.results.display.tables import dispatch_tables
 from bnb.results.display.verification import verification_lines
 from bnb.results.display.words import MARGIN_WORDS, STATUS_WORDS, no_margin_words, sum_words
-from bnb.results.formatting import bound_text, cost_unit, full_gap_text, gap_text, load_names, place, printable
-from cases.trusted.problem.tables import MAXIMA
+from bnb.results.formatting import (
+    bound_text,
+    cost_unit,
+    full_gap_text,
+    gap_text,
+    load_names,
+    place,
+    printable,
+    seeks_maximum,
+)
 
 _LISTED = 50
 _NEXT_STEPS = [
@@ -82,7 +90,7 @@ def _start(start: dict[str, Any], settings: dict[str, Any]) -> str:
         return cost
     excess, side = (
         f"{start['excess']:.6g} {cost_unit(settings)}".strip(),
-        "under" if settings["objective"] in MAXIMA else "above",
+        "under" if seeks_maximum(settings) else "above",
     )
     return f"{cost}: {excess} {side} the best found, with a gap of {gap_text(start['gap'])}"
 

@@ -3,8 +3,7 @@
 from typing import Any
 
 from bnb.results.display.words import MARGIN_WORDS, STATUS_WORDS, no_margin_words, sum_words
-from bnb.results.formatting import bound_text, full_gap_text
-from cases.trusted.problem.tables import MAXIMA
+from bnb.results.formatting import bound_text, full_gap_text, seeks_maximum
 
 _LIMITED = {"apparent": "apparent power", "current": "current", "active": "active power"}
 _FURTHER = {"dclines": "DC lines", "constraints": "constraints", "controls": "controls"}
@@ -39,7 +38,7 @@ def _verdict_lines(verdict: Any) -> dict[str, str]:
         }
     if verdict.violation is not None:
         lines["violation"] = f"{verdict.violation:.1e} per unit"
-    if verdict.settings["objective"] in MAXIMA and verdict.violation is not None:
+    if seeks_maximum(verdict.settings) and verdict.violation is not None:
         lines["proved lower"] = bound_text(verdict.proved_lower_bound, False, verdict.settings)
         lines["proved lower"] += f": {verdict.unproved_reason}" if verdict.unproved_reason else ""
     elif verdict.violation is not None:
@@ -57,7 +56,7 @@ def _what_is_proved_of_margin_or_sum(verdict: Any) -> str:
         return f"{no_margin_words(verdict)}."
     ends = (
         (verdict.proved_lower_bound, verdict.upper_bound)
-        if of in MAXIMA
+        if seeks_maximum(verdict.settings)
         else (verdict.lower_bound, verdict.proved_upper_bound)
     )
     known = [

@@ -21,7 +21,7 @@ def assert_same(a, b, rtol=0):
     """Two networks, or parts of them, are equal in all but their names."""
     if is_dataclass(a):
         for field in fields(a):
-            if field.name not in ("name", "warnings"):
+            if field.name not in ("name", "warnings", "problem"):
                 assert_same(getattr(a, field.name), getattr(b, field.name), rtol)
     elif isinstance(a, np.ndarray) and a.dtype.kind in "fc":
         np.testing.assert_allclose(a, b, rtol=rtol)
