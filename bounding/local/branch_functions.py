@@ -37,10 +37,14 @@ def branch_functions(flow_limit: str, jumper: bool) -> tuple[Any, Any, Any]:
 
 
 @cache
-def product_functions() -> tuple[Any, Any, Any]:
-    """Functions of the same shape, whose first term is a factor times a squared voltage. x starts with those two."""
+def product_functions(of_voltage: bool) -> tuple[Any, Any, Any]:
+    """Functions of the same shape, whose first term is a product's result. x starts with its factor and its voltage.
+
+    A voltage is not squared. With a fixed tap it is then linear, and IPOPT meets its row to the last digits.
+    """
     x, data, weights = casadi.SX.sym("x", 4), casadi.SX.sym("y", 8), casadi.SX.sym("weights", 6)
-    return _with_derivatives(casadi.vertcat(x[0] * x[1] ** 2, casadi.SX.zeros(5)), x, data, weights)
+    result = casadi.sqrt(x[0]) * x[1] if of_voltage else x[0] * x[1] ** 2
+    return _with_derivatives(casadi.vertcat(result, casadi.SX.zeros(5)), x, data, weights)
 
 
 def _with_derivatives(terms: Any, x: Any, data: Any, weights: Any) -> tuple[Any, Any, Any]:

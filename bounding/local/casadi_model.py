@@ -154,23 +154,19 @@ class PolarSolver:
         n, first_u = len(self._network.buses), self._network.first_u
         return np.select([entry < n, entry >= first_u], [entry, 2 * n + entry - first_u], -1)
 
-    @property
-    def _product_rows(self) -> Array:
-        return np.arange(sum(self._heights[:4]) - len(self._network.products), sum(self._heights[:4]))
-
     def _linear(self, row_of: Array) -> sparse.coo_array:
         """The linear terms of the rows. `row_of` places each bus's P and Q."""
         network, n = self._network, len(self._network.buses)
         pairs, links, costs, at = network.pairs, network.links, network.costs, network.injections.bus
         _, _, angle, link, line, _, drop = np.split(np.arange(sum(self._heights)), np.cumsum(self._heights)[:-1])
         link, widened, product = np.split(link, np.cumsum([len(links), 2 * len(self._widened)]))
-        linear, shunts = self._column(links.entry) >= 0, network.products.result >= n
+        linear = self._column(links.entry) >= 0
         terms: list[tuple[Array, Array, Array | float]] = [
             (row_of[np.append(at, n + at)], 2 * n + np.arange(2 * len(at)), 1.0),
             (angle, n + pairs.i[self._angled], 1.0),
             (angle, n + pairs.j[self._angled], -1.0),
             (link[links.row[linear]], self._column(links.entry[linear]), links.factor[linear]),
-            (product[shunts], self._column(network.products.result[shunts]), 1.0),
+            (product, self._column(network.products.result), 1.0),
             (line, sum(self._sizes[:3]) + np.searchsorted(costs.piecewise, costs.owner), 1.0),
             (line, 2 * n + costs.owner, -costs.slope / self._unit),
         ]
@@ -183,13 +179,11 @@ class PolarSolver:
         return sparse.coo_array((value, (row, column)), (sum(self._heights), sum(self._sizes)))
 
     def _squares(self, row_of: Array) -> tuple[Array, Array, Array]:
-        """The rows, variables and factors of the terms in a square: of shunts, taps and a margin of ratings."""
+        """The rows, variables and factors of the terms in a square: of shunts, and of a margin of ratings."""
         network, n = self._network, len(self._network.buses)
         shunt = np.append(-network.buses.shunt.real, network.buses.shunt.imag)
         shunted = np.flatnonzero(shunt)
         terms = [(row_of[shunted], shunted % n, shunt[shunted])]
-        taps = np.flatnonzero(network.products.result < n)
-        terms.append((self._product_rows[taps], network.products.result[taps], np.ones(len(taps))))
         if network.margin and self._scaled:
             rows = len(self._balanced) + np.arange(len(self._rated))
             terms.append((rows, np.full(len(rows), 2 * n + network.margin.entry), -self._limit[self._rated] / 2))
@@ -236,8 +230,11 @@ class PolarSolver:
     def _product_terms(self) -> list[_Terms]:
         products, count = self._network.products, len(self._network.products)
         column = np.column_stack([self._column(products.factor), *[products.bus] * 3])
-        row, factor = np.outer(self._product_rows, np.ones(6, int)), np.tile(-np.eye(6)[0], (count, 1))
-        return [_Terms(product_functions(), np.zeros((count, 8)), column, row, factor)] if count else []
+        row = np.outer(sum(self._heights[:4]) - count + np.arange(count), np.ones(6, int))
+        data, factor = np.zeros((count, 8)), np.tile(-np.eye(6)[0], (count, 1))
+        of_voltage = products.result < len(self._network.buses)
+        chosen = {kind: of_voltage == kind for kind in np.unique(of_voltage).tolist()}
+        return [_Terms(product_functions(kind), data[k], column[k], row[k], factor[k]) for kind, k in chosen.items()]
 
     def _functions(self) -> tuple[Any, Any, Any, dict[str, Any]]:
         network, n, height, width = self._network, len(self._network.buses), sum(self._heights), sum(self._sizes)

@@ -10,7 +10,7 @@ from cases.problem.elements import element
 from cases.problem.links import first_terms, link_excess, link_terms, product_results, sum_entries
 from cases.problem.point import Point, currents, flows, injected_power
 from cases.tables.defaults import TOLERANCE
-from cases.trusted.basics import EPS
+from cases.trusted.basics import EPS, is_fixed
 from cases.trusted.problem.network import Network
 
 
@@ -117,18 +117,25 @@ def _of_links(network: Network, point: Point, flow: Array) -> list[Residual]:
 
 
 def _of_controls(network: Network, point: Point) -> list[Residual]:
-    """An error across an ideal transformer counts as the power that it could drive through the branch behind."""
-    products, couplings, injections = network.products, network.couplings, network.injections
+    """What an ideal transformer cannot move must be right to the last digits, if a jumper lies behind it.
+
+    So an error there counts as the power that it could drive through that branch.
+    """
+    products, couplings, injections, ends = network.products, network.couplings, network.injections, network.ends
     if not len(products):
         return []
-    strength = np.maximum(sum_by(couplings.target, couplings.admittance, len(network.buses)), 1)
-    factor = products.factor - network.first_u
+    strength = np.maximum(sum_by(ends.bus, abs(ends.y_mutual), len(network.buses)), 1)
+    factor, va = products.factor - network.first_u, point.va[couplings.source]
     missed = abs(product_results(network, point) - point.u[factor] * point.vm[products.bus] ** 2)
     missed += np.maximum(_outside(point.u, injections.lower, injections.upper)[factor], 0)
-    angle = _outside(point.va[couplings.source] - point.va[couplings.target], couplings.angle_min, couplings.angle_max)
+    driven = (missed - 4 * EPS) * strength[products.bus] * is_fixed(injections.lower, injections.upper)[factor]
+    angle = _outside(va - point.va[couplings.target], couplings.angle_min, couplings.angle_max)
+    turned = (
+        (angle - 2 * EPS * (1 + abs(va))) * strength[couplings.target] * (couplings.angle_min == couplings.angle_max)
+    )
     return [
-        Residual("control", "bus", products.bus, missed * strength[products.bus]),
-        Residual("control", "bus", couplings.source, angle * strength[couplings.target]),
+        Residual("control", "bus", products.bus, np.maximum(missed, driven)),
+        Residual("control", "bus", couplings.source, np.maximum(angle, turned)),
     ]
 
 

@@ -13,6 +13,7 @@ from cases.tables.columns import Branch, Bus
 from cases.tables.constraints import Constraint, Term
 from cases.tables.controls import Control
 from cases.tables.reading import Reading
+from cases.trusted.problem.network import JUMPER_IMPEDANCE
 from cases.trusted.problem.tables import QUANTITIES, SETTINGS, table
 
 ADDED_TABLES = ("sum", "term", "control")
@@ -95,9 +96,25 @@ def _rows_with_device(case: Case, column: str) -> list[int]:
     return np.flatnonzero((values != 0) & ((values != 1) | (column != "TAP"))).tolist()
 
 
+def looped_jumpers(ends: Array, impedance: Array) -> Array:
+    """For each branch, whether it is a jumper on a loop of jumpers. `ends` has a row with its two buses."""
+    looped = abs(impedance) < JUMPER_IMPEDANCE
+    if looped.any():
+        import networkx as nx
+
+        bridges = set(map(frozenset, nx.bridges(nx.MultiGraph(ends[looped].tolist()))))
+        looped[looped] = [frozenset(both) not in bridges for both in ends[looped].tolist()]
+    return looped
+
+
 def control_table(case: Case, controls: Sequence[Control], tables: dict[str, Array], warnings: list[str]) -> Array:
     placed, rows = placed_controls(case, controls, tables), []
-    for control, _, place in placed:
+    branch = tables["branch"][: None if placed else 0]
+    looped = looped_jumpers(np.column_stack([branch["FROM"], branch["TO"]]), branch["BR_R"] + 1j * branch["BR_X"])
+    for control, row, place in placed:
+        if control.min < control.max and control.table == "branch" and looped[place]:
+            cause = "is on a loop with almost no impedance, so the last digits of a setting would decide its flow"
+            raise InputError(f"{control.origin}: branch {row + 1} {cause}")
         bus = tables["bus"][place if control.table == "bus" else tables["branch"]["FROM"][place]]
         if control.min < control.max and np.isinf(bus["VMAX"]):
             raise InputError(f"{control.origin}: a control is at bus {bus['BUS_I']}, which needs limits on its voltage")

@@ -8,6 +8,7 @@ import numpy as np
 from cases.arrays import Array
 from cases.problem.build import build_network
 from cases.problem.point import flows
+from cases.problem.stating.additions import looped_jumpers
 from cases.problem.stored_point import stored_point
 from cases.tables.case import Case
 from cases.tables.columns import Branch, Bus, Gen
@@ -70,9 +71,10 @@ def _terms(quantities: dict[str, Array], random: np.random.Generator) -> tuple[l
 
 
 def _controls(solved: Case, random: np.random.Generator) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
-    """A star point can have none. Some ranges are a point, and some shifts range over more than half a turn."""
+    """A star point or a loop of jumpers can have none. Some ranges are a point, and some are over half a turn."""
     limited = np.isfinite(solved.bus[:, Bus.VMAX])
     behind = limited[solved.branch[:, Branch.F_BUS].astype(int) - 1]
+    behind &= ~looped_jumpers(solved.branch[:, :2], solved.branch[:, Branch.BR_R] + 1j * solved.branch[:, Branch.BR_X])
     own = {"TAP": solved.branch[:, Branch.TAP], "SHIFT": solved.branch[:, Branch.SHIFT], "BS": solved.bus[:, Bus.BS]}
     controls, settings = [], []
     for column, values in own.items():

@@ -15,7 +15,7 @@ from scripts.checks.additions import versus_matpower, versus_scip
 from scripts.checks.additions.planted import planted_with_additions
 from scripts.checks.planted.problems import faults
 from tests.cases.formats.test_pandapower import mixed_network
-from tests.small_cases import branch, bus, case, gen
+from tests.small_cases import branch, bus, case, five_bus_with, gen
 from tests.support import SAMPLES, SHARED, needs_shared, shared_rows
 
 FIVE_BUS = bnb.read_case("five-bus")
@@ -145,6 +145,15 @@ def test_an_angle_limit_holds_across_a_shifter_that_moves():
     result = bnb.solve(fields, constraints=sent, maximize="sent", controls=[control("branch", 1, "SHIFT", -3, 3)])
     assert (result.status, result.lower_bound) == ("optimal", pytest.approx(1000 * np.sin(np.radians(8))))
     assert result.binding[0]["price"] == pytest.approx(1000 * np.cos(np.radians(8)) * np.pi / 180, rel=1e-5)
+
+
+def test_a_tie_may_have_controls_unless_it_is_on_a_loop_of_jumpers():
+    rows = [control("branch", 7, "SHIFT", -10, 10), control("branch", 7, "TAP", 0.9, 1.1)]
+    hung = five_bus_with([bus(6, (20, 5))], [branch(2, 6, 0, 0)])
+    for controls in (rows, rows[:1], rows[1:]):
+        assert bnb.check(bnb.solve(hung, controls=controls, node_limit=1, tightening="off")).feasible
+    with pytest.raises(bnb.InputError, match="branch 7 is on a loop"):
+        bnb.solve(five_bus_with([bus(6, (20, 5))], [branch(2, 6, 0, 0), branch(6, 2, 0, 1e-7)]), controls=rows)
 
 
 def test_an_empty_id_means_each_device_in_service_and_a_named_row_overrides_it():
