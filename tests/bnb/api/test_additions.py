@@ -217,6 +217,13 @@ def test_verify_says_what_was_added_and_names_a_difference(tmp_path):
     assert not bnb.verify(FIVE_BUS, proof, constraints=[CAP[0] | {"max": 900}], ignore_hash=True).verified
 
 
+def test_a_stored_proof_with_additions_verifies():
+    """It has a sum of flows, one of a voltage, a shunt, and a tap and shift on a branch whose current is rated."""
+    verdict = bnb.verify(SAMPLES / "proof-4-additions")
+    assert (verdict.status, verdict.problem["constraints"], verdict.problem["controls"]) == ("optimal", 2, 3)
+    assert verdict.proved_lower_bound == pytest.approx(601.8349, abs=1e-4)
+
+
 def test_a_checkpoint_resumes_its_own_problem_and_no_other(tmp_path):
     options, path = {"constraints": EXPORT, "maximize": "export", "controls": DEVICES}, tmp_path / "checkpoint"
     bnb.solve(FIVE_BUS, checkpoint=path, proof=tmp_path / "proof", node_limit=1, tightening="off", **options)
