@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-from bnb.results.binding import NEAR_LIMIT
 from bnb.results.elements import named
 from cases.problem.links import sum_entries
 from cases.problem.own_terms import settings_at
@@ -12,6 +11,7 @@ from cases.problem.stating.additions import PlacedControl, placed_controls
 from cases.tables.case import Case
 from cases.tables.columns import Branch, Bus
 from cases.tables.constraints import Constraint
+from cases.tables.defaults import NEAR_LIMIT
 from cases.tables.reading import Reading
 from cases.trusted.problem.links import sum_units
 from cases.trusted.problem.network import Network

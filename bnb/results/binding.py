@@ -12,10 +12,9 @@ from cases.problem.elements import element
 from cases.problem.feasibility import limited_flows
 from cases.problem.links import first_terms, link_excess
 from cases.problem.point import Point, flows
+from cases.tables.defaults import NEAR_LIMIT
 from cases.trusted.problem.network import Network
 
-# A limit binds if the point is this near it, in per unit or radians.
-NEAR_LIMIT = 1e-5
 FLOW_UNITS = {"apparent": "MVA", "active": "MW", "current": "MVA at 1 pu"}
 
 

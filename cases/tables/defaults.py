@@ -3,3 +3,5 @@
 OBJECTIVE = "cost"
 # The most by which a feasible point may miss an equation or a limit, in per unit or radians.
 TOLERANCE = 1e-6
+# A limit binds if the point is this near it, in per unit or radians.
+NEAR_LIMIT = 1e-5
