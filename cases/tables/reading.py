@@ -16,6 +16,7 @@ _CHOICES = {
     "flow_limit": (None, *RATE_KINDS, "mixed"),
     "dclines": (None, False, True),
 }
+_OPTIONAL = "ceiling", "sum", "max_changes"
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Reading:
     """None leaves a choice to the case.
 
     The `objective` may be a margin, which is sought up to its `ceiling`. It may also be to minimize or maximize the
-    constraint whose name is `sum`.
+    constraint whose name is `sum`. At most `max_changes` discrete controls may differ from the case.
     """
 
     objective: str = OBJECTIVE
@@ -34,6 +35,7 @@ class Reading:
     sum: str | None = None
     constraints: tuple[Constraint, ...] = ()
     controls: tuple[Control, ...] = ()
+    max_changes: int | None = None
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -52,7 +54,7 @@ class Reading:
 
     def without_rows(self) -> dict[str, Any]:
         """As a proof's claim holds it. Its tables have the constraints and the controls."""
-        further = {name: value for name in ("ceiling", "sum") if (value := getattr(self, name)) is not None}
+        further = {name: value for name in _OPTIONAL if (value := getattr(self, name)) is not None}
         return {name: getattr(self, name) for name in _CHOICES} | further
 
     def completed(self, case: Case) -> "Reading":

@@ -30,9 +30,11 @@ OBJECTIVES, MARGINS = ("cost", "loss", "shed"), ("load", "ratings", "voltage")
 OF_A_SUM, MAXIMA = ("minimize", "maximize"), ("load", "maximize")
 # What a term can be of, and what a control can move, each with its table.
 TABLE_OF = {"PG": "gen", "QG": "gen", "PF": "branch", "QF": "branch", "PT": "branch", "QT": "branch", "VM": "bus"}
-QUANTITIES, SETTINGS = tuple(TABLE_OF), ("TAP", "SHIFT", "BS")
-TABLE_OF |= {"TAP": "branch", "SHIFT": "branch", "BS": "bus"}
-SETTING_LIMITS = {"TAP": (0.01, 100), "SHIFT": (-360, 360), "BS": (-1e9, 1e9)}
+STATUSES = "GEN_STATUS", "BR_STATUS"
+QUANTITIES, SETTINGS = tuple(TABLE_OF), ("TAP", "SHIFT", "BS", *STATUSES)
+TABLE_OF |= {"TAP": "branch", "SHIFT": "branch", "BS": "bus", "GEN_STATUS": "gen", "BR_STATUS": "branch"}
+SETTING_LIMITS = {"TAP": (0.01, 100), "SHIFT": (-360, 360), "BS": (-1e9, 1e9)} | dict.fromkeys(STATUSES, (0, 1))
+MOST_VALUES = 1_000_000
 RATE_KINDS = ("apparent", "current", "active")
 # Beyond `LARGEST`, products of a few values overflow or lose every digit. A rating from `NO_RATING` on is none.
 LARGEST, NO_RATING, MAX_DEGREE, MOST_TERMS = 1e30, 1e10, 20, 200_000
