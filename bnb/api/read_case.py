@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
+from numbers import Integral
 from typing import Any, TypedDict
 
 from cases.errors import CaseError, InputError
@@ -37,8 +38,9 @@ class ReadingOptions(TypedDict, total=False):
         costs: A file with the generators' costs, to use in the place of the case's own: a table, or another case.
         constraints: Limits on sums of outputs, flows and voltages: a file, a DataFrame or a list of dictionaries, with
             the columns `constraint`, `table`, `id`, `column`, `factor`, `min` and `max`.
-        controls: Taps, phase shifts and shunts that may move, in the same forms, with the columns `table`, `id`,
-            `column`, `min`, `max` and `step`.
+        controls: Taps, phase shifts and shunts that may move, and units and branches that may be switched, in the same
+            forms, with the columns `table`, `id`, `column`, `min`, `max`, and `step` or `values`.
+        max_changes: The most discrete controls that may differ from the case.
         minimize: The name of a sum among the `constraints`, which is then the objective.
         maximize: The same, to seek its largest value. The dispatch then gives the lower bound.
     """
@@ -51,13 +53,17 @@ class ReadingOptions(TypedDict, total=False):
     costs: StrPath | None
     constraints: Any
     controls: Any
+    max_changes: int | None
     minimize: str | None
     maximize: str | None
 
 
-def open_case(case: CaseLike, options: ReadingOptions) -> tuple[Case, Reading]:
+def open_case(case: CaseLike, options: ReadingOptions, *, for_proof: bool = False) -> tuple[Case, Reading]:
+    """`for_proof` says that a proof has the controls, where the options give none."""
     warnings: list[str] = []
     reading = chosen_reading(options, warnings)
+    if not for_proof:
+        require_discrete_control(reading)
     tables = read_case(case, ignore=options.get("ignore") or (), costs=options.get("costs"))
     try:
         return replace(tables, warnings=(*tables.warnings, *warnings)) if warnings else tables, reading.completed(
@@ -84,7 +90,21 @@ def chosen_reading(options: Mapping[str, Any], warnings: list[str]) -> Reading:
     }
     name = unicodedata.normalize("NFC", name.strip()) if isinstance(name, str) else name
     choices: dict[str, Any] = {choice: options.get(choice) for choice in ("convention", "flow_limit", "dclines")}
-    return Reading(objective, sum=name, **tables | choices)
+    return Reading(objective, sum=name, max_changes=_most_changes(options.get("max_changes")), **tables | choices)
+
+
+def _most_changes(given: Any) -> int | None:
+    if given is not None and (isinstance(given, bool) or not isinstance(given, Integral) or int(given) < 0):
+        raise InputError(f"the limit on changes must be a whole number, 0 or more, not {given!r:.40}")
+    return None if given is None else int(given)
+
+
+def require_discrete_control(reading: Reading) -> None:
+    """Only discrete controls count as changes, so a limit without any would be passed over."""
+    if reading.max_changes is not None and not any(control.values for control in reading.controls):
+        raise InputError(
+            "--max-changes counts discrete controls, and there is none; give --controls with steps or statuses"
+        )
 
 
 def read_case(case: CaseLike, *, ignore: str | Iterable[str] = (), costs: StrPath | None = None) -> Case:

@@ -45,6 +45,7 @@ def batch(
     costs: o.Costs = None,
     constraints: o.Constraints = None,
     controls: o.Controls = None,
+    max_changes: o.MaxChanges = None,
     minimize: o.Minimize = None,
     maximize: o.Maximize = None,
 ) -> None:
@@ -71,7 +72,7 @@ def batch(
         progress=not quiet,
         costs=costs,
         **o.reading(objective, convention, flow_limit, dclines, ignore),
-        **o.additions(constraints, controls, minimize, maximize),
+        **o.additions(constraints, controls, max_changes, minimize, maximize),
     )
     _warn_once_each(done.rows)
     written = existing(out, "summary.csv", "results", "batch.json", "runs")

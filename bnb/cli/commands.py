@@ -66,6 +66,7 @@ def solve(
     costs: o.Costs = None,
     constraints: o.Constraints = None,
     controls: o.Controls = None,
+    max_changes: o.MaxChanges = None,
     minimize: o.Minimize = None,
     maximize: o.Maximize = None,
 ) -> None:
@@ -96,7 +97,7 @@ def solve(
         report=report,
         progress=not quiet,
         **o.reading(objective, convention, flow_limit, dclines, ignore),
-        **o.additions(constraints, controls, minimize, maximize),
+        **o.additions(constraints, controls, max_changes, minimize, maximize),
     )
     output.finish(result)
 
@@ -120,6 +121,7 @@ def bound(
     costs: o.Costs = None,
     constraints: o.Constraints = None,
     controls: o.Controls = None,
+    max_changes: o.MaxChanges = None,
     minimize: o.Minimize = None,
     maximize: o.Maximize = None,
 ) -> None:
@@ -135,7 +137,7 @@ def bound(
         progress=not quiet,
         workers=workers,
         **o.reading(objective, convention, flow_limit, dclines, ignore),
-        **o.additions(constraints, controls, minimize, maximize),
+        **o.additions(constraints, controls, max_changes, minimize, maximize),
     )
     output.finish(result)
 
@@ -157,6 +159,7 @@ def local(
     costs: o.Costs = None,
     constraints: o.Constraints = None,
     controls: o.Controls = None,
+    max_changes: o.MaxChanges = None,
     minimize: o.Minimize = None,
     maximize: o.Maximize = None,
 ) -> None:
@@ -169,7 +172,7 @@ def local(
         certify=certify,
         time_limit=time_limit,
         **o.reading(objective, convention, flow_limit, dclines, ignore),
-        **o.additions(constraints, controls, minimize, maximize),
+        **o.additions(constraints, controls, max_changes, minimize, maximize),
     )
     output.finish(result)
 
@@ -206,13 +209,14 @@ def check(
     costs: o.Costs = None,
     constraints: o.Constraints = None,
     controls: o.Controls = None,
+    max_changes: o.MaxChanges = None,
     minimize: o.Minimize = None,
     maximize: o.Maximize = None,
 ) -> None:
     """Test the operating point that a solved case or a result holds."""
     output = Output(case, ignore, costs, json, None, result, inputs=[constraints, controls])
     given = o.reading(objective, convention, flow_limit, dclines, ignore) | {"costs": costs}
-    given |= o.additions(constraints, controls, minimize, maximize)
+    given |= o.additions(constraints, controls, max_changes, minimize, maximize)
     given = {name: value for name, value in given.items() if value is not None}
     output.finish(bnb.check(case, result, tolerance=tolerance, **given))
 
@@ -233,6 +237,7 @@ def verify(
     costs: o.Costs = None,
     constraints: o.Constraints = None,
     controls: o.Controls = None,
+    max_changes: o.MaxChanges = None,
     minimize: o.Minimize = None,
     maximize: o.Maximize = None,
 ) -> None:
@@ -242,7 +247,7 @@ def verify(
     case, proof = paths[0] if len(paths) == 2 else None, paths[-1]
     output = Output(case, ignore, costs, json, None, proof, inputs=[constraints, controls])
     given = o.reading(objective, convention, flow_limit, dclines, ignore)
-    given |= o.additions(constraints, controls, minimize, maximize)
+    given |= o.additions(constraints, controls, max_changes, minimize, maximize)
     given = {name: value for name, value in given.items() if value is not None}
     # OpenBLAS would end the process with the status of a rejected proof.
     prepare_for_ulimit()

@@ -38,6 +38,7 @@ def margin(
     ignore: o.Ignore = "",
     constraints: o.Constraints = None,
     controls: o.Controls = None,
+    max_changes: o.MaxChanges = None,
 ) -> None:
     """Prove how much more load the case can carry, or how far its limits must give."""
     output = Output(
@@ -67,6 +68,6 @@ def margin(
         convention=convention,
         flow_limit=flow_limit,
         dclines=dclines,
-        **o.additions(constraints, controls),
+        **o.additions(constraints, controls, max_changes),
     )
     output.finish(result)

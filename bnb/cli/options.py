@@ -75,6 +75,10 @@ Controls = Annotated[
     str | None,
     Option(metavar="FILE", help="Settings that may move: table, id, column, min, max, step.", rich_help_panel=_PROBLEM),
 ]
+MaxChanges = Annotated[
+    int | None,
+    Option(metavar="N", help="Let at most this many discrete controls differ from the case.", rich_help_panel=_PROBLEM),
+]
 Minimize = Annotated[
     str | None, Option(metavar="NAME", help="Seek the least value of this constraint's sum.", rich_help_panel=_PROBLEM)
 ]
@@ -86,7 +90,7 @@ Maximize = Annotated[
 
 def additions(*values: Any) -> Any:
     """The keywords for those of the options from `Constraints` on that are given, in that order."""
-    names = ("constraints", "controls", "minimize", "maximize")
+    names = ("constraints", "controls", "max_changes", "minimize", "maximize")
     return {name: value for name, value in zip(names, values, strict=False) if value is not None}
 
 

@@ -45,6 +45,7 @@ def study(
     costs: o.Costs = None,
     constraints: o.Constraints = None,
     controls: o.Controls = None,
+    max_changes: o.MaxChanges = None,
     minimize: o.Minimize = None,
     maximize: o.Maximize = None,
 ) -> None:
@@ -72,7 +73,7 @@ def study(
         progress=None if quiet else log,
         costs=costs,
         **o.reading(objective, convention, flow_limit, dclines, ignore),
-        **o.additions(constraints, controls, minimize, maximize),
+        **o.additions(constraints, controls, max_changes, minimize, maximize),
     )
     for text in dict.fromkeys(f"{row['case']}: {text}" for row in done.rows for text in row.get("warnings", [])):
         warn(text)
@@ -111,6 +112,7 @@ def export(
     costs: o.Costs = None,
     constraints: o.Constraints = None,
     controls: o.Controls = None,
+    max_changes: o.MaxChanges = None,
     minimize: o.Minimize = None,
     maximize: o.Maximize = None,
 ) -> None:
@@ -122,7 +124,7 @@ def export(
         relaxation=relaxation,
         cuts=cuts,
         **o.reading(objective, convention, flow_limit, dclines, ignore),
-        **o.additions(constraints, controls, minimize, maximize),
+        **o.additions(constraints, controls, max_changes, minimize, maximize),
     )
     print(labelled({"wrote": out}), end="")
 

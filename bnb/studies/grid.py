@@ -9,7 +9,7 @@ from itertools import product
 from typing import Any, Unpack
 
 from bnb import defaults
-from bnb.api.read_case import CaseLike, ReadingOptions, chosen_reading, read_case
+from bnb.api.read_case import CaseLike, ReadingOptions, chosen_reading, read_case, require_discrete_control
 from bnb.runtime.cluster.jobs import run_jobs
 from bnb.runtime.signals import stopping_on_signals
 from bnb.runtime.streams import tolerant_listener
@@ -81,9 +81,10 @@ def study(
     ignore, costs = reading.pop("ignore", ()), reading.pop("costs", None)
     cautions: list[str] = []
     # Each run gets the rows themselves, so that a file is read once, and a change in it changes the runs' keys.
-    stored = chosen_reading(reading, cautions).stored()
+    require_discrete_control(chosen := chosen_reading(reading, cautions))
+    stored = chosen.stored()
     options: dict[str, Any] = {"time_limit": time_limit, "solver": solver, **reading}
-    options |= {name: stored[name] for name in ("constraints", "controls") if name in stored}
+    options |= {name: stored[name] for name in ("constraints", "controls", "max_changes") if name in stored}
     options |= {"gap": gap, "node_limit": node_limit} if search else {}
     modes = ("off", "root", "all") if search else ("off", "root")
     axes: dict[str, dict[Any, Any]] = {

@@ -16,7 +16,7 @@ import numpy as np
 from cases.arrays import Array
 from cases.errors import CaseError, InputError
 from cases.formats.sheets.books import open_book
-from cases.formats.sheets.cells import Cell
+from cases.formats.sheets.cells import LIST_SEPARATOR, Cell
 from cases.formats.sheets.sheet import Block, Header, Sheet, listed
 from cases.trusted.problem.tables import TABLE_OF
 
@@ -26,18 +26,33 @@ _ERRORS = {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "
 
 @contextmanager
 def opened_table(
-    given: Any, title: str, columns: Sequence[str], optional: Collection[str], warnings: list[str]
+    given: Any,
+    title: str,
+    columns: Sequence[str],
+    optional: Collection[str],
+    warnings: list[str],
+    *,
+    rare: Collection[str] = (),
+    foreign: Collection[str] = (),
 ) -> Iterator[Sheet]:
     """The table of the `title`, such as "scenarios". While it is open, an error about a file names that file.
 
-    A file may lack the `optional` columns. What is passed over in it is added to the `warnings`.
+    A file may lack the `optional` columns, and most lack the `rare` ones. A table with a `foreign` column is of another
+    kind. What is passed over in a file is added to the `warnings`.
     """
     if not isinstance(given, str | os.PathLike):
-        yield _with_rows(_sheet_of_rows(given, title, columns))
+        yield _with_rows(_sheet_of_rows(given, title, columns, rare))
         return
     source = os.fspath(given)
     try:
-        yield _with_rows(_sheet_of_file(Path(source), title, columns, optional, warnings))
+        book, required = open_book(Path(source)), [name for name in columns if name not in (*optional, *rare)]
+        if (sheet := book.only_table(required, title, foreign)) is None:
+            usual = ", ".join(name for name in columns if name not in rare)
+            raise CaseError(f"it has no header with the columns {usual.lower()}")
+        _refuse_misspelt(sheet.source + " has", sheet.header, columns, rare)
+        # pandas writes its index there.
+        warnings += [*book.warnings, *sheet.cautions((*columns, "column A"), f"not those of {title}")]
+        yield _with_rows(sheet)
     except CaseError as error:
         own = Path(source).name
         raise InputError(
@@ -53,29 +68,21 @@ def _with_rows(sheet: Sheet) -> Sheet:
     return sheet
 
 
-def _sheet_of_file(
-    path: Path, title: str, columns: Sequence[str], optional: Collection[str], warnings: list[str]
-) -> Sheet:
-    book = open_book(path)
-    # A table of constraints has every column that one of controls needs.
-    required, foreign = [name for name in columns if name not in optional], "CONSTRAINT" * (title == "controls")
-    if (sheet := book.only_table(required, title, foreign)) is None:
-        raise CaseError(f"it has no header with the columns {', '.join(columns).lower()}")
-    _refuse_misspelt(sheet.source + " has", sheet.header, columns, optional)
-    # pandas writes its index there.
-    warnings += [*book.warnings, *sheet.cautions((*columns, "column A"), f"not those of {title}")]
-    return sheet
+def _refuse_misspelt(subject: str, names: Collection[str], columns: Sequence[str], rare: Collection[str]) -> None:
+    """A column that is left out means something, so an unknown one must not be meant in its place.
+
+    Only a name that is much like it is taken for a `rare` one.
+    """
+    for unknown in (name for name in names if name not in columns):
+        for missing in (name for name in columns if name not in names):
+            if missing not in rare or get_close_matches(unknown, [missing], 1, 0.7):
+                raise CaseError(f"{subject} the column {unknown.lower()!r:.40}, and none named {missing.lower()!r}")
 
 
-def _refuse_misspelt(subject: str, names: Collection[str], columns: Sequence[str], optional: Iterable[str]) -> None:
-    """A column that is left out means something, so an unknown one must not be meant in its place."""
-    unknown, missing = [name for name in names if name not in columns], [name for name in optional if name not in names]
-    if unknown and missing:
-        raise CaseError(f"{subject} the column {unknown[0].lower()!r:.40}, and none named {missing[0].lower()!r}")
-
-
-def _sheet_of_rows(given: Any, title: str, columns: Sequence[str]) -> Sheet:
+def _sheet_of_rows(given: Any, title: str, columns: Sequence[str], rare: Collection[str]) -> Sheet:
     def cell(value: Any) -> Cell:
+        if isinstance(value, list | tuple | set | range) or (isinstance(value, np.ndarray) and value.ndim):
+            return LIST_SEPARATOR.join(repr(float(part)) if isinstance(part, Real) else str(part) for part in value)
         if isinstance(value, Real):
             return "" if math.isnan(value) else float(value)
         return "" if value is None or str(value) in ("<NA>", "NaT") else str(value).strip()
@@ -91,7 +98,7 @@ def _sheet_of_rows(given: Any, title: str, columns: Sequence[str]) -> Sheet:
     if any(len(row) != len(own) for row, own in zip(rows, named, strict=True)):
         raise InputError(f"the {title} have a column twice, but for spaces or letter case")
     for keys in dict.fromkeys(map(tuple, named)):
-        _refuse_misspelt(f"the {title} have", keys, columns, columns)
+        _refuse_misspelt(f"the {title} have", keys, columns, rare)
     names = dict(enumerate(columns))
     block = Block(range(1, len(rows) + 1), {k: [cell(row.get(name)) for row in named] for k, name in names.items()})
     return Sheet(Header(f"the {title}", 0, names, iter([block])))

@@ -45,13 +45,13 @@ class Book:
             return Sheet(header)
         raise CaseError(f"{name} has no header with the columns {', '.join(required)}")
 
-    def only_table(self, required: Collection[str], usual_name: str, foreign: str = "") -> Sheet | None:
+    def only_table(self, required: Collection[str], usual_name: str, foreign: Collection[str] = ()) -> Sheet | None:
         """The one table that has the `required` columns. Of several, only that of the `usual_name` may be taken.
 
-        One with the `foreign` column is of another kind.
+        One with a `foreign` column is of another kind.
         """
         found = {page: header for pages in self._pages.values() for page in pages if (header := page.find(required))}
-        found = {page: header for page, header in found.items() if foreign not in header.names.values()}
+        found = {page: header for page, header in found.items() if not {*foreign} & {*header.names.values()}}
         if not (pages := self._visible_ones(list(found))):
             return None
         usual = [page for page in pages if _name(page) == usual_name]

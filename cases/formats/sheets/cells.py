@@ -24,6 +24,9 @@ class NoValue:
 # Every cell of a CSV file is text. An empty cell is "".
 Cell = str | float | Percentage | NoValue
 
+# Between the numbers of a list in one cell. A comma, a semicolon or a space may belong to a number or end a cell.
+LIST_SEPARATOR = "|"
+
 
 class Form:
     """Ways to write a number, as bits. Only some columns take those after PLAIN."""

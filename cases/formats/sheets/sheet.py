@@ -12,8 +12,8 @@ import numpy as np
 
 from cases.arrays import Array
 from cases.errors import CaseError
-from cases.formats.sheets.cells import CURRENCY, Cell, Form, NoValue, forms_of, text_of
-from cases.formats.sheets.column import Column, ColumnBuilder
+from cases.formats.sheets.cells import CURRENCY, LIST_SEPARATOR, Cell, Form, NoValue, forms_of, text_of
+from cases.formats.sheets.column import Column, ColumnBuilder, column_of
 
 # A header may have this many rows of titles and notes above it.
 MOST_TITLE_ROWS = 200
@@ -194,6 +194,30 @@ class Sheet:
                 cause = "empty" if form == Form.EMPTY else f"{shown!r:.40}, {_MISFITS[form]}"
                 raise self.error(self.rows[at], f"{column} is {cause}")
         return table
+
+    def number_lists(self, column: str, forms: Array, beside: Collection[str]) -> list[list[float]]:
+        """The numbers that each row has in one cell, in that row's `forms`.
+
+        They have the decimal mark of the columns `beside` them.
+        """
+        cells, codes = list(self._columns[column].cells()), self._columns[column].codes.tolist()
+        lists = [cell.split(LIST_SEPARATOR) if isinstance(cell, str) else [cell] for cell in cells]
+        if sum(sizes := [len(lists[code]) for code in codes]) > MOST_CELLS // 10:
+            raise CaseError(f"{self.source} has more than the limit of {MOST_CELLS // 10:,} numbers under {column}")
+        # A sheet with a row for each number reads them by the rules of any other column.
+        owner, spread = np.repeat(np.arange(len(self)), sizes), copy.copy(self)
+        spread.rows = self.rows[owner]
+        spread._columns = {
+            name: Column(own.codes[owner], own.runs) for name, own in self._columns.items() if name in beside
+        } | {column: column_of([part for code in codes for part in lists[code]])}
+        try:
+            numbers = spread.numbers(list(spread._columns), (), dict.fromkeys(spread._columns, forms[owner]))[:, -1]
+        except CaseError as error:
+            hint = f"; put {LIST_SEPARATOR} between the numbers" * str(error).endswith("not a number")
+            raise CaseError(f"{error}{hint}") from None
+        for at in np.flatnonzero(np.isnan(numbers) & self.filled(column)[owner])[:1]:
+            raise self.error(spread.rows[at], f"{column} lacks a number, before or after a {LIST_SEPARATOR}")
+        return [own[~np.isnan(own)].tolist() for own in np.split(numbers, np.cumsum(sizes)[:-1])]
 
     def currencies(self, columns: Sequence[str]) -> list[str]:
         """The signs of money in these columns."""
