@@ -9,10 +9,13 @@ import numpy as np
 
 from cases.arrays import Array
 from cases.problem.point import Point
+from cases.trusted.basics import is_fixed
 from cases.trusted.problem.network import Network
 from relaxations.algebra.affine import Affine
 from relaxations.algebra.program import ConicProgram, assemble
 from relaxations.algebra.rows import Rows, nonnegative
+from relaxations.choices.conditions import condition_rows
+from relaxations.choices.switches import switch_rows
 from relaxations.cuts.flow_rlt import FlowProductCut
 from relaxations.lifting.box import Box
 from relaxations.lifting.cut_pool import CutPool
@@ -77,7 +80,13 @@ class Model:
 
     def widened(self, box: Box) -> Box:
         """The box from which the rows are built: this one, with each range widened to at least `NARROWEST`."""
-        return box.widened(NARROWEST, self.space.initial)
+        wide, network = box.widened(NARROWEST, self.space.initial), self.network
+        if not len(network.choices):
+            return wide
+        # A choice, and what it has fixed, must stay exact: across a strong branch a little room is much power.
+        exact, conditional = np.zeros(len(box.lo), bool), network.conditions.entry
+        exact[conditional], exact[network.choices.entry] = is_fixed(box.lo, box.hi)[conditional], True
+        return replace(box, lo=np.where(exact, box.lo, wide.lo), hi=np.where(exact, box.hi, wide.hi))
 
     def rows(self, box: Box) -> list[Rows]:
         space = self.space
@@ -91,6 +100,7 @@ class Model:
         """Those that relax what is not convex, on a box that has been `widened`: of the problem, and of each family."""
         space = self.space
         rows = cost_rows(space, box) + linked_voltage_rows(space, box) + product_rows(space, box)
+        rows += switch_rows(space, box) + condition_rows(space, box) if len(self.network.choices) else []
         rows += self.relaxation.rows(space, box)
         for family in self.cuts:
             started, tally = time.perf_counter(), self.tally[family.name]

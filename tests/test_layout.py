@@ -11,7 +11,7 @@ TRUSTED = ROOT / "cases" / "trusted"
 # From the bottom up. A part may import from the rows before its own, and from itself.
 LAYERS = {
     "cases": ["trusted", "arrays errors", "files", "tables", "problem", "graph", "formats"],
-    "relaxations": ["algebra", "lifting", "families cuts", "registry", "model", "thinning"],
+    "relaxations": ["algebra", "lifting", "families cuts", "choices registry", "model", "thinning"],
     "bounding": ["stop notices", "machine", "backends", "conic", "local narrowing", "formulations"],
     "bnb": [
         "defaults shadowing",

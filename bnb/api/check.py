@@ -28,7 +28,7 @@ from cases.problem.build import build_network
 from cases.problem.cost_values import total_cost
 from cases.problem.edited import with_settings
 from cases.problem.feasibility import violations
-from cases.problem.own_terms import changed_point, is_changed
+from cases.problem.own_terms import is_changed, moved_point
 from cases.problem.stored_point import solution_point, stored_point
 from cases.tables.case import Case
 from cases.tables.defaults import TOLERANCE
@@ -76,10 +76,10 @@ def check(
     choices = replace(choices, objective="cost") if choices.objective == "shed" else choices
     priced = len(tables.gencost) > 0 or choices.objective != "cost"
     # The settings are the case's own by now.
-    network = build_network(tables, replace(choices, controls=(), objective=choices.objective if priced else "loss"))
+    network = build_network(tables, replace(choices, controls=(), max_changes=None, objective=choices.objective if priced else "loss"))
     own = own_network(tables, choices) if is_changed(network) else network
     point = solution_point(own, tables, require_dispatch(found)) if found else stored_point(own, tables, tables)
-    point = changed_point(network, own, point)
+    point = moved_point(own, point, network)
     broken = [*violations(network, point, 0.0), *settings_out_of_range(tables, choices, network)]
     broken.sort(key=lambda item: -item["amount"])
     worst = broken[0]["amount"] if broken else 0.0

@@ -40,7 +40,7 @@ from cases.problem.build import build_network
 from cases.problem.cost_values import total_cost
 from cases.problem.edited import with_settings
 from cases.problem.feasibility import largest_violation
-from cases.problem.own_terms import added_injections, changed_point, is_changed
+from cases.problem.own_terms import added_injections, is_changed, moved_point
 from cases.problem.point import Point
 from cases.tables.case import Case
 from cases.tables.reading import Reading
@@ -80,7 +80,7 @@ class Run:
         """A point of the problem, from a `dispatch` on the case's own network and the settings of its `controls`."""
         settled = controls and self.reading.controls
         own = own_network(with_settings(self.case, controls or []), self.reading) if settled else self.own_network
-        return changed_point(self.network, own, dispatch(own))
+        return moved_point(own, dispatch(own), self.network)
 
     def why_infeasible(self, runner: Runner) -> dict[str, Any]:
         """The fields of a result that say so. A hint would name the buses and generators that were added."""

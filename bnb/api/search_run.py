@@ -39,8 +39,10 @@ from bounding.notices import notify
 from bounding.stop import Stop
 from cases.errors import InputError
 from cases.files import StrPath, require_writable
+from cases.problem.choices import has_choices, made_network
 from cases.problem.cost_values import total_cost
 from cases.problem.feasibility import is_feasible, largest_violation
+from cases.problem.own_terms import moved_point, selection_at
 from cases.problem.point import Point
 from cases.trusted.problem.network import Margin
 from cases.trusted.problem.tables import MAXIMA
@@ -124,7 +126,7 @@ def run_search(
                         files.proof,
                         run.case,
                         run.reading,
-                        run.network.problem,
+                        run.network,
                         journal,
                         search.lower,
                         search.incumbent,
@@ -224,7 +226,8 @@ def _give_first_bound(state: State, workspace: Workspace, observers: list[Observ
 
 def _box_around(run: Run, incumbent: Point) -> InnerBox | None:
     with surviving_exhaustion("the proof does not cover the upper bound"):
-        found = inner_box(run.network, incumbent, Stop(max(run.stop.deadline, time.monotonic()) + _SECONDS_FOR_BOX))
+        network = made_network(run.network, selection_at(run.network, incumbent)) if has_choices(run.network) else run.network
+        found = inner_box(network, moved_point(run.network, incumbent, network), Stop(max(run.stop.deadline, time.monotonic()) + _SECONDS_FOR_BOX))
         if isinstance(found, InnerBox):
             return found
         notify(f"the proof does not cover the upper bound: {found}")

@@ -7,9 +7,9 @@ from bnb.results.elements import named
 from cases.problem.links import sum_entries
 from cases.problem.own_terms import settings_at
 from cases.problem.point import Point
-from cases.problem.stating.additions import PlacedControl, placed_controls
+from cases.problem.stating.additions import PlacedControl, case_settings, placed_controls
 from cases.tables.case import Case
-from cases.tables.columns import Branch, Bus
+from cases.tables.columns import Branch, Bus, Gen
 from cases.tables.constraints import Constraint
 from cases.tables.defaults import NEAR_LIMIT
 from cases.tables.reading import Reading
@@ -72,10 +72,7 @@ def settings_out_of_range(case: Case, reading: Reading, network: Network) -> lis
 
 
 def case_setting(case: Case, own: PlacedControl) -> float:
-    """A line's TAP of 0 counts as 1."""
-    column = own.control.column
-    value = float(case.bus[own.row, Bus.BS] if column == "BS" else case.branch[own.row, Branch[column]])
-    return 1.0 if column == "TAP" and value == 0 else value
+    return float(case_settings(case, own.control.column)[own.row])
 
 
 def _element(case: Case, own: PlacedControl) -> Item:
@@ -84,5 +81,8 @@ def _element(case: Case, own: PlacedControl) -> Item:
     if table == "bus":
         number = int(case.bus[own.row, Bus.BUS_I])
         return {"table": table, "id": number, "column": column, "bus": number}
+    if table == "gen":
+        number = int(case.gen[own.row, Gen.GEN_BUS])
+        return {"table": table, "id": own.row + 1, "column": column, "gen": own.row + 1, "bus": number}
     source, target = map(int, case.branch[own.row, [Branch.F_BUS, Branch.T_BUS]])
     return {"table": table, "id": own.row + 1, "column": column, "branch": own.row + 1, "from": source, "to": target}

@@ -9,7 +9,7 @@ from bnb.results.elements import named_shed
 from bnb.results.result import Result, finite, relative_gap
 from cases.problem.build import build_network
 from cases.problem.edited import at_margin, shed_loads, with_loads_shed, with_settings
-from cases.problem.own_terms import own_point
+from cases.problem.own_terms import moved_point
 from cases.problem.point import Point
 from cases.tables.case import Case
 from cases.tables.reading import Reading
@@ -60,7 +60,7 @@ def dispatch_of(case: Case, reading: Reading, network: Network, point: Point) ->
     elif reading.objective == "shed":
         edits["shed"] = named_shed(case, shed_loads(network, point))
     own = own_network(edited := _edited(case, reading.objective, **edits), reading)
-    return Dispatch(edited, own, own_point(network, own, point), edits)
+    return Dispatch(edited, own, moved_point(network, point, own), edits)
 
 
 def case_as_solved(case: Case, result: Result) -> Case:

@@ -8,6 +8,7 @@ from bounding.conic.relaxed_point import Relaxed
 from bounding.narrowing.selection import leading_ends
 from cases.arrays import Array
 from cases.problem.cost_values import total_cost
+from relaxations.choices.switches import open_pairs
 from relaxations.lifting.box import Box
 from relaxations.lifting.link_rows import transformer_pairs
 from relaxations.model import NARROWEST, Model
@@ -51,6 +52,7 @@ class Widest:
         weight[layout.p] = weight[layout.q] = 1e-3 / np.maximum(abs(model.network.ends.y_mutual), 1)
         weight[layout.u.start + model.network.costs.curved] = 0.1
         weight[model.network.products.factor[: len(transformer_pairs(model.network))]] = 1
+        weight[layout.angle] *= ~open_pairs(model.network, box)
         width = weight * _widths(box)
         entry = int(np.argmax(width))
         return (entry, float(box.ranges.middle[entry])) if width[entry] > 0 else None

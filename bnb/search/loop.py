@@ -8,13 +8,16 @@ from dataclasses import dataclass, field
 from itertools import count
 from typing import Any
 
+import numpy as np
+
 from bnb.search.agenda import Agenda, Assignment, Observer
+from bnb.search.choices.exchanges import EQUAL_COSTS, Exchanges
 from bnb.search.contradictions import contradiction_on_arrival
 from bnb.search.executor import Executor
 from bnb.search.outcome import Outcome, Usage
 from bnb.search.scheduling.aims import Aims
 from bnb.search.scheduling.local_solves import LocalSolves
-from bnb.search.scheduling.move_log import LOCAL_SOLVE, MoveLog, made_move
+from bnb.search.scheduling.move_log import EXCHANGE, LOCAL_SOLVE, MoveLog, made_move
 from bnb.search.scheduling.pace import MOST_IN_LOAN, Loan, Pace
 from bnb.search.settings import Settings
 from bnb.search.subtrees import SubtreeOutcome, SubtreeTask, graft, lend
@@ -23,6 +26,7 @@ from bnb.search.time_sheet import TimeSheet
 from bnb.search.tree import Node
 from bounding.conic.witness import Contradiction, Witness
 from bounding.stop import Stop
+from cases.problem.choices import has_choices
 from cases.problem.cost_values import total_cost
 from cases.problem.feasibility import is_feasible
 from cases.problem.point import Point
@@ -94,6 +98,9 @@ class Search:
         # The ticket of the task that tests the root's rows against the witness, once there is one.
         self._audit: int | None = None
         self._local_solves, self._pace = LocalSolves(len(network.pairs)), Pace()
+        self._exchanges = Exchanges(network) if has_choices(network) else None
+        if self._exchanges and self.incumbent:
+            self._exchanges.found(self.incumbent, is_best=True)
         self._surveyed, self._lending = False, True
         self._tickets = count()
 
@@ -148,7 +155,7 @@ class Search:
             self._agenda.end_moves()
 
     def _run(self, report: Callable[["Search"], None], announce: Callable[[str], None]) -> str:
-        while not self.contradiction and (not self._agenda.settled(self.lower) or self._awaits_audit()):
+        while not self.contradiction and (not self._agenda.settled(self.lower) or self._has_last_work()):
             if self.failed_tasks >= _MOST_FAILED_TASKS * self.workers and not self._stop():
                 return "stalled"
             while not self._stop() and len(self._running) < self._executor.capacity and self._dispatch():
@@ -169,6 +176,14 @@ class Search:
             if not self.contradiction:
                 report(self)
         return "stalled" if self.contradiction else "optimal" if self.incumbent else "infeasible"
+
+    def _has_last_work(self) -> bool:
+        """Once the gap is closed, the rows are still tested, and each change is taken back to see if it saves."""
+        if self._exchanges and not self._stop():
+            if not self._exchanges.is_running and (task := self._exchanges.undoing(self._local_solves.most_iterations)):
+                self._submit(Assignment(task))
+            return self._exchanges.is_running or self._awaits_audit()
+        return self._awaits_audit()
 
     def _awaits_audit(self) -> bool:
         """Whether the relaxation's rows have yet to be tested against an incumbent that was found after their use."""
@@ -192,6 +207,9 @@ class Search:
             return self._submit(Assignment(local, nodes))
         if not self._surveyed:
             return self._submit(agenda.survey())
+        if self._exchanges and not agenda.settled(self.lower):
+            if task := self._exchanges.due(self.usage.work, self._local_solves.most_iterations):
+                return self._submit(Assignment(task))
         if found := agenda.due_task() or self._loan():
             return self._submit(found)
         if found := agenda.next_bound():
@@ -218,7 +236,10 @@ class Search:
         return True
 
     def _offer(self, point: Point) -> None:
-        if not total_cost(self.network.costs, point.u) < self.upper:
+        is_best = self._beats_incumbent(point)
+        if self._exchanges:
+            self._exchanges.found(point, is_best)
+        if not is_best:
             return
         agenda, witness = self._agenda, Witness.of(self.network, point)
         nodes = ((node.lower, node.box(agenda.initial)) for node in agenda)
@@ -230,7 +251,15 @@ class Search:
         if self.incumbent is None:
             # These were meant to find any dispatch at all.
             self._starts = deque(start for start in self._starts if start == 0 or isinstance(start, Point))
-        self.incumbent, agenda.upper, agenda.witness = point, witness.cost, witness
+        self.incumbent, agenda.upper, agenda.witness = point, min(witness.cost, self.upper), witness
+
+    def _beats_incumbent(self, point: Point) -> bool:
+        """Among equal costs, fewer changes are better."""
+        cost, room = total_cost(self.network.costs, point.u), 0.0
+        if self._exchanges and self.incumbent:
+            fewer = self._exchanges.changes(self.incumbent) - self._exchanges.changes(point)
+            room = np.sign(fewer) * min(EQUAL_COSTS * (abs(self.upper) + 1), self.settings.tolerance(self.upper) / 200)
+        return bool(cost < self.upper + room)
 
     def _absorb(self, assignment: Assignment, outcome: Outcome) -> bool:
         """Take in a task's outcome. Returns false if other work has overtaken it."""
@@ -239,7 +268,7 @@ class Search:
         if outcome.out_of_time:
             self._stop.expire()
         if isinstance(task, LocalTask):
-            self._absorb_local_solve(outcome)
+            self._absorb_local_solve(task, outcome)
         self.contradiction = self.contradiction or outcome.contradiction
         if self.contradiction:
             return True
@@ -254,14 +283,18 @@ class Search:
             self._plan_local_solves(outcome)
         return useful
 
-    def _absorb_local_solve(self, outcome: Outcome) -> None:
-        self._local_solves.ended(outcome.iterations, outcome.point is not None)
+    def _absorb_local_solve(self, task: LocalTask, outcome: Outcome) -> None:
+        if task.selection is None:
+            self._local_solves.ended(outcome.iterations, outcome.point is not None)
         before = self.lower, self.upper
         if outcome.point is not None:
             self._offer(outcome.point)
         work = self._local_solves.work_of(outcome.iterations)
+        if self._exchanges:
+            self._exchanges.ended(task, outcome.point, work)
         after, tolerance = (self.lower, self.upper), self.settings.tolerance(self.upper)
-        self.move_log.add(None, made_move(LOCAL_SOLVE, work, outcome.seconds, before, after, tolerance))
+        kind = LOCAL_SOLVE if task.selection is None else EXCHANGE
+        self.move_log.add(None, made_move(kind, work, outcome.seconds, before, after, tolerance))
 
     def _take_back(self, loan: Assignment, outcome: Outcome) -> bool:
         if not isinstance(outcome, SubtreeOutcome):

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from bnb.search.branching import Split
+from bnb.search.choices.splits import OpenChoices
 from bnb.search.tree import Narrowing
 from bounding.conic.ladder import Rung
 from bounding.conic.recording.steps import Step
@@ -71,6 +72,7 @@ class Outcome:
         reach: The hull of the points of tightening's solves.
         hold: All of a bound's multipliers, where tightening in neighbourhoods may pay.
         can_be_full: Whether `sdp-full` could take the place of the bound's relaxation.
+        choices: What could be done about the discrete controls that a bound leaves undecided.
         first_rung: Where a survey says that nodes should begin.
         contradiction: A step or family that excluded the incumbent. No bound that rests on it can be trusted.
     """
@@ -91,6 +93,7 @@ class Outcome:
     step_work: float = 0.0
     hold: Hold | None = None
     can_be_full: bool = False
+    choices: OpenChoices | None = None
     iterations: int = 0
     first_rung: Rung | None = None
     out_of_time: bool = False

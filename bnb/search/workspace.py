@@ -18,7 +18,9 @@ from bounding.narrowing.neighbourhood import HeldProgram, Hold
 from bounding.narrowing.propagation import Propagator
 from bounding.stop import Stop
 from cases.graph.cycles import angle_cycles
+from cases.problem.choices import is_undecided
 from cases.trusted.problem.network import Network
+from relaxations.choices.switches import open_pairs
 from relaxations.families.low_rank import LowRankSemidefinite
 from relaxations.lifting.angle_fit import AngleFit
 from relaxations.lifting.box import Box
@@ -34,6 +36,7 @@ class Workspace:
         self.stop = stop
         self._on_rungs: dict[Rung, Model] = {}
         self._held: tuple[bytes, HeldProgram] | None = None
+        self._switched: tuple[bytes, Propagator] | None = None
 
     def clear(self) -> None:
         """Free the models and solvers. Each is built again if it is needed."""
@@ -98,8 +101,18 @@ class Workspace:
         return PolarSolver(self.network, self.stop)
 
     def propagated(self, box: Box, rounds: int) -> tuple[Box, list[Step]]:
-        narrowed = self.propagator.narrow(box, rounds)
-        return narrowed, propagation_steps(box, narrowed, self.propagator.cycles, rounds) if self.settings.proof else []
+        narrowed = (propagator := self._propagator_in(box)).narrow(box, rounds)
+        return narrowed, propagation_steps(box, narrowed, propagator.cycles, rounds) if self.settings.proof else []
+
+    def _propagator_in(self, box: Box) -> Propagator:
+        """Once every switch is decided, the cycles are those of the network that is left. The last one is kept."""
+        network, status = self.network, self.network.switches.status
+        if not len(status) or is_undecided(box.lo, box.hi, status).any():
+            return self.propagator
+        if self._switched is None or self._switched[0] != box.lo[status].tobytes():
+            cycles = angle_cycles(network, ~open_pairs(network, box), network.limited_while(box.lo))
+            self._switched = box.lo[status].tobytes(), Propagator(network, box.layout, cycles)
+        return self._switched[1]
 
 
 def prepare_worker_process() -> None:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bnb.results.result import finite, identify
+from bnb.search.choices.exchanges import EQUAL_COSTS
 from bnb.search.loop import State
 from bnb.search.tree import Narrowing, Node
 from cases.arrays import Array
@@ -139,7 +140,7 @@ def _require_match(header: dict[str, Any], case: Case, reading: Reading) -> None
     for name in ("constraints", "controls"):
         if header["reading"].get(name) != reading.stored().get(name):
             raise InputError(f"the checkpoint is of another problem: its {name} are not those that are given now")
-    for name, value in reading.without_rows().items():
+    for name, value in ({"max_changes": None} | reading.without_rows()).items():
         if header["reading"].get(name) != value:
             raise InputError(
                 f"the checkpoint is of another problem: its {name} is {header['reading'].get(name)}, not {value}"
@@ -159,7 +160,8 @@ def _state(header: dict[str, Any], network: Network, aims: Array, ranges: Array,
     incumbent = header["incumbent"] and _point(header["incumbent"])
     upper = math.inf if header["upper_bound"] is None else float(header["upper_bound"])
     cost = total_cost(network.costs, incumbent.u) if incumbent else math.inf
-    if not sound or not math.isclose(cost, upper, rel_tol=1e-12, abs_tol=1e-12):
+    # A dispatch with fewer changes may have taken the place of one that cost a hair less.
+    if not sound or not math.isclose(cost, upper, rel_tol=2 * EQUAL_COSTS, abs_tol=2 * EQUAL_COSTS):
         raise ValueError
     earlier = revision_of(header["case"]) == 1
     if incumbent and not is_feasible(network, incumbent):

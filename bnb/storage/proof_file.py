@@ -10,10 +10,12 @@ from bounding.conic.recording.records import Packer, encoded, fields_of, with_ch
 from bounding.local.inner_box import InnerBox
 from cases.errors import InputError
 from cases.files import StrPath, atomic_write
+from cases.problem.choices import has_choices
+from cases.problem.own_terms import selection_at
 from cases.problem.point import Point
 from cases.tables.case import Case
 from cases.tables.reading import Reading
-from cases.trusted.problem.tables import Problem
+from cases.trusted.problem.network import Network
 from cases.trusted.records import FORMAT, MAGIC, MOST_STATED
 
 
@@ -21,7 +23,7 @@ def write_proof(
     path: StrPath,
     case: Case,
     reading: Reading,
-    problem: Problem,
+    network: Network,
     journal: Journal,
     lower: float,
     point: Point | None,
@@ -29,7 +31,7 @@ def write_proof(
 ) -> None:
     if journal.error:
         raise InputError(journal.error)
-    tables = problem.cells()
+    problem, tables = network.problem, network.problem.cells()
     if sum(cells.size for cells in tables.values()) > MOST_STATED:
         raise InputError(f"the problem's tables have over {MOST_STATED:,} numbers, which is the limit of a proof")
     claim = {
@@ -43,6 +45,7 @@ def write_proof(
     }
     arrays = {"vm": point.vm, "va": point.va, "u": point.u} if point else {}
     arrays |= {"centre": box.centre, "radius": box.radius} if box else {}
+    arrays |= {"choices": selection_at(network, point)} if point and box and has_choices(network) else {}
     stated = encoded({"step": "problem", "base_mva": problem.base_mva}, tables)
     packed = map(Packer().packed, chain([stated], _needed(journal, lower)))
     with atomic_write(path) as file:

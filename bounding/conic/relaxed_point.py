@@ -8,6 +8,7 @@ from bounding.conic.ladder import Rung
 from cases.arrays import Array, Frozen
 from cases.problem.cost_values import polynomial_costs
 from cases.problem.point import Point
+from relaxations.choices.switches import open_pairs
 from relaxations.lifting.angle_fit import AngleFit
 from relaxations.lifting.box import Box
 from relaxations.lifting.objective import curved_costs
@@ -53,6 +54,5 @@ def read_relaxed(model: Model, fit: AngleFit, box: Box, x: Array) -> Relaxed:
         cost, unit = curved_costs(model.space)
         charged = cost.at(x) * unit
         cost_error[costs.curved] = np.maximum(polynomial_costs(costs, u)[costs.curved] - charged, 0)
-    return Relaxed(
-        values, Point(values[layout.vm], va, u), magnitude_error, pairs.admittance * abs(miss), cost_error, x
-    )
+    errors = np.array([magnitude_error, pairs.admittance * abs(miss)]) * ~open_pairs(network, box)
+    return Relaxed(values, Point(values[layout.vm], va, u), errors[0], errors[1], cost_error, x)

@@ -18,7 +18,7 @@ from cases.problem.feasibility import limited_flows, power_mismatch, residuals
 from cases.problem.links import link_excess
 from cases.problem.point import Point, flows, pair_angles
 from cases.trusted.basics import rounded_outward
-from cases.trusted.problem.network import Network
+from cases.trusted.problem.network import Ends, Network
 from relaxations.algebra.affine import Affine
 from relaxations.algebra.program import ConicProgram
 from relaxations.lifting.box import Box, coordinates, initial_box
@@ -164,15 +164,36 @@ def accommodating(network: Network, point: Point) -> Network:
         margin = replace(
             margin, vmin=np.minimum(margin.vmin, point.vm + room), vmax=np.maximum(margin.vmax, point.vm - room)
         )
+    conditions, switches, values = network.conditions, network.switches, coordinates(network, point)
+    holds, held = values[conditions.status] == conditions.state, values[conditions.entry]
+    least_held = np.where(holds, np.minimum(conditions.lower, held), conditions.lower)
+    most_held = np.where(holds, np.maximum(conditions.upper, held), conditions.upper)
+    if alone := switches.alone:
+        angle = np.where(values[switches.status] == 1, pair_angles(network, point)[switches.pair], alone.pairs.lower)
+        lower, upper = holding(alone.pairs.lower, alone.pairs.upper, angle)
+        alone = replace(
+            alone,
+            buses=replace(alone.buses, vmin=vmin[switches.buses], vmax=vmax[switches.buses]),
+            ends=_rated(alone.ends, limit[switches.branch], pq_limit[switches.branch]),
+            pairs=replace(alone.pairs, lower=lower, upper=upper),
+        )
+        switches = replace(switches, alone=alone)
     return replace(
         network,
         margin=margin,
         buses=replace(buses, load=buses.load + mismatch * ~passive, shunt=shunt, vmin=vmin, vmax=vmax),
         branches=replace(network.branches, limit=limit, pq_limit=pq_limit),
-        ends=replace(
-            network.ends, limit=np.maximum(network.ends.limit, np.tile(limit, 2)), pq_limit=np.tile(pq_limit, 2)
-        ),
+        ends=_rated(network.ends, limit, pq_limit),
+        conditions=replace(conditions, lower=least_held, upper=most_held),
+        switches=switches,
         pairs=replace(pairs, lower=least_angle, upper=most_angle),
         injections=replace(injections, finite_lower=least, finite_upper=most),
         links=replace(links, limit=links.limit + np.where(links.equal, excess, np.maximum(excess, 0))),
+    )
+
+
+def _rated(ends: Ends, limit: Array, pq_limit: Array) -> Ends:
+    """The ends, with at least these limits of their branches."""
+    return replace(
+        ends, limit=np.maximum(ends.limit, np.tile(limit, 2)), pq_limit=np.maximum(ends.pq_limit, np.tile(pq_limit, 2))
     )

@@ -1,5 +1,6 @@
 """Interval propagation: narrowing a box by the network's equations, with no solve."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -43,7 +44,9 @@ class Propagator:
     def narrow(self, box: Box, rounds: int = ROUNDS) -> Box:
         """The narrowed box, which is `empty` if it holds no feasible point."""
         ranges = Interval(box.lo.copy(), box.hi.copy())
+        rules: tuple[Callable[[Interval], None], ...]
         rules = self._flows, self._limits, self._linear.apply, self._far_ends, self._voltages, self._products
+        rules = (self._choices, *rules, self._choices) if len(self.network.choices) else rules
         for _ in range(rounds):
             before = ranges.width
             for rule in rules:
@@ -55,6 +58,7 @@ class Propagator:
         if (ranges.lo > ranges.hi).any():
             return replace(box, lo=ranges.lo, hi=ranges.hi)
         least = _WORTH_KEEPING * box.ranges.width
+        least[self.network.choices.entry] = 0
         lo, hi = (
             np.where(ranges.lo - box.lo > least, ranges.lo, box.lo),
             np.where(box.hi - ranges.hi > least, ranges.hi, box.hi),
@@ -72,7 +76,7 @@ class Propagator:
 
     def _limits(self, ranges: Interval) -> None:
         """P^2 + Q^2 <= Smax^2."""
-        largest = largest_power(self.network, ranges[self._layout.vm].hi) ** 2
+        largest = largest_power(self.network, ranges[self._layout.vm].hi, ranges.lo) ** 2
         for this, that in ((self._p, self._q), (self._q, self._p)):
             _keep(ranges, this, symmetric(np.sqrt(np.maximum(largest - ranges[that].squared().lo, 0))), 0.0)
 
@@ -96,7 +100,7 @@ class Propagator:
         ends, c = self.network.ends, self._c
         own, p, q = ranges[self._own], ranges[self._p], ranges[self._q]
         k = np.flatnonzero(own.lo > 1e-6)
-        disc = symmetric(abs(c) * largest_power(self.network, ranges[self._layout.vm].hi))
+        disc = symmetric(abs(c) * largest_power(self.network, ranges[self._layout.vm].hi, ranges.lo))
         blur = _ROUNDING * (abs(c) * (p.largest + q.largest) + self._r * own.hi**2)
         along = ((p * c.real - q * c.imag) & disc).padded(blur)[k].over(own[k]) + own[k] * self._r[k]
         across = ((p * c.imag + q * c.real) & disc).padded(blur)[k].over(own[k])
@@ -123,6 +127,25 @@ class Propagator:
             (products.bus[k], result[k].over(ranges[products.factor[k]]).root()),
         ):
             _keep(ranges, index, implied, implied.largest)
+
+    def _choices(self, ranges: Interval) -> None:
+        """A state is ruled out if one of its conditions cannot be met. Ranges shrink to the choices that they hold.
+
+        The conditions of a decided status then hold. Nothing is computed here, so nothing is padded.
+        """
+        choices, conditions = self.network.choices, self.network.conditions
+        own, status, state = ranges[conditions.entry], conditions.status, conditions.state
+        unmet = (own.lo > conditions.upper) | (own.hi < conditions.lower)
+        _keep_exactly(ranges, status[unmet], 1 - state[unmet], 1 - state[unmet])
+        own = ranges[choices.entry]
+        held = (own.lo <= choices.upper) & (choices.lower <= own.hi)
+        # With no choice left, the range turns over.
+        least, most = ranges.hi + 1, ranges.lo - 1
+        np.minimum.at(least, choices.entry[held], choices.lower[held])
+        np.maximum.at(most, choices.entry[held], choices.upper[held])
+        _keep_exactly(ranges, choices.entry, least[choices.entry], most[choices.entry])
+        k = np.where(state, ranges.lo[status] > 0, ranges.hi[status] < 1)
+        _keep_exactly(ranges, conditions.entry[k], conditions.lower[k], conditions.upper[k])
 
 
 class _LinearRules:
@@ -159,7 +182,9 @@ class _LinearRules:
         ]
         if self._cycles is not None:
             turns = total[self._first_cycle :].padded(1e-6) * (1 / TURN)
-            loose = ~self._cycles.exact
+            loose, cycles = ~self._cycles.exact, self._cycles
+            if len(self._network.switches):
+                loose = sum_by(cycles.cycle, ~self._network.limited_while(ranges.lo)[cycles.pair], len(cycles)) > 0
             # With no whole turn in reach, the nearest one serves to empty the box.
             least = np.minimum(np.ceil(turns.lo), np.floor(turns.hi))
             parts.append(Interval(least * TURN * loose, np.floor(turns.hi) * TURN * loose))
@@ -172,5 +197,9 @@ class _LinearRules:
 
 def _keep(ranges: Interval, index: Array, found: Interval, size: Array | float) -> None:
     pad = PAD + _ROUNDING * size
-    np.fmax.at(ranges.lo, index, found.lo - pad)
-    np.fmin.at(ranges.hi, index, found.hi + pad)
+    _keep_exactly(ranges, index, found.lo - pad, found.hi + pad)
+
+
+def _keep_exactly(ranges: Interval, index: Array, lo: Array, hi: Array) -> None:
+    np.fmax.at(ranges.lo, index, lo)
+    np.fmin.at(ranges.hi, index, hi)

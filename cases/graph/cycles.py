@@ -131,9 +131,13 @@ def _cycles_of(topology: Topology) -> tuple[list[int], ...]:
     return tuple(spanning_cycles(pair_graph(topology.network)))
 
 
-def angle_cycles(network: Network) -> Cycles:
-    """Cycles whose angle sums, if they all hold, make the pairs' angles differences of bus angles."""
-    cycles, limited = list(network_cycles(network)), network.pairs.limited
+def angle_cycles(network: Network, joined: Array | None = None, limited: Array | None = None) -> Cycles:
+    """Cycles whose angle sums, if they all hold, make the pairs' angles differences of bus angles.
+
+    Where switches have been decided, the masks say which pairs are still `joined`, and which are now `limited`.
+    """
+    cycles = list(network_cycles(network)) if joined is None else spanning_cycles(pair_graph(network, joined))
+    limited = network.pairs.limited if limited is None else limited
     if not limited.all():
         # A sum of whole turns around mixed cycles does not make the sum around a limited cycle zero.
         cycles += [cycle for cycle in spanning_cycles(pair_graph(network, limited)) if cycle not in cycles]

@@ -7,8 +7,8 @@ import numpy as np
 
 from cases.arrays import Array, sum_by
 from cases.problem.elements import element
-from cases.problem.links import first_terms, link_excess, link_terms, product_results, sum_entries
-from cases.problem.point import Point, currents, flows, injected_power
+from cases.problem.links import first_terms, link_terms, product_results, sum_entries
+from cases.problem.point import Point, closed_ends, currents, flows, injected, injected_power
 from cases.tables.defaults import TOLERANCE
 from cases.trusted.basics import EPS, is_fixed
 from cases.trusted.problem.network import Network
@@ -36,7 +36,7 @@ def power_mismatch(network: Network, point: Point, flow: Array) -> Array:
 
 def limited_flows(network: Network, point: Point) -> tuple[Array, Array]:
     """For each branch end, what its `limit` applies to, and the larger of abs(P) and abs(Q)."""
-    current = currents(network, point)
+    current = currents(network, point) * closed_ends(network, point)
     flow = point.voltage[network.ends.bus] * current.conj()
     loading = np.select([network.ends.limits_current, network.ends.limits_active], [current, flow.real], flow)
     return abs(loading), np.maximum(abs(flow.real), abs(flow.imag))
@@ -44,7 +44,7 @@ def limited_flows(network: Network, point: Point) -> tuple[Array, Array]:
 
 def limits_at(network: Network, point: Point) -> tuple[Array, Array, Array]:
     """Each end's flow limit, and each bus's least and most voltage, at the point's own margin if there is one."""
-    limit, vmin, vmax, margin = network.ends.limit, network.buses.vmin, network.buses.vmax, network.margin
+    limit, vmin, vmax, margin = network.ratings, network.buses.vmin, network.buses.vmax, network.margin
     if margin and margin.of == "ratings":
         limit = np.minimum(limit, margin.limit * max(point.u[margin.entry], 1e-300))
     if margin and margin.of == "voltage":
@@ -70,13 +70,14 @@ def _balance_error(network: Network, point: Point, flow: Array) -> Array:
 
 def residuals(network: Network, point: Point) -> list[Residual]:
     """The residual of a sum includes a bound on its rounding error."""
-    buses, branches, ends, injections = network.buses, network.branches, network.ends, network.injections
+    buses, branches, injections = network.buses, network.branches, network.injections
     flow = flows(network, point)
     mismatch, hidden = power_mismatch(network, point, flow), _balance_error(network, point, flow)
     loading, larger_part = limited_flows(network, point)
     limit, vmin, vmax = limits_at(network, point)
-    overload = np.maximum(loading - limit, larger_part - ends.pq_limit).reshape(2, -1)
-    angle = point.va[branches.source] - point.va[branches.target]
+    overload = np.maximum(loading - limit, larger_part - np.tile(branches.pq_limit, 2)).reshape(2, -1)
+    angle = _outside(point.va[branches.source] - point.va[branches.target], branches.angle_min, branches.angle_max)
+    angle[~closed_ends(network, point)[: len(branches)]] = 0
     output = injections.powers(_outside(point.u, injections.lower, injections.upper))
     bus, branch, injection = (np.arange(len(part)) for part in (buses, branches, injections))
     return [
@@ -87,18 +88,20 @@ def residuals(network: Network, point: Point) -> list[Residual]:
         Residual("reference angle", "bus", bus, abs(point.va - buses.angle) * buses.reference),
         Residual("flow limit at the from end", "branch", branch, overload[0]),
         Residual("flow limit at the to end", "branch", branch, overload[1]),
-        Residual("angle limit", "branch", branch, _outside(angle, branches.angle_min, branches.angle_max)),
+        Residual("angle limit", "branch", branch, angle),
         Residual("active limit", "injection", injection, output[0]),
         Residual("reactive limit", "injection", injection, output[1]),
         *_of_links(network, point, flow),
         *_of_controls(network, point),
+        *_of_choices(network, point, flow),
     ]
 
 
 def _of_links(network: Network, point: Point, flow: Array) -> list[Residual]:
     """A constraint counts in the unit of its sum, in which its largest factor on a value in per unit is about 1."""
     links, injections, first = network.links, network.injections, first_terms(network.links)
-    excess, sizes = link_excess(network, point, flow), abs(link_terms(network, point, flow))
+    terms = link_terms(network, point, flow)
+    excess, sizes = sum_by(links.row, terms, len(links)) - links.limit, abs(terms)
     excess = np.where(links.equal, abs(excess), excess)
     excess += EPS * np.bincount(links.row, minlength=len(links)) * sum_by(links.row, sizes, len(links))
     if network.margin and network.margin.of == "load":
@@ -130,12 +133,34 @@ def _of_controls(network: Network, point: Point) -> list[Residual]:
     missed += np.maximum(_outside(point.u, injections.lower, injections.upper)[factor], 0)
     driven = (missed - 4 * EPS) * strength[products.bus] * is_fixed(injections.lower, injections.upper)[factor]
     angle = _outside(va - point.va[couplings.target], couplings.angle_min, couplings.angle_max)
+    # The limit of a branch that may open is among the conditions.
+    angle[couplings.status >= 0] = 0
     turned = (
         (angle - 2 * EPS * (1 + abs(va))) * strength[couplings.target] * (couplings.angle_min == couplings.angle_max)
     )
     return [
         Residual("control", "bus", products.bus, np.maximum(missed, driven)),
         Residual("control", "bus", couplings.source, np.maximum(angle, turned)),
+    ]
+
+
+def _of_choices(network: Network, point: Point, flow: Array) -> list[Residual]:
+    """A setting that misses its choice counts as the power that this could drive through the strongest branch."""
+    choices, conditions, switches, pairs = network.choices, network.conditions, network.switches, network.pairs
+    if not len(choices):
+        return []
+    values = np.concatenate([point.vm, point.va[pairs.i] - point.va[pairs.j], flow.real, flow.imag, point.u])
+    missed = np.full(len(values), np.inf)
+    np.minimum.at(missed, choices.entry, _outside(values[choices.entry], choices.lower, choices.upper))
+    missed = (missed[choices.entry] - 8 * EPS * (1 + abs(point.va).max())) * abs(network.ends.y_mutual).max(initial=1)
+    holds = (values[conditions.status] > 0.5) == conditions.state
+    broken = _outside(values[conditions.entry], conditions.lower, conditions.upper)[holds]
+    left = abs(injected(network, point)[switches.cancelling] - (flow * ~closed_ends(network, point))[switches.ends])
+    near = np.append(np.zeros(network.first_u + 2 * len(network.injections), int), network.injections.variable_bus)
+    return [
+        Residual("choice", "bus", near[choices.entry], missed),
+        Residual("choice", "bus", near[conditions.status[holds]], broken),
+        Residual("flow in an open branch", "branch", np.tile(switches.branch, 2), left),
     ]
 
 

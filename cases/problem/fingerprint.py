@@ -26,6 +26,8 @@ def fingerprint(network: Network) -> str:
     # Stored fingerprints are of problems that have no variables.
     if len(injections.variable_bus):
         parts += [links.row, entry, factor, network.products.result, couplings.angle_min, couplings.angle_max]
+    if len(network.choices):
+        parts += [*vars(network.choices).values(), *vars(network.conditions).values(), network.ratings]
     digest = hashlib.sha256()
     for part in parts:
         with np.errstate(over="ignore"):

@@ -157,4 +157,12 @@ def pair_angles(network: Network, point: Point) -> Array:
     """The angle of each pair, as `Pairs` defines it."""
     pairs = network.pairs
     angle = point.va[pairs.i] - point.va[pairs.j]
-    return np.where(pairs.limited, angle, pairs.lower + (angle - pairs.lower) % (2 * np.pi))
+    as_it_is = pairs.limited | (pairs.lower <= angle) & (angle <= pairs.upper) & bool(len(network.switches))
+    return np.where(as_it_is, angle, pairs.lower + (angle - pairs.lower) % (2 * np.pi))
+
+
+def closed_ends(network: Network, point: Point) -> Array:
+    """Whether the branch of each end is closed."""
+    closed, switches = np.ones(len(network.ends), bool), network.switches
+    closed[switches.ends] = np.tile(point.u[switches.status - network.first_u] > 0.5, 2)
+    return closed

@@ -1,5 +1,7 @@
 """The branch equations, derived from impedances, taps and shifts, and the box that the case's limits give."""
 
+from functools import cached_property
+
 import numpy as np
 
 from .basics import EPS, Array, require
@@ -39,9 +41,25 @@ class Grid:
 
     def most_power(self, box: Range) -> Array:
         """What each end's limit leaves of |S|."""
-        ends = self.network.ends
-        of_current = (Range(ends.limit) * np.maximum(box.hi[ends.bus], 1e-12)).hi
-        return np.select([ends.limits_current, ends.limits_apparent], [of_current, ends.limit], np.inf)
+        ends, limit = self.network.ends, self.network.limits_while(box.lo)
+        of_current = (Range(limit) * np.maximum(box.hi[ends.bus], 1e-12)).hi
+        return np.select([ends.limits_current, ends.limits_apparent], [of_current, limit], np.inf)
+
+    def of_switches(self, box: Range, closed: bool) -> Range:
+        """The box of the switches alone, which holds its points at which they are `closed`, or else all."""
+        switches = self.network.switches
+        own = box[np.concatenate([switches.buses, self.angle[switches.pair], self.p[switches.ends], self.q[switches.ends]])]
+        own = own & self._closed_box if closed else own
+        # Where the two do not meet, the branch is open, and any range serves.
+        return Range(np.minimum(own.lo, own.hi), np.maximum(own.lo, own.hi))
+
+    @cached_property
+    def _closed_box(self) -> Range:
+        alone = self.network.switches.alone
+        assert alone
+        box, free = Grid(alone).root_box(), len(alone.buses) + np.flatnonzero(~alone.pairs.limited)
+        box.lo[free], box.hi[free] = -np.inf, np.inf
+        return box
 
     def link_limits_at(self, largest: Array) -> Range:
         """Each link's limit, widened by what rounding its factors can amount to, if its entries are this large."""
@@ -53,7 +71,8 @@ class Grid:
         network = self.network
         vm, ends, injections = Range(network.buses.vmin, network.buses.vmax), network.ends, network.injections
         own, other = vm.hi[ends.bus], vm.hi[ends.other]
-        reactive = np.minimum(((self.y_self.norm().root() * own + self.modulus * other) * own).hi, self.most_power(vm))
+        rated = self.most_power(joined(vm, within(np.ones(self.size - len(self.vm)))))
+        reactive = np.minimum(((self.y_self.norm().root() * own + self.modulus * other) * own).hi, rated)
         reactive = np.min([reactive, ends.pq_limit, jumper_reach(network)], axis=0)
         active = np.where(ends.limits_active, np.minimum(reactive, ends.limit), reactive)
         angle = Range(network.pairs.lower, network.pairs.upper)

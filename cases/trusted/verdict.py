@@ -11,6 +11,8 @@ import numpy as np
 from .basics import Rejected, require
 from .grid import Grid
 from .lower_bound.replay import MOST_SOLVES, Replay, most_rows
+from .problem.build import network_of
+from .problem.choices import decided
 from .problem.network import Network
 from .problem.objectives import original_bounds
 from .problem.tables import COLUMNS, Problem, table
@@ -107,6 +109,8 @@ def _proved_upper_bound(claim: Record, grid: Grid) -> tuple[float, str | None]:
     if "centre" not in claim.arrays:
         return math.inf, "the proof has no box around its dispatch" if "u" in claim.arrays else "there is no dispatch"
     try:
+        if len(choices := (problem := grid.network.problem).tables["choice"]):
+            grid = Grid(network_of(decided(problem, claim.places("choices", len(choices), -1))))
         flow = PowerFlow(grid)
         return proved_cost(flow, claim.numbers("centre", flow.size), claim.numbers("radius", flow.size)), None
     except Rejected as error:

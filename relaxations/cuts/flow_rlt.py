@@ -32,7 +32,7 @@ def product_rows(space: Space, box: Box, kind: str, ends: Array, above: Affine) 
     """Rows for `above`, an overestimate of P^2 + Q^2: it is at least each McCormick underestimate of w |I|^2."""
     bus = space.network.ends.bus[ends]
     w, power = box.vm.squared()[bus], box.p[ends].squared() + box.q[ends].squared()
-    power = Interval(power.lo, np.minimum(power.hi, largest_power(space.network, box.vm.hi)[ends] ** 2))
+    power = Interval(power.lo, np.minimum(power.hi, largest_power(space.network, box.vm.hi, box.lo)[ends] ** 2))
     current, scale = power.over(w), 1 / np.maximum(np.sqrt(power.hi), 1e-2)
     rows, layout = [], box.layout
     for side, a, c in (("low", w.lo, current.lo * (1 - 1e-14)), ("high", w.hi, current.hi * (1 + 1e-14))):

@@ -101,11 +101,11 @@ def initial_box(network: Network) -> Box:
     return Box(Layout(*(slice(*edge) for edge in pairwise(edges))), ranges.lo, ranges.hi)
 
 
-def largest_power(network: Network, vmax: Array) -> Array:
-    """The bound that each end's limit puts on its apparent power."""
-    ends = network.ends
+def largest_power(network: Network, vmax: Array, least: Array | None = None) -> Array:
+    """The bound that each end's limit puts on its apparent power. A switch has one if a box's `least` ends close it."""
+    ends, limit = network.ends, network.ends.limit if least is None else network.limits_while(least)
     factor = np.where(ends.limits_current, np.maximum(vmax[ends.bus], 1e-12), np.where(ends.limits_active, np.inf, 1.0))
-    return ends.limit * factor * (1 + 1e-15)
+    return limit * factor * (1 + 1e-15)
 
 
 def coordinates(network: Network, point: Point) -> Array:

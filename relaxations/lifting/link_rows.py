@@ -12,13 +12,16 @@ from relaxations.lifting.space import Space
 
 # A fixed voltage would leave no room between its cone and its secant.
 _ROOM = 1e-12
+# Nor would decided choices leave any in a link.
+_ROOM_FOR_CHOICES = 1e-8
 
 
 def link_rows(space: Space, flow: Affine) -> list[Rows]:
     """Each link's limit less its sum. `flow` is the complex power into each end."""
     links, layout = space.network.links, space.initial.layout
     each = np.arange(len(links))
-    parts = [(each, Affine.constant(links.limit, len(links)))]
+    of_choices = np.isin(each, links.row[np.isin(links.entry, space.network.choices.entry)]) & ~links.equal
+    parts = [(each, Affine.constant(links.limit + _ROOM_FOR_CHOICES * of_choices, len(links)))]
     buses, voltage = _linked_voltages(space)
     for part, quantity in ((layout.vm, voltage), (layout.p, flow.real), (layout.q, flow.imag), (layout.u, space.u)):
         terms = np.flatnonzero((links.entry >= part.start) & (links.entry < part.stop))

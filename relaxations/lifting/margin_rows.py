@@ -12,7 +12,9 @@ from relaxations.lifting.space import Space
 
 def scaled_limit_rows(space: Space, margin: Margin, flow: Affine) -> list[Rows]:
     """abs(S) <= t Smax, or abs(P) <= t Pmax. A limit on current is among the `margin_rows`."""
-    ends, rated = space.network.ends, np.isfinite(margin.limit)
+    ends, rated, switches = space.network.ends, np.isfinite(margin.limit), space.network.switches
+    if len(switches):
+        flow = flow - space.injected[switches.cancelling].summed(switches.ends, len(ends))
 
     def allowed(k: Array) -> Affine:
         return space.u[np.full(len(k), margin.entry)] * margin.limit[k]
@@ -34,7 +36,8 @@ def margin_rows(space: Space, box: Box) -> list[Rows]:
     """
     margin = space.network.margin
     if margin and margin.of == "ratings":
-        k = np.flatnonzero(np.isfinite(margin.limit) & space.network.ends.limits_current)
+        rated = np.isfinite(margin.limit) & np.isfinite(space.network.limits_while(box.lo))
+        k = np.flatnonzero(rated & space.network.ends.limits_current)
         allowed = space.u[np.full(len(k), margin.entry)] * (margin.limit[k] ** 2 * box.u.hi[margin.entry])
         return [nonnegative("margin current", allowed - space.current[k], k).scaled(margin.limit[k] ** -2)]
     if margin is None or margin.of != "voltage":

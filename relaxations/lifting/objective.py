@@ -14,6 +14,7 @@ from relaxations.algebra.rows import Rows, nonnegative, semidefinite
 from relaxations.lifting.box import Box
 from relaxations.lifting.space import Space
 
+_ROOM = 1e-8
 _LINES = 24
 _CELLS = 16 * _LINES
 
@@ -25,6 +26,10 @@ def cost_rows(space: Space, box: Box) -> list[Rows]:
         place = np.searchsorted(costs.piecewise, costs.owner)
         cost, unit = _piecewise(space)
         line = costs.slope * space.u[costs.owner] + costs.intercept
+        if (may_stop := space.network.zero_unless[costs.owner] >= 0).any():
+            # While a unit is stopped, each of its lines has the highest one's intercept.
+            stopped, idle = 1 - _running(space, costs.owner), costs.highest_intercepts[costs.owner] * may_stop
+            line = line + stopped * idle - stopped * (costs.intercept * may_stop)
         rows.append(nonnegative("piecewise cost", cost[place] * unit[place] - line).scaled(1 / unit[place]))
     if len(costs.curved):
         cost, unit = curved_costs(space)
@@ -54,17 +59,31 @@ def objective(space: Space) -> Objective:
 
 
 def squared_outputs(space: Space, box: Box, entry: Array) -> tuple[Affine, list[Rows]]:
-    """Variables for the squares of these injections, which the cost then uses, and the rows that hold them."""
+    """Variables for the squares of these injections, which the cost then uses, and the rows that hold them.
+
+    The square of a unit that may stop is at least u^2 over its status.
+    """
     column = _square_columns(space)
     if len(new := entry[column[entry] == 0]):
         name = f"squared output {new[0]}"
         made = space.variables(name, lambda box: box.u[new].squared(), lambda point: point.u[new] ** 2)
         column[new] = made.columns[:, 0]
     square, u, output = Affine.of(column[entry]), space.u[entry], box.u[entry]
+    # A stopped unit would leave no room in its rows.
+    room = _ROOM * (space.network.zero_unless[entry] >= 0)
+    running, secant = _running(space, entry), (output.lo + output.hi) * u - output.lo * output.hi - square
+    if room.any():
+        running, secant = running + room, secant + room
     return square, [
-        semidefinite("output squared", [square, Affine.constant(1.0, len(entry))], [u], entry),
-        nonnegative("output secant", (output.lo + output.hi) * u - output.lo * output.hi - square, entry),
+        semidefinite("output squared", [square, running], [u], entry),
+        nonnegative("output secant", secant, entry),
     ]
+
+
+def _running(space: Space, entry: Array) -> Affine:
+    """The status of the unit of each of these entries of u, or 1 if it cannot stop."""
+    status = space.network.zero_unless[entry]
+    return Affine.of(np.where(status < 0, 0, space.u.columns[status, 0]))
 
 
 def lone_quadratics(network: Network) -> Array:

@@ -67,8 +67,14 @@ class Space:
 
     def box_variables(self, name: str, count: int, value: Callable[[Point, Box], Array]) -> Affine:
         """Variables in [-1, 1] whose meaning depends on the box. A cut that outlives its box cannot use them."""
+        return self.local_variables(name, lambda box: symmetric(np.ones(count)), value)
+
+    def local_variables(
+        self, name: str, ranges: Callable[[Box], Interval], value: Callable[[Point, Box], Array]
+    ) -> Affine:
+        """The same with other `ranges`, which must hold whatever the box makes them mean."""
         if name not in self.names:
-            self._add(name, lambda box: symmetric(np.ones(count)), value)
+            self._add(name, ranges, value)
             self.local.append(self.names[name].columns[:, 0])
         return self.names[name]
 
@@ -232,7 +238,7 @@ class Space:
         squared = (own - other).squared() + 4 * both * (angle * 0.5).sin().squared()
         # The current through a branch bounds the distance far better than the voltage ranges do.
         alpha, beta = self._current_terms
-        power = np.minimum(np.hypot(box.p.largest, box.q.largest), largest_power(self.network, box.vm.hi))
+        power = np.minimum(np.hypot(box.p.largest, box.q.largest), largest_power(self.network, box.vm.hi, box.lo))
         current = symmetric(power).over(box.vm[ends.bus]).hi + abs(alpha) * box.vm.hi[pairs.j[ends.pair]]
         farthest = np.sqrt(squared.hi)
         np.minimum.at(farthest, ends.pair, current / np.maximum(abs(beta), 1e-100) + 1e-12)

@@ -22,13 +22,15 @@ class Branch(Move):
     kind, slowing, ends_node = "branch", 2.0, True
 
     @classmethod
-    def offered(cls, at: Situation) -> Self:
+    def offered(cls, at: Situation) -> Self | None:
         record = at.node.record
+        if at.bounded.choices and not at.bounded.split:
+            return None
         return cls(record.trial(cls.kind).last, 2 * 2 * max(record.bound_work, HANDLING_WORK), at.bounded.split)
 
     def conclude(self, node: Node, bounded: Outcome, gain: float) -> None:
         """A split makes room for tightening again, so what that gained before says nothing."""
-        lasting = self.kind, Strengthen.kind, FullStrength.kind
+        lasting = Branch.kind, self.kind, Strengthen.kind, FullStrength.kind
         kept = {kind: trial for kind, trial in node.record.trials.items() if kind in lasting}
         node.record = replace(node.record, trials=kept)
         super().conclude(node, bounded, gain)

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from bnb.search.branching import choose_split
+from bnb.search.choices.splits import open_choices
 from bnb.search.outcome import Outcome, Usage
 from bnb.search.tasks.box_task import BoxTask
 from bnb.search.tree import Narrowing
@@ -83,6 +84,7 @@ class BoundTask(BoxTask):
             x = found.x
             relaxed = None if x is None else replace(read_relaxed(model, workspace.fit, box, x), rung=self.rung)
             split = choose_split(settings.branching, model, box, relaxed, self.depth)
+            choices = open_choices(model, box, relaxed) if len(model.network.choices) else None
         multipliers = hold = None
         if found.x is not None and found.z is not None and settings.tightens_at(self.depth):
             multipliers = Multipliers.of(program, found.x, found.z)
@@ -100,6 +102,7 @@ class BoundTask(BoxTask):
             multipliers=multipliers,
             step_work=step_work(program),
             hold=hold,
+            choices=choices,
             can_be_full=workspace.can_be_full,
         )
 

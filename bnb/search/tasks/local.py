@@ -9,9 +9,10 @@ from bnb.search.scheduling.local_solves import TYPICAL_ITERATIONS
 from bnb.search.tasks.bounds import BoundTask, CheapBoundTask
 from bnb.search.workspace import Workspace
 from bounding.local.casadi_model import LARGE_BUSES
+from bounding.local.dispatches import dispatch, selected_dispatch
 from bounding.local.ipopt import GiveUp
-from bounding.local.starts import numbered_start
-from cases.problem.feasibility import is_feasible
+from cases.arrays import Array
+from cases.problem.choices import has_choices
 from cases.problem.point import Point
 from relaxations.lifting.box import Box
 
@@ -26,11 +27,14 @@ class LocalTask:
 
     IPOPT can take a hundred times as long to give up on an infeasible case as a relaxation takes to prove it so. Given
     the `root` box, a solve that stays infeasible pauses to try for that proof, and ends if there is one.
+
+    With no `selection`, discrete controls take the choices that are nearest to the point, or those of the start's number.
     """
 
     start: Point | int
     root: Box | None = None
     most_iterations: float = math.inf
+    selection: Array | None = None
 
     def run(self, workspace: Workspace) -> Outcome:
         usage, network = Usage(solves=Counter(local=1)), workspace.network
@@ -47,15 +51,16 @@ class LocalTask:
 
         give_up = GiveUp((pause, 2 * pause), proven_infeasible) if self.root else None
         with usage.phase("local"):
-            start = self.start if isinstance(self.start, Point) else numbered_start(network, workspace.fit, self.start)
-            candidates = (
-                workspace.polar.solve(start, start is self.start, give_up, self.most_iterations),
-                start,
-            )
-            point = next((point for point in candidates if is_feasible(network, point)), None)
+            if has_choices(network):
+                point, iterations = selected_dispatch(
+                    network, self.selection, self.start, workspace.stop, give_up, self.most_iterations
+                )
+            else:
+                point = dispatch(network, workspace.polar, workspace.fit, self.start, give_up, self.most_iterations)
+                iterations = workspace.polar.last_iterations
         for tried in tries:
             usage.seconds["local"] -= sum(tried.usage.seconds.values())
             usage.add(tried.usage)
         if point is None and tries and tries[-1].lower == math.inf:
             return Outcome(usage, math.inf, steps=tries[-1].steps)
-        return Outcome(usage, point=point, iterations=workspace.polar.last_iterations)
+        return Outcome(usage, point=point, iterations=iterations)

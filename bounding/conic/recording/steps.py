@@ -17,6 +17,7 @@ from cases.graph.cycles import Cycles
 from cases.trusted.lower_bound.rows import depends_on_box
 from relaxations.algebra.program import Block, ConicProgram
 from relaxations.algebra.rows import Cone
+from relaxations.choices.switches import IDLE
 from relaxations.cuts import bus_current
 from relaxations.lifting.box import Box
 from relaxations.lifting.voltage_forms import voltage_basis
@@ -136,7 +137,7 @@ def _named(blocks: Sequence[Block]) -> list[tuple[str, int, int]]:
     for n, block in enumerate(blocks):
         if block.kind.endswith(" fixed"):
             kinds += [(block.kind.replace("fixed", end), n, side) for end, side in (("min", 1), ("max", -1))]
-        else:
+        elif block.kind != IDLE:
             kinds.append(("clique" if "bus" in block.notes else block.kind.replace("angle side", "angle wide"), n, 0))
     numbers: defaultdict[str, Iterator[int]] = defaultdict(count)
     kinds.sort(key=lambda one: depends_on_box(one[0]))

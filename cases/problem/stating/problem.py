@@ -6,7 +6,7 @@ import numpy as np
 
 from cases.arrays import Array
 from cases.errors import CaseError
-from cases.problem.stating.additions import control_table, sum_tables
+from cases.problem.stating.additions import control_tables, sum_tables, with_candidates
 from cases.problem.stating.branches import branch_table
 from cases.problem.stating.costs import priced_parts, stated_costs
 from cases.problem.stating.links import capability_table, power_factor_table
@@ -26,7 +26,7 @@ def stated_problem(
 
     Tables that are `borrowed` from a proof take the place of the reading's constraints or controls.
     """
-    warnings = list(case.warnings)
+    warnings, given, case = list(case.warnings), case, with_candidates(case, reading.controls)
     bus = _buses_in_service(case)
     gen, (gen_bus,) = _in_service(Table("gen", case.gen), Gen.GEN_STATUS, [Gen.GEN_BUS], case, bus)
     branch, branch_buses = _in_service(
@@ -52,7 +52,7 @@ def stated_problem(
         **stated_costs(priced_parts(case, gen, dcline) if reading.objective == "cost" else []),
     }
     tables |= {} if borrowed and "sum" in borrowed else sum_tables(case, reading, tables)
-    tables |= {"control": control_table(case, reading.controls, tables, warnings), **(borrowed or {})}
+    tables |= {**control_tables(given, reading, tables, warnings), **(borrowed or {})}
     ceiling = None if reading.ceiling is None else float(reading.ceiling)
     return Problem(reading.objective, ceiling, float(case.base_mva), tables), warnings
 

@@ -12,8 +12,8 @@ from ..grid import Grid
 from ..intervals import Range, exact, joined, nearly_holds, outward
 from ..records import Record
 from .net_currents import NetCurrents
-from .rows import PASSIVE, Deriver, Rows, depends_on_box
-from .variables import Term, Variables
+from .rows import PASSIVE, Deriver, depends_on_box
+from .variables import Rows, Term, Variables
 from .whole_form import WholeForm, depth
 
 

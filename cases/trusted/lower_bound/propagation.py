@@ -18,7 +18,7 @@ class Propagation:
         pair = record.places("pair", len(pairs), -1)
         cycle, sign = record.places("cycle", len(pair), len(pair)), 2 * record.places("forward", 2, len(pair)) - 1
         require_closed(cycle * n + pairs.i[pair], cycle * n + pairs.j[pair], sign)
-        self._turning = np.bincount(cycle, ~pairs.limited[pair]) > 0
+        self._cycle, self._pair = cycle, pair
         # Sums that are known: each bus's P and Q, the links, and the cycles' angles.
         self._cycles = 2 * n + len(links)
         row = np.concatenate([at, n + at, ends.bus, n + ends.bus, 2 * n + links.row, self._cycles + cycle])
@@ -33,7 +33,8 @@ class Propagation:
         self._gain = self._c.norm().root()
 
     def round(self, box: Range) -> None:
-        for rule in (self._flows, self._limits, self._sums, self._far_ends, self._voltages, self._products):
+        rules = self._flows, self._limits, self._sums, self._far_ends, self._voltages, self._products
+        for rule in (self._choices, *rules, self._choices):
             if not is_empty(box):
                 rule(box)
 
@@ -54,9 +55,10 @@ class Propagation:
         load, shunt, links, row = self._grid.load, self._grid.bus_shunt, self._grid.network.links, self._row
         limits = self._grid.link_limits_at(box[links.entry].largest)
         terms, w = box[self._entry] * self._factor, box[self._grid.vm].squared()
-        total = terms.sums(row, self._cycles + len(self._turning))
+        turning = np.bincount(self._cycle, ~self._grid.network.limited_while(box.lo)[self._pair]) > 0
+        total = terms.sums(row, self._cycles + len(turning))
         turns = total[self._cycles :] / (PI * 2.0)
-        least, most = np.ceil(turns.lo) * self._turning, np.floor(turns.hi) * self._turning
+        least, most = np.ceil(turns.lo) * turning, np.floor(turns.hi) * turning
         if (least > most).any():
             box.lo[0] = np.inf
             return
@@ -103,6 +105,21 @@ class Propagation:
         _keep(box, products.result, chosen(k, found.root(), found))
         _keep(box, products.factor, result / w)
         _keep(box, products.bus[k], (result[k] / box[products.factor[k]]).root())
+
+    def _choices(self, box: Range) -> None:
+        """A state is ruled out if its conditions cannot be met, and they hold once the other state is."""
+        choices, conditions = self._grid.network.choices, self._grid.network.conditions
+        if not len(choices):
+            return
+        left = box[conditions.entry] & Range(conditions.lower, conditions.upper)
+        _keep(box, conditions.status[left.lo > left.hi], Range(1.0 - conditions.state[left.lo > left.hi]))
+        k = (choices.upper >= box.lo[choices.entry]) & (choices.lower <= box.hi[choices.entry])
+        least, most = np.full(len(box.lo), np.inf), np.full(len(box.lo), -np.inf)
+        np.minimum.at(least, choices.entry[k], choices.lower[k])
+        np.maximum.at(most, choices.entry[k], choices.upper[k])
+        _keep(box, choices.entry, Range(least, most)[choices.entry])
+        k = np.where(conditions.state, box.lo[conditions.status] > 0, box.hi[conditions.status] < 1)
+        _keep(box, conditions.entry[k], Range(conditions.lower[k], conditions.upper[k]))
 
 
 def _keep(box: Range, index: Array, found: Range) -> None:

@@ -1,7 +1,6 @@
 """Every kind of row, derived from the case and a box. Each holds at every feasible point of the box."""
 
 from collections.abc import Callable, Sized
-from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
@@ -12,7 +11,8 @@ from ..intervals import Complex, Range, horner, within
 from ..problem.network import Margin
 from ..records import Record
 from .net_currents import NetCurrents
-from .variables import Term, Variables
+from .switches import part_rows
+from .variables import Rows, Term, Variables
 
 _CELLS = 384
 # The arrays that rows of these kinds need, beside their places.
@@ -27,27 +27,17 @@ _LOOPS = {
 }
 
 
-@dataclass(frozen=True)
-class Rows:
-    """Row n is constant[n] plus its terms. It is nonnegative, or zero where `equal`.
-
-    With an `order`, the rows list Hermitian matrices that are semidefinite: for each, the diagonal, then twice the
-    real parts above it, row by row, then twice their imaginary parts.
-    """
-
-    constant: Range
-    terms: list[Term]
-    equal: Array | bool = False
-    order: int = 0
-
-
 class Deriver:
     def __init__(self, variables: Variables, currents: Callable[[], NetCurrents], box: Range) -> None:
         self._net = currents
         self.x, self.box, self.grid, self.network = variables, box, variables.grid, variables.grid.network
 
-    def rows(self, name: str, record: Record) -> Rows:
-        kind = name.partition(":")[0]
+    def rows(self, name: str, record: Record, kind: str = "") -> Rows:
+        kind, alone = kind or name.partition(":")[0], self.x.alone
+        if alone and "/" in kind:
+            return part_rows(
+                self.x, self.box, name, record, lambda box, own: Deriver(alone, self._net, box).rows(name, record, own)
+            )
         if kind == "clique":
             return self._cliques(name, record)
         if kind in PASSIVE:
@@ -66,6 +56,8 @@ class Deriver:
             "link": network.links,
             "product": network.products,
             "line": network.costs.owner,
+            "switch end": network.switches.ends,
+            "condition": network.conditions,
         }
         k = record.places(name, len(counts[part]), -1)
         return derive(self, k, *(record.numbers(f"{name} {note}", len(k)) for note in _NOTES.get(kind, ())))
@@ -94,6 +86,28 @@ class Deriver:
         c = Range((self.box.hi if upper else self.box.lo)[products.bus[k]]).squared()
         terms: list[Term] = [(x.of_entries[products.result[k]], sign), (x.w[products.bus[k]], a * -sign)]
         return Rows(a * c * sign, [*terms, (x.of_entries[products.factor[k]], c * -sign)])
+
+    def _cancelled(self, k: Array, reactive: bool) -> Rows:
+        """What an end of a switch carries is the closed part of its flow."""
+        x, end = self.x, self.network.switches.ends[k]
+        closed = x.closed[(x.alone.q if reactive else x.alone.p)[k]] if x.alone else k
+        return Rows(Range(np.zeros(len(k))), [(closed, 1.0), *self._carried(end, reactive, -1.0, np.arange(len(k)))], True)
+
+    def _carried(self, ends: Array, reactive: bool, factor: float, row: Array) -> list[Term]:
+        """A multiple of the P or Q into these ends, less what is cancelled while their branches are open."""
+        switches, (n, k) = self.network.switches, matches(ends, self.network.switches.ends)
+        injected = self.x.u[switches.cancelling[k] + reactive * len(self.network.injections)]
+        return [((self.x.q if reactive else self.x.p)[ends], factor, row), (injected, -factor, row[n])]
+
+    def _condition(self, k: Array, upper: bool) -> Rows:
+        """An entry of u has its condition's limit in one state, and that of the box in the other."""
+        conditions, sign = self.network.conditions, -1.0 if upper else 1.0
+        entry, own = conditions.entry[k], (conditions.upper if upper else conditions.lower)[k]
+        require((entry >= self.network.first_u) & np.isfinite(own), "a condition has no such row")
+        other = (self.box.hi if upper else self.box.lo)[entry]
+        off, on = (Range(end) for end in np.where(conditions.state[k], [other, own], [own, other]))
+        status = self.x.of_entries[conditions.status[k]]
+        return Rows(off * -sign, [(self.x.of_entries[entry], sign), (status, (off - on) * sign)])
 
     def _ratio(self, k: Array) -> Rows:
         """With |V_i| / |V_j| in [a, b], (a + b) |W| >= w_i + a b w_j. And Re(W e^(-jf)) >= cos(d) |W|."""
@@ -156,13 +170,14 @@ class Deriver:
         x, margin, first = self.x, self._margin("ratings") if scaled else None, 4 * np.arange(len(k))
         limit = (margin or self.network.ends).limit[k]
         require((self.network.ends.limit_kind[k] == kind) & np.isfinite(limit), "the case has no such flow limit")
-        allowed, terms = Range(limit), list[Term]([(x.p[k], -side)])
+        allowed, terms = Range(limit), self._carried(k, False, -side, np.arange(len(k)))
         if kind == "current":
+            require(np.isfinite(self.network.limits_while(self.box.lo)[k]), "a row needs a branch that is closed")
             allowed, terms = allowed.squared(), [(x.current[k], -1.0)]
             allowed = allowed * self.box.hi[self.grid.u[margin.entry]] if margin else allowed
         elif kind == "apparent":
             allowed = Range(np.outer(limit, [1, 1, 0, 0]).ravel())
-            terms = [(x.p[k], 2.0, first + 2), (x.q[k], 2.0, first + 3)]
+            terms = self._carried(k, False, 2.0, first + 2) + self._carried(k, True, 2.0, first + 3)
         if margin:
             terms.append((x.u[np.full(len(allowed.lo), margin.entry)], allowed))
         return Rows(Range(0 * allowed.lo) if margin else allowed, terms, order=2 * (kind == "apparent"))
@@ -284,12 +299,19 @@ class Deriver:
         if secant:
             constant, on_own = self._secant(k if of_voltage else self.grid.u[k], own)
             return Rows(constant, [on_own, (square, -1.0)])
-        first = 4 * np.arange(len(k))
-        return Rows(Range(np.tile([0.0, 1, 0, 0], len(k))), [(square, 1.0, first), (own, 2.0, first + 2)], order=2)
+        # The 1 of [[square, x], [x, 1]] is the status of a unit that may stop.
+        first, status = 4 * np.arange(len(k)), 0 * k - 1 if of_voltage else self.network.zero_unless[k]
+        terms: list[Term] = [(square, 1.0, first), (own, 2.0, first + 2)]
+        terms.append((self.x.u[status[status >= 0]], 1.0, first[status >= 0] + 1))
+        return Rows(Range(np.outer(status < 0, [0.0, 1, 0, 0]).ravel()), terms, order=2)
 
     def _line(self, k: Array) -> Rows:
+        """While a unit is stopped, each of its lines has the highest one's intercept."""
         costs, owner = self.network.costs, self.network.costs.owner[k]
-        return Rows(Range(-costs.intercept[k]), [(self.x.piecewise[owner], 1.0), (self.x.u[owner], -costs.slope[k])])
+        n = np.flatnonzero((status := self.network.zero_unless[owner]) >= 0)
+        idle = np.where(status < 0, costs.intercept[k], costs.highest_intercepts[owner])
+        terms: list[Term] = [(self.x.piecewise[owner], 1.0), (self.x.u[owner], -costs.slope[k])]
+        return Rows(Range(-idle), [*terms, (self.x.u[status[n]], Range(idle[n]) - costs.intercept[k[n]], n)])
 
     def _curve(self, k: Array, slope: Array) -> Rows:
         """A line of any slope, through the least on a grid, less what the polynomial can sag between two points."""
@@ -351,6 +373,8 @@ _KINDS: dict[str, tuple[str, Callable[..., Rows], bool]] = {
     "active balance": ("bus", partial(Deriver._balance, reactive=False), False),
     "reactive balance": ("bus", partial(Deriver._balance, reactive=True), False),
     "link": ("link", Deriver._link, False),
+    "active cancelled": ("switch end", partial(Deriver._cancelled, reactive=False), True),
+    "reactive cancelled": ("switch end", partial(Deriver._cancelled, reactive=True), True),
     "flow limit": ("end", partial(Deriver._limit, kind="apparent"), False),
     "current limit": ("end", partial(Deriver._limit, kind="current"), False),
     "active limit max": ("end", partial(Deriver._limit, kind="active"), False),
@@ -381,6 +405,7 @@ for _upper, _end, _side in ((False, "min", "low"), (True, "max", "high")):
         f"injection {_end}": ("u", partial(Deriver._range, part="u", upper=_upper), True),
         f"active flow {_end}": ("end", partial(Deriver._range, part="p", upper=_upper), True),
         f"reactive flow {_end}": ("end", partial(Deriver._range, part="q", upper=_upper), True),
+        f"condition {_end}": ("condition", partial(Deriver._condition, upper=_upper), True),
         f"angle {_end}": ("pair", partial(Deriver._angle, upper=_upper), True),
         f"product {_side} min": ("product", partial(Deriver._envelope, upper=_upper, above=False), True),
         f"product {_side} max": ("product", partial(Deriver._envelope, upper=_upper, above=True), True),
@@ -392,4 +417,4 @@ for _upper, _end, _side in ((False, "min", "low"), (True, "max", "high")):
 
 
 def depends_on_box(name: str) -> bool:
-    return _KINDS.get(name.partition(":")[0], ("", None, False))[2]
+    return "/" in name or _KINDS.get(name.partition(":")[0], ("", None, False))[2]

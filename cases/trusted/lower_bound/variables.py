@@ -1,5 +1,7 @@
 """The quantities that rows speak of, as linear functions of variables whose ranges are known."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ..basics import Array, require
@@ -9,6 +11,20 @@ from .forms import Form
 
 # Row n has the coefficient c[n] on the quantity q[n]. With a third part, entry n goes to that row instead.
 Term = tuple[Array, Range | Array | float] | tuple[Array, Range | Array | float, Array]
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Row n is constant[n] plus its terms. It is nonnegative, or zero where `equal`.
+
+    With an `order`, the rows list Hermitian matrices that are semidefinite: for each, the diagonal, then twice the
+    real parts above it, row by row, then twice their imaginary parts.
+    """
+
+    constant: Range
+    terms: list[Term]
+    equal: Array | bool = False
+    order: int = 0
 
 
 class Variables:
@@ -23,6 +39,8 @@ class Variables:
     into the series impedance at the from side, and the squared current through it. `with_voltages`, the two
     parts of each V are variables, with each island turned so that the voltage of its root is real and not negative.
     Where a link has a voltage, each `vm` is a variable. The last ones are the squared `net` currents of `net_buses`.
+
+    For each quantity of the switches `alone`, `whole` has its place here, and `closed` that of its value times the status.
     """
 
     def __init__(
@@ -39,12 +57,20 @@ class Variables:
         fill = len(self._keys) - len(pairs)
         self._r = Complex.turn(np.append(shift, np.zeros(fill))) * np.append(ratio, np.ones(fill))
         products, voltages = [len(self._keys)] * 2, [n * with_voltages] * 2 + [n * any(grid.network.links.entry < n)]
-        sizes = [n, *[len(grid.u)] * 4, *products, *[len(jumpers)] * 3, *voltages, len(net_buses)]
-        self.count, sizes = sum(sizes), sizes + products + [len(ends)] * 3
+        switches, none = grid.network.switches, jumpers[:0]
+        scales, self.alone = (ratio[switches.pair], shift[switches.pair]), None
+        if switches.alone:
+            self.alone = Variables(Grid(switches.alone), *scales, none, none, none, False)
+        parts = [self.alone.count, self.alone.quantities - self.alone.count] if self.alone else [0, 0]
+        sizes = [n, *[len(grid.u)] * 4, *products, *[len(jumpers)] * 3, *voltages, parts[0], len(net_buses)]
+        self.count, sizes = sum(sizes), sizes + products + [len(ends)] * 3 + parts[1:]
         places = np.split(np.arange(sum(sizes)), np.cumsum(sizes[:-1]))
         self.w, self.u, self.square, self.polynomial, self.piecewise, self._d, self._s = places[:7]
         self.series_p, self.series_q, self.series_current, self.v_real, self.v_imaginary, self.vm = places[7:13]
-        self.net, self.real, self.imaginary, self.p, self.q, self.current = places[13:]
+        self.net, self.real, self.imaginary, self.p, self.q, self.current = places[14:20]
+        of_pairs, of_ends = (self._d, self._s, self.real, self.imaginary), (self.p, self.q, self.current)
+        wholes = [*(own[switches.pair] for own in of_pairs), *(own[switches.ends] for own in of_ends)]
+        self.whole, self.closed = np.concatenate([self.w[switches.buses], *wholes]), np.append(places[13], places[20])
         # For each entry of a box: w for a voltage, the real part of W for an angle, and otherwise the entry itself.
         self.of_entries = np.concatenate([self.w, self.real[: len(pairs)], self.p, self.q, self.u])
         self.quantities = sum(sizes)
@@ -111,6 +137,8 @@ class Variables:
         terms.append((self.w[self._j[ends.pair]], on_w, self.current))
         terms.append((self._d[ends.pair], beta.norm() * (e * 2.0 + 1.0), self.current))
         terms += self._expanded(cross, ends.pair, self.current)
+        for quantity, coefficient, *row in self.alone.definitions()[1:] if self.alone else ():
+            terms.append((self.closed[quantity], coefficient, self.closed[row[0]]))
         if not len(self.jumpers):
             return terms
         at = np.append(self.jumpers, self.jumpers + len(grid.network.branches))
@@ -164,7 +192,11 @@ class Variables:
         costs_of_u = u.squared(), *cost_ranges(costs, u)
         products = d, Range(0 * a.hi, (a + b).squared().hi), s, within((a * b).hi)
         voltages = within(np.tile(box.hi[: len(self.v_real)], 2)), box[: len(self.vm)]
-        return joined(box[grid.vm].squared(), u, *costs_of_u, *products, *self._jumper_ranges(box), *voltages)
+        ranges = joined(box[grid.vm].squared(), u, *costs_of_u, *products, *self._jumper_ranges(box), *voltages)
+        if not self.alone:
+            return ranges
+        may_close = np.tile(box.hi[network.switches.status] >= 1, 4) * 1.0
+        return joined(ranges, self.alone.ranges(grid.of_switches(box, closed=True)) * Range(0 * may_close, may_close))
 
     def _jumper_ranges(self, box: Range) -> tuple[Range, Range, Range]:
         grid, branches, k = self.grid, self.grid.network.branches, self.jumpers

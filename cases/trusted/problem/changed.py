@@ -2,7 +2,7 @@
 
 What is added comes after the problem's own elements, so those keep their places. The numbering of a box is known only
 once all is added. Until then an entry is named by a part and a place in it: "vm" of a bus, "p" or "q" of an end, "pg"
-or "qg" of an injection, or a "variable".
+or "qg" of an injection, the "angle" of a pair, or a "variable".
 """
 
 from dataclasses import dataclass, field, replace
@@ -12,7 +12,7 @@ import numpy as np
 
 from ..basics import Array
 from .network import Couplings, Margin
-from .tables import Problem, table
+from .tables import SETTINGS, TABLE_OF, Problem, table
 
 Entries = tuple[str, Array]
 
@@ -24,6 +24,16 @@ class LinkRows(NamedTuple):
     limit: Array
     equal: Any
     terms: list[tuple[Array, Entries, Array]]
+
+
+class Condition(NamedTuple):
+    """While the variables `status` are at `state`, the entries lie in [lower, upper]."""
+
+    status: Array
+    state: int
+    entries: Entries
+    lower: Any
+    upper: Any
 
 
 def paired_links(kind: str, first: Entries, second: Entries, a: Any, b: Any, limit: Any, equal: Any) -> LinkRows:
@@ -40,6 +50,9 @@ class Changed:
     Each row of `variables` has a least value, a most, and a bus nearby. `products` say that a result, squared if it is
     a voltage, is a variable times a bus's squared voltage. Each row of `inner` has an added bus, the bus that it hangs
     on, and the least and most ratio of their voltages. The `unrated` ends do not have their branch's rating.
+
+    `places` has the variable that holds each control, or for a shift its coupling, or -1 if the control cannot move.
+    The `cancelling` generators undo the flows of open branches. The variables `moved` count the changes.
     """
 
     problem: Problem
@@ -51,6 +64,10 @@ class Changed:
     couplings: tuple[Couplings, ...] = ()
     inner: Array = field(default_factory=lambda: np.zeros((0, 4)))
     unrated: Array = field(default_factory=lambda: np.zeros(0, int))
+    places: Array = field(default_factory=lambda: np.zeros(0, int))
+    conditions: tuple[Condition, ...] = ()
+    cancelling: Array = field(default_factory=lambda: np.zeros(0, int))
+    moved: Array = field(default_factory=lambda: np.zeros(0, int))
 
     @property
     def tables(self) -> dict[str, Array]:
@@ -61,6 +78,25 @@ class Changed:
 
     def with_links(self, *links: LinkRows) -> "Changed":
         return replace(self, links=(*self.links, *links))
+
+    def with_conditions(self, *conditions: Condition) -> "Changed":
+        return replace(self, conditions=(*self.conditions, *conditions))
+
+    def with_places(self, controls: Array, places: Array) -> "Changed":
+        known = self.places.copy()
+        known[controls] = places
+        return replace(self, places=known)
+
+    def statuses(self, name: str) -> tuple[Array, Array]:
+        """The elements whose status of this name can be 0, and the variables that hold those."""
+        chosen = (self.tables["control"]["SETTING"] == SETTINGS.index(name)) & (self.places >= 0)
+        return self.tables["control"]["PLACE"][chosen], self.places[chosen]
+
+    def status_of(self, name: str) -> Array:
+        """The same variables by element, with -1 for one that is always on."""
+        status, (places, variables) = np.full(len(self.tables[TABLE_OF[name]]), -1), self.statuses(name)
+        status[places] = variables
+        return status
 
     def with_rows(self, name: str, count: int, *columns: Any) -> tuple["Changed", Array]:
         """With more rows in a table, which have these columns after ROW. Returns their places too."""

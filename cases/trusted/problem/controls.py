@@ -10,8 +10,9 @@ import numpy as np
 
 from ..basics import Array, require, rounded_outward
 from .changed import Changed, paired_links
+from .choices import with_change_limit, with_statuses, with_switches
 from .network import Buses, Couplings, Ends
-from .tables import RATE_KINDS, SETTINGS, TABLE_OF
+from .tables import RATE_KINDS, SETTINGS, STATUSES, TABLE_OF
 
 # A derived range is wider by this share, or by one degree, so that it is never taken for a limit that binds.
 _ROOM = 1e-2
@@ -21,23 +22,28 @@ _UNLIMITED = -np.inf, np.inf
 def with_controls(changed: Changed) -> Changed:
     """A control whose range is one point only changes its cell."""
     control, tables, free = changed.tables["control"], {n: changed.tables[n].copy() for n in ("bus", "branch")}, {}
-    for number, name in enumerate(SETTINGS):
-        own = control[control["SETTING"] == number]
-        held, free[name] = own[own["MIN"] == own["MAX"]], own[own["MIN"] < own["MAX"]]
+    for number, name in enumerate(SETTINGS[: -len(STATUSES)]):
+        own, moves = control["SETTING"] == number, control["MIN"] < control["MAX"]
+        held, free[name] = control[own & ~moves], np.flatnonzero(own & moves)
         tables[TABLE_OF[name]][name][held["PLACE"]] = held["MIN"]
-    return _with_shunts(_with_transformers(changed.with_tables(**tables), free["TAP"], free["SHIFT"]), free["BS"])
+    changed = with_statuses(replace(changed, places=np.full(len(control), -1)).with_tables(**tables))
+    changed = _with_shunts(_with_transformers(changed, free["TAP"], free["SHIFT"]), free["BS"])
+    return with_change_limit(with_switches(changed))
 
 
-def _with_shunts(changed: Changed, shunts: Array) -> Changed:
+def _with_shunts(changed: Changed, of_shunts: Array) -> Changed:
+    shunts = changed.tables["control"][of_shunts]
     at, bus, base = shunts["PLACE"], changed.tables["bus"].copy(), changed.problem.base_mva
     bus["BS"][at] = 0
     changed, unit = changed.with_tables(bus=bus).with_generators(at, 0, 0, *_UNLIMITED)
     changed, susceptance = changed.with_variables(*rounded_outward(shunts["MIN"] / base, shunts["MAX"] / base), at)
-    return replace(changed, products=(*changed.products, (("qg", unit), susceptance, at)))
+    products = *changed.products, (("qg", unit), susceptance, at)
+    return replace(changed.with_places(of_shunts, susceptance), products=products)
 
 
-def _with_transformers(changed: Changed, taps: Array, shifts: Array) -> Changed:
+def _with_transformers(changed: Changed, of_taps: Array, of_shifts: Array) -> Changed:
     """What is not controlled stays with the branch, so an ideal transformer may have a ratio of 1, or no shift."""
+    taps, shifts = changed.tables["control"][of_taps], changed.tables["control"][of_shifts]
     k, branch = np.union1d(taps["PLACE"], shifts["PLACE"]), changed.tables["branch"].copy()
     tapped, shifted = np.searchsorted(k, taps["PLACE"]), np.searchsorted(k, shifts["PLACE"])
     ratio, shift, outer, own = np.ones((2, len(k))), np.zeros((2, len(k))), branch["FROM"][k], branch[k]
@@ -60,9 +66,11 @@ def _with_transformers(changed: Changed, taps: Array, shifts: Array) -> Changed:
     links = [paired_links("transformer", (part, taking), (part, giving), 1, 1, 0, True) for part in ("pg", "qg")]
     changed, squared = changed.with_links(*links).with_variables(*rounded_outward(*ratio**2), inner)
     strength = 1 / np.maximum(np.hypot(own["BR_R"], own["BR_X"]), 1e-3)
-    through = Couplings(source, inner, *rounded_outward(*np.radians(shift)), ratio.mean(axis=0), strength)
+    through = Couplings(source, inner, *rounded_outward(*np.radians(shift)), ratio.mean(axis=0), strength, 0 * k - 1)
     angles, middle = rounded_outward(*np.radians(limits)), ratio.mean(axis=0)[limited] * branch["TAP"][k[limited]]
-    across = Couplings(outer[limited], own["TO"][limited], *angles, middle, 0 * middle)
+    status = changed.status_of("BR_STATUS")[k[limited]]
+    across = Couplings(outer[limited], own["TO"][limited], *angles, middle, 0 * middle, status)
+    changed = changed.with_places(of_taps, squared[tapped]).with_places(of_shifts, shifted)
     return replace(changed, products=((("vm", source), squared, inner),), couplings=(through, across))
 
 
@@ -90,10 +98,13 @@ def with_inner_ranges(buses: Buses, changed: Changed) -> Buses:
 
 
 def limit_devices(lower: Array, upper: Array, at: Array, buses: Buses, ends: Ends, changed: Changed) -> None:
-    """Limit the injections of shunts and inner buses, in place, by what the voltage limits imply. No rating is used."""
+    """Limit the injections of shunts, inner buses and switches, in place, by the voltage limits. No rating is used."""
     reach = np.bincount(ends.bus, ends.reach(buses.vmax), len(buses)) * (1 + _ROOM)
     k = np.flatnonzero(np.isin(np.tile(at, 2), changed.inner[:, 0]))
     lower[k], upper[k] = -reach[np.tile(at, 2)[k]], reach[np.tile(at, 2)[k]]
+    k, switched = np.append(changed.cancelling, len(at) + changed.cancelling), changed.statuses("BR_STATUS")[0]
+    upper[k] = np.tile(ends.reach(buses.vmax).reshape(2, -1)[:, switched].ravel(), 2) * (1 + _ROOM)
+    lower[k] = -upper[k]
     for (part, unit), susceptance, bus in changed.products:
         if part == "qg":
             most = abs(changed.variables[susceptance, :2]).max(axis=1) * buses.vmax[bus] ** 2 * (1 + _ROOM)

@@ -24,7 +24,8 @@ def is_coupled(network: Network) -> Array:
     """For each entry of u, whether it is in some row besides its bus's balance. A margin moves limits all over."""
     first, size = network.first_u, network.box_sizes[-1]
     margin = [first + network.margin.entry] if network.margin else []
-    return np.isin(first + np.arange(size), np.concatenate([network.links.entry, network.products.result, margin]))
+    rows = network.links.entry, network.products.result, network.conditions.entry, margin
+    return np.isin(first + np.arange(size), np.concatenate(rows))
 
 
 def finite_ranges(network: Network) -> tuple[Array, Array]:

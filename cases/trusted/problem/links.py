@@ -20,7 +20,7 @@ def links_of(changed: Changed, starts: dict[str, int]) -> Links:
     k = loads["GEN"]
     factors = paired_links("dispatchable load", ("pg", k), ("qg", k), loads["Q"], -loads["P"], 0, True)
     rows, terms, first = [], [], 0
-    for kind, limit, equal, own in (_capability(tables["capability"], base), losses, factors, *changed.links):
+    for kind, limit, equal, own in (_capability(changed), losses, factors, *changed.links):
         rows.append((np.full(len(limit), kind), limit, np.full(len(limit), equal)))
         terms += [(first + row, starts[part] + place, factor) for row, (part, place), factor in own]
         first += len(limit)
@@ -30,14 +30,18 @@ def links_of(changed: Changed, starts: dict[str, int]) -> Links:
     return Links(kinds, limit, equal, row[order], entry[order], factor[order])
 
 
-def _capability(lines: Array, base_mva: float) -> LinkRows:
-    """P and Q lie under (SIDE 1), over (-1) or on (0) the line through (PC1, QC1) and (PC2, QC2)."""
+def _capability(changed: Changed) -> LinkRows:
+    """P and Q lie under (SIDE 1), over (-1) or on (0) the line through (PC1, QC1) and (PC2, QC2), if the unit runs."""
+    lines, base_mva = changed.tables["capability"], changed.problem.base_mva
     k, equal, side = lines["GEN"], lines["SIDE"] == 0, np.where(lines["SIDE"] < 0, -1, 1)
     a, b = -side * (lines["QC2"] - lines["QC1"]), side * (lines["PC2"] - lines["PC1"])
     # The two products may cancel, so they are not rounded.
     points = (map(Fraction, point) for point in lines[["PC1", "PC2", "QC1", "QC2"]].tolist())
     limit = side * np.array([float(q1 * p2 - q2 * p1) for p1, p2, q1, q2 in points])
-    return paired_links("capability curve", ("pg", k), ("qg", k), a, b, limit / base_mva, equal)
+    rows = paired_links("capability curve", ("pg", k), ("qg", k), a, b, limit / base_mva, equal)
+    n = np.flatnonzero((status := changed.status_of("GEN_STATUS")[k]) >= 0)
+    terms = [*rows.terms, (n, ("variable", status[n]), -rows.limit[n])]
+    return rows._replace(limit=np.where(status < 0, rows.limit, 0), terms=terms)
 
 
 def sum_units(problem: Problem) -> tuple[Array, Array]:
@@ -57,9 +61,15 @@ def with_sums(changed: Changed) -> Changed:
     each, to_ends = np.arange(len(sums)), len(changed.tables["branch"])
     changed, value = changed.with_variables(*rounded_outward(sums["MIN"] / unit, sums["MAX"] / unit), 0 * each)
     terms = [(each, ("variable", value), -np.ones(len(sums)))]
+    cancelling, switched = np.full(2 * to_ends, -1), changed.statuses("BR_STATUS")[0]
+    cancelling[np.append(switched, switched + to_ends)] = changed.cancelling
     parts = {"PG": "pg", "QG": "qg", "PF": "p", "QF": "q", "PT": "p", "QT": "q", "VM": "vm"}
     for number, name in enumerate(QUANTITIES):
         k = np.flatnonzero(term["QUANTITY"] == number)
         place = term["PLACE"][k] + to_ends * (name in ("PT", "QT"))
-        terms.append((term["SUM"][k], (parts[name], place), factor[k] / unit[term["SUM"][k]]))
+        row, own = term["SUM"][k], factor[k] / unit[term["SUM"][k]]
+        terms.append((row, (parts[name], place), own))
+        if parts[name] in ("p", "q"):
+            n = np.flatnonzero(cancelling[place] >= 0)
+            terms.append((row[n], (parts[name] + "g", cancelling[place[n]]), -own[n]))
     return changed.with_links(LinkRows("constraint", np.zeros(len(sums)), True, terms))

@@ -126,7 +126,7 @@ class Pairs(Elements):
     """Buses i < j that branches or couplings join, or that are references of one island.
 
     Where `limited`, the pair's angle is Va_i - Va_j itself, within [lower, upper]. Elsewhere it is that
-    difference moved by whole turns into [lower, upper], which is a hair over one turn wide. The strongest branch
+    difference moved by whole turns, if need be, into [lower, upper], which is over one turn wide. The strongest branch
     carries no series current when V_i = ratio e^(j shift) V_j. `admittance` sums the branches' magnitudes,
     with a moderate one in the place of a jumper's. It serves only to scale and to rank.
     """
@@ -189,7 +189,10 @@ class Products(Elements):
 
 @dataclass(frozen=True, eq=False)
 class Couplings(Elements):
-    """Limits on Va_source - Va_target that belong to no branch. `ratio` and `admittance` serve as those of `Pairs`."""
+    """Limits on Va_source - Va_target that belong to no branch. `ratio` and `admittance` serve as those of `Pairs`.
+
+    A limit whose `status` is not -1 holds only while that variable is 1.
+    """
 
     source: Array
     target: Array
@@ -197,6 +200,48 @@ class Couplings(Elements):
     angle_max: Array
     ratio: Array
     admittance: Array
+    status: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Choices(Elements):
+    """The values that some entries of a box must take one of. Each lies in [lower, upper], and a status's is exact.
+
+    The first ones are the `row`s of the problem's table of choices whose controls can move.
+    """
+
+    entry: Array
+    lower: Array
+    upper: Array
+    row: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions(Elements):
+    """While the entry `status` of a box is at `state`, which is 0 or 1, the `entry` lies in [lower, upper]."""
+
+    status: Array
+    state: Array
+    entry: Array
+    lower: Array
+    upper: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Switches(Elements):
+    """The branches that may open, their ends, the entries of their statuses, and the injections at those ends.
+
+    Their ends and pairs do not have their limits. `alone` is a network of these branches, closed and with their limits,
+    in which no two touch. It has their `buses`, every lower one and then every higher, and their `pair`s.
+    """
+
+    branch: Array
+    ends: Array
+    status: Array
+    cancelling: Array
+    buses: Array
+    pair: Array
+    alone: "Network | None"
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,6 +257,14 @@ class Costs(Frozen):
     def piecewise(self) -> Array:
         """The entries that have lines."""
         return np.unique(self.owner)
+
+    @cached_property
+    def highest_intercepts(self) -> Array:
+        """What the lines of each entry cost at zero. That is 0 if it has none."""
+        top = np.zeros(self.coefficients.shape[1])
+        top[self.owner] = -np.inf
+        np.maximum.at(top, self.owner, self.intercept)
+        return top
 
     @cached_property
     def curved(self) -> Array:
@@ -255,6 +308,9 @@ class Network(Frozen):
     margin: Margin | None
     products: Products
     couplings: Couplings
+    choices: Choices
+    conditions: Conditions
+    switches: Switches
     problem: Problem
     # What the reader of a case says of it. No bound depends on these.
     name: str = ""
@@ -271,3 +327,30 @@ class Network(Frozen):
     def first_u(self) -> int:
         """The entry of a box at which u starts."""
         return sum(self.box_sizes[:-1])
+
+    @property
+    def ratings(self) -> Array:
+        """The limit of each end while its branch is closed."""
+        return self.limits_while(np.ones(sum(self.box_sizes)))
+
+    def limits_while(self, least: Array) -> Array:
+        """The limit of each end, at points whose entries are at `least` these."""
+        if not (switches := self.switches).alone:
+            return self.ends.limit
+        limit, closed = self.ends.limit.copy(), np.tile(least[switches.status] > 0, 2)
+        limit[switches.ends[closed]] = switches.alone.ends.limit[closed]
+        return limit
+
+    def limited_while(self, least: Array) -> Array:
+        """Whether each pair's angle is the difference itself, at such points. Only angle limits make it so."""
+        conditions, first = self.conditions, len(self.buses)
+        closed = conditions.entry[(conditions.state == 1) & (least[conditions.status] > 0)]
+        return self.pairs.limited | np.isin(first + np.arange(len(self.pairs)), closed)
+
+    @cached_property
+    def zero_unless(self) -> Array:
+        """For each entry of u, an entry of u that is 1 wherever the first is not 0, and otherwise 0 or 1. Or else -1."""
+        conditions, first, found = self.conditions, self.first_u, np.full(self.box_sizes[-1], -1)
+        k = (conditions.state == 0) & (conditions.lower == 0) & (conditions.upper == 0) & (conditions.entry >= first)
+        found[conditions.entry[k] - first] = conditions.status[k] - first
+        return found

@@ -81,12 +81,12 @@ def _load_factor(changed: Changed, plain: Network) -> Changed:
 
 def _rating_factor(changed: Changed, plain: Network) -> Changed:
     """With no ceiling, the highest factor is one at which no limit can bind."""
-    require(np.isinf(plain.ends.pq_limit), "the margin of ratings does not support limits on P and Q apart")
+    require(np.isinf(plain.branches.pq_limit), "the margin of ratings does not support limits on P and Q apart")
     ceiling, branch = changed.problem.ceiling, changed.tables["branch"].copy()
     highest = highest_rating_factor(plain) if ceiling is None else Highest(ceiling, True)
     require(highest.value > 0, f"the ceiling of the margin is {highest.value:g}, and must be positive")
     branch["RATE_A"][np.isfinite(plain.branches.limit)] *= highest.value * (1 + _ROUNDING)
-    return _with_margin(changed.with_tables(branch=branch), plain, 0, highest, limit=plain.ends.limit)
+    return _with_margin(changed.with_tables(branch=branch), plain, 0, highest, limit=plain.ratings)
 
 
 def _widening(changed: Changed, plain: Network) -> Changed:

@@ -22,9 +22,11 @@ COLUMNS = {
     "sum": "MIN MAX",
     "term": "SUM QUANTITY PLACE FACTOR",
     "control": "SETTING PLACE MIN MAX",
+    "choice": "CONTROL VALUE CHANGE",
+    "change_limit": "MOST",
 }
 _WHOLE_NUMBERS = {"ROW", "BUS_I", "REF", "AT", "FROM", "TO", "RATE_KIND", "GEN", "SIDE", "ENTRY", "DEGREE"}
-_WHOLE_NUMBERS |= {"SUM", "QUANTITY", "PLACE", "SETTING"}
+_WHOLE_NUMBERS |= {"SUM", "QUANTITY", "PLACE", "SETTING", "CONTROL", "CHANGE", "MOST"}
 OBJECTIVES, MARGINS = ("cost", "loss", "shed"), ("load", "ratings", "voltage")
 # These objectives are the first sum. Those that seek a maximum are minus a cost.
 OF_A_SUM, MAXIMA = ("minimize", "maximize"), ("load", "maximize")
@@ -49,6 +51,12 @@ def table(name: str, *columns: Any) -> Array:
     return unstructured_to_structured(cells, np.dtype(kinds))
 
 
+def is_of(rows: Array, name: str) -> Array:
+    """Which of these terms, or of these controls, are of an element of the table with this name."""
+    column, names = ("SETTING", SETTINGS) if "SETTING" in (rows.dtype.names or ()) else ("QUANTITY", QUANTITIES)
+    return np.array([TABLE_OF[own] == name for own in names])[rows[column]]
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """A margin of ratings or voltage is sought up to its `ceiling`, if it has one."""
@@ -63,12 +71,13 @@ class Problem:
         objectives = OBJECTIVES + MARGINS + OF_A_SUM * bool(len(self.tables["sum"]))
         require(self.objective in objectives and self.base_mva > 0, "the objective or the base is not usable")
         require(self.ceiling is None or self.objective in MARGINS[1:], "the objective cannot have a ceiling")
-        bus, gen, branch, dcline, capability, power_factor, polynomial, segment, sums, term, control = map(
+        bus, gen, branch, dcline, capability, power_factor, polynomial, segment, sums, term, control, choice, _ = map(
             self.tables.__getitem__, COLUMNS
         )
         counts = dict.fromkeys(("AT", "FROM", "TO"), len(bus)) | {"GEN": len(gen), "REF": 2, "DEGREE": MAX_DEGREE + 1}
         counts |= {"ENTRY": 2 * len(gen) + 4 * len(dcline), "RATE_KIND": len(RATE_KINDS)}
         counts |= {"SUM": len(sums), "QUANTITY": len(QUANTITIES), "SETTING": len(SETTINGS)}
+        counts |= {"CONTROL": len(control), "CHANGE": 2, "MOST": 2**31}
         for name, rows in self.tables.items():
             for column in COLUMNS[name].split():
                 cells = rows[column]
@@ -89,14 +98,22 @@ class Problem:
         require((capability["PC1"] < capability["PC2"]) & (abs(capability["SIDE"]) <= 1), "a capability is not a line")
         require((power_factor["P"] != 0).all() and (segment["X1"] != segment["X2"]).all(), "a line has no slope")
         require(~np.isin(polynomial["ENTRY"], segment["ENTRY"]), "a cost has both a polynomial and segments")
-        for rows, column, names in ((term, "QUANTITY", QUANTITIES), (control, "SETTING", SETTINGS)):
-            sizes = np.array([len(self.tables[TABLE_OF[name]]) for name in names])[rows[column]]
-            require((rows["PLACE"] >= 0) & (rows["PLACE"] < sizes), "a term or a control is of no element")
+        for rows, name in ((rows, name) for rows in (term, control) for name in ("bus", "gen", "branch")):
+            place = rows["PLACE"][is_of(rows, name)]
+            require((place >= 0) & (place < len(self.tables[name])), "a term or a control is of no element")
         require(max(len(sums), len(term)) <= MOST_TERMS, "its sums have too many terms")
         require(abs(term["FACTOR"]) >= 1 / LARGEST, "a factor is too small")
         least, most = np.array([SETTING_LIMITS[name] for name in SETTINGS])[control["SETTING"]].T
         require((least <= control["MIN"]) & (control["MAX"] <= most), "the range of a control is too wide")
         require(len(np.unique(control[["SETTING", "PLACE"]])) == len(control), "a control is there twice")
+        owner, value, status = control[choice["CONTROL"]], choice["VALUE"], control["SETTING"] >= SETTINGS.index("BS") + 1
+        require(len(choice) <= MOST_VALUES and len(self.tables["change_limit"]) <= 1, "it has too many choices")
+        require(np.array_equal(np.unique(choice[["CONTROL", "VALUE"]]), choice[["CONTROL", "VALUE"]]), "choices repeat")
+        require((owner["MIN"] <= value) & (value <= owner["MAX"]), "a choice is out of its control's range")
+        require(np.bincount(choice["CONTROL"], 1 - choice["CHANGE"]) <= 1, "a control has two settings of its own")
+        states = np.concatenate([value[status[choice["CONTROL"]]], control["MIN"][status], control["MAX"][status]])
+        listed = np.isin(np.flatnonzero(status), choice["CONTROL"])
+        require(np.isin(states, (0, 1)).all() and listed.all(), "a status is not a choice of 0 or 1")
 
     def cells(self) -> dict[str, Array]:
         """Each table that has rows, as a matrix."""

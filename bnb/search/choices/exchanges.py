@@ -1,0 +1,115 @@
+"""Better dispatches by exchanging one choice at a time. Each exchange is a local solve on the network that it makes."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bnb.search.tasks import LocalTask
+from bounding.local.exchange_estimates import estimated_effects
+from cases.arrays import Array
+from cases.problem.choices import discrete_controls
+from cases.problem.cost_values import total_cost
+from cases.problem.own_terms import selection_at
+from cases.problem.point import Point
+from cases.trusted.problem.network import Network
+
+# Exchanges get this many times the work of the bounds while the best dispatch has some left, and then this share.
+_FIRST_SHARE, _LATER_SHARE = 2.0, 0.15
+# Only this many of the cheapest dispatches are kept to start from.
+_MOST_KEPT = 200
+# Costs that differ by less than this share are equal, as far as a local solve can tell.
+EQUAL_COSTS = 1e-8
+
+
+@dataclass(eq=False)
+class _Dispatch:
+    """`tries` counts the exchanges that have started from it. It is `spent` once none is left."""
+
+    selection: Array
+    point: Point
+    cost: float
+    tries: int = 0
+    spent: bool = False
+
+
+class Exchanges:
+    """The best dispatch has its exchanges first, in the order of their last effects. Then the next best have theirs."""
+
+    def __init__(self, network: Network) -> None:
+        self._network, self._discrete = network, discrete_controls(network)
+        self._kept: list[_Dispatch] = []
+        self._best: _Dispatch | None = None
+        self._tried: set[bytes] = set()
+        # What going to each choice last added to the cost, or NaN.
+        self._effects = np.full(len(self._discrete.owner), np.nan)
+        self._running: dict[LocalTask, _Dispatch] = {}
+        self._credit = self._other_work = 0.0
+
+    def changes(self, point: Point) -> int:
+        return int(self._discrete.change[selection_at(self._network, point)].sum())
+
+    def found(self, point: Point, is_best: bool) -> None:
+        own = _Dispatch(selection_at(self._network, point), point, total_cost(self._network.costs, point.u))
+        self._tried.add(own.selection.tobytes())
+        if is_best or not any(np.array_equal(own.selection, other.selection) for other in self._kept):
+            self._kept = sorted([*self._kept, own], key=lambda kept: kept.cost)[:_MOST_KEPT]
+        self._best = own if is_best else self._best
+
+    def ended(self, task: LocalTask, point: Point | None, work: float) -> None:
+        if (origin := self._running.pop(task, None)) is None:
+            return
+        assert task.selection is not None
+        self._credit -= work
+        effect = total_cost(self._network.costs, point.u) - origin.cost if point else math.inf
+        if len(moved := np.flatnonzero(task.selection != origin.selection)) == 1:
+            self._effects[task.selection[moved]], self._effects[origin.selection[moved]] = effect, -effect if point else np.nan
+
+    def due(self, other_work: float, most_iterations: float) -> LocalTask | None:
+        """The next exchange, if its turn has come after this much other work in all."""
+        if not (best := self._best):
+            return None
+        self._credit += (other_work - self._other_work) * (_LATER_SHARE if best.spent else _FIRST_SHARE)
+        self._other_work = other_work
+        while self._credit > 0 and (left := [kept for kept in (best, *self._kept) if not kept.spent]):
+            least = EQUAL_COSTS ** 0.5 * abs(best.cost) / 10
+            origin = min(left, key=lambda kept: (kept is not best, (kept.cost - best.cost + least) * (1 + kept.tries)))
+            if task := self._next_from(origin, self._exchanges(origin), most_iterations):
+                return task
+            origin.spent = True
+        return None
+
+    def undoing(self, most_iterations: float) -> LocalTask | None:
+        """An exchange that takes a change of the best dispatch back, in case it saves nothing."""
+        if not (best := self._best):
+            return None
+        own = self._discrete.own[self._discrete.change[best.selection] & (self._discrete.own >= 0)]
+        return self._next_from(best, np.column_stack([own, own]), most_iterations)
+
+    @property
+    def is_running(self) -> bool:
+        return bool(self._running)
+
+    def _exchanges(self, origin: _Dispatch) -> Array:
+        """Rows of two choices to go to, with the most promising first. At the limit on changes, one is taken back."""
+        discrete, now = self._discrete, origin.selection
+        near = np.concatenate([np.maximum(now - 1, discrete.first), np.minimum(now + 1, discrete.last), discrete.own])
+        near = np.setdiff1d(near[near >= 0], now)
+        adds = discrete.change[near] & ~discrete.change[now[discrete.owner[near]]]
+        adds &= discrete.change[now].sum() >= discrete.most_changes
+        back = discrete.own[discrete.change[now] & (discrete.own >= 0)]
+        swaps = np.array(np.meshgrid(near[adds], back)).reshape(2, -1).T
+        rows = np.vstack([np.column_stack([near[~adds]] * 2), swaps])
+        effects = np.where(np.isnan(self._effects), estimated_effects(self._network, origin.point, now), self._effects)
+        return rows[np.argsort(effects[rows[:, 0]] + np.where(rows[:, 0] == rows[:, 1], 0, effects[rows[:, 1]]), kind="stable")]
+
+    def _next_from(self, origin: _Dispatch, exchanges: Array, most_iterations: float) -> LocalTask | None:
+        for rows in exchanges:
+            selection = origin.selection.copy()
+            selection[self._discrete.owner[rows]] = rows
+            if (key := (selection := self._discrete.in_order(selection)).tobytes()) not in self._tried:
+                self._tried.add(key)
+                task = LocalTask(origin.point, None, most_iterations, selection)
+                self._running[task], origin.tries = origin, origin.tries + 1
+                return task
+        return None
