@@ -13,7 +13,7 @@ from cases.formats.load import load_case
 from cases.formats.named_cases import locate
 from cases.problem.build import build_network
 from cases.problem.cost_values import total_cost
-from cases.problem.own_terms import changed_point
+from cases.problem.own_terms import moved_point
 from cases.tables.case import case_from_fields
 from cases.tables.columns import Bus, Gen
 from cases.tables.reading import Reading
@@ -88,7 +88,7 @@ def planted_with_additions(seed):
     controls = [row for row in additions.controls if (reading.flow_limit, row["column"]) != ("current", "TAP")]
     options = {"constraints": additions.constraints, "controls": controls or None, "flow_limit": reading.flow_limit}
     network = build_network(case, chosen_reading(options | ({"maximize": GOAL} if seed % 2 else {}), []))
-    return network, changed_point(network, own, point)
+    return network, moved_point(own, point, network)
 
 
 def boxes_around(network, point, seed, count=4):

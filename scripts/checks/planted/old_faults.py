@@ -12,7 +12,7 @@ import numpy as np
 
 from cases.arrays import Array
 from cases.problem.jumpers import jumper_loops
-from cases.problem.own_terms import own_point
+from cases.problem.own_terms import moved_point
 from cases.problem.point import Point, jumper_currents
 from cases.trusted.basics import matches
 from cases.trusted.lower_bound.rows import _KINDS, Deriver, Rows
@@ -59,8 +59,9 @@ def _links_widened_at_the_root(deriver: Deriver, k: Array) -> Rows:
     return Rows(deriver.grid.link_limits_at(deriver.box[links.entry].largest)[k], terms, links.equal[k])
 
 
-def _island_left_unturned(network: Network, own: Network, point: Point) -> Point:
-    return own_point(network, own if network.margin else network, point)
+def _island_left_unturned(network: Network, point: Point, own: Network) -> Point:
+    moved = moved_point(network, point, own)
+    return moved if network.margin else replace(moved, va=point.va[: len(moved.va)])
 
 
 OLD_FAULTS = {
@@ -70,7 +71,7 @@ OLD_FAULTS = {
     ),
     "an unstated cap": OldFault("cases.trusted.problem.objectives.highest_load_factor", _load_factors_up_to_1000, 1491),
     "any share in a loop": OldFault("cases.problem.point.jumper_currents", _chords_by_their_voltages, 14),
-    "a moved reference": OldFault("bnb.results.own_terms.own_point", _island_left_unturned, 542),
+    "a moved reference": OldFault("bnb.results.own_terms.moved_point", _island_left_unturned, 542),
     "no rows for loops of couplers": OldFault("cases.trusted.upper_bound.power_flow._COUPLER_IMPEDANCE", 0, 38),
     "links widened at the root": OldFault(
         "cases.trusted.lower_bound.rows._KINDS", _KINDS | {"link": ("link", _links_widened_at_the_root, False)}, 1989

@@ -11,7 +11,7 @@ from cases.problem.build import build_network
 from cases.problem.cost_values import total_cost
 from cases.problem.edited import at_margin
 from cases.problem.feasibility import is_feasible, limited_flows
-from cases.problem.own_terms import added_injections, changed_point
+from cases.problem.own_terms import added_injections, moved_point
 from cases.problem.point import Point
 from cases.tables.columns import Bus
 from cases.tables.reading import Reading
@@ -80,7 +80,7 @@ def planted_with_stand_ins(seed, of, flow_limit):
         bus[scaled, Bus.PD : Bus.GS] *= value if of == "shed" else 1 / value
         case = replace(case, bus=bus)
     network = build_network(case, replace(reading, objective=of))
-    loads, u = build_network(case, reading).buses.load, changed_point(network, own, point).u.copy()
+    loads, u = build_network(case, reading).buses.load, moved_point(own, point, network).u.copy()
     count = len(network.injections)
     added = added_injections(network)[2 if network.margin else 0 :]
     given = (loads - own.buses.load)[network.injections.bus[added]]

@@ -12,7 +12,7 @@ from cases.errors import CaseError
 from cases.problem.build import build_network
 from cases.problem.feasibility import is_feasible
 from cases.problem.jumpers import jumper_loops
-from cases.problem.own_terms import added_injections, changed_point
+from cases.problem.own_terms import added_injections, moved_point
 from cases.problem.point import Point, jumper_currents, turned_angles
 from cases.problem.stored_point import stored_point
 from cases.tables.case import case_from_fields
@@ -42,7 +42,7 @@ def planted_in_its_problem(seed):
         build_network(problem.case, Reading(problem.kind, **problem.options)),
         stored_point(plain, original, original),
     )
-    u = changed_point(network, plain, own).u.copy()
+    u = moved_point(plain, own, network).u.copy()
     added = added_injections(network)[2 if network.margin else 0 :]
     given = (network.buses.load[: len(own.vm)] - plain.buses.load)[network.injections.bus[added]]
     u[added], u[len(network.injections) + added] = given.real, given.imag
