@@ -11,12 +11,13 @@ from typing import Any, TypedDict
 from cases.errors import CaseError, InputError
 from cases.files import StrPath
 from cases.formats.cost_file import with_costs
+from cases.formats.device_controls import device_controls
 from cases.formats.load import load_case
 from cases.formats.psse.costs import with_free_statcoms
 from cases.formats.row_tables.constraints import read_constraints
 from cases.formats.row_tables.controls import read_controls
 from cases.tables.case import Case
-from cases.tables.defaults import OBJECTIVE
+from cases.tables.defaults import OBJECTIVE, OF_THE_CASE
 from cases.tables.reading import Reading
 from cases.trusted.problem.tables import OBJECTIVES, OF_A_SUM
 
@@ -39,7 +40,8 @@ class ReadingOptions(TypedDict, total=False):
         constraints: Limits on sums of outputs, flows and voltages: a file, a DataFrame or a list of dictionaries, with
             the columns `constraint`, `table`, `id`, `column`, `factor`, `min` and `max`.
         controls: Taps, phase shifts and shunts that may move, and units and branches that may be switched, in the same
-            forms, with the columns `table`, `id`, `column`, `min`, `max`, and `step` or `values`.
+            forms, with the columns `table`, `id`, `column`, `min`, `max`, and `step` or `values`. Or "case", for the
+            tap changers, phase shifters and switched shunts of a PSS/E file or a pandapower network.
         max_changes: The most discrete controls that may differ from the case.
         minimize: The name of a sum among the `constraints`, which is then the objective.
         maximize: The same, to seek its largest value. The dispatch then gives the lower bound.
@@ -62,15 +64,22 @@ def open_case(case: CaseLike, options: ReadingOptions, *, for_proof: bool = Fals
     """`for_proof` says that a proof has the controls, where the options give none."""
     warnings: list[str] = []
     reading = chosen_reading(options, warnings)
-    if not for_proof:
-        require_discrete_control(reading)
     tables = read_case(case, ignore=options.get("ignore") or (), costs=options.get("costs"))
     try:
-        return replace(tables, warnings=(*tables.warnings, *warnings)) if warnings else tables, reading.completed(
-            tables
-        )
+        if wants_own_controls(options):
+            controls, remaining = device_controls(tables)
+            tables, reading = replace(tables, warnings=tuple(remaining)), replace(reading, controls=controls)
+        reading = reading.completed(tables)
     except InputError as error:
         raise CaseError(f"{tables.source}: {error}") from None
+    if not for_proof:
+        require_discrete_control(reading)
+    return replace(tables, warnings=(*tables.warnings, *warnings)) if warnings else tables, reading
+
+
+def wants_own_controls(options: Mapping[str, Any]) -> bool:
+    """Whether the controls are those of the case's own file, which a `chosen_reading` still lacks."""
+    return isinstance(given := options.get("controls"), str) and given == OF_THE_CASE
 
 
 def chosen_reading(options: Mapping[str, Any], warnings: list[str]) -> Reading:
@@ -86,7 +95,7 @@ def chosen_reading(options: Mapping[str, Any], warnings: list[str]) -> Reading:
     tables: dict[str, Any] = {
         part: read(options[part], warnings)
         for part, read in (("constraints", read_constraints), ("controls", read_controls))
-        if options.get(part) is not None
+        if options.get(part) is not None and not (part == "controls" and wants_own_controls(options))
     }
     name = unicodedata.normalize("NFC", name.strip()) if isinstance(name, str) else name
     choices: dict[str, Any] = {choice: options.get(choice) for choice in ("convention", "flow_limit", "dclines")}

@@ -109,7 +109,8 @@ class ScenarioRun:
         except Exception as error:
             return self.failed(failure_cause(error))
         row = self._row({name: getattr(result, name) for name in FIGURES} | _dispatch_figures(result))
-        row |= {"result": f"results/{self.stem}.json", "warnings": [*filter(None, [self.warning]), *result.warnings]}
+        own = filter(None, [self.warning, _overridden(self.changes, result.controls or [])])
+        row |= {"result": f"results/{self.stem}.json", "warnings": [*own, *result.warnings]}
         return Outcome(row, files, result.solution)
 
     def _row(self, figures: dict[str, Any]) -> dict[str, Any]:
@@ -129,6 +130,15 @@ class ScenarioRun:
                     hint = run.point_from(partial(solution_point, case=case, solution=common.last_dispatch), None)
                 result = run_search(run, common.settings, None, files, hint)
             return result, {ending: path.read_bytes() for ending, path in paths.items() if path.exists()}
+
+
+def _overridden(changes: Sequence[Change], controls: list[dict[str, Any]]) -> str | None:
+    """A warning if the scenario changes a cell that a control then sets, such as a branch that it takes out."""
+    freed = {(control["column"], id) for control in controls for id in (control["id"], None)}
+    for change in changes if freed else ():
+        if (change.column, change.id) in freed:
+            return f"the scenario changes a {change.column} that is a control, which may move it again"
+    return None
 
 
 def _same_generators(dispatch: dict[str, list[dict[str, Any]]], case: Case) -> bool:

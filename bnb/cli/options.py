@@ -73,7 +73,11 @@ Constraints = Annotated[
 ]
 Controls = Annotated[
     str | None,
-    Option(metavar="FILE", help="Settings that may move: table, id, column, min, max, step.", rich_help_panel=_PROBLEM),
+    Option(
+        metavar="FILE|case",
+        help="Settings that may move: table, id, column, min, max, step. Or the case's own taps and shunts.",
+        rich_help_panel=_PROBLEM,
+    ),
 ]
 MaxChanges = Annotated[
     int | None,

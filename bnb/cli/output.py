@@ -20,6 +20,7 @@ from bnb.storage.failed_writes import noting_failure
 from cases.errors import InputError
 from cases.files import remove_drafts, require_writable
 from cases.formats.named_cases import locate
+from cases.tables.defaults import OF_THE_CASE
 from cases.tables.extensions import EXTENSIONS
 
 if TYPE_CHECKING:
@@ -51,7 +52,7 @@ class Output:
         if json is not None and json != "-":
             require_writable(json)
         taken = {Path(costs).resolve(): "the file of costs"} if costs else {}
-        taken |= {Path(path).resolve(): "a table of the problem" for path in inputs if path}
+        taken |= {Path(path).resolve(): "a table of the problem" for path in inputs if path and path != OF_THE_CASE}
         taken |= {} if case is None else {locate(case).resolve(): "the case itself"}
         for path in (
             path

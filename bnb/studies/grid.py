@@ -9,7 +9,14 @@ from itertools import product
 from typing import Any, Unpack
 
 from bnb import defaults
-from bnb.api.read_case import CaseLike, ReadingOptions, chosen_reading, read_case, require_discrete_control
+from bnb.api.read_case import (
+    CaseLike,
+    ReadingOptions,
+    chosen_reading,
+    read_case,
+    require_discrete_control,
+    wants_own_controls,
+)
 from bnb.runtime.cluster.jobs import run_jobs
 from bnb.runtime.signals import stopping_on_signals
 from bnb.runtime.streams import tolerant_listener
@@ -81,7 +88,9 @@ def study(
     ignore, costs = reading.pop("ignore", ()), reading.pop("costs", None)
     cautions: list[str] = []
     # Each run gets the rows themselves, so that a file is read once, and a change in it changes the runs' keys.
-    require_discrete_control(chosen := chosen_reading(reading, cautions))
+    chosen = chosen_reading(reading, cautions)
+    if not wants_own_controls(reading):
+        require_discrete_control(chosen)
     stored = chosen.stored()
     options: dict[str, Any] = {"time_limit": time_limit, "solver": solver, **reading}
     options |= {name: stored[name] for name in ("constraints", "controls", "max_changes") if name in stored}

@@ -5,10 +5,10 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 from bnb.api.bound import bound
-from bnb.api.read_case import ReadingOptions, chosen_reading
+from bnb.api.read_case import ReadingOptions, open_case
 from bnb.api.solve import solve
 from bnb.results.progress import Progress
 from bnb.runtime.cluster.jobs import failure_cause
@@ -63,7 +63,7 @@ class Trial:
         """How the case is read, with what its file chooses."""
         assert isinstance(self.case, Case)
         given = {name: value for name, value in self.options.items() if name in ReadingOptions.__annotations__}
-        return chosen_reading(given, []).completed(self.case)
+        return open_case(self.case, cast(ReadingOptions, given))[1]
 
     def failed(self, cause: str) -> Row:
         return (

@@ -14,8 +14,8 @@ from cases.formats.mat import is_mat, read_mat
 from cases.formats.named_cases import locate
 from cases.formats.pandapower.reader import is_pandapower, parse_pandapower, read_pandapower
 from cases.formats.powermodels import is_powermodels, read_powermodels
+from cases.formats.psse.parsing.records import is_raw
 from cases.formats.psse.reader import read_raw
-from cases.formats.psse.records import is_raw
 from cases.formats.pypower import is_pypower_module, read_pypower_module
 from cases.formats.sheets.books import is_workbook, open_book
 from cases.formats.sheets.reader import read_sheets

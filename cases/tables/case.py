@@ -14,6 +14,7 @@ from cases.arrays import Array, Frozen
 from cases.errors import CaseError, InputError
 from cases.tables.changes import KINDS, Change
 from cases.tables.columns import INPUT_COLUMNS, Branch, Bus, Gen
+from cases.tables.devices import Device
 from cases.tables.extensions import EXTENSIONS
 from cases.tables.html import html_table
 from cases.tables.misreading import Misreading, describe_misreadings, revision_of
@@ -76,6 +77,10 @@ class Case(Frozen):
     gen_capability: Array = field(default_factory=lambda: _table("gen_capability", ()))
     # For a table of costs that has the wrong number of rows, which of them is missing or spare.
     cost_faults: Mapping[str, str] = field(default_factory=dict)
+    # What the file lets move. They are no part of the problem until they are asked for as controls.
+    devices: tuple[Device, ...] = ()
+    # For each warning that says that they stay, what is left of it then.
+    warnings_if_devices_move: Mapping[str, str] = field(default_factory=dict)
 
     def changed(
         self,

@@ -5,3 +5,5 @@ OBJECTIVE = "cost"
 TOLERANCE = 1e-6
 # A limit binds if the point is this near it, in per unit or radians.
 NEAR_LIMIT = 1e-5
+# In the place of a table of controls, this asks for those that the case's own file describes.
+OF_THE_CASE = "case"

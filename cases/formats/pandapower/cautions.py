@@ -1,7 +1,7 @@
 """Warnings of what a pandapower network says, and one optimal power flow does not heed."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from cases.formats.pandapower.capability import CHARACTERISTICS, flagged_units
@@ -9,6 +9,8 @@ from cases.formats.pandapower.labels import listed
 
 _ACTIVE, _REACTIVE = ["min_p_mw", "max_p_mw"], ["min_q_mvar", "max_q_mvar"]
 _DC_LIMITS = ["max_p_mw", "min_q_from_mvar", "max_q_from_mvar", "min_q_to_mvar", "max_q_to_mvar"]
+
+_TAPS_STAY, _TABLES_STAY = ": each tap stays at its tap_pos", ": what it sets stays as the tables have it"
 
 
 def cautions(net: Any) -> Iterator[str]:
@@ -26,6 +28,13 @@ def cautions(net: Any) -> Iterator[str]:
     yield from _missing_limits(net)
 
 
+def if_devices_move(warnings: Iterable[str]) -> dict[str, str]:
+    """What is left of each warning of a controller, once the taps and shunts that it may set are controls."""
+    return {
+        text: text.removesuffix(end) for text in warnings for end in (_TAPS_STAY, _TABLES_STAY) if text.endswith(end)
+    }
+
+
 def _rows(name: str, indices: Any) -> str:
     return listed({"element": name, "index": index} for index in indices)
 
@@ -36,8 +45,8 @@ def _controllers(net: Any) -> Iterator[str]:
     for index, controller in running["object"].items():
         of_kind[type(controller).__name__].append(index)
     for kind, indices in of_kind.items():
-        frozen = "each tap stays at its tap_pos" if "Tap" in kind else "what it sets stays as the tables have it"
-        yield f"{_rows('controller', indices)} ({kind}) is not run, as in runopp: {frozen}"
+        frozen = _TAPS_STAY if "Tap" in kind else _TABLES_STAY
+        yield f"{_rows('controller', indices)} ({kind}) is not run, as in runopp{frozen}"
 
 
 def _stored_energy(storage: Any) -> Iterator[str]:

@@ -11,9 +11,10 @@ import numpy as np
 from cases.arrays import Array
 from cases.errors import CaseError
 from cases.formats.pandapower.capability import with_moving_limits
-from cases.formats.pandapower.cautions import cautions
+from cases.formats.pandapower.cautions import cautions, if_devices_move
 from cases.formats.pandapower.converter import UNSUPPORTED_ELEMENTS, Conversion, convert, renumber
 from cases.formats.pandapower.costs import converters_costs, cost_tables
+from cases.formats.pandapower.devices import changers
 from cases.formats.pandapower.elements import added_bus_limits, dc_lines, normalise, voltage_limits
 from cases.formats.pandapower.first_reading import first_misreadings
 from cases.formats.pandapower.labels import branch_labels, bus_ids, bus_labels, bus_rows, generator_labels
@@ -53,6 +54,8 @@ def read_pandapower(given: Any, name: str, source: str, ignore: Collection[str])
         case = case_from_fields(fields, name, source, ignore, [*warnings, *cautions(net)])
         misreadings += first_misreadings(given, net, conversion, case)
         case = with_moving_limits(replace(case, labels=labels, misreadings=tuple(misreadings)), net, ignore)
+        devices = tuple(changer.device for changer in changers(net, case))
+        case = replace(case, devices=devices, warnings_if_devices_move=if_devices_move(case.warnings))
         row_of = {index: row for row, label in enumerate(labels["bus"]) for index in label["indices"]}
         return with_loads_apart(_with_machine_bases(case), bus_loads(net, case.bus[:, [Bus.PD, Bus.QD]], row_of))
     except CaseError:

@@ -13,9 +13,11 @@ from cases.formats.pandapower.elements import normalise
 from cases.formats.pandapower.loads import LOADS, fixed_rows
 from cases.formats.pandapower.reader import is_pandapower, read_pandapower
 from cases.formats.pandapower.settings import CONTROLLED_TABLES, apply_settings
+from cases.formats.pandapower.switching import Element, add_references, stopped_elements, switch
 from cases.tables.case import Case
 from cases.tables.columns import Bus
 from cases.tables.defaults import TOLERANCE
+from cases.trusted.problem.tables import STATUSES
 
 Solution = dict[str, list[dict[str, Any]]]
 # How far pandapower's power flow may be from the dispatch, in per unit.
@@ -52,14 +54,16 @@ def fill_results(
         raise InputError("the result is not of a pandapower network")
     work, at_bus = copy.deepcopy(net), {index: bus for bus in solution["bus"] for index in bus["indices"]}
     try:
-        if controls:
-            apply_settings(work, read_to_fill(net), controls)
-        settled = {name: work[name].copy() for name in CONTROLLED_TABLES if controls}
+        stopped = _set_controls(work, controls) if controls else set()
+        changed = {*CONTROLLED_TABLES, *(own["element"] for own in controls if own["column"] in STATUSES)}
+        settled = {name: work[name].copy() for name in changed if controls}
         _set_dispatch(work, solution, at_bus)
         _set_loads(work, at_bus, load_factor, shed_mw)
-        _power_flow_from(work, solution["bus"])
+        references = add_references(work, at_bus) if stopped else []
+        # A bus that lies inside an element goes with it.
+        _power_flow_from(work, [bus for bus in solution["bus"] if (bus["element"], bus["index"]) not in stopped])
         _require_agreement(work, at_bus)
-        _share_out(work, solution)
+        _share_out(work, solution, references)
     except (LookupError, UserWarning, pandapower.LoadflowNotConverged) as error:
         raise InputError(f"{_OTHER_NETWORK} ({error!r})") from None
     for price in ("lam_p", "lam_q"):
@@ -74,6 +78,17 @@ def fill_results(
 def _require_network(net: Any) -> None:
     if not is_pandapower(net):
         raise InputError(f"only a pandapower network can be filled, not {type(net).__name__}")
+
+
+def _set_controls(net: Any, controls: Sequence[Mapping[str, Any]]) -> set[Element]:
+    """Returns the elements that are switched off."""
+    statuses = [own for own in controls if own["column"] in STATUSES]
+    # Only what is in service has a row. If the network was filled before, this gives it the result's rows again.
+    switch(net, [(own["element"], own["index"]) for own in statuses], True)
+    case = read_to_fill(net)
+    apply_settings(net, case, [own for own in controls if own["column"] not in STATUSES])
+    switch(net, stopped := stopped_elements(case, statuses), False)
+    return stopped
 
 
 def _set_dispatch(net: Any, solution: Solution, at_bus: dict[int, dict[str, Any]]) -> None:
@@ -142,9 +157,13 @@ def _require_agreement(net: Any, at_bus: dict[int, dict[str, Any]]) -> None:
         raise InputError(f"{_OTHER_NETWORK}: its voltages differ by {apart:.2g} per unit")
 
 
-def _share_out(net: Any, solution: Solution) -> None:
-    """Give each generator and DC line its own output. A power flow shares out a bus's by a rule of its own."""
+def _share_out(net: Any, solution: Solution, references: list[int]) -> None:
+    """Give each generator and DC line its own output. A power flow shares out a bus's by a rule of its own.
+
+    The external grids that are only the `references` of islands get none.
+    """
     before = _free_output(net)
+    net["res_ext_grid"] = net.res_ext_grid.drop(references)
     for unit in solution["gen"]:
         if unit["element"] in ("ext_grid", "gen"):
             _put(net[f"res_{unit['element']}"], unit["index"], p_mw=unit["pg"], q_mvar=unit["qg"])

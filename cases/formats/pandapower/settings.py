@@ -1,20 +1,31 @@
 """The settings of controls, put into the pandapower network that they were found for."""
 
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from cases.errors import InputError
+from cases.formats.pandapower.devices import Changer, changers
 from cases.tables.case import Case
 from cases.tables.columns import Branch, Bus
+from cases.tables.controls import MOST_STEPS
 
 # The tables that `apply_settings` may change.
 CONTROLLED_TABLES = ("trafo", "trafo3w", "shunt")
+# A setting that is this near to one of a device's is that one.
+_ROUNDING = 1e-8
 
 
 def apply_settings(net: Any, case: Case, controls: Iterable[Mapping[str, Any]]) -> None:
     """`case` is the network as it is now. Each setting is reached from there, so to apply them twice does no harm."""
     bus_rows = {number: row for row, number in enumerate(case.bus[:, Bus.BUS_I].tolist())}
+    of_cell: dict[tuple[str, int], list[Changer]] = defaultdict(list)
+    for changer in changers(net, case):
+        if not changer.device.obstacle:
+            of_cell[changer.device.column, changer.device.id].append(changer)
     for control in controls:
+        if _move_by_steps(net, of_cell[control["column"], control["id"]], control["setting"]):
+            continue
         if control["column"] == "BS":
             row = bus_rows[control["id"]]
             _add_susceptance(
@@ -28,6 +39,28 @@ def apply_settings(net: Any, case: Case, controls: Iterable[Mapping[str, Any]]) 
             _scale_ratio(net, label["element"], label["index"], control["setting"] / (now[Branch.TAP] or 1))
         else:
             raise InputError(f"pandapower has no {control['column']} to set for {label['element']} {label['index']}")
+
+
+def _move_by_steps(net: Any, devices: Sequence[Changer], setting: float) -> bool:
+    """Whether whole positions of a cell's devices give the setting. If so, as few of them as possible move."""
+    if not devices:
+        return False
+    # For each change of the cell, the shortest list of moves that makes it.
+    reached: dict[int, tuple[float, list[tuple[Changer, float]]]] = {0: (0.0, [])}
+    for changer in devices:
+        earlier = list(reached.values())
+        if len(earlier) * len(changer.positions) > 100 * MOST_STEPS:
+            break
+        for position, move in zip(changer.positions, (changer.settings - changer.device.present).tolist(), strict=True):
+            for total, moves in earlier:
+                key = round((total + move) / _ROUNDING)
+                if key not in reached or len(moves) + 1 < len(reached[key][1]):
+                    reached[key] = total + move, [*moves, (changer, position)]
+    wanted = setting - devices[0].device.cell
+    ways = [moves for total, moves in reached.values() if abs(total - wanted) <= _ROUNDING]
+    for changer, position in min(ways, key=len, default=[]):
+        net[changer.table].loc[changer.element, changer.field] = int(position)
+    return bool(ways)
 
 
 def _scale_ratio(net: Any, table: str, index: int, factor: float) -> None:

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from cases.formats.psse.buses import Buses
-from cases.formats.psse.line import Line
 from cases.formats.psse.notes import Notes
-from cases.formats.psse.records import RawFile
+from cases.formats.psse.parsing.line import Line
+from cases.formats.psse.parsing.records import RawFile
 from cases.tables.columns import Bus
 
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from cases.arrays import Array
 from cases.errors import CaseError
-from cases.formats.psse.line import Line, Record, is_quoted
 from cases.formats.psse.notes import Notes
-from cases.formats.psse.records import RawFile
+from cases.formats.psse.parsing.line import Line, Record, is_quoted
+from cases.formats.psse.parsing.records import RawFile
 from cases.tables.columns import Bus, BusType
 
 # PSS/E's defaults for NVLO and NVHI.

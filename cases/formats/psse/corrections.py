@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from cases.formats.psse.line import Line, Record
 from cases.formats.psse.notes import Notes
-from cases.formats.psse.records import RawFile
+from cases.formats.psse.parsing.line import Line, Record
+from cases.formats.psse.parsing.records import RawFile
 
 # A table that reaches beyond these is one of angles.
 _LEAST_TAP, _MOST_TAP = 0.5, 1.5
@@ -33,13 +33,23 @@ class Corrections:
             cause = "transformers that name an impedance correction table which is not in the file are not corrected"
             self._notes.add(cause, winding, f"table {number:g}")
             return 1
-        if number not in self._tables:
-            self._tables[number] = self._read(self._records[number])
-        points, factors = self._tables[number]
-        at = shift if points[0] < _LEAST_TAP or points[-1] > _MOST_TAP else ratio
+        points, factors = self._numbered(number)
+        at = shift if _is_of_angles(points) else ratio
         if not points[0] <= at <= points[-1]:
             self._notes.add("taps and shifts beyond their impedance correction table get its last factor", winding)
         return complex(np.interp(at, points, factors))
+
+    def follows(self, winding: Line, column: str) -> bool:
+        """Whether the factor of the winding's table changes with the TAP, or with the SHIFT."""
+        if not (number := winding.number("TAB", 0)) or number not in self._records:
+            return False
+        points, factors = self._numbered(number)
+        return _is_of_angles(points) == (column == "SHIFT") and len(set(factors)) > 1
+
+    def _numbered(self, number: float) -> Table:
+        if number not in self._tables:
+            self._tables[number] = self._read(self._records[number])
+        return self._tables[number]
 
     def _read(self, records: list[Record]) -> Table:
         head = records[-1][0]
@@ -56,6 +66,10 @@ class Corrections:
         raise head.error(
             f"in version {self._version}, a table needs two or more points of {form}; T must rise, and F be positive"
         )
+
+
+def _is_of_angles(points: list[float]) -> bool:
+    return points[0] < _LEAST_TAP or points[-1] > _MOST_TAP
 
 
 def _table(numbers: list[float], width: int) -> Table | None:

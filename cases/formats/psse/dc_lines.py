@@ -7,9 +7,9 @@ import math
 from typing import NamedTuple
 
 from cases.formats.psse.buses import Buses
-from cases.formats.psse.line import Line, Record
 from cases.formats.psse.machines import reactive_share
 from cases.formats.psse.notes import Notes
+from cases.formats.psse.parsing.line import Line, Record
 from cases.tables.columns import Bus
 
 # A six-pulse bridge's DC voltage at no load and no delay, for each kV between its AC phases.

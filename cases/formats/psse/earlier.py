@@ -12,7 +12,7 @@ import numpy as np
 from cases.formats.psse.branches import RawBranch
 from cases.formats.psse.buses import VMAX, VMIN, Buses
 from cases.formats.psse.machines import has_load_like_machine, stated_row
-from cases.formats.psse.records import RawFile
+from cases.formats.psse.parsing.records import RawFile
 from cases.formats.psse.transformers import Transformer, is_nominal, star_legs, transformers
 from cases.tables.case import Case
 from cases.tables.columns import Branch, Bus, BusType, DcLine, Gen

@@ -3,8 +3,8 @@
 import math
 
 from cases.formats.psse.buses import Buses
-from cases.formats.psse.line import Line
 from cases.formats.psse.notes import Notes
+from cases.formats.psse.parsing.line import Line
 from cases.tables.case import Case
 from cases.tables.columns import Bus, Gen
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from cases.formats.psse.line import Line
+from cases.formats.psse.parsing.line import Line
 
 
 class Notes:

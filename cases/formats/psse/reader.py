@@ -10,11 +10,12 @@ from cases.errors import CaseError
 from cases.formats.psse.branches import branch_tables, line_branches
 from cases.formats.psse.buses import Buses
 from cases.formats.psse.dc_lines import two_terminal_row, vsc_row, vsc_runs
+from cases.formats.psse.devices import raw_devices
 from cases.formats.psse.earlier import with_earlier_readings
-from cases.formats.psse.line import Line
 from cases.formats.psse.machines import STATCOM, has_load_like_machine, machine_row, statcom_row
 from cases.formats.psse.notes import Notes
-from cases.formats.psse.records import RawFile, parse_raw
+from cases.formats.psse.parsing.line import Line
+from cases.formats.psse.parsing.records import RawFile, parse_raw
 from cases.formats.psse.stored_state import with_stored_state
 from cases.formats.psse.substations import note_split_buses
 from cases.formats.psse.transformers import transformer_branches
@@ -50,11 +51,14 @@ def read_raw(text: str, name: str, source: str, ignore: Collection[str]) -> Case
         # PSS/E has no dispatchable loads.
         "convention": "pglib" if has_load_like_machine(case) else None,
     }
+    frozen = _frozen_controls(raw)
     case = replace(
         case,
         settings={key: value for key, value in settings.items() if value},
         labels=labels,
-        warnings=(*ignored, *_frozen_controls(raw), *notes.warnings()),
+        warnings=(*ignored, *frozen, *notes.warnings()),
+        devices=raw_devices(raw, buses, branches),
+        warnings_if_devices_move=frozen,
     )
     return with_loads_apart(with_earlier_readings(case, raw, buses, branches), buses.gross_loads())
 
@@ -120,13 +124,19 @@ def _label(element: str, line: Line) -> dict[str, Any]:
     return {"element": element, "index": line.text("NAME")}
 
 
-def _frozen_controls(raw: RawFile) -> list[str]:
+def _frozen_controls(raw: RawFile) -> dict[str, str]:
+    """The warning of them if there are any, and what is left of it once taps and shunts move."""
     windings = [line for record in raw.sections["transformer"] if record[0].number("STAT", 1) for line in record[2:]]
-    counts = {
+    devices = {
         "transformer taps and phase shifts": sum(line.number("COD", 0) > 0 for line in windings),
         "switched shunts": sum(line.number("STAT", 1) != 0 for line in raw.lines("switched shunt")),
-        "DC lines' schedules": sum(line.number("MDC", 0) != 0 for line in raw.lines("two-terminal DC"))
-        + sum(map(vsc_runs, raw.sections["VSC DC"])),
     }
+    classic = sum(line.number("MDC", 0) != 0 for line in raw.lines("two-terminal DC"))
+    schedules = {"DC lines' schedules": classic + sum(map(vsc_runs, raw.sections["VSC DC"]))}
+    warning = _frozen_warning(devices | schedules)
+    return {warning: _frozen_warning(schedules)} if warning else {}
+
+
+def _frozen_warning(counts: dict[str, int]) -> str:
     frozen = ", ".join(f"{what} ({count})" for what, count in counts.items() if count)
-    return [f"controls are frozen at the file's values: {frozen}"] * bool(frozen)
+    return frozen and f"controls are frozen at the file's values: {frozen}"

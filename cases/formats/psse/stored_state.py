@@ -8,8 +8,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from cases.arrays import Array, sum_by
-from cases.formats.psse.line import Line
 from cases.formats.psse.notes import Notes
+from cases.formats.psse.parsing.line import Line
 from cases.tables.case import Case
 from cases.tables.columns import Branch, Bus, BusType, DcLine, Gen
 

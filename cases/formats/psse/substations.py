@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from cases.formats.psse.line import Line
 from cases.formats.psse.notes import Notes
-from cases.formats.psse.records import RawFile
+from cases.formats.psse.parsing.line import Line
+from cases.formats.psse.parsing.records import RawFile
 
 _NODE = {"NI": 0, "STATUS": 3}
 _SWITCH = {"NI": 0, "NJ": 1, "STATUS": 5}

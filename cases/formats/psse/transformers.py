@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from cases.formats.psse.branches import RawBranch
 from cases.formats.psse.buses import Buses
 from cases.formats.psse.corrections import Corrections
-from cases.formats.psse.line import Line, Record
 from cases.formats.psse.notes import Notes
-from cases.formats.psse.records import RawFile
+from cases.formats.psse.parsing.line import Line, Record
+from cases.formats.psse.parsing.records import RawFile
 from cases.tables.columns import Bus
 
 # For each winding of three, the value of STAT that takes it alone out of service.
@@ -51,6 +51,11 @@ class Transformer:
         if ratio < 0 or (ratio == 0 and winding > 0):
             raise line.error(f"WINDV is {line.text('WINDV')}, and must be positive")
         return ratio
+
+    def unit(self, winding: int) -> float:
+        """The ratio that a WINDV of 1 stands for."""
+        code = self.head.number("CW", 1)
+        return 1 / self._bus_kv(winding) if code == 2 else self.nominal(winding) if code == 3 else 1.0
 
     def nominal(self, winding: int) -> float:
         """NOMV in per unit of the bus's base voltage. A NOMV of 0 stands for that base."""
@@ -141,7 +146,7 @@ def _three_windings(transformer: Transformer, corrections: Corrections, notes: N
     """ZCOD says whether a winding's correction applies to its leg, or to its impedance to the next winding."""
     head, lines = transformer.head, transformer.windings
     on_pairs = head.choice("ZCOD", 0, range(2))
-    followed = _followed_windings(transformer, notes) if on_pairs else range(3)
+    followed = followed_windings(transformer, notes) if on_pairs else range(3)
     factors = [corrections.factor(line, *transformer.setting(k)) for line, k in zip(lines, followed, strict=True)]
     between = [transformer.impedance(k) * (factors[k] if on_pairs else 1) for k in range(3)]
     noise = _ROUNDING * sum(map(abs, between))
@@ -164,7 +169,7 @@ def _three_windings(transformer: Transformer, corrections: Corrections, notes: N
     ]
 
 
-def _followed_windings(transformer: Transformer, notes: Notes) -> Sequence[int]:
+def followed_windings(transformer: Transformer, notes: Notes) -> Sequence[int]:
     """Under ZCOD 1, the winding at whose setting each of the three tables is read.
 
     PSS/E then allows one adjustable winding. Its solved sample case balances only if all tables follow that one.

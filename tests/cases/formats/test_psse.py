@@ -5,7 +5,7 @@ from importlib import resources
 import pytest
 
 import bnb
-from cases.formats.psse.records import LONGEST_LINE, MOST_LINES
+from cases.formats.psse.parsing.records import LONGEST_LINE, MOST_LINES
 from cases.tables.columns import Branch, Bus, DcLine
 from scripts.checks.raw_files import stored_mismatch
 from tests.raw_text import (

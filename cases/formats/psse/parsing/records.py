@@ -5,8 +5,8 @@ from collections import defaultdict, deque
 from dataclasses import dataclass
 
 from cases.errors import CaseError
-from cases.formats.psse.layout import VERSIONS, record_fields, refuse_other_version, section_order
-from cases.formats.psse.line import Line, Positions, Record, is_number, split_fields
+from cases.formats.psse.parsing.layout import VERSIONS, record_fields, refuse_other_version, section_order
+from cases.formats.psse.parsing.line import Line, Positions, Record, is_number, split_fields
 
 MOST_LINES = 1_000_000
 LONGEST_LINE = 5000

@@ -1,8 +1,10 @@
 """The sections of a RAW file and the fields of their records, in each version. The names are PSS/E's."""
 
-from cases.formats.psse.line import Line, Positions, Record, is_number, is_quoted
+from cases.formats.psse.parsing.line import Line, Positions, Record, is_number, is_quoted
 
 VERSIONS = range(29, 36)
+# The numbers of the blocks that a switched shunt may have.
+BLOCKS = range(1, 9)
 
 # The most fields that a section's first line has, from each version on. A longer line has moved its fields, or belongs
 # to a neighbouring section.
@@ -61,6 +63,7 @@ def record_fields(version: int) -> dict[str, list[Positions]]:
     winding = f"WINDV NOMV ANG {rates} COD CONT {since(35, 'NODE')} RMA RMI VMA VMI NTP TAB"
     bridge = f"IP NB ANMX ANMN RC XC EBAS TR TAP TMX TMN STP IC {since(35, 'ND')} IF IT ID XCAP"
     converter = "IBUS TYPE MODE DCSET ACSET ALOSS BLOSS MINLOSS SMAX IMAX PWF MAXQ MINQ"
+    blocks = " ".join(f"{since(35, f'S{k}')} N{k} B{k}" for k in BLOCKS)
     lines = {
         "bus": [f"I NAME BASKV IDE {since(31, 'AREA ZONE OWNER VM VA NVHI NVLO', 'GL BL AREA ZONE VM VA')}"],
         "load": [f"I ID STATUS AREA ZONE PL QL IP IQ YP YQ {since(34, 'OWNER SCALE INTRPT DGENP DGENQ DGENF')}"],
@@ -83,7 +86,7 @@ def record_fields(version: int) -> dict[str, list[Positions]]:
         "FACTS": ["NAME I J MODE PDES QDES VSET SHMX"],
         "switched shunt": [
             f"I {since(35, 'ID')} MODSW {since(32, 'ADJM STAT')} VSWHI VSWLO SWREM {since(35, 'NREG')} "
-            f"{since(30, 'RMPCT')} RMIDNT BINIT"
+            f"{since(30, 'RMPCT')} RMIDNT BINIT {blocks}"
         ],
         "induction machine": ["I ID STAT"],
     }

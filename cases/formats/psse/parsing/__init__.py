@@ -1,0 +1,1 @@
+"""The text of a RAW file, split into sections, records and named fields."""
