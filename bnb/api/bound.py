@@ -82,7 +82,9 @@ def bound(
 
 def _bound_root(run: Run, settings: Settings) -> RootBound:
     """After a contradiction the work starts again, with its incumbent and without the culprit."""
-    usage, incumbent, cores = Usage(), None, usable_cores(settings.workers)
+    usage, cores = Usage(), usable_cores(settings.workers)
+    run.solve_as_given(settings, usage)
+    incumbent = run.unchanged_dispatch()
     while True:
         root = RootBound(run.runner(run.runner(settings).call(prepared) or settings), usage, incumbent, cores)
         try:

@@ -13,17 +13,21 @@ from bnb.api.read_case import CaseLike, ReadingOptions, open_case
 from bnb.api.run import running
 from bnb.results.elements import named_approximation
 from bnb.results.result import Result
+from bnb.search.choices.exchanges import EQUAL_COSTS
 from bnb.search.outcome import Usage
 from bnb.search.runner import Runner
 from bnb.search.settings import chosen_formulation, make_settings, require_count
 from bnb.search.workspace import Workspace
 from bounding.conic.safe import safe_bound
 from bounding.local.certificate import local_multipliers
+from bounding.local.dispatches import selected_dispatch
 from bounding.local.starts import numbered_start
 from bounding.notices import notify
 from cases.errors import InputError
+from cases.problem.choices import discrete_controls, has_choices
 from cases.problem.cost_values import total_cost
 from cases.problem.feasibility import is_feasible
+from cases.problem.own_terms import selection_at
 from cases.problem.point import Point
 from cases.trusted.problem.network import Network
 from relaxations.model import Model
@@ -50,7 +54,8 @@ def local(
         case: The case, as for `solve`.
         formulation: The model that IPOPT solves: a name from `list_models`.
         starts: How many starting points to try. The first is flat, and the others are seeded random points. Up to four
-            more are tried while none has led to a feasible point.
+            more are tried while none has led to a feasible point. Discrete controls stay as near to the case as they
+            can in the first, have everything in service in the second, and are drawn at random in the others.
         certify: Whether to test if the dispatch's own multipliers prove it globally optimal.
         time_limit: Stop after this many seconds.
         **reading: How to read the case: see `ReadingOptions`.
@@ -72,7 +77,14 @@ def local(
         raise InputError(f"{chosen.name} is an approximation, and does not shed load")
     with running(*open_case(case, reading), settings.time_limit) as run:
         network, usage, workspace = run.network, Usage(), Workspace(run.network, settings, run.stop)
-        require_suitable(chosen, network)
+        discrete = has_choices(network)
+        if not (discrete and type(chosen) is Polar):
+            require_suitable(chosen, network)
+        if discrete and certify:
+            raise InputError(
+                "--certify cannot take discrete controls: multipliers say nothing of other choices; `solve` can"
+            )
+        run.solve_as_given(settings, usage)
         # The search's own polar model is the only one that can resolve the flow through a jumper.
         own = len(network.branches.jumpers) > 0 and type(chosen) is Polar
         # A user's formulation might not reach a child process.
@@ -80,8 +92,8 @@ def local(
         found: list[Point | None] = []
         with usage.phase("local"):
             runner.call_reporting(partial(_try_starts, None if own else chosen, approximate, starts), found.append)
-        usage.solves["local"] = len(found)
-        best = min(filter(None, found), key=lambda point: total_cost(network.costs, point.u), default=None)
+        usage.solves["local"] += len(found)
+        best = _cheapest(network, [point for point in (run.unchanged_dispatch(), *found) if point])
         status, lower = run.stopped_status() or ("feasible" if best else "not_found"), -math.inf
         shown = {"formulation": chosen.name, "starts": starts, "time_limit": settings.time_limit}
         if not best and len(network.branches.jumpers) and not own:
@@ -113,14 +125,30 @@ def _try_starts(
     from bounding.formulations.solver import FormulationSolver
 
     network, stop, has_dispatch = workspace.network, workspace.stop, False
-    solver = workspace.polar if formulation is None else FormulationSolver(network, formulation, stop)
+    if has_choices(network):
+        solver = None
+    else:
+        solver = workspace.polar if formulation is None else FormulationSolver(network, formulation, stop)
     for number in range(starts + _RETRIES):
         if stop() or (has_dispatch and number >= starts):
             break
-        point = solver.solve(numbered_start(network, workspace.fit, number))
-        is_dispatch = bool(point.prices) if approximate else is_feasible(network, point)
-        has_dispatch |= is_dispatch
-        listener(point if is_dispatch else None)
+        if solver is None:
+            found = selected_dispatch(network, None, number, stop)[0]
+        else:
+            point = solver.solve(numbered_start(network, workspace.fit, number))
+            found = point if (point.prices if approximate else is_feasible(network, point)) else None
+        has_dispatch |= found is not None
+        listener(found)
+
+
+def _cheapest(network: Network, points: list[Point]) -> Point | None:
+    """Among equal costs, fewer changes are better."""
+    points = sorted(points, key=lambda point: total_cost(network.costs, point.u))
+    if not (points and has_choices(network)):
+        return next(iter(points), None)
+    least, change = total_cost(network.costs, points[0].u), discrete_controls(network).change
+    equal = (point for point in points if total_cost(network.costs, point.u) <= least + EQUAL_COSTS * (abs(least) + 1))
+    return min(equal, key=lambda point: change[selection_at(network, point)].sum())
 
 
 def _certified(point: Point, workspace: Workspace) -> float:

@@ -110,7 +110,9 @@ def margin(
             cause = state.restarted or "it had no dispatch, so the search starts again under the first one found"
             state = State(journal=state.journal, restarted=cause)
         files = Files(resume, checkpoint, interval, proof, report)
-        return run_search(run, settings, first, files, spent=spent, state=state)
+        return run_search(
+            run, settings, first, files, spent=spent, state=state, ceilings=_FIRST_CEILINGS.get(of, [None])
+        )
 
 
 def _lower_the_ceiling(run: Run, settings: Settings, spent: Usage) -> Point | None:

@@ -3,9 +3,9 @@
 import math
 import platform
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cache, cached_property, partial
 from importlib import metadata
 from typing import Any
@@ -13,8 +13,9 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from bnb.reports.log import Log, live_log, opening_lines
-from bnb.results.additions import describe_constraints
+from bnb.results.as_given import AsGiven, first_dispatch
 from bnb.results.binding import binding_limits
+from bnb.results.constraints import describe_constraints
 from bnb.results.dispatch import describe_point
 from bnb.results.elements import named, named_hint
 from bnb.results.infeasibility import diagnose, is_feasible_alone
@@ -33,13 +34,14 @@ from bounding.conic.memory import matrix_work
 from bounding.conic.witness import Contradiction
 from bounding.local.ipopt import load_ipopt
 from bounding.machine.exhaustion import prepare_for_ulimit
-from bounding.notices import collecting_notices
+from bounding.notices import collecting_notices, notify
 from bounding.stop import Stop
-from cases.errors import InputError
+from cases.errors import CaseError, InputError
 from cases.problem.build import build_network
+from cases.problem.choices import has_choices
 from cases.problem.cost_values import total_cost
 from cases.problem.edited import with_settings
-from cases.problem.feasibility import largest_violation
+from cases.problem.feasibility import is_feasible, largest_violation
 from cases.problem.own_terms import added_injections, is_changed, moved_point
 from cases.problem.point import Point
 from cases.tables.case import Case
@@ -62,6 +64,7 @@ class Run:
     notices: list[str]
     contradictions: list[Contradiction] = field(default_factory=list)
     phase: str = ""
+    as_given: AsGiven | None = None
 
     @property
     def warnings(self) -> list[str]:
@@ -74,7 +77,38 @@ class Run:
     @cached_property
     def own_network(self) -> Network:
         """The case's own, with nothing added."""
-        return own_network(self.case, self.reading) if is_changed(self.network) else self.network
+        # A control that is held adds nothing to the network, and yet may edit a cell.
+        is_own = not (is_changed(self.network) or self.reading.constraints or self.reading.controls)
+        return self.network if is_own else own_network(self.case, self.reading)
+
+    def solve_as_given(self, settings: Settings, usage: Usage, ceilings: Sequence[float | None] = (None,)) -> None:
+        """With discrete controls, look for a dispatch of the same problem with no control at all.
+
+        A margin is sought under each of its `ceilings` in turn. One that has no end has no value to compare.
+        """
+        if not has_choices(self.network) or (self.network.margin and self.network.margin.endless):
+            return
+        self.announce("local")
+        for ceiling in ceilings:
+            try:
+                network = build_network(
+                    self.case, replace(self.reading, controls=(), max_changes=None, ceiling=ceiling)
+                )
+            except CaseError as error:
+                notify(f"no saving is given, since the case as given cannot be solved: {error}")
+                return
+            outcome = None if self.stop() else self.runner(settings).call(partial(first_dispatch, network))
+            self.as_given = AsGiven(network, outcome.point if outcome else None)
+            usage.add(outcome.usage if outcome else Usage())
+            if self.as_given.point:
+                return
+
+    def unchanged_dispatch(self) -> Point | None:
+        """That of the case as given, if the controls allow it."""
+        if not (self.as_given and self.as_given.point):
+            return None
+        point = moved_point(self.as_given.network, self.as_given.point, self.network)
+        return point if is_feasible(self.network, point) else None
 
     def point_from(self, dispatch: Callable[[Network], Point], controls: list[dict[str, Any]] | None) -> Point:
         """A point of the problem, from a `dispatch` on the case's own network and the settings of its `controls`."""
@@ -83,11 +117,11 @@ class Run:
         return moved_point(own, dispatch(own), self.network)
 
     def why_infeasible(self, runner: Runner) -> dict[str, Any]:
-        """The fields of a result that say so. A hint would name the buses and generators that were added."""
-        hint = None if len(added_injections(self.network)) else runner.call(diagnose)
+        """The fields of a result that say so. A hint would name what was added, and knows of no choices."""
+        hint = None if len(added_injections(self.network)) or has_choices(self.network) else runner.call(diagnose)
         if not (self.reading.constraints or self.reading.controls):
             return {"infeasibility": named_hint(self.case, hint)}
-        alone = runner.call(partial(is_feasible_alone, own_network(self.case, self.reading)))
+        alone = runner.call(partial(is_feasible_alone, self.own_network))
         return {"infeasibility": named_hint(self.case, hint), "feasible_alone": alone}
 
     def runner(self, settings: Settings) -> Runner:
@@ -147,10 +181,10 @@ class Run:
         settings: dict[str, Any],
     ) -> Result:
         network = self.network
-        upper = total_cost(network.costs, point.u) if point else math.inf
+        cost = total_cost(network.costs, point.u) if point else math.inf
         # The incumbent is feasible only to a tolerance, so it may cost slightly less than a valid bound. A larger
         # excess has already been reported as a contradiction.
-        lower, upper, gap = shown_bounds(self.reading, min(lower, upper), upper)
+        lower, upper, gap = shown_bounds(self.reading, min(lower, cost), cost)
         own = dispatch_of(self.case, self.reading, network, point) if point else None
         solution = describe_point(own.case, own.network, own.point) if own else None
         if point and solution and self.reading.constraints:
@@ -174,6 +208,7 @@ class Run:
             contradictions=[{"kind": found.kind, "name": found.name} for found in self.contradictions],
             solution=solution,
             constraints=constraints,
+            as_given=self.as_given.beside(cost) if self.as_given else None,
             binding=named(own.case, binding_limits(own.network, own.point)) if own else None,
             **(own.edits if own else {}),
             seconds=self.seconds,

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,7 +13,7 @@ from bnb.api.run import Run
 from bnb.results.dispatch import describe_exactness
 from bnb.results.history import History
 from bnb.results.moves import describe_moves
-from bnb.results.own_terms import cap_warning, shown_bounds
+from bnb.results.own_terms import cap_warning, own_network, shown_bounds
 from bnb.results.result import Result, finite, relative_gap
 from bnb.runtime.cluster.executor import RayExecutor
 from bnb.runtime.cluster.memory import require_room_for_result
@@ -44,7 +44,8 @@ from cases.problem.cost_values import total_cost
 from cases.problem.feasibility import is_feasible, largest_violation
 from cases.problem.own_terms import moved_point, selection_at
 from cases.problem.point import Point
-from cases.trusted.problem.network import Margin
+from cases.problem.stating.controls import with_candidates
+from cases.trusted.problem.network import Margin, Network
 from cases.trusted.problem.tables import MAXIMA
 
 # The search for a box around the dispatch gives up this long after the time limit.
@@ -69,11 +70,12 @@ def run_search(
     hint: Point | None = None,
     spent: Usage | None = None,
     state: State | None = None,
+    ceilings: Sequence[float | None] = (None,),
 ) -> Result:
     """After a contradiction the search starts again from the root, with its incumbent and without the culprit.
 
     The result's phases include what was `spent` before the search. A caller that has already opened the checkpoint
-    passes its `state`.
+    passes its `state`. The `ceilings` are as for `Run.solve_as_given`.
     """
     for path in (files.proof, files.report):
         if path is not None:
@@ -88,6 +90,8 @@ def run_search(
         notify(f"{files.resume}: {state.restarted}")
         files = replace(files, resume=None)
     settings, trusted = replace(settings, proof=proving).with_stars(()), True
+    run.solve_as_given(settings, usage, ceilings)
+    unchanged = run.unchanged_dispatch()
     moves: list[MadeMove] = []
     while True:
         with ExitStack() as resources:
@@ -105,6 +109,9 @@ def run_search(
             executor = resources.enter_context(closing(_executor(runner)))
             search = Search(run.network, settings, executor, run.stop, state, observers)
             search.usage = usage
+            # However soon the search stops, its dispatch is then no worse than that of the case as given.
+            if unchanged:
+                search.start_from(unchanged)
             if start:
                 search.start_from(start)
             if hint:
@@ -162,8 +169,14 @@ def run_search(
     with _warning_on_failure("no report is written"):
         from bnb.reports.search_page import write_report
 
-        write_report(files.report, result, history, run.network, run.own_network)
+        write_report(files.report, result, history, run.network, _drawn_network(run, result))
     return replace(result, warnings=run.warnings)
+
+
+def _drawn_network(run: Run, result: Result) -> Network:
+    """The case's own, with the candidates if a dispatch says which of them are in service."""
+    whole = with_candidates(run.case, run.reading.controls) if result.solution else run.case
+    return run.own_network if whole is run.case else own_network(whole, run.reading)
 
 
 def first_state(run: Run, resume: StrPath | None) -> State:
@@ -226,8 +239,10 @@ def _give_first_bound(state: State, workspace: Workspace, observers: list[Observ
 
 def _box_around(run: Run, incumbent: Point) -> InnerBox | None:
     with surviving_exhaustion("the proof does not cover the upper bound"):
-        network = made_network(run.network, selection_at(run.network, incumbent)) if has_choices(run.network) else run.network
-        found = inner_box(network, moved_point(run.network, incumbent, network), Stop(max(run.stop.deadline, time.monotonic()) + _SECONDS_FOR_BOX))
+        network = run.network
+        made = made_network(network, selection_at(network, incumbent)) if has_choices(network) else network
+        stop = Stop(max(run.stop.deadline, time.monotonic()) + _SECONDS_FOR_BOX)
+        found = inner_box(made, moved_point(network, incumbent, made), stop)
         if isinstance(found, InnerBox):
             return found
         notify(f"the proof does not cover the upper bound: {found}")

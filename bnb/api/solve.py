@@ -9,7 +9,7 @@ from bnb.api.read_case import CaseLike, ReadingOptions, open_case, read_case
 from bnb.api.run import running
 from bnb.api.search_options import LOGGED_SETTINGS, search_settings
 from bnb.api.search_run import Files, run_search
-from bnb.results.additions import stored_settings
+from bnb.results.controls import solution_statuses, stored_settings
 from bnb.results.progress import Progress
 from bnb.results.result import Result, given_result, require_dispatch
 from bnb.search.branching import BranchingRule
@@ -90,8 +90,9 @@ def solve(
     with running(*open_case(case, reading), settings.time_limit, progress, logged) as run, sole_writer(checkpoint):
         given = None
         if earlier:
-            dispatch = partial(solution_point, case=run.case, solution=require_dispatch(earlier))
-            given = run.point_from(dispatch, earlier.controls)
+            solution = require_dispatch(earlier)
+            controls = [*(earlier.controls or []), *solution_statuses(solution, run.case, run.reading, run.network)]
+            given = run.point_from(partial(solution_point, case=run.case, solution=solution), controls)
         elif solved:
             controls = stored_settings(solved, run.case, run.reading, run.network)
             given = run.point_from(partial(stored_point, case=run.case, solved=solved), controls)

@@ -13,6 +13,7 @@ from bnb.results.result import Record, finite, identify
 from bnb.storage.proof_subject import Subject, case_subject, own_subject
 from cases.errors import InputError
 from cases.files import StrPath
+from cases.problem.choices import discrete_controls, has_choices
 from cases.problem.cost_values import total_cost
 from cases.problem.earlier_ranges import false_earlier_dispatch, false_earlier_range
 from cases.problem.feasibility import largest_violation
@@ -82,7 +83,8 @@ def verify(
         raise InputError("give the path of a proof: verify(proof), or verify(case, proof)")
     if given is None and (ignore_hash or any(map(_is_given, reading.values()))):
         raise InputError("options on how to read a case need the case: verify CASE PROOF")
-    tables, asked = (None, Reading()) if given is None else open_case(given, reading)
+    borrows_controls = reading.get("controls") is None
+    tables, asked = (None, Reading()) if given is None else open_case(given, reading, for_proof=borrows_controls)
     started = time.monotonic()
     # With no case, the name is only what the proof says, and nothing vouches for a digest of the case's own tables.
     identity = identify(tables) if tables else {"name": os.path.basename(path), "source": str(path), "sha256": None}
@@ -93,7 +95,7 @@ def verify(
             if not tables:
                 identity["name"] = str(found.claim.fields["case"]["name"])
             facts |= {"settings": subject.reading.stored(), "warnings": subject.warnings}
-            facts |= {"problem": subject.network.problem.summary()}
+            facts |= {"problem": _summary(subject.network)}
             facts |= _checked(found, subject)
     except Rejected as error:
         facts |= {"verified": False, "status": "rejected", "reason": str(error)}
@@ -106,6 +108,14 @@ def verify(
 
 def _is_given(option: Any) -> bool:
     return option is not None and not (isinstance(option, str | tuple | list) and not option)
+
+
+def _summary(network: Network) -> dict[str, Any]:
+    if not has_choices(network):
+        return network.problem.summary()
+    discrete = discrete_controls(network)
+    limit = None if discrete.most_changes == math.inf else discrete.most_changes
+    return network.problem.summary() | {"discrete_controls": len(discrete), "max_changes": limit}
 
 
 def _checked(proof: Proof, subject: Subject) -> dict[str, Any]:

@@ -10,9 +10,11 @@ from operator import attrgetter
 from typing import Any
 
 from bnb.results.display.moves import HEADINGS, endings_text, move_totals
+from bnb.results.display.words import discrete_words
 from bnb.results.formatting import cost_text, cost_unit, gap_text, printable
 from bnb.results.progress import Progress
 from bnb.runtime.streams import tolerant
+from cases.problem.choices import discrete_controls, has_choices
 from cases.trusted.problem.network import Network
 from cases.trusted.problem.tables import OF_A_SUM
 
@@ -26,6 +28,10 @@ def opening_lines(version: str, network: Network, settings: Mapping[str, Any]) -
     names = {"bus": "buses", "gen": "generators", "branch": "branches", "sum": "constraints", "control": "controls"}
     counts = {word: len(network.problem.tables[name]) for name, word in names.items()}
     size = ", ".join(f"{count} {word}" for n, (word, count) in enumerate(counts.items()) if count or n < 3)
+    if has_choices(network):
+        discrete = discrete_controls(network)
+        limit = None if discrete.most_changes == math.inf else int(discrete.most_changes)
+        size += f"; {len(discrete.owner):,} choices in {discrete_words(len(discrete), limit)}"
     unit = "the sum's own unit" if network.problem.objective in OF_A_SUM else cost_unit(settings) or "multiples"
     chosen = (
         f"{name.replace('_', '-')} {(','.join(value) or 'none') if isinstance(value, list) else value}"

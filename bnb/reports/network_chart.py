@@ -1,15 +1,17 @@
 """The network as a chart that can be zoomed, with its values on hover, coloured by price or by loading."""
 
+from collections.abc import Iterator
 from html import escape
 from typing import Any
 
 import numpy as np
 
-from bnb.reports.charts import BLUE, GREY, ORANGE, RED, chart_layout, segments
+from bnb.reports.charts import BLUE, GREEN, GREY, ORANGE, RED, chart_layout, segments
 from bnb.reports.network_layout import bus_places
 from bnb.reports.page import Chart
+from bnb.results.display.changes import changes, is_status
 from bnb.results.display.tables import TextTable
-from bnb.results.formatting import price_unit
+from bnb.results.formatting import place, price_unit
 from bnb.results.result import Result
 from bounding.conic.relaxed_point import Relaxed
 from cases.arrays import Array
@@ -27,6 +29,13 @@ _LOADINGS = [
     (80, "80 to 100%", ORANGE, 2.4),
     (99.95, "at its limit", RED, 3.5),
 ]
+# The name, symbol, size and colour of each change's mark. A unit's surrounds its bus.
+_SWITCHED = {
+    "opened": ("branch opened", "x-thin", 10, RED),
+    "closed": ("branch closed", "cross-thin", 12, GREEN),
+    "stopped": ("unit stopped", "diamond-open", 26, RED),
+    "started": ("unit started", "square-open", 26, GREEN),
+}
 
 
 def gap_carriers(network: Network, relaxed: Relaxed | None) -> Array:
@@ -39,8 +48,9 @@ def network_chart(network: Network, result: Result, tables: dict[str, TextTable]
     """Each trace belongs to the views that its `meta` lists, and a button shows one view."""
     at, branches, pairs = bus_places(network), network.branches, network.pairs
     ends = np.stack([at[branches.source], at[branches.target]], axis=1)
-    solution = result.solution or {"bus": [], "branch": []}
-    loading = np.array([row["loading_percent"] for row in solution["branch"]] or [None] * len(branches), float)
+    solution, closed = result.solution or {"bus": [], "branch": []}, _in_service(result, "branch", branches.row)
+    middles, ends = _middles(network, ends), ends[closed]
+    loading = np.array([row["loading_percent"] for row in solution["branch"]] or [None] * len(ends), float)
     colours = _bus_colours(result)
     views = [*colours, *["Loading"] * bool(np.isfinite(loading).any())] or ["Network"]
     views.sort(key=["Price", "Loading", "Voltage", "Network"].index)
@@ -51,16 +61,17 @@ def network_chart(network: Network, result: Result, tables: dict[str, TextTable]
     classes = np.where(np.isnan(loading), -1, np.searchsorted([least for least, *_ in _LOADINGS], loading, "right") - 1)
     traces = [
         _lines(carrying, "carries the gap", "#f9d9a8", 10, views),
+        *(trace | {"meta": views} for trace in _switching(network, result, at, middles)),
         _lines(ends, "branch", "#b4bac4", 1, plain) | {"showlegend": False},
         _lines(ends[classes < 0], "no rating", "#b4bac4", 1, ["Loading"]),
         *(
             _lines(ends[classes == k], name, colour, width, views if k == len(_LOADINGS) - 1 else ["Loading"])
             for k, (_, name, colour, width) in enumerate(_LOADINGS)
         ),
-        _branch_hover(network, ends, tables.get("Branches")) | {"meta": views},
+        _branch_hover(branches.row[closed], middles[closed], tables.get("Branches")) | {"meta": views},
     ]
     traces = [trace for trace in traces if trace["x"] and set(trace["meta"]) & set(views)]
-    buses = _buses(network, at, tables.get("Buses"))
+    buses = _buses(network, result, at, tables.get("Buses"))
     traces.append(buses | {"meta": views, "marker": buses["marker"] | colours.get(views[0], {"color": GREY})})
     if limited := [limit["bus"] for limit in result.binding or [] if limit["kind"].startswith("voltage")]:
         x, y = at[np.isin(network.buses.id, limited)].round(2).T.tolist()
@@ -123,9 +134,10 @@ def _lines(ends: Array, name: str, colour: str, width: float, views: list[str]) 
     return segments(ends) | {"name": name, "line": {"color": colour, "width": width}, "meta": views}
 
 
-def _buses(network: Network, at: Array, table: TextTable | None) -> Trace:
-    count, ids = len(network.buses), network.buses.id.tolist()
-    generates, size = np.isin(np.arange(count), network.injections.bus), round(float(np.clip(130 / count**0.5, 4, 14)))
+def _buses(network: Network, result: Result, at: Array, table: TextTable | None) -> Trace:
+    count, ids, injections = len(network.buses), network.buses.id.tolist(), network.injections
+    running = np.delete(injections.bus, np.flatnonzero(~_in_service(result, "gen", injections.gen_row)))
+    generates, size = np.isin(np.arange(count), running), round(float(np.clip(130 / count**0.5, 4, 14)))
     marker = {
         "size": np.where(generates, size + 2, size).tolist(),
         "symbol": generates.astype(int).tolist(),
@@ -139,18 +151,57 @@ def _buses(network: Network, at: Array, table: TextTable | None) -> Trace:
     return trace | (_hover(table) if table else {"hovertext": [f"Bus {bus}" for bus in ids], "hoverinfo": "text"})
 
 
-def _branch_hover(network: Network, ends: Array, table: TextTable | None) -> Trace:
-    """A line has values only at its points, so each branch gets an unseen one. Those of parallel branches lie apart."""
+def _in_service(result: Result, table: str, rows: Array) -> Array:
+    """Which of these rows of the case, from 0, the dispatch has. With no dispatch, all count."""
+    return np.isin(rows + 1, [entry["row"] for entry in result.solution[table]] if result.solution else rows + 1)
+
+
+def _switching(network: Network, result: Result, at: Array, middles: Array) -> Iterator[Trace]:
+    """A mark for each branch and unit that was switched. The line of an open branch is dashed."""
+    branches, injections = network.branches, network.injections
+    opened = ~_in_service(result, "branch", branches.row)
+    dashed = segments(np.stack([at[branches.source[opened]], at[branches.target[opened]]], axis=1))
+    yield dashed | {"name": "open branch", "line": {"color": GREY, "width": 1, "dash": "dash"}}
+    switched = [entry for entry in changes(result.controls) if is_status(entry)]
+    for change, (name, symbol, size, colour) in _SWITCHED.items():
+        own = [entry for entry in switched if entry["change"] == change]
+        rows = [entry["id"] - 1 for entry in own]
+        if name.startswith("branch"):
+            spots = middles[np.searchsorted(branches.row, rows)]
+        else:
+            spots = at[injections.bus[np.searchsorted(injections.gen_row, rows)]]
+        # Several units may share a bus, and a hover shows only one point.
+        texts: dict[tuple[float, float], list[str]] = {}
+        for (x, y), entry in zip(spots.round(2).tolist(), own, strict=True):
+            texts.setdefault((x, y), []).append(escape(f"{place(entry)}: {change}", quote=False))
+        yield {
+            "x": [x for x, _ in texts],
+            "y": [y for _, y in texts],
+            "mode": "markers",
+            "marker": {"symbol": symbol, "size": size, "color": colour, "line": {"width": 2, "color": colour}},
+            "name": name,
+            "hovertext": ["<br>".join(lines) for lines in texts.values()],
+            "hoverinfo": "text",
+        }
+
+
+def _middles(network: Network, ends: Array) -> Array:
+    """A point on each branch. Those of parallel branches lie apart."""
     pair = network.ends.pair[: len(ends)]
     order = np.argsort(pair, kind="stable")
     rank = np.empty(len(pair))
     rank[order] = np.arange(len(pair)) - np.searchsorted(pair[order], pair[order])
     share = (rank + 1) / (np.bincount(pair)[pair] + 1)
     share = np.where(network.branches.source < network.branches.target, share, 1 - share)[:, None]
-    x, y = (ends[:, 0] * (1 - share) + ends[:, 1] * share).round(2).T.tolist()
+    return ends[:, 0] * (1 - share) + ends[:, 1] * share
+
+
+def _branch_hover(rows: Array, middles: Array, table: TextTable | None) -> Trace:
+    """A line has values only at its points, so each branch gets an unseen one."""
+    x, y = middles.round(2).T.tolist()
     trace = {"x": x, "y": y, "mode": "markers", "marker": {"size": 4, "opacity": 0, "color": BLUE}, "name": "flows"}
-    rows = [f"Branch {row + 1}" for row in network.branches.row.tolist()]
-    return trace | {"showlegend": False} | (_hover(table) if table else {"hovertext": rows, "hoverinfo": "text"})
+    names = [f"Branch {row + 1}" for row in rows.tolist()]
+    return trace | {"showlegend": False} | (_hover(table) if table else {"hovertext": names, "hoverinfo": "text"})
 
 
 def _hover(table: TextTable) -> Trace:

@@ -2,7 +2,7 @@
 
 import base64
 import hashlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import resources
 from typing import Any, Protocol
@@ -50,6 +50,11 @@ class Section:
     title: str
     text: str
     parts: Sequence[Table | Image | Chart]
+
+
+def without_row_tables(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings that fit a cell. Constraints and controls may have thousands of rows."""
+    return {name: value for name, value in settings.items() if name not in ("constraints", "controls")}
 
 
 def number(value: float | None, style: str, factor: int = 1) -> str:

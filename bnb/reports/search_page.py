@@ -7,7 +7,8 @@ import numpy as np
 
 from bnb.reports.charts import bounds_charts, tree_chart, voltage_profile
 from bnb.reports.network_chart import CARRYING, gap_carriers, network_chart
-from bnb.reports.page import Section, Table, write_page
+from bnb.reports.page import Section, Table, without_row_tables, write_page
+from bnb.results.display.changes import change_count, saving_lines
 from bnb.results.display.moves import HEADINGS, endings_text, move_totals
 from bnb.results.display.overview import dispatch_overview
 from bnb.results.display.summary import labelled_rows, verdict_lines, work_lines
@@ -22,9 +23,16 @@ from cases.trusted.problem.network import Network
 _MOST_CARRIERS = 15
 _PRICE_MEANING = "A limit's price is what the objective would improve by, for each unit that the limit gave way."
 
+_MOVES_ON_CHOICES = {
+    "decide": "To decide is to split a node on a discrete control.",
+    "probe": "To probe is to rule out choices by trying them in the relaxation.",
+    "exchange": "An exchange is a local solve with other choices than those of a known dispatch.",
+    "dive": "A dive fixes choices in turn, to reach a dispatch.",
+}
+
 
 def write_report(path: StrPath, result: Result, history: History, searched: Network, own: Network) -> None:
-    """`own` is the case's own network, which is drawn."""
+    """`own` is the case's own network with any candidates, which is drawn."""
     has_gap = result.status not in ("optimal", "infeasible", "unbounded")
     shares = by_own_pairs(searched, own, gap_carriers(searched, history.first if has_gap else None))
     write_page(path, f"opf-bnb: {result.case['name']}", list(_sections(result, history, own, shares)))
@@ -33,6 +41,8 @@ def write_report(path: StrPath, result: Result, history: History, searched: Netw
 def _sections(result: Result, history: History, network: Network, shares: Array) -> Iterator[Section]:
     tables = {table.title: table for table in dispatch_tables(result)}
     yield Section("Verdict", "", [_facts(verdict_lines(result) | {"warnings": result.warnings})])
+    if count := change_count(result):
+        yield Section("Changes", "", [_facts({"changes": count} | saving_lines(result)), *_sortable(tables, "Changes")])
     if result.solution:
         yield Section(
             "Dispatch",
@@ -58,11 +68,7 @@ def _sections(result: Result, history: History, network: Network, shares: Array)
     if len(history.roots) > 1 or any(root.children for root in history.roots):
         cut_off = f"Only the first {MOST_NODES:,} nodes are drawn." * (result.nodes > MOST_NODES)
         yield Section("Tree", cut_off, [tree_chart(history, result)])
-    settings = {
-        name: value
-        for name, value in result.settings.items()
-        if value is not None and name not in ("constraints", "controls")
-    }
+    settings = {name: value for name, value in without_row_tables(result.settings).items() if value is not None}
     yield Section("Settings and versions", "", [Table.of((result.case | settings | result.versions).items())])
 
 
@@ -81,6 +87,8 @@ def _moves(result: Result) -> Section:
         "A move is the work on a node from one bound to the next, or a local solve. Work is counted from the sizes and "
         "steps of solves, in roughly seconds. Each halving is of a node's own gap."
     )
+    kinds = {move["kind"] for move in result.moves}
+    meaning += "".join(f" {words}" for kind, words in _MOVES_ON_CHOICES.items() if kind in kinds)
     endings = _facts({"conic solves": endings_text(result.conic_endings)} if result.conic_endings else {})
     return Section("Moves", meaning, [Table(list(HEADINGS), move_totals(result.moves), [1, 2, 3, 4]), endings])
 

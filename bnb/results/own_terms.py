@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from bnb.results.additions import describe_controls
+from bnb.results.controls import describe_controls
 from bnb.results.elements import named_shed
 from bnb.results.result import Result, finite, relative_gap
 from cases.problem.build import build_network

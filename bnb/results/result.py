@@ -78,6 +78,7 @@ class Result(Record):
     constraints: list[dict[str, Any]] | None = field(default=None, repr=False)
     controls: list[dict[str, Any]] | None = field(default=None, repr=False)
     feasible_alone: bool | None = field(default=None, repr=False)
+    as_given: dict[str, float | None] | None = field(default=None, repr=False)
 
     def tables(self) -> "dict[str, pandas.DataFrame]":
         """The dispatch as pandas DataFrames.
@@ -86,6 +87,7 @@ class Result(Record):
             `bus`, indexed by bus id, and `gen` and `branch`, indexed by their 1-based rows in the case. Where DC lines
             are modelled, `dcline` too. The columns are the fields of `solution`, and `bus` adds its `pg` and `qg`,
             which include its fixed generation. Where the problem has them, `constraints` and `controls` too.
+            With discrete controls, `changes` has the rows of those that changed, and each `change` in words.
 
         Raises:
             InputError: The result has no dispatch.

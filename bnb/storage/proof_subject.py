@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from cases.arrays import Array
+import numpy as np
+
 from cases.errors import InputError
 from cases.problem.build import build_network
 from cases.problem.fingerprint import fingerprint
-from cases.problem.stating.additions import ADDED_TABLES
 from cases.problem.stating.differences import first_difference
 from cases.problem.stating.problem import stated_problem
 from cases.tables.case import Case
@@ -16,7 +16,7 @@ from cases.tables.reading import Reading
 from cases.trusted.basics import Rejected, require
 from cases.trusted.problem.build import network_of
 from cases.trusted.problem.network import Network
-from cases.trusted.problem.tables import MARGINS, OF_A_SUM
+from cases.trusted.problem.tables import MARGINS, OF_A_SUM, Problem
 from cases.trusted.records import number
 from cases.trusted.verdict import Proof, Unreadable
 
@@ -49,7 +49,7 @@ def own_subject(proof: Proof) -> Subject:
 def case_subject(proof: Proof, case: Case, given: Mapping[str, Any], asked: Reading, ignore_hash: bool) -> Subject:
     """The options that are `given` override how the proof says that the case was read. `asked` is their reading.
 
-    Constraints and controls that are not given are taken from the proof.
+    Constraints, controls and a limit on changes that are not given are taken from the proof.
     """
     fields, usual = proof.claim.fields, Reading().completed(case).stored()
     chosen = {name: value for name in usual if (value := given.get(name)) is not None}
@@ -58,6 +58,9 @@ def case_subject(proof: Proof, case: Case, given: Mapping[str, Any], asked: Read
     cause = case.why_misread(fields["case"], stored, (usual | chosen)["flow_limit"])
     require(ignore_hash or cause is None, f"the proof {cause}")
     claimed = replace(_claimed_reading(proof), constraints=asked.constraints, controls=asked.controls)
+    if asked.max_changes is not None:
+        require(proof.problem and len(proof.problem.tables["choice"]), "it has no discrete control to limit changes of")
+        claimed = replace(claimed, max_changes=asked.max_changes)
     difference = None if ignore_hash else _difference(proof, case, claimed)
     same = difference is None or _agrees_but_for_last_digits(proof, case, claimed)
     require(same, f"the proof is of another case{difference}")
@@ -65,7 +68,7 @@ def case_subject(proof: Proof, case: Case, given: Mapping[str, Any], asked: Read
     overrides: dict[str, Any] = chosen | ({"ceiling": None, "sum": asked.sum} if "objective" in chosen else {})
     reading = replace(claimed, **overrides)
     try:
-        network = build_network(case, reading := reading.completed(case), borrowed := _borrowed(proof, reading))
+        network = build_network(case, reading := reading.completed(case), proof.problem)
     except InputError as error:
         raise Unreadable(str(error)) from None
     warnings = [*network.warnings] + [
@@ -73,11 +76,7 @@ def case_subject(proof: Proof, case: Case, given: Mapping[str, Any], asked: Read
         for name in usual.keys() - chosen.keys()
         if stored[name] != usual[name] and stored[name] not in MARGINS + OF_A_SUM
     ]
-    warnings += [
-        f"the proof is not of the case alone: it has {count} of the user's {what}; give --{what} FILE to confirm them"
-        for what, name in (("constraints", "sum"), ("controls", "control"))
-        if (count := len(borrowed.get(name, ())))
-    ]
+    warnings += _unconfirmed(proof.problem, asked) if proof.problem else []
     if difference is None:
         return Subject(network, reading, warnings)
     warnings.append(
@@ -90,12 +89,24 @@ def case_subject(proof: Proof, case: Case, given: Mapping[str, Any], asked: Read
 def _claimed_reading(proof: Proof) -> Reading:
     claimed = proof.claim.fields["reading"]
     ceiling = None if claimed.get("ceiling") is None else number(claimed["ceiling"])
-    return Reading(**{name: claimed[name] for name in Reading().stored()}, ceiling=ceiling, sum=claimed.get("sum"))
+    # The steps are checked on the tables, so the limit is theirs, whatever the claim says.
+    limit = min(proof.problem.tables["change_limit"]["MOST"].tolist(), default=None) if proof.problem else None
+    usual = {name: claimed[name] for name in Reading().stored()}
+    return Reading(**usual, ceiling=ceiling, sum=claimed.get("sum"), max_changes=limit)
 
 
-def _borrowed(proof: Proof, reading: Reading) -> dict[str, Array]:
-    given = {"sum": reading.constraints, "term": reading.constraints, "control": reading.controls}
-    return {name: proof.problem.tables[name] for name in ADDED_TABLES if proof.problem and not given[name]}
+def _unconfirmed(problem: Problem, asked: Reading) -> list[str]:
+    """A warning for each part of the problem that only the proof vouches for."""
+    found = [
+        f"the proof is not of the case alone: it has {count} of the user's {what}; give --{what} FILE to confirm them"
+        for what, name in (("constraints", "sum"), ("controls", "control"))
+        if (count := len(problem.tables[name])) and not getattr(asked, what)
+    ]
+    return found + [
+        f"the proof holds only under a limit on changes; give --max-changes {most} to confirm it"
+        for most in problem.tables["change_limit"]["MOST"].tolist()
+        if asked.max_changes is None
+    ]
 
 
 def _difference(proof: Proof, case: Case, reading: Reading) -> str | None:
@@ -103,7 +114,7 @@ def _difference(proof: Proof, case: Case, reading: Reading) -> str | None:
     if proof.problem is None:
         return None if case.is_named_by(proof.claim.fields["case"]) else ""
     try:
-        own = stated_problem(case, reading.completed(case), _borrowed(proof, reading))[0]
+        own = stated_problem(case, reading.completed(case), proof.problem)[0]
         found = first_difference(proof.problem, own)
     except (InputError, Rejected) as error:
         found = str(error)
@@ -112,8 +123,12 @@ def _difference(proof: Proof, case: Case, reading: Reading) -> str | None:
 
 def _agrees_but_for_last_digits(proof: Proof, case: Case, reading: Reading) -> bool:
     try:
-        network = build_network(case, reading, _borrowed(proof, reading))
+        network = build_network(case, reading, proof.problem)
     except InputError:
+        return False
+    # A fingerprint does not hold which choices are the case's own.
+    changes = network.problem.tables["choice"]["CHANGE"]
+    if proof.problem and not np.array_equal(proof.problem.tables["choice"]["CHANGE"], changes):
         return False
     stated = fingerprint(network_of(proof.problem)) if proof.problem else proof.claim.fields.get("fingerprint")
     return stated == fingerprint(network)

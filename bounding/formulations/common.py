@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 from bounding.local.casadi_model import has_balance, price_unit
 from cases.arrays import Array
 from cases.errors import InputError
+from cases.problem.choices import has_choices
 from cases.problem.cost_values import piecewise_costs
 from cases.problem.point import Point
 from cases.trusted.problem.network import Network
@@ -85,6 +86,9 @@ def link_constraints(network: Network, chosen: Array, entries: Sequence[Any]) ->
 
 def require_suitable(formulation: Formulation, network: Network) -> None:
     """Refuse a formulation that would leave out the user's constraints or controls."""
+    if has_choices(network):
+        remedy = "`solve` does, and so does `local` with polar; a relaxation can be exported"
+        raise InputError(f"the formulation {formulation.name}, as a model, cannot take discrete controls: {remedy}")
     takes_them = isinstance(formulation, TakesAdditions) and formulation.takes_additions
     if len(network.injections.variable_bus) and not takes_them:
         raise InputError(f"the formulation {formulation.name} cannot take constraints or controls; polar can")

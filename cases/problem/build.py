@@ -1,13 +1,11 @@
 """From a case to its network. The case is read into a problem's tables, which the trusted core converts."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
-from cases.arrays import Array
 from cases.errors import CaseError, InputError
 from cases.problem.jumpers import jumper_loops
-from cases.problem.stating.additions import stated_sums
 from cases.problem.stating.problem import stated_problem
+from cases.problem.stating.sums import stated_sums
 from cases.tables.case import Case
 from cases.tables.reading import Reading
 from cases.trusted.basics import Rejected
@@ -16,11 +14,11 @@ from cases.trusted.problem.network import Network
 from cases.trusted.problem.tables import Problem
 
 
-def build_network(case: Case, reading: Reading | None = None, borrowed: Mapping[str, Array] | None = None) -> Network:
-    """`borrowed` is as for `stated_problem`."""
+def build_network(case: Case, reading: Reading | None = None, lender: Problem | None = None) -> Network:
+    """`lender` is as for `stated_problem`."""
     try:
         reading = (reading or Reading()).completed(case)
-        problem, warnings = stated_problem(case, reading, borrowed)
+        problem, warnings = stated_problem(case, reading, lender)
         network = network_of(problem)
         warnings += _added_references(problem, network)
         names = tuple(own.name for own in stated_sums(reading))

@@ -9,7 +9,7 @@ import numpy as np
 from cases.arrays import Array
 from cases.errors import InputError
 from cases.problem.point import Point
-from cases.tables.case import Case
+from cases.tables.case import Case, with_changes
 from cases.tables.changes import Change
 from cases.tables.columns import Branch, Bus
 from cases.trusted.problem.network import Network
@@ -46,16 +46,11 @@ def shed_loads(network: Network, point: Point) -> list[dict[str, Any]]:
 
 def with_settings(case: Case, controls: Iterable[Mapping[str, Any]]) -> Case:
     """The case with the `setting` of each of a result's controls."""
-    tables: dict[str, Any] = {}
     try:
-        for control in controls:
-            change = Change.named(control["table"], control["column"], control["id"], "set", control["setting"])
-            if change.table not in tables:
-                tables[change.table] = getattr(case, change.table).copy()
-            change.apply(tables[change.table])
+        changes = [Change.named(own["table"], own["column"], own["id"], "set", own["setting"]) for own in controls]
+        return with_changes(replace(case, earlier_readings=()), changes) if changes else case
     except (LookupError, TypeError, InputError):
         raise InputError(f"the result: its controls are not of the elements of {case.source}") from None
-    return replace(case, **tables, earlier_readings=()) if tables else case
 
 
 def with_loads_shed(case: Case, shed: list[dict[str, Any]]) -> Case:

@@ -4,12 +4,13 @@ from collections.abc import Iterable
 from itertools import filterfalse, groupby
 from typing import Any
 
+from bnb.results.display.changes import change_count, changes, saving_lines
 from bnb.results.formatting import place, price_style, price_unit
 
 Row = dict[str, Any]
 # Of each kind of limit: on flows, angles, voltages, and active and reactive outputs.
 _LIMITS_SHOWN = 3
-_ADDITIONS_SHOWN = 8
+_ADDITIONS_SHOWN, _CHANGES_SHOWN = 8, 20
 
 
 def dispatch_overview(result: Any) -> dict[str, Any]:
@@ -43,7 +44,10 @@ def binding_overview(result: Any) -> list[str]:
 
 
 def additions_overview(result: Any) -> dict[str, list[str]]:
-    """The constraints that bind come first, and so do the controls that have moved furthest in their ranges."""
+    """The constraints that bind come first, and so do the controls that have moved furthest in their ranges.
+
+    Discrete controls are left to `changes_overview`.
+    """
 
     def constraint(entry: Row) -> str:
         text = f"{entry['name']}: {round(entry['value'], 6):z.6g}"
@@ -59,11 +63,18 @@ def additions_overview(result: Any) -> dict[str, list[str]]:
     def move(entry: Row) -> float:
         return abs(entry["setting"] - entry["case_setting"]) / (entry["max"] - entry["min"] or 1)
 
+    free = [entry for entry in result.controls or [] if not entry.get("discrete")]
     lines = {
         "constraints": [*map(constraint, sorted(result.constraints or [], key=lambda entry: not entry["binding"]))],
-        "controls": [*map(control, sorted(result.controls or [], key=move, reverse=True))],
+        "controls": [*map(control, sorted(free, key=move, reverse=True))],
     }
     return {name: own[:_ADDITIONS_SHOWN] + _more(len(own) - _ADDITIONS_SHOWN) for name, own in lines.items()}
+
+
+def changes_overview(result: Any) -> dict[str, Any]:
+    listed = [f"{place(entry)}: {entry['change']}" for entry in changes(result.controls)]
+    shown = listed[:_CHANGES_SHOWN] + _more(len(listed) - _CHANGES_SHOWN)
+    return {"changes": change_count(result) + shown} | saving_lines(result)
 
 
 def _more(count: int) -> list[str]:

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from bnb.results.display.overview import additions_overview, binding_overview, dispatch_overview
+from bnb.results.display.changes import change_count, saving_lines
+from bnb.results.display.overview import additions_overview, binding_overview, changes_overview, dispatch_overview
 from bnb.results.display.tables import dispatch_tables
 from bnb.results.display.verification import verification_lines
 from bnb.results.display.words import MARGIN_WORDS, STATUS_WORDS, no_margin_words, sum_words
@@ -39,7 +40,8 @@ def summarise(record: Any) -> str:
 
 def full_text(result: Any) -> str:
     """The verdict, and then every table of the dispatch."""
-    head = labelled({"case": result.case["name"]} | verdict_lines(result) | dispatch_overview(result))
+    changed = {"changes": change_count(result)} | saving_lines(result)
+    head = labelled({"case": result.case["name"]} | verdict_lines(result) | changed | dispatch_overview(result))
     return "\n".join([head, *("\n".join([*table.lines(), ""]) for table in dispatch_tables(result))])
 
 
@@ -135,6 +137,7 @@ def verdict_lines(result: Any) -> dict[str, Any]:
 def result_lines(result: Any) -> dict[str, Any]:
     return (
         verdict_lines(result)
+        | changes_overview(result)
         | additions_overview(result)
         | dispatch_overview(result)
         | {"binding": binding_overview(result)}

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from bnb.results.display.changes import changes, has_discrete, is_status
 from bnb.results.formatting import element_name, load_names, place, price_style, price_unit, printable
 
 Row = dict[str, Any]
@@ -58,7 +59,10 @@ def data_frames(
             frame = pd.DataFrame(rows, index)
             frames[name] = frame.astype({column: float for column in frame if frame[column].isna().all()})
     frames |= {"constraints": pd.DataFrame(constraints).set_index("name")} if constraints else {}
-    return frames | ({"controls": pd.DataFrame(controls)} if controls else {})
+    frames |= {"controls": pd.DataFrame(controls)} if controls else {}
+    if has_discrete(controls):
+        frames["changes"] = pd.DataFrame(changes(controls), columns=[*frames["controls"], "change"])
+    return frames
 
 
 def dispatch_tables(result: Any) -> list[TextTable]:
@@ -118,10 +122,14 @@ def _tables_of_additions(result: Any) -> list[TextTable]:
     constraint = [Column("name", "Name"), Column("value", "Value", "", ".6g"), *limits, Column("side", "Binds at")]
     constraint.append(Column("price", "Price", price_unit(result.settings, "unit"), ".6g"))
     control = [Column("place", "Element"), Column("column", "Control"), Column("setting", "Setting", "", ".6g")]
-    control += [Column("case_setting", "In the case", "", ".6g"), *limits]
+    control += [Column("case_setting", "In the case", "", ".6g"), *limits, Column("step", "Step", "", ".6g")]
+    changed = [entry | {"place": place(entry)} for entry in changes(result.controls)]
+    # A status that has changed is among the changes, and one that has not is no news.
+    settings = [entry | {"place": place(entry)} for entry in result.controls or [] if not is_status(entry)]
     return [
+        _table("Changes", [Column("place", "Element"), Column("change", "Change")], changed),
         _table("Constraints", constraint, result.constraints or []),
-        _table("Controls", control, [entry | {"place": place(entry)} for entry in result.controls or []]),
+        _table("Controls", control, settings),
     ]
 
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bnb.results.display.words import MARGIN_WORDS, STATUS_WORDS, no_margin_words, sum_words
+from bnb.results.display.words import MARGIN_WORDS, STATUS_WORDS, discrete_words, no_margin_words, sum_words
 from bnb.results.formatting import bound_text, full_gap_text, seeks_maximum
 
 _LIMITED = {"apparent": "apparent power", "current": "current", "active": "active power"}
@@ -15,11 +15,13 @@ def verification_lines(verdict: Any) -> dict[str, Any]:
     return _problem_lines(verdict.problem) | _verdict_lines(verdict)
 
 
-def _problem_lines(problem: dict[str, Any]) -> dict[str, str]:
+def _problem_lines(problem: dict[str, Any]) -> dict[str, Any]:
     sizes = [f"{problem[part]:,} {part}" for part in ("buses", "generators", "branches")]
     limits = " and ".join(_LIMITED[kind] for kind in problem["flow_limits"])
+    discrete = problem.get("discrete_controls")
     return {
         "problem": ", ".join(sizes + [f"{problem[part]:,} {word}" for part, word in _FURTHER.items() if problem[part]]),
+        "choices": [discrete_words(discrete, problem["max_changes"])] if discrete else [],
         "load": f"{problem['load_mw']:,.2f} MW, {problem['load_mvar']:,.2f} MVAr",
         "objective": problem["objective"] + f", with ratings on {limits}" * bool(limits),
         "digest": problem["sha256"],
@@ -44,7 +46,10 @@ def _verdict_lines(verdict: Any) -> dict[str, str]:
     elif verdict.violation is not None:
         lines["proved upper"] = bound_text(verdict.proved_upper_bound, True, verdict.settings)
         lines["proved upper"] += f": {verdict.unproved_reason}" if verdict.unproved_reason else ""
-    return lines | {"nodes": str(verdict.nodes), "time": f"{verdict.seconds:.2f} s", "proved": _what_is_proved(verdict)}
+    proved = _what_is_proved(verdict)
+    if verdict.problem.get("discrete_controls"):
+        proved = f"With the discrete controls, {proved[0].lower()}{proved[1:]}"
+    return lines | {"nodes": str(verdict.nodes), "time": f"{verdict.seconds:.2f} s", "proved": proved}
 
 
 def _what_is_proved_of_margin_or_sum(verdict: Any) -> str:

@@ -1,4 +1,4 @@
-"""What each status and each margin is called in plain words."""
+"""What statuses, margins and the user's additions are called in plain words."""
 
 from typing import Any
 
@@ -34,3 +34,8 @@ def no_margin_words(record: Any) -> str:
 def sum_words(settings: dict[str, Any]) -> str:
     """What is sought, where the objective is a sum of the user's."""
     return f"the {'largest' if settings['objective'] == 'maximize' else 'least'} value of {settings['sum']}"
+
+
+def discrete_words(count: int, most_changes: int | None) -> str:
+    limit = "" if most_changes is None else f" (at most {most_changes:,} may change)"
+    return f"{count:,} discrete control{'s' * (count != 1)}{limit}"

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cases.arrays import Array
-from cases.problem.stating.additions import ADDED_TABLES
+from cases.problem.stating.additions import SUM_TABLES
 from cases.trusted.problem.tables import COLUMNS, QUANTITIES, RATE_KINDS, SETTINGS, TABLE_OF, Problem
 
 # The tables whose rows belong to an element of another, and what they give it.
@@ -14,7 +14,8 @@ def first_difference(proof: Problem, case: Problem) -> str | None:
     """Both have one objective."""
     if proof.base_mva != case.base_mva:
         return _values("baseMVA", _number(proof.base_mva), _number(case.base_mva))
-    compare = dict.fromkeys(_PARTS, _in_parts) | dict.fromkeys(ADDED_TABLES, _in_additions)
+    compare = dict.fromkeys(_PARTS, _in_parts) | dict.fromkeys((*SUM_TABLES, "control"), _in_additions)
+    compare |= {"choice": _in_choices, "change_limit": _in_change_limit}
     differences = (compare.get(name, _in_elements)(proof, case, name) for name in COLUMNS)
     return next(filter(None, differences), None)
 
@@ -51,6 +52,30 @@ def _in_additions(proof: Problem, case: Problem, name: str) -> str | None:
     return f"where the proof has {stated}, the {'controls' if name == 'control' else 'constraints'} have {own}"
 
 
+def _in_choices(proof: Problem, case: Problem, name: str) -> str | None:
+    """The two problems have the same controls."""
+    stated, own = proof.tables[name], case.tables[name]
+    if (k := _first_unequal(stated, own)) is None:
+        return None
+    number = min(int(rows["CONTROL"][k]) for rows in (stated, own) if k < len(rows))
+    control, (stated, own) = case.tables["control"][number], (rows[rows["CONTROL"] == number] for rows in (stated, own))
+    what = _of_element(case, SETTINGS[control["SETTING"]], control["PLACE"])
+    if not np.array_equal(stated["VALUE"], own["VALUE"]):
+        return f"{what} has other steps in the proof than in the controls"
+    unchanged = (rows["VALUE"][rows["CHANGE"] == 0] for rows in (stated, own))
+    return _values(f"{what}, before any change,", *(_number(v[0]) if len(v) else "off its steps" for v in unchanged))
+
+
+def _in_change_limit(proof: Problem, case: Problem, name: str) -> str | None:
+    stated, own = (min(map(str, problem.tables[name]["MOST"].tolist()), default="none") for problem in (proof, case))
+    return None if stated == own else f"the limit on changes is {stated} in the proof, and {own} as given"
+
+
+def _of_element(case: Problem, column: str, place: int) -> str:
+    element = case.tables[table := TABLE_OF[column]][place]
+    return f"{column} of {table} {element['BUS_I' if table == 'bus' else 'ROW']}"
+
+
 def _addition(case: Problem, name: str, rows: Array, k: int) -> str:
     """Words for the only one of these rows, which is row k of its table."""
     if not len(rows):
@@ -60,8 +85,7 @@ def _addition(case: Problem, name: str, rows: Array, k: int) -> str:
     if name == "sum":
         return f"sum {k + 1} {extent}"
     column = QUANTITIES[row["QUANTITY"]] if name == "term" else SETTINGS[row["SETTING"]]
-    element = case.tables[table := TABLE_OF[column]][row["PLACE"]]
-    what = f"{column} of {table} {element['BUS_I' if table == 'bus' else 'ROW']}"
+    what = _of_element(case, column, row["PLACE"])
     return f"{_number(row['FACTOR'])} times {what} in sum {row['SUM'] + 1}" if name == "term" else f"{what} {extent}"
 
 

@@ -1,15 +1,17 @@
 """The problem that MATPOWER's `runopf` would solve on a case."""
 
-from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from cases.arrays import Array
 from cases.errors import CaseError
-from cases.problem.stating.additions import control_tables, sum_tables, with_candidates
+from cases.problem.stating.additions import SUM_TABLES
 from cases.problem.stating.branches import branch_table
+from cases.problem.stating.controls import control_tables, controls_stated_in, with_candidates
 from cases.problem.stating.costs import priced_parts, stated_costs
 from cases.problem.stating.links import capability_table, power_factor_table
+from cases.problem.stating.sums import sum_tables
 from cases.tables.case import Case
 from cases.tables.columns import Branch, Bus, BusType, DcLine, Gen
 from cases.tables.reading import Reading
@@ -19,14 +21,14 @@ from cases.trusted.problem.tables import LARGEST, Problem, table
 _LARGEST_ANGLE = 3600
 
 
-def stated_problem(
-    case: Case, reading: Reading, borrowed: Mapping[str, Array] | None = None
-) -> tuple[Problem, list[str]]:
+def stated_problem(case: Case, reading: Reading, lender: Problem | None = None) -> tuple[Problem, list[str]]:
     """Check the case, and keep what is in service. The `reading` is complete. Returns the warnings too.
 
-    Tables that are `borrowed` from a proof take the place of the reading's constraints or controls.
+    Where the reading has no constraints or no controls, those of the `lender`, a proof's problem, take their place.
     """
-    warnings, given, case = list(case.warnings), case, with_candidates(case, reading.controls)
+    lent = lender.tables if lender and not reading.controls else None
+    controls = controls_stated_in(lent, lent) if lent else reading.controls
+    warnings, given, case = list(case.warnings), case, with_candidates(case, controls)
     bus = _buses_in_service(case)
     gen, (gen_bus,) = _in_service(Table("gen", case.gen), Gen.GEN_STATUS, [Gen.GEN_BUS], case, bus)
     branch, branch_buses = _in_service(
@@ -51,8 +53,13 @@ def stated_problem(
         "power_factor": power_factor_table(gen, reading.convention == "matpower"),
         **stated_costs(priced_parts(case, gen, dcline) if reading.objective == "cost" else []),
     }
-    tables |= {} if borrowed and "sum" in borrowed else sum_tables(case, reading, tables)
-    tables |= {**control_tables(given, reading, tables, warnings), **(borrowed or {})}
+    if lender and not reading.constraints:
+        tables |= {name: lender.tables[name] for name in SUM_TABLES}
+    else:
+        tables |= sum_tables(case, reading, tables)
+    # A case that was saved again may have other bus numbers than the proof's, so its controls go by their places.
+    reading = replace(reading, controls=controls_stated_in(lent, tables)) if lent else reading
+    tables |= control_tables(given, reading, tables, warnings)
     ceiling = None if reading.ceiling is None else float(reading.ceiling)
     return Problem(reading.objective, ceiling, float(case.base_mva), tables), warnings
 
