@@ -105,7 +105,8 @@ class Problem:
         require(abs(term["FACTOR"]) >= 1 / LARGEST, "a factor is too small")
         least, most = np.array([SETTING_LIMITS[name] for name in SETTINGS])[control["SETTING"]].T
         require((least <= control["MIN"]) & (control["MAX"] <= most), "the range of a control is too wide")
-        require(len(np.unique(control[["SETTING", "PLACE"]])) == len(control), "a control is there twice")
+        cell = control[["SETTING", "PLACE"]]
+        require(np.array_equal(np.unique(cell), cell), "a control is there twice, or is out of order")
         owner, value, status = control[choice["CONTROL"]], choice["VALUE"], control["SETTING"] >= SETTINGS.index("BS") + 1
         require(len(choice) <= MOST_VALUES and len(self.tables["change_limit"]) <= 1, "it has too many choices")
         require(np.array_equal(np.unique(choice[["CONTROL", "VALUE"]]), choice[["CONTROL", "VALUE"]]), "choices repeat")
