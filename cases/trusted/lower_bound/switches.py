@@ -26,10 +26,11 @@ _OF_LIMITS = ["flow limit", "current limit", "active limit min", "active limit m
 def part_rows(x: Variables, box: Range, name: str, record: Record, derive: Callable[[Range, str], Rows]) -> Rows:
     """A block that is named PART/KIND. `derive` gives rows of a kind on the branches alone, in a box of theirs."""
     part, _, kind = name.partition(":")[0].partition("/")
-    require(kind in _OF_BOX + _OF_LIMITS * (part != "open"), f"the kind of row {name!r:.40} is unknown")
+    known = part in _PARTS and kind in _OF_BOX + _OF_LIMITS * (part != "open")
+    require(known, f"the kind of row {name!r:.40} is unknown")
     switches, (of_whole, of_closed) = x.grid.network.switches, _PARTS[part]
+    first = record.arrays[name] if kind != "clique" else record.numbers(name, -1, 2)[:, 0]
     rows = derive(x.grid.of_switches(box, closed=part != "open"), kind)
-    first = record.arrays[name] if kind != "clique" else record.arrays[name][:, 0]
     require(kind != "clique" or (record.arrays[name].T % len(switches) == first % len(switches)), "a clique is mixed")
     status = np.repeat(switches.status[first % len(switches)], max(rows.order, 1) ** 2)
     require(part != "whole" or box.lo[status] > 0, "a row needs a branch that is closed")
