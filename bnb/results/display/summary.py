@@ -127,7 +127,8 @@ def verdict_lines(result: Any) -> dict[str, Any]:
         shed = [_shed(entry) for entry in result.shed]
         lines["shed"] = shed[:_MOST_SHED] + [f"and {len(shed) - _MOST_SHED} more"] * (len(shed) > _MOST_SHED)
     if result.status == "infeasible" and result.settings.keys() & {"constraints", "controls"}:
-        lines["the case alone"] = _ALONE[result.feasible_alone]
+        limited = bool(result.feasible_alone) and "max_changes" in result.settings
+        lines["the case alone"] = _ALONE[result.feasible_alone] + ", or else the limit on changes" * limited
     lines |= _hint(result.infeasibility) if result.infeasibility else {}
     if result.status == "infeasible" and result.command != "margin":
         lines["by how much"] = _NEXT_STEPS[result.settings["objective"] == "shed" :]

@@ -246,3 +246,13 @@ def test_a_run_with_no_time_claims_nothing_of_the_case_as_given():
     result = bnb.solve(TOWN, controls=ALL, time_limit=0)
     assert (result.status, result.as_given) == ("time_limit", {"value": None, "saving": None})
     assert "as given" not in summarise(result)
+
+
+def test_a_stored_proof_and_result_with_discrete_controls_are_read():
+    """They have twins, candidates, a limit on changes, and steps of a tap, a shift and a shunt."""
+    verdict = bnb.verify(TOWN, SAMPLES / "proof-4-discrete", max_changes=3)
+    assert (verdict.status, verdict.problem["discrete_controls"]) == ("optimal", 9)
+    result = bnb.load_result(SAMPLES / "result-1-discrete.json")
+    assert [verdict.proved_upper_bound, result.upper_bound] == pytest.approx([1800.000] * 2)
+    assert changed(result) == [("gen", 4, "started"), ("branch", 1, "opened"), ("branch", 3, "closed")]
+    assert bnb.check(TOWN, result).feasible
