@@ -22,8 +22,8 @@ def numbered_start(network: Network, fit: AngleFit, number: int) -> Point:
         return at_the_cases_own_values(network, flat)
     random = np.random.default_rng(number)
     spread = (0.1, 0.5, np.pi)[number % 3]
-    angle = random.uniform(
-        np.maximum(angle - spread, pairs.lower), np.maximum(np.minimum(angle + spread, pairs.upper), angle)
-    )
+    # The limits of parallel branches may leave their pair no angle.
+    least, most = np.maximum(angle - spread, pairs.lower), np.minimum(angle + spread, pairs.upper)
+    angle = random.uniform(np.minimum(least, angle), np.maximum(most, angle))
     point = Point(random.uniform(buses.vmin, buses.vmax), fit(angle)[0], random.uniform(lower, upper))
     return with_variables(network, point)
