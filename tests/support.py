@@ -13,13 +13,19 @@ from cases.formats.load import load_case
 from cases.formats.named_cases import locate
 from cases.problem.build import build_network
 from cases.problem.cost_values import total_cost
-from cases.problem.own_terms import moved_point
+from cases.problem.feasibility import is_feasible
+from cases.problem.own_terms import added_injections, moved_point
+from cases.problem.point import Point, turned_angles
+from cases.problem.stored_point import stored_point
 from cases.tables.case import case_from_fields
 from cases.tables.columns import Bus, Gen
 from cases.tables.reading import Reading
 from relaxations.lifting.box import coordinates, initial_box
 from relaxations.lifting.voltage_forms import voltage_basis
 from scripts.checks.additions.drawing import GOAL, drawn_additions
+from scripts.checks.choices.drawing import drawn_choices
+from scripts.checks.choices.planted import with_choices
+from scripts.checks.planted.problems import PROBLEMS, planted_problem
 from scripts.checks.random_cases import planted_case
 
 ROOT = Path(__file__).parent.parent
@@ -74,6 +80,13 @@ def planted(seed):
     return planted_case(seed)[2:]
 
 
+def holding(case, point):
+    bus, gen = case.bus.copy(), case.gen.copy()
+    bus[:, Bus.VM], bus[:, Bus.VA] = point.vm, np.degrees(point.va)
+    gen[:, Gen.PG], gen[:, Gen.QG] = 100 * point.u.reshape(2, -1)
+    return replace(case, bus=bus, gen=gen)
+
+
 @cache
 def planted_with_additions(seed):
     """The same, with random constraints and controls, and every other time with a sum as its objective.
@@ -81,18 +94,88 @@ def planted_with_additions(seed):
     The controls of a rated current are left out. Their ties have the tests of whole runs.
     """
     case, reading, own, point = planted_case(seed)
-    bus, gen, random = case.bus.copy(), case.gen.copy(), np.random.default_rng(seed)
-    bus[:, Bus.VM], bus[:, Bus.VA] = point.vm, np.degrees(point.va)
-    gen[:, Gen.PG], gen[:, Gen.QG] = 100 * point.u.reshape(2, -1)
-    additions = drawn_additions(replace(case, bus=bus, gen=gen), reading, random)
+    additions = drawn_additions(holding(case, point), reading, np.random.default_rng(seed))
     controls = [row for row in additions.controls if (reading.flow_limit, row["column"]) != ("current", "TAP")]
     options = {"constraints": additions.constraints, "controls": controls or None, "flow_limit": reading.flow_limit}
     network = build_network(case, chosen_reading(options | ({"maximize": GOAL} if seed % 2 else {}), []))
     return network, moved_point(own, point, network)
 
 
+def in_its_problem(problem):
+    """The network of a planted problem of its own kind, with no ceiling, and the planted point in it."""
+    plain = build_network(problem.solved, Reading("loss", **problem.options))
+    network = build_network(problem.case, Reading(problem.kind, **problem.options))
+    own = stored_point(plain, problem.solved, problem.solved)
+    u, added = moved_point(plain, own, network).u.copy(), added_injections(network)[2 if network.margin else 0 :]
+    given = (network.buses.load[: len(own.vm)] - plain.buses.load)[network.injections.bus[added]]
+    u[added], u[len(network.injections) + added] = given.real, given.imag
+    if network.margin is None:
+        return network, Point(own.vm, turned_angles(network.buses, own.va), u)
+    # A margin beyond what can bind is as good as the highest.
+    t = min(problem.value, network.injections.upper[network.margin.entry] if problem.kind == "ratings" else np.inf)
+    u[[network.margin.entry, network.margin.entry + 1]] = t, -t
+    return network, Point(np.append(own.vm, 1), turned_angles(network.buses, np.append(own.va, 0)), u)
+
+
+KINDS_WITH_CHOICES = (*PROBLEMS, "awkward cost", "awkward sum")
+
+
+@cache
+def planted_with_choices(seed, most_output=1e3):
+    """A network with discrete controls, and a feasible point of one selection. Seeds take the kinds in turn."""
+    return chosen_point(seed, most_output)[:2]
+
+
+def chosen_point(seed, most_output=1e3):
+    """The same, and what the point costs in the plain case that its selection makes."""
+    kind = KINDS_WITH_CHOICES[seed % len(KINDS_WITH_CHOICES)]
+    if kind in PROBLEMS:
+        problem, point = _feasible_problem(len(PROBLEMS) * seed + PROBLEMS.index(kind), most_output)
+        reading, (problem, made, _) = Reading(kind, **problem.options), with_choices(problem, seed)
+        given, options = problem.case, problem.options
+    else:
+        case, reading, _, point = planted_case(seed)
+        made, given, options, value = drawn_choices(case, holding(case, point), reading, np.random.default_rng(seed))
+        options |= {"flow_limit": reading.flow_limit} | ({"minimize": GOAL} if kind == "awkward sum" else {})
+    asked, plain = chosen_reading(options, []), build_network(made, reading)
+    network = build_network(given, replace(asked, objective=kind) if kind in PROBLEMS else asked)
+    cost = value if kind == "awkward sum" else total_cost(plain.costs, point.u)
+    # A load margin with no end has no cost, and a constraint can give it an end.
+    if kind == "load" and not network.margin.endless:
+        cost = -problem.value
+    return network, moved_point(plain, point, network), cost
+
+
+def _feasible_problem(first, most_output):
+    """Some planted margins lie beyond their cap. And near zero voltage, no digits tell the current in a tap's tie."""
+    for seed in range(first, first + 60_000, 1000 * len(PROBLEMS)):
+        problem = planted_problem(seed)
+        gen, limits = problem.case.gen.copy(), [Gen.QMAX, Gen.QMIN, Gen.PMAX, Gen.PMIN]
+        gen[:, limits] = gen[:, limits].clip(-most_output, most_output)
+        network, point = in_its_problem(problem := problem._replace(case=replace(problem.case, gen=gen)))
+        if is_feasible(network, point) and (point.vm.min() > 1e-3 or not network.ends.limits_current.any()):
+            return problem, point
+    raise LookupError(first)
+
+
+def _with_some_decided(box, network, values, share, random):
+    """This share of the choices is decided, and half of the conditions of those hold. The others are all open."""
+    choices, conditions, root = network.choices, network.conditions, initial_box(network)
+    lo, hi, decided = box.lo.copy(), box.hi.copy(), random.random(len(values)) < share
+    lo[choices.entry], hi[choices.entry] = root.lo[choices.entry], root.hi[choices.entry]
+    box = replace(box, lo=lo, hi=hi)
+    k = decided[choices.entry] & (abs(values[choices.entry] - choices.lower) < 1e-12)
+    n = decided[conditions.status] & (values[conditions.status] == conditions.state)
+    n &= random.random(len(conditions)) < 0.5
+    box = box.narrowed(choices.entry[k], choices.lower[k], choices.upper[k])
+    return box.narrowed(conditions.entry[n], conditions.lower[n], conditions.upper[n])
+
+
 def boxes_around(network, point, seed, count=4):
-    """The case's own box, then ever smaller random ones that hold the point, often on a face."""
+    """The case's own box, then ever smaller random ones that hold the point, often on a face.
+
+    In turn, those have no choice decided, or some, or all, or have a choice's range cut like any other.
+    """
     random = np.random.default_rng(seed)
     box, values = initial_box(network), coordinates(network, point)
     yield box
@@ -101,7 +184,9 @@ def boxes_around(network, point, seed, count=4):
         chosen = np.flatnonzero(random.random(len(values)) < 0.7)
         pad = 1e-12 * (1 + abs(values))
         lo, hi = values - below * (values - box.lo) - pad, values + above * (box.hi - values) + pad
-        yield box.narrowed(chosen, lo[chosen], hi[chosen])
+        smaller, share = box.narrowed(chosen, lo[chosen], hi[chosen]), (0, 0.5, 1, None)[(seed // 8 + seed + n) % 4]
+        as_it_is = share is None or not len(network.choices)
+        yield smaller if as_it_is else _with_some_decided(smaller, network, values, share, random)
 
 
 def in_basis(space, point):

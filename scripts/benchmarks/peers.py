@@ -8,12 +8,19 @@ constraints and controls as lists of rows, with a tap as a variable in the flows
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from cases.tables.case import Case
 from cases.tables.columns import Branch, Bus, BusType, Cost, Gen
+
+# Takes the ends of a range, and for a binary, `whole=True`.
+Variable = Callable[..., Any]
+Require = Callable[[Any], Any]
+# Adds a model through a solver's own functions, and returns its cost.
+Build = Callable[[Variable, Require], Any]
 
 
 @dataclass(frozen=True)
@@ -30,12 +37,23 @@ def solve_with_scip(
     case: Case, time_limit: float, tolerance: float = 1e-6, additions: Mapping[str, Any] | None = None
 ) -> PeerResult:
     """`additions` are options of `solve`. The bounds of a maximum are those of its negative."""
+    return run_scip(partial(build_model, case, additions=additions or {}), time_limit, tolerance)
+
+
+def solve_with_gurobi(case: Case, time_limit: float) -> PeerResult:
+    return run_gurobi(partial(build_model, case, additions={}), time_limit)
+
+
+def run_scip(build: Build, time_limit: float, tolerance: float = 1e-6) -> PeerResult:
     import pyscipopt
+
+    def variable(lo: float, hi: float, whole: bool = False) -> Any:
+        return model.addVar(lb=lo, ub=hi, vtype="B" if whole else "C")
 
     model = pyscipopt.Model()
     model.hideOutput()
     model.setParams({"limits/time": time_limit, "limits/gap": 1e-4, "numerics/feastol": tolerance})
-    cost = build_model(case, lambda lo, hi: model.addVar(lb=lo, ub=hi), model.addCons, additions or {})
+    cost = build(variable, model.addCons)
     total = model.addVar(lb=None)
     model.addCons(cost <= total)
     model.setObjective(total)
@@ -47,21 +65,20 @@ def solve_with_scip(
     return PeerResult(status, model.getDualbound(), upper, model.getSolvingTime())
 
 
-def solve_with_gurobi(case: Case, time_limit: float) -> PeerResult:
+def run_gurobi(build: Build, time_limit: float) -> PeerResult:
     """Needs `pip install gurobipy`, whose free licence takes 200 variables in a quadratic model."""
     import gurobipy
 
+    def variable(lo: float, hi: float, whole: bool = False) -> Any:
+        return model.addVar(lo, hi, vtype="B" if whole else "C")
+
     options = {"OutputFlag": 0, "Threads": 1, "TimeLimit": time_limit, "MIPGap": 1e-4, "NonConvex": 2}
     with gurobipy.Env(params=options) as environment, gurobipy.Model(env=environment) as model:
-        model.setObjective(build_model(case, model.addVar, model.addConstr, {}))
+        model.setObjective(build(variable, model.addConstr))
         model.optimize()
         names = {gurobipy.GRB.OPTIMAL: "optimal", gurobipy.GRB.INFEASIBLE: "infeasible"}
         upper = model.ObjVal if model.SolCount else math.inf
         return PeerResult(names.get(model.Status, "time_limit"), model.ObjBound, upper, model.Runtime)
-
-
-Variable = Callable[[float, float], Any]
-Require = Callable[[Any], Any]
 
 
 def build_model(case: Case, variable: Variable, require: Require, additions: Mapping[str, Any]) -> Any:

@@ -13,13 +13,14 @@ from cases.tables.reading import Reading
 from cases.trusted.problem.network import Network
 
 
-def random_case(seed: int) -> Case:
-    """A meshed network of 3 to 8 buses, with taps, shifters and parallel branches. Some are infeasible."""
-    return case_from_fields(_random_fields(np.random.default_rng(seed)), f"random_{seed}", f"seed {seed}")
+def random_case(seed: int, most_buses: int = 8) -> Case:
+    """A meshed network of 3 or more buses, with taps, shifters and parallel branches. Some are infeasible."""
+    fields = _random_fields(np.random.default_rng(seed), most_buses)
+    return case_from_fields(fields, f"random_{seed}", f"seed {seed}")
 
 
-def _random_fields(random: np.random.Generator) -> dict[str, Any]:
-    n = int(random.integers(3, 9))
+def _random_fields(random: np.random.Generator, most_buses: int = 8) -> dict[str, Any]:
+    n = int(random.integers(3, most_buses + 1))
     bus = np.zeros((n, 13))
     bus[:, Bus.BUS_I], bus[:, Bus.BUS_TYPE], bus[0, Bus.BUS_TYPE] = np.arange(1, n + 1), 1, 3
     bus[:, Bus.PD] = random.uniform(10, 120, n) * (random.random(n) < 0.8)

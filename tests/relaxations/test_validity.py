@@ -13,7 +13,7 @@ from relaxations.cuts.bus_current import BusCurrentCut
 from relaxations.lifting.objective import supporting_lines
 from relaxations.model import Model
 from relaxations.registry import CUTS, RELAXATIONS
-from tests.support import boxes_around, broken_rows, planted, planted_with_additions
+from tests.support import boxes_around, broken_rows, planted, planted_with_additions, planted_with_choices
 
 
 def failures(relaxation, cuts, seeds=range(60), plant=planted):
@@ -41,6 +41,15 @@ def test_feasible_points_survive_with_constraints_and_controls(name):
     relaxation, cuts = (RELAXATIONS["sdp"], [CUTS[name]]) if name in CUTS else (RELAXATIONS[name], [])
     seeds = range({"soc": 80, "moment": 2}.get(name, 12))
     assert failures(relaxation, cuts, seeds, planted_with_additions) == []
+
+
+@pytest.mark.parametrize("name", [*RELAXATIONS, *CUTS])
+def test_feasible_points_survive_with_discrete_controls(name):
+    relaxation, cuts = (RELAXATIONS["sdp"], [CUTS[name]]) if name in CUTS else (RELAXATIONS[name], [])
+    # Eight seeds in a row have each kind of problem.
+    first = 8 * ([*RELAXATIONS, *CUTS].index(name) % 4)
+    seeds = {"soc": range(32), "moment": [0]}.get(name, range(first, first + 8))
+    assert failures(relaxation, cuts, seeds, planted_with_choices) == []
 
 
 @pytest.mark.parametrize("buses", [None, (0, 2)])

@@ -31,7 +31,7 @@ class Additions(NamedTuple):
 
 def drawn_additions(solved: Case, reading: Reading, random: np.random.Generator) -> Additions:
     """For a case whose tables hold a feasible dispatch, and all of whose elements are in service."""
-    quantities, rows, values = _quantities(solved, reading), [], []
+    quantities, rows, values = quantities_at(solved, reading), [], []
     for name in [GOAL, *"abc"[: random.integers(0, 4)]]:
         terms, value = _terms(quantities, random)
         rows += [{"constraint": name, **term} for term in terms]
@@ -52,8 +52,9 @@ def with_other_settings(case: Case, additions: Additions, random: np.random.Gene
     return replace(case, bus=tables["bus"], branch=tables["branch"])
 
 
-def _quantities(solved: Case, reading: Reading) -> dict[str, Array]:
-    network = build_network(solved, reading)
+def quantities_at(solved: Case, reading: Reading) -> dict[str, Array]:
+    """What a term can be of, for every element, at the case's own dispatch."""
+    network = build_network(solved, replace(reading, objective="loss"))
     sent, received = flows(network, stored_point(network, solved, solved)).reshape(2, -1) * solved.base_mva
     of_units = {"PG": solved.gen[:, Gen.PG], "QG": solved.gen[:, Gen.QG], "VM": solved.bus[:, Bus.VM]}
     return of_units | {"PF": sent.real, "QF": sent.imag, "PT": received.real, "QT": received.imag}

@@ -5,7 +5,6 @@ They are those of `planted.problems`, with its checks. Every other one seeks the
 
 import numpy as np
 
-from cases.tables.case import case_from_fields
 from cases.tables.reading import Reading
 from scripts.checks.additions.drawing import GOAL, drawn_additions, with_other_settings
 from scripts.checks.planted.problems import PROBLEMS, PlantedProblem, main, planted_problem
@@ -15,8 +14,7 @@ def planted_with_additions(seed: int) -> PlantedProblem:
     # The usual kinds take the even seeds in turn.
     own = seed // 2 if seed % 2 == 0 else len(PROBLEMS) * seed
     problem, random = planted_problem(own), np.random.default_rng([seed, 6])
-    solved = case_from_fields(problem.network.fields, "planted", "planted")
-    additions = drawn_additions(solved, Reading("loss", **problem.options), random)
+    additions = drawn_additions(problem.solved, Reading("loss", **problem.options), random)
     options = problem.options | {"constraints": additions.constraints, "controls": additions.controls or None}
     problem = problem._replace(case=with_other_settings(problem.case, additions, random), options=options)
     if seed % 2 == 0:

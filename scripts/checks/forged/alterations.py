@@ -71,7 +71,11 @@ def _rows(random: Generator, records: list[Record]) -> None:
         return
     n, kinds = random.integers(len(record.fields["rows"])), [name for one in priced for name in one.fields["rows"]]
     old = record.fields["rows"][n]
-    record.fields["rows"][n] = new = _pick(random, kinds).partition(":")[0] + ":9"
+    new = _pick(random, kinds).partition(":")[0]
+    # A switch's row may keep its kind, and be of another part.
+    if "/" in old and random.random() < 0.7:
+        new = f"{_pick(random, ('closed', 'open', 'whole'))}/{old.partition('/')[2].partition(':')[0]}"
+    record.fields["rows"][n] = new = f"{new}:9"
     record.arrays.update({name.replace(old, new): record.arrays.pop(name) for name in list(record.arrays)})
 
 
@@ -91,6 +95,8 @@ def _problem(random: Generator, records: list[Record]) -> None:
     elif share < 0.25:
         name = _pick(random, list(COLUMNS))
         tables[name] = random.integers(0, 3, (1, len(COLUMNS[name].split()))).astype(float)
+    elif share < 0.3:
+        tables[name] = random.permutation(cells)
     elif share < 0.4:
         cells[:, column] *= _pick(random, _FACTORS)
     elif share < 0.5:

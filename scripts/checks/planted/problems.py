@@ -31,13 +31,14 @@ _NODES, _SECONDS = 3, 10
 
 
 class PlantedProblem(NamedTuple):
-    """The point of `network` is feasible for `case`, with the objective or margin `value`."""
+    """The point of `network` is feasible for `case`, with the objective or margin `value`. `solved` holds it."""
 
     network: PlantedNetwork
     case: Case
     kind: str
     value: float
     options: dict[str, Any]
+    solved: Case
 
 
 def planted_problem(seed: int) -> PlantedProblem:
@@ -63,7 +64,7 @@ def planted_problem(seed: int) -> PlantedProblem:
         side = -1 if bus[moved, Bus.VM] > value + 0.01 and random.random() < 0.5 else 1
         bus[moved, [Bus.VMIN, Bus.VMAX]] = bus[moved, Bus.VM] + side * (value - 1e-12) + np.sort([0, side * 0.1])
     options = {"flow_limit": network.flow_limit, "convention": "pglib", "dclines": True}
-    return PlantedProblem(network, replace(case, bus=bus, branch=branch), kind, float(value), options)
+    return PlantedProblem(network, replace(case, bus=bus, branch=branch), kind, float(value), options, case)
 
 
 def _run(problem: PlantedProblem, **options: Any) -> bnb.Result:
@@ -78,7 +79,7 @@ def _run(problem: PlantedProblem, **options: Any) -> bnb.Result:
 def _result(problem: PlantedProblem, run: str, folder: Path) -> bnb.Result:
     proof, checkpoint = folder / "proof", folder / "checkpoint"
     if run == "no incumbent":
-        with mock.patch("bnb.search.tasks.local.is_feasible", return_value=False):
+        with mock.patch("bounding.local.dispatches.is_feasible", return_value=False):
             return _run(problem, proof=proof)
     if run == "resumed":
         _run(problem, proof=proof, checkpoint=checkpoint, time_limit=1e-9)
@@ -108,7 +109,7 @@ def faults(
     problem, run = planted(seed), RUNS[seed // len(PROBLEMS) % len(RUNS)]
     name, tally = f"seed {seed} ({problem.kind}, {run})", Counter() if tally is None else tally
     try:
-        checked = bnb.check(problem.network.fields, **problem.options)
+        checked = bnb.check(problem.solved, **problem.options)
         result = _result(problem, run, folder)
     except bnb.InputError as error:
         if not any(words in str(error) for words in ("offset each other without end", "needs finite limits")):

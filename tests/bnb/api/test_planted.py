@@ -12,10 +12,7 @@ from cases.errors import CaseError
 from cases.problem.build import build_network
 from cases.problem.feasibility import is_feasible
 from cases.problem.jumpers import jumper_loops
-from cases.problem.own_terms import added_injections, moved_point
-from cases.problem.point import Point, jumper_currents, turned_angles
-from cases.problem.stored_point import stored_point
-from cases.tables.case import case_from_fields
+from cases.problem.point import jumper_currents
 from cases.tables.reading import Reading
 from cases.trusted.grid import Grid
 from cases.trusted.lower_bound.multipliers import Lagrangian, Linear
@@ -29,33 +26,12 @@ from scripts.checks.forged.editing import records_of
 from scripts.checks.planted.old_faults import OLD_FAULTS, faults_of_seed
 from scripts.checks.planted.problems import PROBLEMS, planted_problem
 from tests.small_cases import branch, bus, case, gen
-from tests.support import boxes_around, broken_rows, case_of
+from tests.support import boxes_around, broken_rows, case_of, in_its_problem
 
 
 @cache
 def planted_in_its_problem(seed):
-    """The network of a seed's own kind of problem, with no ceiling, and the planted point in it."""
-    problem = planted_problem(seed)
-    original = case_from_fields(problem.network.fields, "planted", "planted")
-    plain = build_network(original, Reading("loss", **problem.options))
-    network, own = (
-        build_network(problem.case, Reading(problem.kind, **problem.options)),
-        stored_point(plain, original, original),
-    )
-    u = moved_point(plain, own, network).u.copy()
-    added = added_injections(network)[2 if network.margin else 0 :]
-    given = (network.buses.load[: len(own.vm)] - plain.buses.load)[network.injections.bus[added]]
-    u[added], u[len(network.injections) + added] = given.real, given.imag
-    if network.margin is None:
-        return network, Point(own.vm, turned_angles(network.buses, own.va), u)
-    # A margin beyond what can bind is as good as the highest.
-    t = (
-        min(problem.value, network.injections.upper[network.margin.entry])
-        if problem.kind == "ratings"
-        else problem.value
-    )
-    u[[network.margin.entry, network.margin.entry + 1]] = t, -t
-    return network, Point(np.append(own.vm, 1), turned_angles(network.buses, np.append(own.va, 0)), u)
+    return in_its_problem(planted_problem(seed))
 
 
 @pytest.mark.parametrize("kind", range(len(PROBLEMS)), ids=PROBLEMS)

@@ -10,36 +10,27 @@ import bnb
 from bnb.search.settings import make_settings
 from bounding.conic.recording.steps import bound_step, propagation_steps
 from cases.graph.cycles import angle_cycles
-from cases.problem.cost_values import piecewise_costs, polynomial_costs
 from cases.trusted.grid import Grid
 from cases.trusted.intervals import Range
-from cases.trusted.lower_bound.multipliers import Lagrangian, Linear
+from cases.trusted.lower_bound.multipliers import Lagrangian
 from cases.trusted.lower_bound.net_currents import NetCurrents
 from cases.trusted.lower_bound.propagation import Propagation
 from cases.trusted.lower_bound.rows import Deriver
-from relaxations.families.tcr import turned_voltages
 from relaxations.lifting.box import coordinates
 from relaxations.model import Model
 from scripts.checks.forged.editing import multipliers_of, records_of
 from scripts.checks.random_cases import random_case
-from tests.support import boxes_around, planted, planted_with_additions, with_a_passive_bus
-
-
-def variables_at(x, network, point):
-    pairs, costs, v, u = network.pairs, network.costs, point.voltage, point.u
-    r = np.ones(len(x._i), complex)
-    r[: len(pairs)] = pairs.ratio * np.exp(1j * pairs.shift)
-    piecewise, own, other = np.zeros(len(u)), v[x._i], r * v[x._j]
-    piecewise[costs.piecewise] = piecewise_costs(costs, u)
-    products, turned = [abs(own - other) ** 2, (own * other.conj()).imag], turned_voltages(network, point)
-    voltages = [turned.real, turned.imag] if len(x.v_real) else []
-    voltages.append(point.vm[: len(x.vm)])
-    return np.concatenate([point.vm**2, u, u**2, polynomial_costs(costs, u), piecewise, *products, *voltages])
+from tests.checker_rows import matrices, quantities_at, rows_hold, variables_at
+from tests.support import boxes_around, planted, planted_with_additions, planted_with_choices, with_a_passive_bus
 
 
 @pytest.mark.parametrize(
     ("relaxation", "plant", "seed"),
-    [*product(["sdp"], [planted, planted_with_additions], range(40)), *product(["tcr"], [planted], range(20))],
+    [
+        *product(["sdp"], [planted, planted_with_additions], range(40)),
+        *product(["tcr"], [planted], range(20)),
+        *product(["sdp"], [planted_with_choices], range(16)),
+    ],
 )
 def test_rows_ranges_and_propagation_keep_feasible_points(relaxation, plant, seed):
     (network, point), settings = plant(seed), make_settings(relaxation=relaxation)
@@ -53,31 +44,13 @@ def test_rows_ranges_and_propagation_keep_feasible_points(relaxation, plant, see
         with np.errstate(all="ignore"):
             x = Lagrangian(grid, record, 10**6).x
             at, known = variables_at(x, network, point), x.ranges(ranges)
-            quantities = at @ Linear([(x.definitions(), x.quantities)], x.count).summed(np.eye(x.quantities))[0]
-            blocks = {
-                name: Deriver(x, lambda: NetCurrents(grid, 10**6), ranges).rows(name, record)
-                for name in record.fields["rows"]
-            }
+            quantities, deriver = quantities_at(x, at), Deriver(x, lambda: NetCurrents(grid, 10**6), ranges)
+            broken = [name for name in record.fields["rows"] if not rows_hold(deriver.rows(name, record), quantities)]
             for _ in range(3):
                 Propagation(grid, cycles).round(ranges)
+        assert broken == []
         for inside, limits in ((at, known), (values, ranges), (values, grid.root_box())):
             assert (abs(np.clip(inside, limits.lo, limits.hi) - inside) <= 1e-10 * (1 + abs(inside))).all()
-        for name, rows in blocks.items():
-            height = len(rows.constant.lo)
-            coefficients = Linear([(rows.terms, height)], x.quantities).summed(np.eye(height))[0]
-            found, size = quantities @ coefficients + rows.constant.middle, 1 + abs(quantities) @ abs(coefficients)
-            if rows.order:
-                found, size = np.linalg.eigvalsh(matrices(found, rows.order, 0.5)), size.max()
-            assert (np.where(rows.equal, -abs(found), found) >= -1e-9 * size).all(), name
-
-
-def matrices(packed, n, factor=1):
-    packed, (row, column) = packed.reshape(-1, n * n), np.triu_indices(n, 1)
-    full = np.zeros((len(packed), n, n), complex)
-    full[:, row, column] = factor * (packed[:, n : n + len(row)] + 1j * packed[:, n + len(row) :])
-    full += full.conj().mT
-    full[:, range(n), range(n)] = packed[:, :n]
-    return full
 
 
 def precise(array):

@@ -1,0 +1,1 @@
+"""Discrete controls, held against planted points, against enumeration and against other solvers."""
