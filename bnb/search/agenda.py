@@ -262,14 +262,17 @@ class Agenda:
         node.move = move = choose([offer for kind in MOVES if (offer := kind.offered(at))], node.record)
         if move.ends_node:
             self._sources.pop(node, None)
-        if move.ends_node and not move.split:
+        if move.ends_node and not move.splits:
             self.frontier.set_aside(node)
             self.release([node], [])
-        elif move.split:
-            children = node.children(*move.split)
-            for observer in self.observers:
-                observer.branched(node, move.split, children)
-            self.release([node], children)
+        elif move.splits:
+            leaves = [node]
+            for split in move.splits:
+                parent = leaves.pop()
+                leaves += (children := parent.children(*split))
+                for observer in self.observers:
+                    observer.branched(parent, split, children)
+            self.release([node], leaves)
         elif move.is_done:
             self.release([node], [node])
         else:

@@ -17,11 +17,11 @@ from bnb.search.executor import Executor
 from bnb.search.outcome import Outcome, Usage
 from bnb.search.scheduling.aims import Aims
 from bnb.search.scheduling.local_solves import LocalSolves
-from bnb.search.scheduling.move_log import EXCHANGE, LOCAL_SOLVE, MoveLog, made_move
+from bnb.search.scheduling.move_log import DIVE, EXCHANGE, LOCAL_SOLVE, MoveLog, made_move
 from bnb.search.scheduling.pace import MOST_IN_LOAN, Loan, Pace
 from bnb.search.settings import Settings
 from bnb.search.subtrees import SubtreeOutcome, SubtreeTask, graft, lend
-from bnb.search.tasks import AuditTask, BoundTask, LocalTask, SurveyTask, TightenTask
+from bnb.search.tasks import AuditTask, BoundTask, DiveTask, LocalTask, SurveyTask, TightenTask
 from bnb.search.time_sheet import TimeSheet
 from bnb.search.tree import Node
 from bounding.conic.witness import Contradiction, Witness
@@ -36,6 +36,9 @@ from cases.trusted.problem.network import Network
 _GRACE_SECONDS = 1.0
 # Once this many tasks a worker have been given up, as for want of memory, the next would most likely be too.
 _MOST_FAILED_TASKS = 3
+import os
+# The share of all work that may go to dives.
+_SHARE_OF_DIVES = float(os.environ.get("D", 0.05))
 
 
 @dataclass
@@ -53,7 +56,7 @@ class State:
 
 
 def _phase(assignment: Assignment) -> str:
-    if isinstance(assignment.task, LocalTask):
+    if isinstance(assignment.task, LocalTask | DiveTask):
         return "local"
     if assignment.move:
         return "tightening"
@@ -101,6 +104,8 @@ class Search:
         self._exchanges = Exchanges(network) if has_choices(network) else None
         if self._exchanges and self.incumbent:
             self._exchanges.found(self.incumbent, is_best=True)
+        self._dive: DiveTask | None = None
+        self._work_of_dives = 0.0
         self._surveyed, self._lending = False, True
         self._tickets = count()
 
@@ -207,9 +212,12 @@ class Search:
             return self._submit(Assignment(local, nodes))
         if not self._surveyed:
             return self._submit(agenda.survey())
-        if self._exchanges and not agenda.settled(self.lower):
-            if task := self._exchanges.due(self.usage.work, self._local_solves.most_iterations):
-                return self._submit(Assignment(task))
+        if self._dive and not agenda.settled(self.lower):
+            dive, self._dive = self._dive, None
+            return self._submit(Assignment(dive))
+        exchanges = None if agenda.settled(self.lower) else self._exchanges
+        if exchanges and (task := exchanges.due(self.usage.work, self._local_solves.most_iterations)):
+            return self._submit(Assignment(task))
         if found := agenda.due_task() or self._loan():
             return self._submit(found)
         if found := agenda.next_bound():
@@ -267,7 +275,7 @@ class Search:
         self.usage.add(outcome.usage)
         if outcome.out_of_time:
             self._stop.expire()
-        if isinstance(task, LocalTask):
+        if isinstance(task, LocalTask | DiveTask):
             self._absorb_local_solve(task, outcome)
         self.contradiction = self.contradiction or outcome.contradiction
         if self.contradiction:
@@ -281,19 +289,23 @@ class Search:
         useful = not nodes or agenda.absorb(assignment, outcome)
         if isinstance(task, BoundTask) and not agenda.settled(nodes[0].lower):
             self._plan_local_solves(outcome)
+            if outcome.choices and outcome.relaxed and self._work_of_dives < _SHARE_OF_DIVES * self.usage.work:
+                self._dive = DiveTask(task.box, outcome.relaxed, self.upper, self._local_solves.most_iterations)
         return useful
 
-    def _absorb_local_solve(self, task: LocalTask, outcome: Outcome) -> None:
-        if task.selection is None:
+    def _absorb_local_solve(self, task: LocalTask | DiveTask, outcome: Outcome) -> None:
+        kind = DIVE if isinstance(task, DiveTask) else LOCAL_SOLVE if task.selection is None else EXCHANGE
+        if kind == LOCAL_SOLVE:
             self._local_solves.ended(outcome.iterations, outcome.point is not None)
         before = self.lower, self.upper
         if outcome.point is not None:
             self._offer(outcome.point)
         work = self._local_solves.work_of(outcome.iterations)
-        if self._exchanges:
+        if isinstance(task, DiveTask):
+            self._work_of_dives += (work := work + outcome.usage.work)
+        elif self._exchanges:
             self._exchanges.ended(task, outcome.point, work)
         after, tolerance = (self.lower, self.upper), self.settings.tolerance(self.upper)
-        kind = LOCAL_SOLVE if task.selection is None else EXCHANGE
         self.move_log.add(None, made_move(kind, work, outcome.seconds, before, after, tolerance))
 
     def _take_back(self, loan: Assignment, outcome: Outcome) -> bool:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from pathlib import Path
 
-from bnb.reports.page import Section, Table, number, write_page
+from bnb.reports.page import Section, Table, number, write_page, without_row_tables
 from bnb.results.formatting import cost_text, printable
 from bnb.storage.failed_writes import noting_failure
 from bnb.studies import plots
@@ -86,7 +86,7 @@ def _sections(study: Study, runs: Table) -> list[Section]:
         Analysis([as_minimised(row, study.settings) for row in study.rows]),
         [row for row in study.rows if row["error"]],
     )
-    shown = {name: value for name, value in study.settings.items() if name not in ("constraints", "controls")}
+    shown = without_row_tables(study.settings)
     summary = [
         [
             *setting,

@@ -33,6 +33,8 @@ from relaxations.thinning import needed_rows
 _LEAST_ROOM_TO_GAIN = 0.1
 # A solve stops once its new bound is within this share of the range from the best possible one.
 ACCURACY = 0.02
+# A status is decided as soon as one end of its range moves at all. Its solve aims at a move of this size.
+_DECIDES = 5e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,7 +188,8 @@ class _RangeSolver:
             expression, ranges = (
                 (space.w[k : k + 1], ranges.squared()) if part == "vm" else (space.u[k : k + 1], ranges)
             )
-        least, x = self._least(-side * expression, ranges * -side)
+        is_status = entry in self._model.network.conditions.status
+        least, x = self._least(-side * expression, ranges * -side, is_status)
         if abs(least) == np.inf:
             return _emptied(box) if least > 0 else box, None
         end = -side * least
@@ -217,12 +220,14 @@ class _RangeSolver:
         kept = angle.where_cos_above(centre, Interval(found, found).over(both).lo).padded(PAD)
         return box.narrowed(np.array([box.layout.angle.start + k]), kept.lo, kept.hi), x
 
-    def _least(self, expression: Affine, known: Interval) -> tuple[float, Array | None]:
+    def _least(self, expression: Affine, known: Interval, is_status: bool = False) -> tuple[float, Array | None]:
         """A safe lower bound on one expression, which is infinite if no point is under the cutoff."""
         program = self.program
         q, constant = program.linear(self._own(expression))
         lo, hi = float(known.lo[0]) - constant, float(known.hi[0]) - constant
         goal = Goal(ACCURACY * (hi - lo), enough=hi + (hi - lo), futile=lo + _LEAST_ROOM_TO_GAIN * (hi - lo) / 2)
+        if is_status:
+            goal = Goal(_DECIDES, enough=lo + _DECIDES, futile=lo + _DECIDES)
         answer = self._solve(np.append(q, self._padding), goal)
         self.solver_steps += answer.steps
         if np.isnan(answer.z).any():

@@ -1,7 +1,7 @@
 """The convex hull of a branch that may open (Balas, 1985; Hijazi, Coffrin and Van Hentenryck, 2017).
 
 Each variable of its pair is the sum of a closed part, which is its value times the status z, and an open part. The rows
-of the closed branch hold for the first, with their constants times z. Those of the box hold for the second, with 1 - z.
+of the closed branch hold for the first, with their constants times z. The cone and the voltages' ranges hold for the second, with 1 - z.
 The injections at its ends are the flows of the open part.
 
 The branch itself stays in the network, so cliques and cuts hold whatever its status. Once it must be closed, the
@@ -54,6 +54,9 @@ class _Hull:
         self._entries = np.concatenate([switches.buses, *parts])
         of_pairs = space.names["products 0"].columns.reshape(2, -1)[:, switches.pair]
         self._whole = np.concatenate([[0], space.w.columns[switches.buses, 0], of_pairs.ravel()])
+        initial, free = self._alone.initial, np.zeros(len(self._entries), bool)
+        free[initial.layout.angle] = ~switches.alone.pairs.limited
+        self._closed_ranges = Interval(np.where(free, -np.inf, initial.lo), np.where(free, np.inf, initial.hi))
         self._parts = space.local_variables("closed parts", self._ranges, self._values)
         self._closed = np.append(0, self._parts.columns[:, 0])
         self._status = space.u.columns[switches.status - layout.u.start, 0]
@@ -70,23 +73,17 @@ class _Hull:
         undecided, closed = is_undecided(box.lo, box.hi, status), box.lo[status] > 0
         idle = np.flatnonzero(np.tile(~undecided, 4))
         rows = [zero(IDLE, self._parts[idle]), *(block.where(np.tile(~closed, 2)) for block in self._cancelled)]
-        while_closed = self._box(box, closed=True)
+        while_closed = self._closed_box(box)
         limits = self._limits + pq_limit_rows(alone, while_closed, alone.flow) + CurrentCut().rows(alone, while_closed)
         rows += self._of_part("whole", limits, closed)
         if undecided.any():
-            rows += self._of_part("closed", limits + self._range_rows(while_closed), undecided)
-            rows += self._of_part("open", self._range_rows(self._box(box, closed=False)), undecided)
+            squared = box.vm.squared()[self._switches.buses]
+            least, most = alone.w - squared.lo + _ROOM, squared.hi - alone.w + _ROOM
+            either = [self._cones, nonnegative("voltage min", least), nonnegative("voltage max", most)]
+            limits += angle_rows(alone, while_closed.angle, alone.W, np.arange(self._count))
+            rows += self._of_part("closed", either + limits + LiftedCut().rows(alone, while_closed), undecided)
+            rows += self._of_part("open", either, undecided)
         return rows
-
-    def _range_rows(self, box: Box) -> list[Rows]:
-        alone, squared = self._alone, box.vm.squared()
-        return [
-            self._cones,
-            nonnegative("voltage min", alone.w - squared.lo + _ROOM),
-            nonnegative("voltage max", squared.hi - alone.w + _ROOM),
-            *angle_rows(alone, box.angle, alone.W, np.arange(self._count)),
-            *LiftedCut().rows(alone, box),
-        ]
 
     def _of_part(self, part: str, blocks: list[Rows], chosen: Array) -> list[Rows]:
         """The rows of the `chosen` switches, on the "closed" or "open" part of their variables, or on the "whole"."""
@@ -105,17 +102,13 @@ class _Hull:
             found.append(replace(block, kind=kind, row=row, column=column, value=value, size=size, ranges=ranges))
         return found
 
-    def _box(self, box: Box, closed: bool) -> Box:
-        """That of the switches alone. Where a branch cannot be closed, any range serves."""
-        own, initial = box.ranges[self._entries], self._alone.initial
-        if closed:
-            limited = np.ones(len(initial.lo), bool)
-            limited[initial.layout.angle] = self._alone.network.pairs.limited
-            own = own & Interval(np.where(limited, initial.lo, -np.inf), np.where(limited, initial.hi, np.inf))
-        return replace(initial, lo=np.minimum(own.lo, own.hi), hi=np.maximum(own.lo, own.hi))
+    def _closed_box(self, box: Box) -> Box:
+        """That of the switches alone, while they are closed. Where one cannot be, any range serves."""
+        own = box.ranges[self._entries] & self._closed_ranges
+        return replace(self._alone.initial, lo=np.minimum(own.lo, own.hi), hi=np.maximum(own.lo, own.hi))
 
     def _ranges(self, box: Box) -> Interval:
-        ranges = self._alone.ranges(self._box(box, closed=True))
+        ranges = self._alone.ranges(self._closed_box(box))
         return Interval(np.minimum(ranges.lo, 0), np.maximum(ranges.hi, 0)) * np.tile(box.hi[self._switches.status] >= 1, 4)
 
     def _values(self, point: Point, box: Box) -> Array:

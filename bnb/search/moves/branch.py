@@ -1,5 +1,6 @@
 """The move that splits a node in two."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -17,16 +18,20 @@ class Branch(Move):
 
     gain: float
     work: float
-    split: Split | None
+    splits: Sequence[Split]
 
     kind, slowing, ends_node = "branch", 2.0, True
 
     @classmethod
     def offered(cls, at: Situation) -> Self | None:
-        record = at.node.record
-        if at.bounded.choices and not at.bounded.split:
+        split = at.bounded.split
+        if at.bounded.choices and not split:
             return None
-        return cls(record.trial(cls.kind).last, 2 * 2 * max(record.bound_work, HANDLING_WORK), at.bounded.split)
+        return cls(at.node.record.trial(cls.kind).last, cls.work_at(at), [split] if split else [])
+
+    @staticmethod
+    def work_at(at: Situation) -> float:
+        return 2 * 2 * max(at.node.record.bound_work, HANDLING_WORK)
 
     def conclude(self, node: Node, bounded: Outcome, gain: float) -> None:
         """A split makes room for tightening again, so what that gained before says nothing."""

@@ -1,47 +1,56 @@
-"""The moves on discrete controls: splitting one, and probing those that may be ruled out with no split."""
+"""The moves on discrete controls: splitting some, and probing those that may be ruled out with no split."""
 
-import math
-import os
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import Self
 
 from bnb.search.moves.branch import Branch
 from bnb.search.moves.move import Move, Situation
 from bnb.search.outcome import Outcome
+from bnb.search.scheduling.rule import HOPE
 from bnb.search.tasks import BoxTask, TightenTask
 from bnb.search.tree import Node
+from bounding.conic.relaxed_point import Relaxed
 from bounding.conic.witness import Witness
+from bounding.narrowing.selection import ENDS_IN_BATCH, End
 from bounding.narrowing.tightening import Guide
 from relaxations.lifting.box import Box
 
+import os
+# A round of probes is worth as much as a split if it has this many.
+_PROBES_PER_SPLIT = float(os.environ.get("PP", 4))
+
 
 class Decide(Branch):
-    kind = "decide"
+    """A split often gains nothing until later ones are made too. So the relaxed point's errors say what it offers.
+
+    No other move can take its place, so it does not count as slowing them.
+    """
+
+    kind, slowing = "decide", 1.0
 
     @classmethod
     def offered(cls, at: Situation) -> Self | None:
-        if not (choices := at.bounded.choices):
-            return None
-        move = cls(choices.share * float(os.environ.get("G", 1)), 4 * at.node.record.bound_work, choices.split)
-        move.slowing = float(os.environ.get("S", 1))
-        return move
+        choices = at.bounded.choices
+        return cls(HOPE * choices.odds, cls.work_at(at), choices.splits) if choices else None
 
 
 class Probe(Move):
+    """Tightening, on the ends of choices that their multipliers have all but ruled out. It stops at a miss."""
+
     kind = "probe"
 
-    def __init__(self, at: Situation) -> None:
-        assert at.bounded.choices and at.bounded.relaxed
-        self._ends, relaxed = list(at.bounded.choices.ends), at.bounded.relaxed
-        self._guide, self._rung = Guide(relaxed.values, at.bounded.lower, at.bounded.pool), relaxed.rung
-        record = at.node.record
-        self.gain, self.work, self._running = 1e3 * (at.node.depth % int(os.environ["P"]) == 0), 2 * record.bound_work, 0
+    def __init__(self, at: Situation, relaxed: Relaxed, ends: Sequence[End], odds: float) -> None:
+        self._ends, self._running, self._rung = list(ends), 0, relaxed.rung
+        self._guide = Guide(relaxed.values, at.bounded.lower, at.bounded.pool)
+        self.gain, self.work = HOPE * odds * len(ends) / _PROBES_PER_SPLIT, Decide.work_at(at)
 
     @classmethod
     def offered(cls, at: Situation) -> Self | None:
-        if not (at.bounded.choices and at.bounded.relaxed and os.environ.get("P")) or cls.kind in at.node.record.trials:
+        choices, relaxed = at.bounded.choices, at.bounded.relaxed
+        # A split forgets the trial, so each node probes once.
+        if not (choices and choices.probes and relaxed) or cls.kind in at.node.record.trials:
             return None
-        return cls(at)
+        return cls(at, relaxed, choices.probes, choices.odds) if at.settings.tightens_at(at.node.depth) else None
 
     @property
     def is_done(self) -> bool:
@@ -56,7 +65,7 @@ class Probe(Move):
         return bool(self._running)
 
     def next_task(self, box: Box, cutoff: float, witness: Witness | None) -> BoxTask:
-        ends, self._ends, self._running = self._ends[:4], self._ends[4:], self._running + 1
+        ends, self._ends, self._running = self._ends[:ENDS_IN_BATCH], self._ends[ENDS_IN_BATCH:], self._running + 1
         return TightenTask(box, cutoff, ends, self._guide, witness=witness, rung=self._rung)
 
     def absorb(self, node: Node, task: BoxTask, outcome: Outcome) -> None:

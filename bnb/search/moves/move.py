@@ -1,6 +1,7 @@
 """What the search asks of a move."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -33,7 +34,8 @@ class Situation:
 class Move(ABC):
     """Work that leads up to a node's next bound. `gain`, `work` and `slowing` are what it offers to the rule.
 
-    One that `ends_node` leads up to the first bound of each child of its `split`. With none, the node is set aside.
+    One that `ends_node` leads up to the first bound of each child of its `splits`. Each of those after the first is of
+    the last one's upper child. With none, the node is set aside.
     """
 
     kind: str
@@ -41,7 +43,7 @@ class Move(ABC):
     work: float
     slowing: float = 1.0
     ends_node: bool = False
-    split: Split | None = None
+    splits: Sequence[Split] = ()
 
     @classmethod
     @abstractmethod

@@ -8,7 +8,7 @@ from bnb.search.outcome import Outcome
 from bnb.search.tree import Node
 
 # The kinds besides those that the scheduler chooses among. A split is credited to each child's first bound.
-FIRST_BOUND, LOCAL_SOLVE, EXCHANGE = "first bound", "local solve", "exchange"
+FIRST_BOUND, LOCAL_SOLVE, EXCHANGE, DIVE = "first bound", "local solve", "exchange", "dive"
 # Later moves are summed by kind, so that a tree of millions of nodes leaves a result that can be opened.
 MOST_MOVES = 20_000
 

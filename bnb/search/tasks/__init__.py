@@ -7,6 +7,7 @@ from typing import Protocol
 from bnb.search.outcome import Outcome
 from bnb.search.tasks.bounds import BoundTask, SurveyTask
 from bnb.search.tasks.box_task import AuditTask, BoxTask
+from bnb.search.tasks.dive import DiveTask
 from bnb.search.tasks.local import LocalTask
 from bnb.search.tasks.look_ahead import LookAheadTask
 from bnb.search.tasks.tightening import TightenTask
@@ -17,6 +18,7 @@ __all__ = [
     "AuditTask",
     "BoundTask",
     "BoxTask",
+    "DiveTask",
     "LocalTask",
     "LookAheadTask",
     "SurveyTask",

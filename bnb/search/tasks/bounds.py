@@ -15,10 +15,11 @@ from bnb.search.workspace import Workspace
 from bounding.backends.work import full_strength_work, step_work
 from bounding.conic.ladder import Climb, Rung, small_cliques
 from bounding.conic.lower_bound import ConicBound, lower_bound
-from bounding.conic.recording.steps import bound_step
+from bounding.conic.recording.steps import bound_step, fixing_step
 from bounding.conic.relaxed_point import read_relaxed
 from bounding.conic.safe import box_bound
 from bounding.conic.separation import MOST_ROUNDS, TAILING_ROUNDS, Loop
+from bounding.narrowing.fixing import fixed_by_multipliers
 from bounding.narrowing.look_ahead import Multipliers
 from bounding.narrowing.neighbourhood import NEARBY_BUSES, Hold
 from bounding.narrowing.propagation import ROUNDS
@@ -84,7 +85,14 @@ class BoundTask(BoxTask):
             x = found.x
             relaxed = None if x is None else replace(read_relaxed(model, workspace.fit, box, x), rung=self.rung)
             split = choose_split(settings.branching, model, box, relaxed, self.depth)
-            choices = open_choices(model, box, relaxed) if len(model.network.choices) else None
+            choices, narrowed = None, box
+            if len(model.network.choices):
+                z = np.zeros(len(program.b)) if found.z is None or pool else found.z
+                narrowed, fixing_z, shares = fixed_by_multipliers(model.space, box, program, z, self.cutoff)
+                if settings.proof and narrowed is not box:
+                    # It goes before the bound, on which neighbourhoods rest.
+                    steps.insert(-1, fixing_step(model, box, program, fixing_z, self.cutoff))
+                choices = open_choices(model, narrowed, relaxed, shares)
         multipliers = hold = None
         if found.x is not None and found.z is not None and settings.tightens_at(self.depth):
             multipliers = Multipliers.of(program, found.x, found.z)
@@ -94,7 +102,7 @@ class BoundTask(BoxTask):
         return Outcome(
             usage,
             found.lower,
-            Narrowing.between(self.box, box),
+            Narrowing.between(self.box, narrowed),
             relaxed,
             split,
             pool=pool,

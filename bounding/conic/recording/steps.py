@@ -91,6 +91,12 @@ def bound_step(model: Model, box: Box, program: ConicProgram, z: Array, lower: f
     return Step(record, lower, False)
 
 
+def fixing_step(model: Model, box: Box, program: ConicProgram, z: Array, cutoff: float) -> Step:
+    """A bound whose slopes narrow the ranges of choices, for the points that cost at most the `cutoff`."""
+    record = _with_multipliers({"step": "bound", "cutoff": cutoff}, model, box, program, [Push.in_full({}, program, z)])
+    return Step(record, -math.inf, True)
+
+
 def tightening_step(model: Model, box: Box, program: ConicProgram, pushes: Sequence[Push], emptied: bool) -> Step:
     fields = {"step": "tighten", "solves": [push.fields for push in pushes]}
     return Step(_with_multipliers(fields, model, box, program, pushes), math.inf if emptied else -math.inf, True)

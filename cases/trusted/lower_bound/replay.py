@@ -10,7 +10,7 @@ from ..grid import Grid, costs_nothing, is_empty
 from ..intervals import Complex, Range, nearly_holds
 from ..problem.network import Network
 from ..records import Reader, Record, number, whole
-from .multipliers import Aim, Lagrangian
+from .multipliers import Aim, Lagrangian, Priced
 from .neighbourhoods import HeldBound
 from .propagation import Propagation
 
@@ -94,6 +94,18 @@ class Replay:
         priced = lagrangian.priced(record, self.box, [Aim([], 1.0)])
         self.lower = max(self.lower, min(priced.least[0], self.cutoff))
         self._held = HeldBound(lagrangian, record, priced)
+        if "cutoff" in record.fields:
+            self.cutoff = min(self.cutoff, number(record.fields["cutoff"]))
+            self._fix_choices(lagrangian, priced, number(record.fields["cutoff"]))
+
+    def _fix_choices(self, lagrangian: Lagrangian, priced: Priced, cutoff: float) -> None:
+        """A choice's own term of the bound is at most the cutoff less the other terms. No choice has a curved cost."""
+        entry = self.grid.network.choices.entry
+        entry = np.unique(entry[entry >= self.grid.network.first_u])
+        slope, own = priced.slopes[0, lagrangian.x.of_entries[entry]], priced.linear[0, lagrangian.x.of_entries[entry]]
+        most = Range(cutoff) - priced.least[0] + own
+        lo, hi = (-(most / -slope)).lo, (most / slope).hi
+        self._narrow(entry, Range(np.where(lo > -np.inf, lo, -np.inf), np.where(hi < np.inf, hi, np.inf)))
 
     def _tighten(self, record: Record) -> None:
         solves, held = record.fields["solves"], self._held if record.step == "nearby" else None

@@ -124,7 +124,7 @@ def _ends(branches: Branches, pair: Array, unrated: Array, switched: Array) -> E
     near, far = series + branches.shunt.reshape(2, -1)
     y_self, y_mutual = np.append(near / branches.tap**2, far), np.append(-series / ratio.conj(), -series / ratio)
     bus, other = np.append(source, target), np.append(target, source)
-    limit, pq_limit, kind = (np.tile(part, 2) for part in (branches.limit, branches.pq_limit, branches.limit_kind))
+    limit, pq_limit, kind = (np.append(own, own) for own in (branches.limit, branches.pq_limit, branches.limit_kind))
     limit[unrated] = limit[np.tile(switched, 2)] = pq_limit[np.tile(switched, 2)] = np.inf
     sign, kinds = np.where(bus < other, 1, -1), (kind == name for name in RATE_KINDS)
     return Ends(bus, other, y_self, y_mutual, limit, pq_limit, np.tile(pair, 2), sign, kind, *kinds)

@@ -1,0 +1,53 @@
+"""The task that looks for a dispatch by deciding a box's discrete controls, half of them between two bounds."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bnb.search.outcome import Outcome, Usage
+from bnb.search.tasks.local import LocalTask
+from bnb.search.workspace import Workspace
+from bounding.conic.ladder import Rung
+from bounding.conic.lower_bound import lower_bound
+from bounding.conic.relaxed_point import Relaxed, read_relaxed
+from bounding.narrowing.propagation import ROUNDS
+from cases.problem.choices import choices_within, discrete_controls
+from relaxations.lifting.box import Box
+
+
+@dataclass(frozen=True, eq=False)
+class DiveTask:
+    """Starts from the `relaxed` point of the box. It proves nothing, and ends with a local solve."""
+
+    box: Box
+    relaxed: Relaxed
+    cutoff: float
+    most_iterations: float = math.inf
+
+    def run(self, workspace: Workspace) -> Outcome:
+        usage, box, relaxed = Usage(), self.box, self.relaxed
+        model = workspace.model_on(relaxed.rung or Rung())
+        with usage.phase("local"):
+            while not workspace.stop() and (narrowed := _half_decided(workspace, box, relaxed)):
+                if (box := workspace.propagator.narrow(narrowed, ROUNDS)).empty:
+                    break
+                found = lower_bound(model.program(box), workspace.settings.solver, workspace.stop, self.cutoff, math.inf)
+                usage.work += found.work
+                if found.x is None or found.lower >= self.cutoff:
+                    break
+                relaxed = read_relaxed(model, workspace.fit, box, found.x)
+        outcome = LocalTask(relaxed.point, None, self.most_iterations).run(workspace)
+        usage.add(outcome.usage)
+        return replace(outcome, usage=usage)
+
+
+def _half_decided(workspace: Workspace, box: Box, relaxed: Relaxed) -> Box | None:
+    """The undecided controls that are nearest to a choice take it. None if there are none."""
+    network, discrete = workspace.network, discrete_controls(workspace.network)
+    held = choices_within(network, box.lo, box.hi)
+    distances = np.where(held, discrete.distances(relaxed.values), np.inf)
+    nearest = discrete.least(distances)[np.bincount(discrete.owner, held, len(discrete)) > 1]
+    chosen = np.searchsorted(network.choices.row, nearest[np.argsort(distances[nearest])[: (len(nearest) + 1) // 2]])
+    choices = network.choices
+    return box.narrowed(choices.entry[chosen], choices.lower[chosen], choices.upper[chosen]) if len(chosen) else None
