@@ -27,7 +27,7 @@ from relaxations.lifting.box import PARTS, coordinates
 from relaxations.lifting.voltage_forms import voltage_basis
 from relaxations.model import Model
 from scripts.checks.forged.editing import records_of
-from tests.support import boxes_around, holds, in_basis, planted
+from tests.support import boxes_around, holds, in_basis, planted, planted_with_choices
 
 
 @pytest.fixture(autouse=True)
@@ -40,9 +40,9 @@ def model_of(network, seed):
     return Model(network, LowRankSemidefinite(), (settings.with_stars(()) if seed % 2 else settings).cuts)
 
 
-def tightened(seed, box):
+def tightened(seed, box, plant=planted):
     """The box after tightening one entry of each part, with a cutoff at the planted point, and the proof's steps."""
-    network, point = planted(seed)
+    network, point = plant(seed)
     model, random, cost = model_of(network, seed), np.random.default_rng(seed), total_cost(network.costs, point.u)
     program = model.program(box)
     found = lower_bound(program, Native(), Stop())
@@ -71,6 +71,17 @@ def test_a_feasible_point_at_the_cutoff_survives():
             assert holds(after, network, point), seed
             narrowed |= {box.layout.locate(k)[0] for k in np.flatnonzero(after.ranges.width < 0.9 * box.ranges.width)}
     assert narrowed == set(PARTS)
+
+
+def test_with_discrete_controls_it_survives_the_solvers_ranges_and_the_checkers():
+    steps = set()
+    for seed in range(1, 9):
+        network, point = planted_with_choices(seed)
+        after, records = tightened(seed, next(boxes_around(network, point, seed)), planted_with_choices)
+        assert holds(after, network, point), seed
+        assert holds(replayed(network, records).box, network, point), seed
+        steps |= {record.step for record in records}
+    assert "nearby" in steps
 
 
 def test_the_held_cost_is_under_the_true_one_for_any_multipliers():

@@ -12,6 +12,7 @@ import pytest
 import bnb
 from bnb.api.read_case import chosen_reading
 from cases.problem.build import build_network
+from cases.tables.columns import Branch, Cost, Gen
 from cases.trusted.basics import Rejected
 from cases.trusted.grid import Grid
 from cases.trusted.intervals import Range
@@ -25,9 +26,11 @@ from cases.trusted.records import Record
 from scripts.checks.forged import fuzz
 from scripts.checks.forged.editing import bytes_of, records_of
 from tests.checker_rows import quantities_at, rows_hold, variables_at
-from tests.support import boxes_around, planted_with_choices
+from tests.small_cases import branch, bus, case, gen
+from tests.support import boxes_around, case_of, planted_with_choices
 
 LINES = {"table": "branch", "column": "BR_STATUS"}
+FLOW = {"table": "branch", "id": 1, "column": "PF"}
 TAP = {"table": "branch", "id": 1, "column": "TAP", "values": [0.95, 1, 1.05]}
 
 
@@ -64,7 +67,8 @@ def test_every_row_of_choices_that_a_proof_can_name_keeps_the_planted_point():
     names += ["flow limit", "current limit", "active limit max", "current"]
     names += ["margin flow limit", "margin current", "margin active min", "margin active max"]
     accepted, random = Counter(), np.random.default_rng(0)
-    for seed in range(32):
+    # The last seeds have a margin of ratings on current.
+    for seed in [*range(32), 68, 172]:
         network, point = planted_with_choices(seed)
         if not len(network.switches):
             continue
@@ -78,6 +82,30 @@ def test_every_row_of_choices_that_a_proof_can_name_keeps_the_planted_point():
                     accepted[name] += 1
     never = {f"open/{kind}" for kind in _OF_LIMITS} | {"flow limit", "current limit", "active limit max"}
     assert set(names) - set(accepted) == never
+
+
+@pytest.mark.parametrize(
+    ("name", "column", "value", "options", "twins"),
+    [
+        ("gen", Gen.PG, 5, {}, 2),
+        ("gen", Gen.QMAX, 400, {}, 1),
+        ("gen", Gen.GEN_STATUS, 0, {"max_changes": 1}, 1),
+        ("gen", Gen.QC2MAX, 50, {}, 1),
+        ("gencost", Cost.COST, 21, {}, 1),
+        ("gencost", Cost.COST + 1, 1, {}, 1),
+        ("branch", Branch.RATE_A, 90, {}, 1),
+        ("branch", Branch.ANGMAX, 20, {}, 1),
+        ("gen", Gen.PG, 0, {"constraints": [{"constraint": "a", **FLOW, "factor": 1, "max": 9}]}, 1),
+        ("gen", Gen.PG, 0, {"controls": [TAP]}, 1),
+    ],
+)
+def test_twins_are_put_in_order_only_if_the_problem_cannot_tell_them_apart(name, column, value, options, twins):
+    unit = [*gen(1, 0, 100), 0, 100, -500, 500, -500, 500, *[0] * 5]
+    fields = case([bus(1), bus(2, (50, 0))], [unit] * 2, [branch(1, 2, 0, 0.1)] * 2)
+    fields[name][0, column] = value
+    units = [{"table": "gen", "id": number, "column": "GEN_STATUS"} for number in (1, 2)]
+    options = options | {"controls": [LINES, *units, *options.get("controls", ())]}
+    assert (build_network(case_of(fields), chosen_reading(options, [])).links.kind == "twins").sum() == twins
 
 
 def five_bus_network(**options):
