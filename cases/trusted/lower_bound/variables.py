@@ -196,7 +196,9 @@ class Variables:
         if not self.alone:
             return ranges
         may_close = np.tile(box.hi[network.switches.status] >= 1, 4) * 1.0
-        return joined(ranges, self.alone.ranges(grid.of_switches(box, closed=True)) * Range(0 * may_close, may_close))
+        # A range is empty if the branch cannot be closed. Its two ends must not then change places.
+        closed = self.alone.ranges(grid.of_switches(box, closed=True))
+        return joined(ranges, Range(np.minimum(closed.lo, 0) * may_close, np.maximum(closed.hi, 0) * may_close))
 
     def _jumper_ranges(self, box: Range) -> tuple[Range, Range, Range]:
         grid, branches, k = self.grid, self.grid.network.branches, self.jumpers
