@@ -111,7 +111,7 @@ def run_search(
             search.usage = usage
             # However soon the search stops, its dispatch is then no worse than that of the case as given.
             if unchanged:
-                search.start_from(unchanged)
+                search.begin_at_optimum(unchanged)
             if start:
                 search.start_from(start)
             if hint:

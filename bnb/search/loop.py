@@ -8,10 +8,9 @@ from dataclasses import dataclass, field
 from itertools import count
 from typing import Any
 
-import numpy as np
-
 from bnb.search.agenda import Agenda, Assignment, Observer
-from bnb.search.choices.exchanges import EQUAL_COSTS, Exchanges
+from bnb.search.choices.dives import Dives
+from bnb.search.choices.exchanges import Exchanges
 from bnb.search.contradictions import contradiction_on_arrival
 from bnb.search.executor import Executor
 from bnb.search.outcome import Outcome, Usage
@@ -26,7 +25,7 @@ from bnb.search.time_sheet import TimeSheet
 from bnb.search.tree import Node
 from bounding.conic.witness import Contradiction, Witness
 from bounding.stop import Stop
-from cases.problem.choices import has_choices
+from cases.problem.choices import has_choices, has_continuous_controls
 from cases.problem.cost_values import total_cost
 from cases.problem.feasibility import is_feasible
 from cases.problem.point import Point
@@ -36,9 +35,8 @@ from cases.trusted.problem.network import Network
 _GRACE_SECONDS = 1.0
 # Once this many tasks a worker have been given up, as for want of memory, the next would most likely be too.
 _MOST_FAILED_TASKS = 3
-import os
-# The share of all work that may go to dives.
-_SHARE_OF_DIVES = float(os.environ.get("D", 0.05))
+# Dives and exchanges wait for this much work, in which the tree of a tiny problem is done.
+_HEAD_START = 0.05
 
 
 @dataclass
@@ -103,9 +101,8 @@ class Search:
         self._local_solves, self._pace = LocalSolves(len(network.pairs)), Pace()
         self._exchanges = Exchanges(network) if has_choices(network) else None
         if self._exchanges and self.incumbent:
-            self._exchanges.found(self.incumbent, is_best=True)
-        self._dive: DiveTask | None = None
-        self._work_of_dives = 0.0
+            self._exchanges.found(self.incumbent, math.inf, 0.0)
+        self._dives = Dives()
         self._surveyed, self._lending = False, True
         self._tickets = count()
 
@@ -138,6 +135,14 @@ class Search:
         if is_feasible(self.network, point):
             self._offer(point)
         self._starts.appendleft(point)
+
+    def begin_at_optimum(self, point: Point) -> None:
+        """As `start_from`, for what a flat start has led to. If it is feasible here too, that is not done again."""
+        if not is_feasible(self.network, point):
+            self._starts.appendleft(point)
+            return
+        self._offer(point)
+        self._starts = deque([point] if has_continuous_controls(self.network) else [])
 
     def look_first_near(self, hint: Point) -> None:
         """Put a similar network's dispatch before the flat start, which is then tried only if that finds nothing."""
@@ -212,19 +217,21 @@ class Search:
             return self._submit(Assignment(local, nodes))
         if not self._surveyed:
             return self._submit(agenda.survey())
-        if self._dive and not agenda.settled(self.lower):
-            dive, self._dive = self._dive, None
-            return self._submit(Assignment(dive))
-        exchanges = None if agenda.settled(self.lower) else self._exchanges
-        if exchanges and (task := exchanges.due(self.usage.work, self._local_solves.most_iterations)):
-            return self._submit(Assignment(task))
-        if found := agenda.due_task() or self._loan():
+        if found := self._other_selection() or agenda.due_task() or self._loan():
             return self._submit(found)
         if found := agenda.next_bound():
             assert isinstance(found.task, BoundTask)
             return self._submit(found, audits=self._audit is None and found.task.witness is not None)
         room = len(self._running) < agenda.workers * (self._executor.capacity // self.workers)
         return room and self._submit(agenda.spare_task())
+
+    def _other_selection(self) -> Assignment | None:
+        """A dive or an exchange, if there are discrete controls, and the turn of one has come."""
+        if not self._exchanges or self._agenda.settled(self.lower):
+            return None
+        budget = max(self.usage.work - _HEAD_START, 0), self._local_solves.most_iterations
+        task = self._dives.due(self._agenda, *budget) or self._exchanges.due(*budget)
+        return task and Assignment(task)
 
     def _loan(self) -> Assignment | None:
         """Near a node limit nothing is lent, so that the count is exact."""
@@ -244,9 +251,10 @@ class Search:
         return True
 
     def _offer(self, point: Point) -> None:
-        is_best = self._beats_incumbent(point)
         if self._exchanges:
-            self._exchanges.found(point, is_best)
+            is_best = self._exchanges.found(point, self.upper, self.settings.tolerance(self.upper))
+        else:
+            is_best = total_cost(self.network.costs, point.u) < self.upper
         if not is_best:
             return
         agenda, witness = self._agenda, Witness.of(self.network, point)
@@ -260,14 +268,6 @@ class Search:
             # These were meant to find any dispatch at all.
             self._starts = deque(start for start in self._starts if start == 0 or isinstance(start, Point))
         self.incumbent, agenda.upper, agenda.witness = point, min(witness.cost, self.upper), witness
-
-    def _beats_incumbent(self, point: Point) -> bool:
-        """Among equal costs, fewer changes are better."""
-        cost, room = total_cost(self.network.costs, point.u), 0.0
-        if self._exchanges and self.incumbent:
-            fewer = self._exchanges.changes(self.incumbent) - self._exchanges.changes(point)
-            room = np.sign(fewer) * min(EQUAL_COSTS * (abs(self.upper) + 1), self.settings.tolerance(self.upper) / 200)
-        return bool(cost < self.upper + room)
 
     def _absorb(self, assignment: Assignment, outcome: Outcome) -> bool:
         """Take in a task's outcome. Returns false if other work has overtaken it."""
@@ -289,8 +289,6 @@ class Search:
         useful = not nodes or agenda.absorb(assignment, outcome)
         if isinstance(task, BoundTask) and not agenda.settled(nodes[0].lower):
             self._plan_local_solves(outcome)
-            if outcome.choices and outcome.relaxed and self._work_of_dives < _SHARE_OF_DIVES * self.usage.work:
-                self._dive = DiveTask(task.box, outcome.relaxed, self.upper, self._local_solves.most_iterations)
         return useful
 
     def _absorb_local_solve(self, task: LocalTask | DiveTask, outcome: Outcome) -> None:
@@ -302,7 +300,7 @@ class Search:
             self._offer(outcome.point)
         work = self._local_solves.work_of(outcome.iterations)
         if isinstance(task, DiveTask):
-            self._work_of_dives += (work := work + outcome.usage.work)
+            self._dives.ended(work := work + outcome.usage.work)
         elif self._exchanges:
             self._exchanges.ended(task, outcome.point, work)
         after, tolerance = (self.lower, self.upper), self.settings.tolerance(self.upper)
@@ -322,6 +320,8 @@ class Search:
         return useful
 
     def _plan_local_solves(self, bounded: Outcome) -> None:
+        if self._exchanges and bounded.relaxed:
+            self._exchanges.suggest(bounded.relaxed.point, bounded.choices is None)
         if not self._stop():
             numbers = self._local_solves.due(self.usage.work, self.incumbent is not None)
             self._starts += [bounded.relaxed.point, *numbers[1:]] if bounded.relaxed and numbers else numbers

@@ -84,14 +84,17 @@ class SubtreeTask:
         agenda = Agenda(workspace.network, workspace.settings, stop, None, recorder.moved)
         agenda.upper, agenda.witness, agenda.observers = self.cutoff, self.witness, [recorder]
         agenda.keep(roots)
-        tasks, relaxed = 0, None
+        tasks, last = 0, None
         while not stop() and (next_ := agenda.due_task() or (tasks < self.most_tasks and agenda.next_bound())):
             outcome = run_timed(next_.task, workspace)
             if outcome.contradiction:
                 return outcome
             agenda.absorb(next_, outcome)
             usage.add(outcome.usage)
-            tasks, relaxed = tasks + 1, outcome.relaxed or relaxed
+            tasks += 1
+            # A point whose choices are all decided is the better start for a local solve.
+            if outcome.relaxed and not (outcome.choices and last and not last.choices):
+                last = outcome
         agenda.end_moves()
         boxes, leaves = [root.box(agenda.initial) for root in self.roots], []
         for node in agenda:
@@ -102,7 +105,8 @@ class SubtreeTask:
             leaves.append(Leaf(number, root, replace(state, narrowing=narrowing)))
         return SubtreeOutcome(
             usage,
-            relaxed=relaxed,
+            relaxed=last and last.relaxed,
+            choices=last and last.choices,
             events=recorder.events,
             leaves=leaves,
             visited=agenda.visited,

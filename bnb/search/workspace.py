@@ -84,6 +84,9 @@ class Workspace:
         settings, cut = self.settings, self.settings.bus_current
         if not has_ladder(settings.relaxation) or settings.solver.name != "native" or (cut and cut.count is not None):
             return False
+        if len(self.network.switches):
+            # The cliques of the closed branches alone are quicker, and the low-rank solver is inaccurate on the hulls.
+            return False
         others = [cut for cut in settings.cuts if cut.name not in defaults.SEARCH_CUTS]
         model = Model(self.network, LowRankSemidefinite(), others) if others else None
         return full_strength_fits(self.network) and (not model or supports(model.rows(model.space.initial)))

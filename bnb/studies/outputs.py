@@ -3,7 +3,7 @@
 from collections import defaultdict
 from pathlib import Path
 
-from bnb.reports.page import Section, Table, number, write_page, without_row_tables
+from bnb.reports.page import Section, Table, number, without_row_tables, write_page
 from bnb.results.formatting import cost_text, printable
 from bnb.storage.failed_writes import noting_failure
 from bnb.studies import plots

@@ -52,7 +52,7 @@ def _of_switches(network: Network, box: Box, values: Array) -> tuple[Array, Arra
 
 
 def _circling_flows(network: Network, vm: Array, carried: Array, share: Array) -> Array:
-    """The flows that would circle if every branch had this `share` of its admittance, and its angle obeyed the cycles."""
+    """The flows that would make the angles obey the cycles, if each branch had this `share` of its admittance."""
     branches, ends, count = network.branches, network.ends, len(network.buses)
     i, j, k = branches.source, branches.target, slice(len(branches))
     angle = np.angle((carried[k] - share * ends.y_self[k].conj() * vm[i] ** 2) / ends.y_mutual[k].conj())

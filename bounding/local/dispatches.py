@@ -42,7 +42,9 @@ def selected_dispatch(
 ) -> tuple[Point | None, int]:
     """The same with this selection, or else with the start's own. Returns IPOPT's iterations too."""
     if selection is None:
-        selection = nearest_selection(network, start) if isinstance(start, Point) else numbered_selection(network, start)
+        selection = (
+            nearest_selection(network, start) if isinstance(start, Point) else numbered_selection(network, start)
+        )
     try:
         made = None if selection is None else made_network(network, selection)
     except Rejected as error:

@@ -57,8 +57,8 @@ def _without_ranges(space: Space, program: ConicProgram, z: Array, entries: Arra
         z[block.rows] *= ~np.isin(block.index, entries)
     for kind in ("open/voltage", "closed/voltage", "condition"):
         if (least := blocks.get(f"{kind} min")) and (most := blocks.get(f"{kind} max")):
-            keys = (conditions.entry[block.index] if kind == "condition" else block.index for block in (least, most))
-            _, i, j = np.intersect1d(*keys, return_indices=True)
+            of_least, of_most = (conditions.entry[b.index] if kind == "condition" else b.index for b in (least, most))
+            _, i, j = np.intersect1d(of_least, of_most, return_indices=True)
             i, j = least.rows.start + i, most.rows.start + j
             z[i], z[j] = np.maximum(z[i] - z[j], 0), np.maximum(z[j] - z[i], 0)
     return z

@@ -58,6 +58,10 @@ def has_choices(network: Network) -> bool:
     return bool(len(network.problem.tables["choice"]))
 
 
+def has_continuous_controls(network: Network) -> bool:
+    return len(discrete_controls(network)) < len(network.problem.tables["control"])
+
+
 @lru_cache(maxsize=4)
 def discrete_controls(network: Network) -> Discrete:
     choice, choices, links = network.problem.tables["choice"], network.choices, network.links
@@ -75,6 +79,15 @@ def discrete_controls(network: Network) -> Discrete:
 def made_network(network: Network, selection: Array) -> Network:
     """The network that a selection really makes. Its other controls, sums and objective are the problem's."""
     return replace(network_of(decided(network.problem, selection)), sum_names=network.sum_names)
+
+
+def choices_within(network: Network, lo: Array, hi: Array) -> Array:
+    """Whether each row of the table of choices is still in a box with these ends."""
+    choices, held = network.choices, np.ones(len(network.problem.tables["choice"]), bool)
+    held[choices.row] = ((lo[choices.entry] <= choices.upper) & (choices.lower <= hi[choices.entry]))[
+        : len(choices.row)
+    ]
+    return held
 
 
 def is_undecided(lo: Array, hi: Array, status: Array) -> Array:

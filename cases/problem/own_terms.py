@@ -117,7 +117,10 @@ def _settings_from(source: Network, point: Point, target: Network, places: dict[
     found, settings = settings_at(source, point), control["MIN"].copy()
     for number, name in enumerate(SETTINGS):
         rows = given[TABLE_OF[name]]
-        cells, own = np.ones(len(rows)) if name in STATUSES else rows[name].copy(), given["control"]["SETTING"] == number
+        cells, own = (
+            np.ones(len(rows)) if name in STATUSES else rows[name].copy(),
+            given["control"]["SETTING"] == number,
+        )
         cells[given["control"]["PLACE"][own]] = found[own]
         k = np.flatnonzero(control["SETTING"] == number)
         place = places[TABLE_OF[name]][control["PLACE"][k]]

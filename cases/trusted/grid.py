@@ -48,7 +48,9 @@ class Grid:
     def of_switches(self, box: Range, closed: bool) -> Range:
         """The box of the switches alone, which holds its points at which they are `closed`, or else all."""
         switches = self.network.switches
-        own = box[np.concatenate([switches.buses, self.angle[switches.pair], self.p[switches.ends], self.q[switches.ends]])]
+        own = box[
+            np.concatenate([switches.buses, self.angle[switches.pair], self.p[switches.ends], self.q[switches.ends]])
+        ]
         own = own & self._closed_box if closed else own
         # Where the two do not meet, the branch is open, and any range serves.
         return Range(np.minimum(own.lo, own.hi), np.maximum(own.lo, own.hi))

@@ -1,8 +1,8 @@
 """The convex hull of a branch that may open (Balas, 1985; Hijazi, Coffrin and Van Hentenryck, 2017).
 
 Each variable of its pair is the sum of a closed part, which is its value times the status z, and an open part. The rows
-of the closed branch hold for the first, with their constants times z. The cone and the voltages' ranges hold for the second, with 1 - z.
-The injections at its ends are the flows of the open part.
+of the closed branch hold for the first, with their constants times z. The cone and the voltages' ranges hold for the
+second, with 1 - z. The injections at its ends are the flows of the open part.
 
 The branch itself stays in the network, so cliques and cuts hold whatever its status. Once it must be closed, the
 injections are zero, the parts are idle, and its limits hold for the whole variables.
@@ -35,11 +35,16 @@ def switch_rows(space: Space, box: Box) -> list[Rows]:
     return space.once("switches", lambda: _Hull(space)).rows(box) if len(space.network.switches) else []
 
 
+def joined_pairs(network: Network, closed: Array) -> Array:
+    """Whether anything joins each pair, if the switches whose entries of a box are `closed` do, and no others."""
+    switches, pairs = network.switches, network.pairs
+    opened = np.bincount(switches.pair, ~closed[switches.status], len(pairs))
+    return (opened == 0) | (2 * opened < np.bincount(network.ends.pair, minlength=len(pairs))) | pairs.limited
+
+
 def open_pairs(network: Network, box: Box) -> Array:
     """Whether nothing but open branches joins each pair. Its angle then follows from the others, or is free."""
-    switches, pairs = network.switches, network.pairs
-    opened = np.bincount(switches.pair, box.hi[switches.status] < 1, len(pairs))
-    return (opened > 0) & (2 * opened == np.bincount(network.ends.pair, minlength=len(pairs))) & ~pairs.limited
+    return ~joined_pairs(network, box.hi >= 1)
 
 
 class _Hull:
@@ -109,7 +114,9 @@ class _Hull:
 
     def _ranges(self, box: Box) -> Interval:
         ranges = self._alone.ranges(self._closed_box(box))
-        return Interval(np.minimum(ranges.lo, 0), np.maximum(ranges.hi, 0)) * np.tile(box.hi[self._switches.status] >= 1, 4)
+        return Interval(np.minimum(ranges.lo, 0), np.maximum(ranges.hi, 0)) * np.tile(
+            box.hi[self._switches.status] >= 1, 4
+        )
 
     def _values(self, point: Point, box: Box) -> Array:
         status, buses = self._switches.status, self._switches.buses

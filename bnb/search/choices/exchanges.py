@@ -7,6 +7,7 @@ import numpy as np
 
 from bnb.search.tasks import LocalTask
 from bounding.local.exchange_estimates import estimated_effects
+from bounding.local.selections import nearest_selection
 from cases.arrays import Array
 from cases.problem.choices import discrete_controls
 from cases.problem.cost_values import total_cost
@@ -15,9 +16,11 @@ from cases.problem.point import Point
 from cases.trusted.problem.network import Network
 
 # Exchanges get this many times the work of the bounds while the best dispatch has some left, and then this share.
-_FIRST_SHARE, _LATER_SHARE = 2.0, 0.15
+_FIRST_SHARE, _LATER_SHARE = 2.0, 0.3
 # Only this many of the cheapest dispatches are kept to start from.
 _MOST_KEPT = 200
+# Dispatches within this share of the best take about equal turns.
+_NEAR_BEST = 1e-5
 # Costs that differ by less than this share are equal, as far as a local solve can tell.
 EQUAL_COSTS = 1e-8
 
@@ -43,36 +46,57 @@ class Exchanges:
         self._tried: set[bytes] = set()
         # What going to each choice last added to the cost, or NaN.
         self._effects = np.full(len(self._discrete.owner), np.nan)
-        self._running: dict[LocalTask, _Dispatch] = {}
+        self._running: dict[LocalTask, _Dispatch | None] = {}
+        self._suggested: Point | None = None
+        self._urgent = False
         self._credit = self._other_work = 0.0
 
-    def changes(self, point: Point) -> int:
-        return int(self._discrete.change[selection_at(self._network, point)].sum())
-
-    def found(self, point: Point, is_best: bool) -> None:
+    def found(self, point: Point, upper: float, tolerance: float) -> bool:
+        """Keep a dispatch. Returns whether it is the best. Among equal costs, fewer changes are better."""
         own = _Dispatch(selection_at(self._network, point), point, total_cost(self._network.costs, point.u))
+        room, change = 0.0, self._discrete.change
+        if self._best:
+            fewer = change[self._best.selection].sum() - change[own.selection].sum()
+            room = np.sign(fewer) * min(EQUAL_COSTS * (abs(upper) + 1), tolerance / 200)
         self._tried.add(own.selection.tobytes())
-        if is_best or not any(np.array_equal(own.selection, other.selection) for other in self._kept):
+        if own.cost < upper + room:
+            self._best = own
+        if self._best is own or not any(np.array_equal(own.selection, other.selection) for other in self._kept):
             self._kept = sorted([*self._kept, own], key=lambda kept: kept.cost)[:_MOST_KEPT]
-        self._best = own if is_best else self._best
+        return self._best is own
 
     def ended(self, task: LocalTask, point: Point | None, work: float) -> None:
-        if (origin := self._running.pop(task, None)) is None:
+        if task.selection is None:
             return
-        assert task.selection is not None
         self._credit -= work
+        if (origin := self._running.pop(task)) is None:
+            return
         effect = total_cost(self._network.costs, point.u) - origin.cost if point else math.inf
         if len(moved := np.flatnonzero(task.selection != origin.selection)) == 1:
-            self._effects[task.selection[moved]], self._effects[origin.selection[moved]] = effect, -effect if point else np.nan
+            self._effects[task.selection[moved]], self._effects[origin.selection[moved]] = (
+                effect,
+                -effect if point else np.nan,
+            )
+
+    def suggest(self, relaxed: Point, is_decided: bool) -> None:
+        """A node's point takes turns with the exchanges. One whose choices are all decided goes before them."""
+        if is_decided or not (self._suggested and self._urgent):
+            self._suggested, self._urgent = relaxed, is_decided
 
     def due(self, other_work: float, most_iterations: float) -> LocalTask | None:
         """The next exchange, if its turn has come after this much other work in all."""
-        if not (best := self._best):
-            return None
-        self._credit += (other_work - self._other_work) * (_LATER_SHARE if best.spent else _FIRST_SHARE)
+        best = self._best
+        self._credit += (other_work - self._other_work) * (_FIRST_SHARE if best and not best.spent else _LATER_SHARE)
         self._other_work = other_work
-        while self._credit > 0 and (left := [kept for kept in (best, *self._kept) if not kept.spent]):
-            least = EQUAL_COSTS ** 0.5 * abs(best.cost) / 10
+        if self._suggested and (
+            self._urgent or (self._credit > 0 and (not best or (best.spent and len(self._tried) % 2)))
+        ):
+            point, self._suggested = self._suggested, None
+            if (selection := nearest_selection(self._network, point)) is not None and self._is_new(selection):
+                self._running[rounded := LocalTask(point, None, most_iterations, selection)] = None
+                return rounded
+        while best and self._credit > 0 and (left := [kept for kept in (best, *self._kept) if not kept.spent]):
+            least = _NEAR_BEST * abs(best.cost)
             origin = min(left, key=lambda kept: (kept is not best, (kept.cost - best.cost + least) * (1 + kept.tries)))
             if task := self._next_from(origin, self._exchanges(origin), most_iterations):
                 return task
@@ -90,6 +114,11 @@ class Exchanges:
     def is_running(self) -> bool:
         return bool(self._running)
 
+    def _is_new(self, selection: Array) -> bool:
+        known = selection.tobytes() in self._tried
+        self._tried.add(selection.tobytes())
+        return not known
+
     def _exchanges(self, origin: _Dispatch) -> Array:
         """Rows of two choices to go to, with the most promising first. At the limit on changes, one is taken back."""
         discrete, now = self._discrete, origin.selection
@@ -101,14 +130,15 @@ class Exchanges:
         swaps = np.array(np.meshgrid(near[adds], back)).reshape(2, -1).T
         rows = np.vstack([np.column_stack([near[~adds]] * 2), swaps])
         effects = np.where(np.isnan(self._effects), estimated_effects(self._network, origin.point, now), self._effects)
-        return rows[np.argsort(effects[rows[:, 0]] + np.where(rows[:, 0] == rows[:, 1], 0, effects[rows[:, 1]]), kind="stable")]
+        return rows[
+            np.argsort(effects[rows[:, 0]] + np.where(rows[:, 0] == rows[:, 1], 0, effects[rows[:, 1]]), kind="stable")
+        ]
 
     def _next_from(self, origin: _Dispatch, exchanges: Array, most_iterations: float) -> LocalTask | None:
         for rows in exchanges:
             selection = origin.selection.copy()
             selection[self._discrete.owner[rows]] = rows
-            if (key := (selection := self._discrete.in_order(selection)).tobytes()) not in self._tried:
-                self._tried.add(key)
+            if self._is_new(selection := self._discrete.in_order(selection)):
                 task = LocalTask(origin.point, None, most_iterations, selection)
                 self._running[task], origin.tries = origin, origin.tries + 1
                 return task

@@ -1,6 +1,5 @@
 """Which discrete controls to split, and which to probe."""
 
-import os
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +10,15 @@ from bounding.conic.relaxed_point import Relaxed
 from bounding.narrowing.selection import End
 from cases.arrays import Array
 from cases.problem.choices import choices_within, discrete_controls, is_undecided
+from relaxations.choices.switches import joined_pairs
 from relaxations.lifting.box import Box
 from relaxations.model import Model
 
 # Closing a branch gains little until a whole cycle is closed. So up to this many are split between two bounds, if
 # each has this share of the best one's score.
-_MOST_SPLITS, _SHARE_OF_BEST = int(os.environ.get("M", 3)), float(os.environ.get("MT", 0.3))
+_MOST_SPLITS, _SHARE_OF_BEST = 3, 0.3
 # A status is probed if its multipliers alone show that the other state takes this share of the gap.
-_WORTH_PROBING = float(os.environ.get("P", 0.25))
+_WORTH_PROBING = 0.4
 
 
 class OpenChoices(NamedTuple):
@@ -55,6 +55,6 @@ def open_choices(model: Model, box: Box, relaxed: Relaxed | None, shares: Array)
 
 def _other_errors(model: Model, box: Box, relaxed: Relaxed) -> float:
     """An undecided switch leaves its pair loose, and with it the angles around every cycle."""
-    switches = model.network.switches
-    loose = switches.pair[is_undecided(box.lo, box.hi, switches.status)]
-    return float(np.delete(relaxed.magnitude_error, loose).sum() + relaxed.angle_error.sum() * (not len(loose)))
+    network = model.network
+    loose = is_undecided(box.lo, box.hi, network.switches.status).any()
+    return float(relaxed.magnitude_error @ joined_pairs(network, box.lo > 0) + relaxed.angle_error.sum() * (not loose))

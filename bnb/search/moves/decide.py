@@ -15,9 +15,8 @@ from bounding.narrowing.selection import ENDS_IN_BATCH, End
 from bounding.narrowing.tightening import Guide
 from relaxations.lifting.box import Box
 
-import os
 # A round of probes is worth as much as a split if it has this many.
-_PROBES_PER_SPLIT = float(os.environ.get("PP", 4))
+_PROBES_PER_SPLIT = 4
 
 
 class Decide(Branch):

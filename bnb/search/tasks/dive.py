@@ -18,25 +18,27 @@ from relaxations.lifting.box import Box
 
 @dataclass(frozen=True, eq=False)
 class DiveTask:
-    """Starts from the `relaxed` point of the box. It proves nothing, and ends with a local solve."""
+    """It proves nothing. A local solve starts from its last relaxed point, whose undecided controls are rounded."""
 
     box: Box
-    relaxed: Relaxed
+    rung: Rung
     cutoff: float
     most_iterations: float = math.inf
 
     def run(self, workspace: Workspace) -> Outcome:
-        usage, box, relaxed = Usage(), self.box, self.relaxed
-        model = workspace.model_on(relaxed.rung or Rung())
+        usage, model, stop = Usage(), workspace.model_on(self.rung), workspace.stop
+        box: Box | None = self.box
+        relaxed = None
         with usage.phase("local"):
-            while not workspace.stop() and (narrowed := _half_decided(workspace, box, relaxed)):
-                if (box := workspace.propagator.narrow(narrowed, ROUNDS)).empty:
-                    break
-                found = lower_bound(model.program(box), workspace.settings.solver, workspace.stop, self.cutoff, math.inf)
+            while box and not stop() and not (box := workspace.propagator.narrow(box, ROUNDS)).empty:
+                found = lower_bound(model.program(box), workspace.settings.solver, stop, self.cutoff, math.inf)
                 usage.work += found.work
                 if found.x is None or found.lower >= self.cutoff:
                     break
                 relaxed = read_relaxed(model, workspace.fit, box, found.x)
+                box = _half_decided(workspace, box, relaxed)
+        if relaxed is None:
+            return Outcome(usage)
         outcome = LocalTask(relaxed.point, None, self.most_iterations).run(workspace)
         usage.add(outcome.usage)
         return replace(outcome, usage=usage)

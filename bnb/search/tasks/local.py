@@ -28,7 +28,7 @@ class LocalTask:
     IPOPT can take a hundred times as long to give up on an infeasible case as a relaxation takes to prove it so. Given
     the `root` box, a solve that stays infeasible pauses to try for that proof, and ends if there is one.
 
-    With no `selection`, discrete controls take the choices that are nearest to the point, or those of the start's number.
+    With no `selection`, discrete controls take the choices nearest to the point, or those of the start's number.
     """
 
     start: Point | int

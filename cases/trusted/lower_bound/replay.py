@@ -22,7 +22,9 @@ DEEPEST = 10_000
 def most_rows(network: Network) -> int:
     """Several times what any run needs. It bounds the memory that a record can ask for."""
     units = len(network.injections) + len(network.injections.variable_bus)
-    return 50_000 + 40 * (len(network.buses) + len(network.ends) + units + len(network.costs.owner) + len(network.conditions))
+    return 50_000 + 40 * (
+        len(network.buses) + len(network.ends) + units + len(network.costs.owner) + len(network.conditions)
+    )
 
 
 class Replay:

@@ -91,7 +91,9 @@ class Deriver:
         """What an end of a switch carries is the closed part of its flow."""
         x, end = self.x, self.network.switches.ends[k]
         closed = x.closed[(x.alone.q if reactive else x.alone.p)[k]] if x.alone else k
-        return Rows(Range(np.zeros(len(k))), [(closed, 1.0), *self._carried(end, reactive, -1.0, np.arange(len(k)))], True)
+        return Rows(
+            Range(np.zeros(len(k))), [(closed, 1.0), *self._carried(end, reactive, -1.0, np.arange(len(k)))], True
+        )
 
     def _carried(self, ends: Array, reactive: bool, factor: float, row: Array) -> list[Term]:
         """A multiple of the P or Q into these ends, less what is cancelled while their branches are open."""

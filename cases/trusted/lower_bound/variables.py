@@ -40,8 +40,11 @@ class Variables:
     parts of each V are variables, with each island turned so that the voltage of its root is real and not negative.
     Where a link has a voltage, each `vm` is a variable. The last ones are the squared `net` currents of `net_buses`.
 
-    For each quantity of the switches `alone`, `whole` has its place here, and `closed` that of its value times the status.
+    Each quantity of the switches `alone` has its place here in `whole`. Times their status, it has that in `closed`.
     """
+
+    count: int
+    quantities: int
 
     def __init__(
         self, grid: Grid, ratio: Array, shift: Array, more: Array, jumpers: Array, net_buses: Array, with_voltages: bool

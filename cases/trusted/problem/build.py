@@ -11,14 +11,26 @@ from .controls import limit_devices, with_controls, with_inner_ranges
 from .injection_ranges import finite_ranges
 from .links import links_of, with_sums
 from .loops import components
-from .network import TIE_IMPEDANCE, Branches, Buses, Costs, Couplings, Ends, Injections, Network, Pairs, Products, Switches
+from .network import (
+    TIE_IMPEDANCE,
+    Branches,
+    Buses,
+    Costs,
+    Couplings,
+    Ends,
+    Injections,
+    Network,
+    Pairs,
+    Products,
+    Switches,
+)
 from .objectives import with_objective
 from .star_ranges import with_star_ranges
 from .tables import NO_RATING, RATE_KINDS, Problem, table
 
 # The admittance that stands for a jumper's where variables are scaled and pairs are ranked.
 _JUMPER_WEIGHT = 1e3
-_NO_COUPLINGS = Couplings(np.zeros(0, int), np.zeros(0, int), *np.zeros((4, 0)), np.zeros(0, int))
+_NO_COUPLINGS = Couplings(*(np.zeros(0, kind) for kind in (int, int, float, float, float, float, int)))
 
 
 def network_of(problem: Problem) -> Network:

@@ -12,7 +12,7 @@ import numpy as np
 from ..basics import Array, require, rounded_outward, rounded_up
 from .changed import Changed, Condition, LinkRows, paired_links
 from .network import JUMPER_IMPEDANCE, Choices, Conditions, Costs
-from .tables import SETTINGS, STATUSES, TABLE_OF, Problem, is_of
+from .tables import COLUMNS, SETTINGS, STATUSES, TABLE_OF, Problem, is_of
 
 
 def with_statuses(changed: Changed) -> Changed:
@@ -45,7 +45,7 @@ def _with_twins_in_order(changed: Changed, name: str) -> Changed:
     for rows in (tables["term"], control[control["SETTING"] != SETTINGS.index(name)]):
         for place in rows["PLACE"][is_of(rows, table)].tolist():
             facts[place].append(("alone", place))
-    last, pairs = {}, []
+    last, pairs = dict[tuple[object, ...], int](), []
     for place, variable in zip(places.tolist(), status.tolist(), strict=True):
         pairs += [(last[key], variable)] if (key := tuple(facts[place])) in last else []
         last[key] = variable
@@ -84,7 +84,7 @@ def choices_of(changed: Changed, starts: dict[str, int], pair: Array, sign: Arra
     entry[shift], turn[shift] = starts["angle"] + pair[place[control[shift]]], sign[place[control[shift]]]
     held = np.select([tap, shift, shunt], [value**2, np.radians(value) * turn, value / changed.problem.base_mva], value)
     lower, upper = np.where(tap | shift | shunt, rounded_outward(held, held), held)
-    listed = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0, int), np.zeros(0), np.zeros(0))]
+    listed: list[tuple[Array, ...]] = [(*np.zeros((3, 0), int), *np.zeros((2, 0)))]
     for status, state, (part, k), least, most in changed.conditions:
         listed.append(tuple(np.broadcast_arrays(starts["variable"] + status, state, starts[part] + k, least, most)))
     moved = starts["variable"] + changed.moved
@@ -117,7 +117,7 @@ def decided(problem: Problem, rows: Array) -> Problem:
     for column in ("PMIN", "PMAX", "QMIN", "QMAX"):
         gen[column][stopped] = 0
     for name in ("capability", "power_factor", "polynomial", "segment"):
-        owner = tables[name][tables[name].dtype.names[0]] % (len(gen) + 2 * len(tables["dcline"]))
+        owner = tables[name][COLUMNS[name].split()[0]] % (len(gen) + 2 * len(tables["dcline"]))
         tables[name] = tables[name][~np.isin(owner, stopped)]
     tables["branch"], tables["control"] = np.delete(tables["branch"], opened), control[control["SETTING"] < 3]
     for name in ("term", "control"):

@@ -60,7 +60,9 @@ def highest_rating_factor(plain: Network) -> Highest:
     """A factor at which no rating can bind. This uses the loads and the limits of voltage, and no rating."""
     ends, vmax = plain.ends, plain.buses.vmax
     most = np.where(np.tile(plain.branches.is_tie, 2), jumper_reach(plain), ends.reach(vmax) * (1 + _PAD))
-    return Highest(float((most / np.where(ends.limits_current, vmax[ends.bus], 1) / plain.ratings).max(initial=1)), False)
+    return Highest(
+        float((most / np.where(ends.limits_current, vmax[ends.bus], 1) / plain.ratings).max(initial=1)), False
+    )
 
 
 def _towards_loads(plain: Network) -> tuple[Array, Array, Array, Array]:

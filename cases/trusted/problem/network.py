@@ -349,7 +349,7 @@ class Network(Frozen):
 
     @cached_property
     def zero_unless(self) -> Array:
-        """For each entry of u, an entry of u that is 1 wherever the first is not 0, and otherwise 0 or 1. Or else -1."""
+        """For each entry of u, the place in u of a status without which it is zero, or else -1."""
         conditions, first, found = self.conditions, self.first_u, np.full(self.box_sizes[-1], -1)
         k = (conditions.state == 0) & (conditions.lower == 0) & (conditions.upper == 0) & (conditions.entry >= first)
         found[conditions.entry[k] - first] = conditions.status[k] - first

@@ -107,7 +107,11 @@ class Problem:
         require((least <= control["MIN"]) & (control["MAX"] <= most), "the range of a control is too wide")
         cell = control[["SETTING", "PLACE"]]
         require(np.array_equal(np.unique(cell), cell), "a control is there twice, or is out of order")
-        owner, value, status = control[choice["CONTROL"]], choice["VALUE"], control["SETTING"] >= SETTINGS.index("BS") + 1
+        owner, value, status = (
+            control[choice["CONTROL"]],
+            choice["VALUE"],
+            control["SETTING"] >= SETTINGS.index("BS") + 1,
+        )
         require(len(choice) <= MOST_VALUES and len(self.tables["change_limit"]) <= 1, "it has too many choices")
         require(np.array_equal(np.unique(choice[["CONTROL", "VALUE"]]), choice[["CONTROL", "VALUE"]]), "choices repeat")
         require((owner["MIN"] <= value) & (value <= owner["MAX"]), "a choice is out of its control's range")

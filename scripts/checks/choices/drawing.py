@@ -48,8 +48,8 @@ def drawn_choices(case: Case, solved: Case, reading: Reading, random: Generator)
     )
     for table, column in (("gen", "PG"), ("gen", "QG"), ("branch", "PF"), ("branch", "QT")):
         if spares[table] and random.random() < 0.25:
-            name, number = random.choice([row["constraint"] for row in constraints]), random.integers(spares[table]) + 1
-            constraints.append({"constraint": str(name), **_named(column, int(number)), "factor": random.normal()})
+            name, place = random.choice([row["constraint"] for row in constraints]), random.integers(spares[table])
+            constraints.append({"constraint": str(name), **_named(column, int(place) + 1), "factor": random.normal()})
     for number in range(1, spares["branch"] + 1):
         for column, least, reach in (("TAP", 0.9, 0.2), ("SHIFT", random.uniform(-170, 100), 60)):
             if random.random() < 0.2:
@@ -99,7 +99,7 @@ def _statuses(made: Case, spares: dict[str, int], random: Generator) -> list[_Co
 
 
 def _has_limits(gen: Array) -> Array:
-    return (abs(gen[..., _LIMITS]) < 1e6).all(axis=-1)
+    return np.asarray((abs(gen[..., _LIMITS]) < 1e6).all(axis=-1))
 
 
 def _may_open(case: Case) -> Array:

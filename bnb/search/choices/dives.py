@@ -1,0 +1,22 @@
+"""When to dive for a dispatch."""
+
+from bnb.search.agenda import Agenda
+from bnb.search.tasks import DiveTask
+
+# The share of all work that may go to dives.
+_SHARE = 0.05
+
+
+class Dives:
+    def __init__(self) -> None:
+        self._work, self._running = 0.0, False
+
+    def due(self, agenda: Agenda, all_work: float, most_iterations: float) -> DiveTask | None:
+        """One from the best open node, once the root has been split."""
+        if self._running or self._work >= _SHARE * all_work or not (agenda.frontier and agenda.frontier.first().depth):
+            return None
+        node, self._running = agenda.frontier.first(), True
+        return DiveTask(node.box(agenda.initial), node.rung, agenda.upper, most_iterations)
+
+    def ended(self, work: float) -> None:
+        self._work, self._running = self._work + work, False
