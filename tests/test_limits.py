@@ -11,7 +11,7 @@ from bnb.studies.grid import MOST_RUNS
 from cases.files import MOST_STORED_BYTES
 from cases.formats import load, m_file, mat, mat_values, pypower, text
 from cases.formats.matlab import limits as matlab
-from cases.formats.psse import records as raw
+from cases.formats.psse.parsing import records as raw
 from cases.formats.row_tables import constraints, controls
 from cases.formats.sheets import csv_file, sheet, xlsx_parts
 from cases.trusted import records

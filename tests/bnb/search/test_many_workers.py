@@ -129,7 +129,7 @@ def test_ranges_that_arrive_after_a_split_harm_neither_the_bound_nor_its_proof(s
     late, absorb = [], Agenda.absorb
 
     def noting(agenda, assignment, outcome):
-        late.append(assignment.move and assignment.nodes[0].move and assignment.nodes[0].move.split)
+        late.append(assignment.move and assignment.nodes[0].move and assignment.nodes[0].move.splits)
         return absorb(agenda, assignment, outcome)
 
     monkeypatch.setattr(Agenda, "absorb", noting)

@@ -92,7 +92,10 @@ def test_tightening_keeps_a_feasible_point_at_the_cutoff(seed, solver, plant):
     for box, cutoff in zip(boxes_around(network, point, seed, 3), (cost, np.inf, cost), strict=True):
         parts = [getattr(box.layout, part) for part in (*PARTS, "angle")]
         entries = [int(random.integers(part.start, part.stop)) for part in parts]
-        entries += [*network.products.factor[:2].tolist(), *random.permutation(network.choices.entry)[:3].tolist()]
+        entries += [
+            *network.products.factor[:2].tolist(),
+            *random.permutation(network.choices.entry.copy())[:3].tolist(),
+        ]
         guide = Guide(random.uniform(box.lo, box.hi), cost - 100)
         after, _, solves, _ = tighten(model, box, both_ends(entries), cutoff, guide, BACKENDS[solver](), Stop())
         assert solves
