@@ -1,6 +1,7 @@
 """Helpers that several test files use."""
 
 import csv
+import io
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 
 from bnb.api.read_case import chosen_reading
+from bounding.conic.recording.records import encoded
 from cases.formats.load import load_case
 from cases.formats.named_cases import locate
 from cases.problem.build import build_network
@@ -20,6 +22,8 @@ from cases.problem.stored_point import stored_point
 from cases.tables.case import case_from_fields
 from cases.tables.columns import Bus, Gen
 from cases.tables.reading import Reading
+from cases.trusted.lower_bound.replay import Replay
+from cases.trusted.records import Reader
 from relaxations.lifting.box import coordinates, initial_box
 from relaxations.lifting.voltage_forms import voltage_basis
 from scripts.checks.additions.drawing import GOAL, drawn_additions
@@ -252,3 +256,12 @@ def five_bus_powermodels(per_unit):
         "branch": table(data["branch"], branch),
         "storage": {},
     }
+
+
+def replayed(network, records):
+    """The checker, after these steps of one node."""
+    replay = Replay(network)
+    data = b"".join(encoded(record.fields, record.arrays) for record in records) + encoded({"step": "leaf"}, {})
+    with np.errstate(all="ignore"):
+        replay.run(Reader(io.BytesIO(data), 10**7))
+    return replay

@@ -1,4 +1,4 @@
-"""The convex hull of a branch that may open (Balas, 1985; Hijazi, Coffrin and Van Hentenryck, 2017).
+"""The convex hull of a branch that may open.
 
 Each variable of its pair is the sum of a closed part, which is its value times the status z, and an open part. The rows
 of the closed branch hold for the first, with their constants times z. The cone and the voltages' ranges hold for the

@@ -15,7 +15,7 @@ from bnb.search.workspace import Workspace
 from bounding.backends.work import full_strength_work, step_work
 from bounding.conic.ladder import Climb, Rung, small_cliques
 from bounding.conic.lower_bound import ConicBound, lower_bound
-from bounding.conic.recording.steps import bound_step, fixing_step
+from bounding.conic.recording.steps import Step, bound_step, fixing_step
 from bounding.conic.relaxed_point import read_relaxed
 from bounding.conic.safe import box_bound
 from bounding.conic.separation import MOST_ROUNDS, TAILING_ROUNDS, Loop
@@ -23,6 +23,7 @@ from bounding.narrowing.fixing import fixed_by_multipliers
 from bounding.narrowing.look_ahead import Multipliers
 from bounding.narrowing.neighbourhood import NEARBY_BUSES, Hold
 from bounding.narrowing.propagation import ROUNDS
+from cases.arrays import Array
 from relaxations.algebra.program import ConicProgram
 from relaxations.cuts.current import CurrentCut
 from relaxations.cuts.lifted import LiftedCut
@@ -87,11 +88,9 @@ class BoundTask(BoxTask):
             split = choose_split(settings.branching, model, box, relaxed, self.depth)
             choices, narrowed = None, box
             if len(model.network.choices):
-                z = np.zeros(len(program.b)) if found.z is None or pool else found.z
-                narrowed, fixing_z, shares = fixed_by_multipliers(model.space, box, program, z, self.cutoff)
-                if settings.proof and narrowed is not box:
-                    # It goes before the bound, on which neighbourhoods rest.
-                    steps.insert(-1, fixing_step(model, box, program, fixing_z, self.cutoff))
+                narrowed, shares = self._fixed(workspace, box, program, None if pool else found.z, steps)
+                if narrowed.empty:
+                    return Outcome(usage, math.inf, steps=steps)
                 choices = open_choices(model, narrowed, relaxed, shares)
         multipliers = hold = None
         if found.x is not None and found.z is not None and settings.tightens_at(self.depth):
@@ -113,6 +112,22 @@ class BoundTask(BoxTask):
             choices=choices,
             can_be_full=workspace.can_be_full,
         )
+
+    def _fixed(
+        self, workspace: Workspace, box: Box, program: ConicProgram, z: Array | None, steps: list[Step]
+    ) -> tuple[Box, Array]:
+        """The box less the choices that the multipliers rule out, and the `shares` of `Fixing`. Adds to `steps`."""
+        if z is None:
+            return box, np.zeros(len(box.lo))
+        model = workspace.model_on(self.rung)
+        fixing = fixed_by_multipliers(model.space, box, program, z, self.cutoff)
+        if fixing.box is box:
+            return box, fixing.shares
+        narrowed, more = workspace.propagated(fixing.box, 1)
+        if workspace.settings.proof:
+            # The bound's own step stays the last, since neighbourhoods rest on it.
+            steps[-1:-1] = fixing_step(model, box, program, fixing.z, self.cutoff), *more
+        return narrowed, fixing.shares
 
     def _bounded(
         self, workspace: Workspace, model: Model, box: Box, program: ConicProgram

@@ -1,7 +1,5 @@
 """Tightening in a neighbourhood keeps feasible points, and the checker confirms it from the neighbourhood alone."""
 
-import io
-
 import numpy as np
 import pytest
 
@@ -19,15 +17,14 @@ from cases.graph.cliques import neighbours
 from cases.problem.build import build_network
 from cases.problem.cost_values import total_cost
 from cases.trusted.basics import Rejected
-from cases.trusted.lower_bound.replay import Replay
-from cases.trusted.records import MAGIC, Reader
+from cases.trusted.records import MAGIC
 from relaxations.algebra.affine import Affine
 from relaxations.families.low_rank import LowRankSemidefinite
 from relaxations.lifting.box import PARTS, coordinates
 from relaxations.lifting.voltage_forms import voltage_basis
 from relaxations.model import Model
 from scripts.checks.forged.editing import records_of
-from tests.support import boxes_around, holds, in_basis, planted, planted_with_choices
+from tests.support import boxes_around, holds, in_basis, planted, planted_with_choices, replayed
 
 
 @pytest.fixture(autouse=True)
@@ -52,14 +49,6 @@ def tightened(seed, box, plant=planted):
         entries = [int(random.integers(part.start, part.stop))]
         box = tighten(model, box, both_ends(entries), cost, guide, Native(), Stop(), steps, held)[0]
     return box, records_of(MAGIC + b"".join(step.record for step in steps))
-
-
-def replayed(network, records):
-    replay = Replay(network)
-    data = b"".join(encoded(record.fields, record.arrays) for record in records) + encoded({"step": "leaf"}, {})
-    with np.errstate(all="ignore"):
-        replay.run(Reader(io.BytesIO(data), 10**7))
-    return replay
 
 
 def test_a_feasible_point_at_the_cutoff_survives():

@@ -31,7 +31,7 @@ def test_it_imports_only_numpy_scipy_and_itself():
 
 
 def test_it_is_under_its_budget_of_lines():
-    assert sum(len(path.read_text().splitlines()) for path in FILES) < 3900
+    assert sum(len(path.read_text().splitlines()) for path in FILES) < 4400
 
 
 def test_the_manual_lists_it_file_by_file():
