@@ -161,7 +161,9 @@ class Agenda:
             return None
         self.visited += not node.visited
         node.visited, box, cutoff = True, node.box(self.initial), min(self.upper, node.aim)
-        task = BoundTask(box, cutoff, node.depth, node.pool, witness=self.witness_in(box), rung=node.rung)
+        # Under an aim, a bound's multipliers may rightly rule out the incumbent's choices.
+        witness = None if node.aim < self.upper and len(self._network.choices) else self.witness_in(box)
+        task = BoundTask(box, cutoff, node.depth, node.pool, witness=witness, rung=node.rung)
         return Assignment(node.move.next_bound(task) if node.move else task, [node])
 
     def due_task(self) -> Assignment | None:

@@ -167,13 +167,13 @@ class Search:
     def _run(self, report: Callable[["Search"], None], announce: Callable[[str], None]) -> str:
         while not self.contradiction and (not self._agenda.settled(self.lower) or self._has_last_work()):
             if self.failed_tasks >= _MOST_FAILED_TASKS * self.workers and not self._stop():
-                return "stalled"
+                return self._unless_closed("stalled")
             while not self._stop() and len(self._running) < self._executor.capacity and self._dispatch():
                 pass
             if self._stop.interrupted:
                 return "interrupted"
             if self._stop() and (not self._running or time.monotonic() > self._stop.deadline + _GRACE_SECONDS):
-                return "time_limit"
+                return self._unless_closed("time_limit")
             if not self._running and self._agenda.settled(self.lower):
                 break
             if not self._running:
@@ -187,13 +187,18 @@ class Search:
                 report(self)
         return "stalled" if self.contradiction else "optimal" if self.incumbent else "infeasible"
 
+    def _unless_closed(self, status: str) -> str:
+        """Exchanges that are cut short after the gap has closed take nothing from that."""
+        closed = self.incumbent and self._agenda.settled(self.lower) and not self._awaits_audit()
+        return "optimal" if closed and self._exchanges else status
+
     def _has_last_work(self) -> bool:
         """Once the gap is closed, the rows are still tested, and each change is taken back to see if it saves."""
-        if self._exchanges and not self._stop():
-            if not self._exchanges.is_running and (task := self._exchanges.undoing(self._local_solves.most_iterations)):
-                self._submit(Assignment(task))
-            return self._exchanges.is_running or self._awaits_audit()
-        return self._awaits_audit()
+        if self._awaits_audit() or not self._exchanges or self._stop():
+            return self._awaits_audit()
+        if not self._exchanges.is_running and (task := self._exchanges.undoing(self._local_solves.most_iterations)):
+            self._submit(Assignment(task))
+        return self._exchanges.is_running
 
     def _awaits_audit(self) -> bool:
         """Whether the relaxation's rows have yet to be tested against an incumbent that was found after their use."""

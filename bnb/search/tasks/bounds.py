@@ -85,13 +85,13 @@ class BoundTask(BoxTask):
                 return Outcome(usage, found.lower, Narrowing.between(self.box, box), steps=steps)
             x = found.x
             relaxed = None if x is None else replace(read_relaxed(model, workspace.fit, box, x), rung=self.rung)
-            split = choose_split(settings.branching, model, box, relaxed, self.depth)
             choices, narrowed = None, box
             if len(model.network.choices):
                 narrowed, shares = self._fixed(workspace, box, program, None if pool else found.z, steps)
                 if narrowed.empty:
                     return Outcome(usage, math.inf, steps=steps)
                 choices = open_choices(model, narrowed, relaxed, shares)
+            split = choose_split(settings.branching, model, narrowed, relaxed, self.depth)
         multipliers = hold = None
         if found.x is not None and found.z is not None and settings.tightens_at(self.depth):
             multipliers = Multipliers.of(program, found.x, found.z)

@@ -95,8 +95,9 @@ class Replay:
         lagrangian = self._prepared(record)
         priced = lagrangian.priced(record, self.box, [Aim([], 1.0)])
         self.lower = max(self.lower, min(priced.least[0], self.cutoff))
-        self._held = HeldBound(lagrangian, record, priced)
-        if "cutoff" in record.fields:
+        if "cutoff" not in record.fields:
+            self._held = HeldBound(lagrangian, record, priced)
+        else:
             self.cutoff = min(self.cutoff, number(record.fields["cutoff"]))
             self._fix_choices(lagrangian, priced, number(record.fields["cutoff"]))
 

@@ -9,6 +9,7 @@ import pytest
 import bnb
 from bnb.api.read_case import open_case
 from bnb.search.choices.exchanges import Exchanges
+from bnb.search.outcome import Outcome, Usage
 from bnb.search.settings import make_settings
 from bnb.search.tasks import BoundTask, DiveTask, LocalTask
 from bnb.search.workspace import Workspace
@@ -93,3 +94,17 @@ def test_a_search_with_every_move_on_choices_gives_a_proof(tmp_path):
     assert all(kinds[kind] for kind in ("decide", "probe", "dive", "exchange"))
     assert result.nodes < 80
     assert bnb.verify(tmp_path / "proof").status == result.status == "optimal"
+
+
+def test_exchanges_that_fail_after_the_gap_has_closed_leave_it_closed(monkeypatch):
+    solve, failed = LocalTask.run, []
+
+    def run(task, workspace):
+        if task.selection is None:
+            return solve(task, workspace)
+        failed.append(task)
+        return Outcome(Usage(), failed=True)
+
+    monkeypatch.setattr(LocalTask, "run", run)
+    result = bnb.solve("pglib_opf_case24_ieee_rts", controls=UNITS, gap=0.05, workers=1)
+    assert (result.status, len(failed)) == ("optimal", 3)

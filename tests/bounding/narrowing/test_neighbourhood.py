@@ -8,7 +8,7 @@ from bnb.search.settings import make_settings
 from bounding.backends.native.backend import Native
 from bounding.conic.lower_bound import lower_bound
 from bounding.conic.recording.records import encoded
-from bounding.conic.recording.steps import bound_step
+from bounding.conic.recording.steps import bound_step, fixing_step
 from bounding.narrowing.neighbourhood import HeldProgram
 from bounding.narrowing.selection import both_ends, nearest_buses
 from bounding.narrowing.tightening import Guide, tighten
@@ -207,3 +207,14 @@ def test_random_edits_never_make_the_checker_exclude_a_feasible_point():
             z *= random.choice([0.5, 1, 1, 2])
             with pytest.raises(Rejected):
                 replayed(network, [bound, record])
+
+
+def test_a_neighbourhood_still_rests_on_its_bound_after_a_step_that_fixes_choices():
+    """With several workers, it may arrive after the next bound's steps."""
+    network, point = planted_with_choices(1)
+    model, box = model_of(network, 1), next(boxes_around(network, point, 1))
+    _, (bound, *nearby) = tightened(1, box, planted_with_choices)
+    program = model.program(box)
+    [fixing] = records_of(MAGIC + fixing_step(model, box, program, 0 * program.b, 1e30).record)
+    assert nearby
+    assert holds(replayed(network, [bound, fixing, *nearby]).box, network, point)
