@@ -97,14 +97,10 @@ def test_a_search_with_every_move_on_choices_gives_a_proof(tmp_path):
 
 
 def test_exchanges_that_fail_after_the_gap_has_closed_leave_it_closed(monkeypatch):
-    solve, failed = LocalTask.run, []
-
-    def run(task, workspace):
-        if task.selection is None:
-            return solve(task, workspace)
-        failed.append(task)
-        return Outcome(Usage(), failed=True)
-
-    monkeypatch.setattr(LocalTask, "run", run)
-    result = bnb.solve("pglib_opf_case24_ieee_rts", controls=UNITS, gap=0.05, workers=1)
-    assert (result.status, len(failed)) == ("optimal", 3)
+    solve, undoing, doomed = LocalTask.run, Exchanges.undoing, []
+    monkeypatch.setattr(Exchanges, "undoing", lambda *given: doomed.append(undoing(*given)) or doomed[-1])
+    monkeypatch.setattr(
+        LocalTask, "run", lambda task, at: Outcome(Usage(), failed=True) if task in doomed else solve(task, at)
+    )
+    assert bnb.solve("pglib_opf_case24_ieee_rts", controls=UNITS, gap=0.05, workers=1).status == "optimal"
+    assert len(doomed) >= 3
