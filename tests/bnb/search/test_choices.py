@@ -102,5 +102,5 @@ def test_exchanges_that_fail_after_the_gap_has_closed_leave_it_closed(monkeypatc
     monkeypatch.setattr(
         LocalTask, "run", lambda task, at: Outcome(Usage(), failed=True) if task in doomed else solve(task, at)
     )
-    assert bnb.solve("pglib_opf_case24_ieee_rts", controls=UNITS, gap=0.05, workers=1).status == "optimal"
+    assert bnb.solve("pglib_opf_case24_ieee_rts", controls=UNITS, gap=1e-3, workers=1).status == "optimal"
     assert len(doomed) >= 3
