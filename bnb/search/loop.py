@@ -236,7 +236,7 @@ class Search:
             return None
         budget = max(self.usage.work - _HEAD_START, 0), self._local_solves.most_iterations
         task = self._dives.due(self._agenda, *budget) or self._exchanges.due(*budget)
-        return task and Assignment(task)
+        return Assignment(task) if task else None
 
     def _loan(self) -> Assignment | None:
         """Near a node limit nothing is lent, so that the count is exact."""

@@ -105,8 +105,8 @@ class SubtreeTask:
             leaves.append(Leaf(number, root, replace(state, narrowing=narrowing)))
         return SubtreeOutcome(
             usage,
-            relaxed=last and last.relaxed,
-            choices=last and last.choices,
+            relaxed=last.relaxed if last else None,
+            choices=last.choices if last else None,
             events=recorder.events,
             leaves=leaves,
             visited=agenda.visited,
