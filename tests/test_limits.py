@@ -16,7 +16,7 @@ from cases.formats.row_tables import constraints, controls
 from cases.formats.sheets import csv_file, sheet, xlsx_parts
 from cases.trusted import records
 from cases.trusted.lower_bound import replay, whole_form
-from cases.trusted.problem import injection_ranges, loops
+from cases.trusted.problem import injection_ranges, loops, tables
 from tests.support import ROOT
 
 LIMITS = {
@@ -35,7 +35,7 @@ LIMITS = {
     "A table in either": [sheet.MOST_CELLS, sheet.MOST_TITLE_ROWS],
     "Scenarios from a file": [round(sheet.MOST_CELLS / 6, -5)],
     "Constraints": [constraints.MOST_TERMS, constraints.LONGEST_NAME],
-    "Controls": [controls.MOST_CONTROLS],
+    "Controls": [controls.MOST_CONTROLS, controls.MOST_STEPS, tables.MOST_VALUES],
     "Result": [MOST_STORED_BYTES],
     "The plan of a batch or a study, and each row's file": [MOST_STORED_BYTES],
     "Study": [MOST_RUNS],
