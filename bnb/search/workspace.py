@@ -85,7 +85,7 @@ class Workspace:
         if not has_ladder(settings.relaxation) or settings.solver.name != "native" or (cut and cut.count is not None):
             return False
         if len(self.network.switches):
-            # The cliques of the closed branches alone are quicker, and the low-rank solver is inaccurate on the hulls.
+            # The low-rank solver is inaccurate on the hulls of switches.
             return False
         others = [cut for cut in settings.cuts if cut.name not in defaults.SEARCH_CUTS]
         model = Model(self.network, LowRankSemidefinite(), others) if others else None
