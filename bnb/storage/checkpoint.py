@@ -15,6 +15,7 @@ from bnb.search.tree import Narrowing, Node
 from cases.arrays import Array
 from cases.errors import InputError
 from cases.files import StrPath, atomic_write, is_stream
+from cases.problem.choices import has_choices
 from cases.problem.cost_values import total_cost
 from cases.problem.earlier_ranges import false_earlier_dispatch, false_earlier_range
 from cases.problem.feasibility import is_feasible
@@ -161,7 +162,8 @@ def _state(header: dict[str, Any], network: Network, aims: Array, ranges: Array,
     upper = math.inf if header["upper_bound"] is None else float(header["upper_bound"])
     cost = total_cost(network.costs, incumbent.u) if incumbent else math.inf
     # A dispatch with fewer changes may have taken the place of one that cost a hair less.
-    if not sound or not math.isclose(cost, upper, rel_tol=2 * EQUAL_COSTS, abs_tol=2 * EQUAL_COSTS):
+    room = 2 * EQUAL_COSTS if has_choices(network) else 1e-12
+    if not sound or not math.isclose(cost, upper, rel_tol=room, abs_tol=room):
         raise ValueError
     earlier = revision_of(header["case"]) == 1
     if incumbent and not is_feasible(network, incumbent):
