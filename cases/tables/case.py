@@ -18,6 +18,7 @@ from cases.tables.devices import Device
 from cases.tables.extensions import EXTENSIONS
 from cases.tables.html import html_table
 from cases.tables.misreading import Misreading, describe_misreadings, revision_of
+from cases.tables.runpp import Runpp
 
 # The fewest columns that a table may have, and the input columns that it is padded to with zeros.
 _WIDTHS = {
@@ -81,6 +82,8 @@ class Case(Frozen):
     devices: tuple[Device, ...] = ()
     # For each warning that says that they stay, what is left of it then.
     warnings_if_devices_move: Mapping[str, str] = field(default_factory=dict)
+    # What a power flow needs besides the tables, if the case is a pandapower network.
+    runpp: Runpp | None = None
 
     def changed(
         self,

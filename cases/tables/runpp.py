@@ -1,0 +1,33 @@
+"""What pandapower's power flow reads in a network, and its optimal power flow does not."""
+
+from dataclasses import dataclass
+
+from cases.arrays import Array, Frozen
+
+
+@dataclass(frozen=True, eq=False)
+class Runpp(Frozen):
+    """Each array has a row for every row of a table of the case, in MW and MVAr.
+
+    Attributes:
+        is_slack: For each generator, whether it is an external grid or has `slack` set.
+        slack_weight: For each generator, its share of the slack.
+        reactive_limits: For each generator that holds no voltage, the least and most Q if limits are enforced.
+        load_shares: For each bus, the shares of its load that are of constant current and of constant impedance. The
+            real part is that of P, and the imaginary part that of Q.
+        beyond_limits: For each bus, what its fixed static generators give beyond their limits. `runopp` cuts that off.
+        dcline_power: For each DC line, the P that enters at its from end.
+        nominal_rating: For each branch, the rating at a loading of 100%, or 0 if it has none.
+        moot_warnings: The warnings of the case that hold only for an optimal power flow.
+        warnings: Those that hold only for a power flow.
+    """
+
+    is_slack: Array
+    slack_weight: Array
+    reactive_limits: Array
+    load_shares: Array
+    beyond_limits: Array
+    dcline_power: Array
+    nominal_rating: Array
+    moot_warnings: tuple[str, ...]
+    warnings: tuple[str, ...]
