@@ -16,8 +16,8 @@ from cases.errors import InputError
 from cases.tables.columns import INPUT_COLUMNS, Bus
 
 KINDS = ("set", "scale", "add")
-# An optimal power flow finds these itself, or does not use them.
-_WITHOUT_EFFECT = {"VM", "BUS_AREA", "BASE_KV", "ZONE", "PG", "QG", "VG", "MBASE", "RATE_B", "RATE_C", "APF"}
+# An optimal power flow finds these itself, or does not use them. PG, QG and VG are set-points, which a run may use.
+_WITHOUT_EFFECT = {"VM", "BUS_AREA", "BASE_KV", "ZONE", "MBASE", "RATE_B", "RATE_C", "APF"}
 _WITHOUT_EFFECT |= {"RAMP_AGC", "RAMP_10", "RAMP_30", "RAMP_Q"}
 
 

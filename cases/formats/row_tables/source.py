@@ -15,7 +15,8 @@ import numpy as np
 
 from cases.arrays import Array
 from cases.errors import CaseError, InputError
-from cases.formats.sheets.books import open_book
+from cases.files import StrPath
+from cases.formats.sheets.books import Book, open_book
 from cases.formats.sheets.cells import LIST_SEPARATOR, Cell
 from cases.formats.sheets.sheet import Block, Header, Sheet, listed
 from cases.trusted.problem.tables import TABLE_OF
@@ -41,18 +42,30 @@ def opened_table(
     kind. What is passed over in a file is added to the `warnings`.
     """
     if not isinstance(given, str | os.PathLike):
-        yield _with_rows(_sheet_of_rows(given, title, columns, rare))
+        yield with_rows(_sheet_of_rows(given, title, columns, rare))
         return
-    source = os.fspath(given)
-    try:
-        book, required = open_book(Path(source)), [name for name in columns if name not in (*optional, *rare)]
+    with opened_book(given) as book:
+        required = [name for name in columns if name not in (*optional, *rare)]
         if (sheet := book.only_table(required, title, foreign)) is None:
             usual = ", ".join(name for name in columns if name not in rare)
             raise CaseError(f"it has no header with the columns {usual.lower()}")
-        _refuse_misspelt(sheet.source + " has", sheet.header, columns, rare)
-        # pandas writes its index there.
-        warnings += [*book.warnings, *sheet.cautions((*columns, "column A"), f"not those of {title}")]
-        yield _with_rows(sheet)
+        warnings += [*book.warnings, *column_cautions(sheet, title, columns, rare)]
+        yield with_rows(sheet)
+
+
+def column_cautions(sheet: Sheet, title: str, columns: Sequence[str], rare: Collection[str] = ()) -> list[str]:
+    """Warnings of what a sheet has beside these columns. One that may be meant for a missing one is refused."""
+    _refuse_misspelt(sheet.source + " has", sheet.header, columns, rare)
+    # pandas writes its index there.
+    return sheet.cautions((*columns, "column A"), f"not those of {title}")
+
+
+@contextmanager
+def opened_book(path: StrPath) -> Iterator[Book]:
+    """A file's sheets. While it is open, an error about it names that file."""
+    source = os.fspath(path)
+    try:
+        yield open_book(Path(source))
     except CaseError as error:
         own = Path(source).name
         raise InputError(
@@ -62,7 +75,7 @@ def opened_table(
         raise InputError(f"{source}: {error.strerror}") from None
 
 
-def _with_rows(sheet: Sheet) -> Sheet:
+def with_rows(sheet: Sheet) -> Sheet:
     if not len(sheet):
         raise CaseError(f"{sheet.source} has no rows under its header")
     return sheet
@@ -79,14 +92,16 @@ def _refuse_misspelt(subject: str, names: Collection[str], columns: Sequence[str
                 raise CaseError(f"{subject} the column {unknown.lower()!r:.40}, and none named {missing.lower()!r}")
 
 
-def _sheet_of_rows(given: Any, title: str, columns: Sequence[str], rare: Collection[str]) -> Sheet:
-    def cell(value: Any) -> Cell:
-        if isinstance(value, list | tuple | set | range) or (isinstance(value, np.ndarray) and value.ndim):
-            return LIST_SEPARATOR.join(repr(float(part)) if isinstance(part, Real) else str(part) for part in value)
-        if isinstance(value, Real):
-            return "" if math.isnan(value) else float(value)
-        return "" if value is None or str(value) in ("<NA>", "NaT") else str(value).strip()
+def cell_of(value: Any) -> Cell:
+    """What a sheet holds for this value of Python's."""
+    if isinstance(value, list | tuple | set | range) or (isinstance(value, np.ndarray) and value.ndim):
+        return LIST_SEPARATOR.join(repr(float(part)) if isinstance(part, Real) else str(part) for part in value)
+    if isinstance(value, Real):
+        return "" if math.isnan(value) else float(value)
+    return "" if value is None or str(value) in ("<NA>", "NaT") else str(value).strip()
 
+
+def _sheet_of_rows(given: Any, title: str, columns: Sequence[str], rare: Collection[str]) -> Sheet:
     if hasattr(given, "columns") and hasattr(given, "index"):
         # A DataFrame's index may hold some of the columns. Without its ids, each row would be of the whole table.
         levels = [name for name in given.index.names if str(name).strip().upper() in columns]
@@ -100,7 +115,7 @@ def _sheet_of_rows(given: Any, title: str, columns: Sequence[str], rare: Collect
     for keys in dict.fromkeys(map(tuple, named)):
         _refuse_misspelt(f"the {title} have", keys, columns, rare)
     names = dict(enumerate(columns))
-    block = Block(range(1, len(rows) + 1), {k: [cell(row.get(name)) for row in named] for k, name in names.items()})
+    block = Block(range(1, len(rows) + 1), {k: [cell_of(row.get(name)) for row in named] for k, name in names.items()})
     return Sheet(Header(f"the {title}", 0, names, iter([block])))
 
 

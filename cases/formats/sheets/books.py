@@ -6,7 +6,7 @@ from pathlib import Path
 
 from cases.errors import CaseError
 from cases.formats.sheets.csv_file import MOST_TABLE_BYTES, CsvFile
-from cases.formats.sheets.sheet import Sheet, listed
+from cases.formats.sheets.sheet import Sheet, Sought, listed
 from cases.formats.sheets.worksheet import Worksheet
 from cases.formats.sheets.xlsx_parts import Archive, refusing_damage
 from cases.formats.text import read_limited
@@ -45,7 +45,7 @@ class Book:
             return Sheet(header)
         raise CaseError(f"{name} has no header with the columns {', '.join(required)}")
 
-    def only_table(self, required: Collection[str], usual_name: str, foreign: Collection[str] = ()) -> Sheet | None:
+    def only_table(self, required: Sought, usual_name: str, foreign: Collection[str] = ()) -> Sheet | None:
         """The one table that has the `required` columns. Of several, only that of the `usual_name` may be taken.
 
         One with a `foreign` column is of another kind.

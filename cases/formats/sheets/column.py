@@ -20,6 +20,8 @@ _JOINT = "\0"
 # What `float` reads in such text is what `number_in` would.
 _DIGITS_ONLY = {mark: re.compile(rf"[0-9eE+\-{mark or ''}{_JOINT}]*") for mark in (".", ",", None)}
 
+Run = str | list[Cell] | Array
+
 
 class Numbers(NamedTuple):
     """For each row, its number and the `Form` of that. `causes` says, by their codes, why cells have no number."""
@@ -32,11 +34,12 @@ class Numbers(NamedTuple):
 class Column(NamedTuple):
     """Row k holds the cell whose place in the `runs`, taken in turn, is `codes[k]`. Code 0 is the empty cell.
 
-    A cell that many rows repeat is held only once a run. A run of texts is joined into one string.
+    A cell that many rows repeat is held only once a run. A run of texts is joined into one string, and a run of
+    numbers may be an array.
     """
 
     codes: Array
-    runs: list[str | list[Cell]]
+    runs: list[Run]
 
     def cells(self) -> Iterator[Cell]:
         """In the order of their codes."""
@@ -56,7 +59,8 @@ class Column(NamedTuple):
         other, start = "," if mark == "." else ".", 0
         for run in self.runs:
             # Two of the other mark in one cell set off thousands.
-            if not isinstance(run, str) or mark in run or re.search(rf"[{other}]\d\d\d[{other}]", run):
+            is_marked = isinstance(run, str) and (mark in run or re.search(rf"[{other}]\d\d\d[{other}]", run))
+            if is_marked or isinstance(run, list):
                 for code, cell in enumerate(_cells(run), start):
                     if isinstance(cell, str) and shows_mark(cell, mark):
                         return int(np.argmax(self.codes == code)), cell
@@ -66,9 +70,10 @@ class Column(NamedTuple):
     def numbers(self, mark: str | None) -> Numbers:
         values, forms, causes = array("d"), array("b"), {}
         for run in self.runs:
-            if isinstance(run, str) and _DIGITS_ONLY[mark].fullmatch(run):
+            if isinstance(run, np.ndarray) or (isinstance(run, str) and _DIGITS_ONLY[mark].fullmatch(run)):
                 with suppress(ValueError):
-                    values.frombytes(np.array(run.replace(",", ".").split(_JOINT), float).tobytes())
+                    plain = run.replace(",", ".").split(_JOINT) if isinstance(run, str) else run
+                    values.frombytes(np.array(plain, float).tobytes())
                     forms.frombytes(bytes([Form.PLAIN]) * (len(values) - len(forms)))
                     continue
             for cell in _cells(run):
@@ -86,12 +91,20 @@ class ColumnBuilder:
 
     def __init__(self) -> None:
         self._codes = bytearray()
-        self._runs: list[str | list[Cell]] = [""]
+        self._runs: list[Run] = [""]
         self._blanks: list[int] = []
         self._start, self._code_of = 1, _coder(1)
 
-    def extend(self, cells: Sequence[Cell]) -> None:
-        if len(cells) > _SAMPLE and len(set(cells[:_SAMPLE])) == _SAMPLE:
+    def extend(self, cells: Sequence[Cell] | Array) -> None:
+        """An array has floats, and NaN for an empty cell."""
+        if isinstance(cells, np.ndarray):
+            self._end_run()
+            codes = np.arange(self._start, self._start + len(cells), dtype=np.intc)
+            self._codes += (codes * ~np.isnan(cells)).tobytes()
+            self._runs.append(cells)
+            self._start += len(cells)
+            self._code_of = _coder(self._start)
+        elif len(cells) > _SAMPLE and len(set(cells[:_SAMPLE])) == _SAMPLE:
             # Looking for repeats would not pay.
             self._end_run()
             self._codes += np.arange(self._start, self._start + len(cells), dtype=np.intc).tobytes()
@@ -137,5 +150,7 @@ def _coder(first: int) -> dict[Cell, int]:
     return defaultdict(count(first).__next__, {"": 0})
 
 
-def _cells(run: str | list[Cell]) -> Iterable[Cell]:
+def _cells(run: Run) -> Iterable[Cell]:
+    if isinstance(run, np.ndarray):
+        return iter(run.tolist())
     return run.split(_JOINT) if isinstance(run, str) else run

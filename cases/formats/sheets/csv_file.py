@@ -11,7 +11,16 @@ from typing import Any
 
 from cases.errors import CaseError
 from cases.formats.foreign import refuse_foreign
-from cases.formats.sheets.sheet import BLOCK_ROWS, MOST_TITLE_ROWS, Block, Header, headings, kept_places
+from cases.formats.sheets.sheet import (
+    BLOCK_ROWS,
+    MOST_TITLE_ROWS,
+    Block,
+    Header,
+    Sought,
+    headings,
+    is_header,
+    kept_places,
+)
 from cases.formats.text import decoded_pieces, read_limited
 
 MOST_TABLE_BYTES = 250_000_000
@@ -32,20 +41,16 @@ class CsvFile:
         filled = (line for line in _lines(self._pieces) if line.strip(f'{_SEPARATORS}" \n'))
         return len(list(islice(filled, 2))) > 1
 
-    def find(self, required: Collection[str]) -> Header | None:
-        """The first line with the `required` headings."""
-        patterns = [re.compile(rf"\W*\b{name.replace('_', '[_ ]')}\b\W*", re.IGNORECASE) for name in required]
+    def find(self, sought: Sought) -> Header | None:
+        """The first line with the `sought` headings."""
         for skipped, line in enumerate(islice(_lines(self._pieces), MOST_TITLE_ROWS)):
-            spans = [found.span() for pattern in patterns if (found := pattern.search(line))]
-            if len(spans) == len(required):
-                # Titles, notes and decimal commas would mislead, so only the stretch with these headings is the sample.
-                separator = _separator(line[min(spans)[0] : max(end for _, end in spans)])
+            for separator in _separators(line, sought):
                 records = _records(islice(_lines(self._pieces), skipped, None), separator)
                 try:
                     names = headings(enumerate(next(records)))
                 except csv.Error:
                     continue
-                if set(required) <= set(names.values()):
+                if is_header(names.values(), sought):
                     return self._header(skipped + 1, skipped + records.line_num, separator, names)
         return None
 
@@ -127,6 +132,17 @@ class _Body:
             if place not in self._kept and "".join(cells).strip():
                 self.strays.setdefault(place, next(n for n, cell in zip(numbers, cells, strict=True) if cell.strip()))
         return Block(numbers, columns)
+
+
+def _separators(line: str, sought: Sought) -> list[str]:
+    """What may separate the cells if this line is the header, the most likely first."""
+    if isinstance(sought, re.Pattern):
+        return sorted(filter(line.count, _SEPARATORS), key=line.count, reverse=True) or [","]
+    found = [re.search(rf"\W*\b{name.replace('_', '[_ ]')}\b\W*", line, re.IGNORECASE) for name in sought]
+    if len(spans := [one.span() for one in found if one]) < len(sought):
+        return []
+    # Titles, notes and decimal commas would mislead, so only the stretch with these headings is the sample.
+    return [_separator(line[min(spans)[0] : max(end for _, end in spans)])]
 
 
 def _separator(sample: str) -> str:

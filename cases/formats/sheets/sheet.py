@@ -31,12 +31,15 @@ _MISFITS = {
     Form.TRUTH: "not a number, and not a status",
 }
 
+# What tells a header from a title: the headings that it must have, or a pattern that one of them must fit.
+Sought = Collection[str] | re.Pattern[str]
+
 
 class Block(NamedTuple):
     """Some rows: their numbers as a spreadsheet shows them, and their cells by the column's place."""
 
     rows: Sequence[int]
-    columns: Mapping[int, Sequence[Cell]]
+    columns: Mapping[int, Sequence[Cell] | Array]
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,10 @@ def headings(cells: Iterable[tuple[int, Cell]]) -> dict[int, str]:
     """The cells, by their place, as the names of columns. "Bus type" is BUS_TYPE, and "c1 ($/MWh)" is C1."""
     names = ((place, re.sub(r"\s+", "_", text_of(cell).strip().upper())) for place, cell in cells)
     return {place: f"C{found[1]}" if (found := _COEFFICIENT.fullmatch(name)) else name for place, name in names if name}
+
+
+def is_header(names: Collection[str], sought: Sought) -> bool:
+    return any(map(sought.fullmatch, names)) if isinstance(sought, re.Pattern) else set(sought) <= set(names)
 
 
 def kept_places(names: Collection[int]) -> list[int]:
@@ -103,6 +110,7 @@ class Sheet:
                 self.unheaded[f"column {letters(place)}"] = place
                 self._columns[f"column {letters(place)}"] = column
         self.rows = rows[used]
+        self._bare = {name for name in self.unheaded if self._columns[name].codes[~used].any()}
         if not used.all():
             self._columns = {name: Column(column.codes[used], column.runs) for name, column in self._columns.items()}
 
@@ -116,8 +124,12 @@ class Sheet:
             if len(rows) * len(found.names) > MOST_CELLS:
                 raise CaseError(f"{self.source} has more than the limit of {MOST_CELLS:,} cells under its headings")
             for place, builder in builders.items():
-                builder.extend(block.columns.get(place) or [""] * len(block.rows))
+                builder.extend(block.columns[place] if place in block.columns else [""] * len(block.rows))
         return np.asarray(rows), {place: builder.finished() for place, builder in builders.items()}
+
+    def has_bare_labels(self, column: str) -> bool:
+        """Whether this one of the `unheaded` has content in a row that is otherwise empty, and so is not in `rows`."""
+        return column in self._bare
 
     def renamed(self, names: dict[int, str]) -> "Sheet":
         """The table of a file, read again with these headings at their places."""

@@ -1,7 +1,7 @@
 """The table on one sheet of a workbook. Only the cells that have content are held."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from datetime import date, time
 from functools import cache, cached_property, partial
 from itertools import islice
@@ -9,7 +9,16 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from cases.formats.sheets.cells import Cell, NoValue, Percentage
-from cases.formats.sheets.sheet import BLOCK_ROWS, MOST_TITLE_ROWS, Block, Header, headings, kept_places
+from cases.formats.sheets.sheet import (
+    BLOCK_ROWS,
+    MOST_TITLE_ROWS,
+    Block,
+    Header,
+    Sought,
+    headings,
+    is_header,
+    kept_places,
+)
 from cases.formats.sheets.xlsx_parts import Archive, SheetEntry, is_true, refusing_damage, rich_text, unescaped
 
 _MERGE = re.compile(rb"""mergeCell\s+ref\s*=\s*["'](([A-Z]+)(\d+):([A-Z]+)(\d+))["']""")
@@ -46,11 +55,11 @@ class Worksheet:
         """Whether there is more than a header."""
         return len(list(islice(self._rows(), 2))) > 1
 
-    def find(self, required: Collection[str]) -> Header | None:
-        """The first row with the `required` headings."""
+    def find(self, sought: Sought) -> Header | None:
+        """The first row with the `sought` headings."""
         for k, row in enumerate(islice(self._rows(), MOST_TITLE_ROWS)):
             names = headings(sorted(row.cells.items()))
-            if set(required) <= set(names.values()):
+            if is_header(names.values(), sought):
                 return self._header(row.number, k + 1, names)
         return None
 

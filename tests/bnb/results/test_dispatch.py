@@ -114,7 +114,7 @@ def test_a_changed_copy_leaves_its_original_alone():
     case = bnb.read_case("five-bus")
     changed = case.changed("Bus", "pd", 2, add=10).changed("bus", "PD", scale=2)
     assert (case.bus[1, 2], changed.bus[1, 2]) == (300, 620)
-    assert "no effect" in case.changed("gen", "PG", 1, set=5).warnings[0]
+    assert "no effect" in case.changed("gen", "MBASE", 1, set=5).warnings[0]
     for arguments, amounts, cause in (
         (("bus", "PDD"), {"set": 1}, "did you mean PD"),
         (("branch", "BR_STATUS", 0), {"set": 0}, "no branch 0"),
