@@ -23,6 +23,7 @@ from bounding.backends.protocol import Backend
 from cases.errors import InputError
 from cases.files import StrPath
 from cases.problem.point import Point
+from cases.problem.stating.growing_loads import Places, named_places, with_growing_loads
 from cases.trusted.problem.tables import MARGINS
 from relaxations.lifting.family import Family
 
@@ -37,8 +38,9 @@ _ROOM_FOR_CURRENTS = 3e-5
 
 def margin(
     case: CaseLike,
-    of: str,
+    of: str | None = None,
     *,
+    at: Places | None = None,
     gap: float = defaults.GAP,
     time_limit: float | None = None,
     node_limit: int | None = None,
@@ -65,6 +67,8 @@ def margin(
         of: "load" is the largest factor on every bus's P and Q load with which the case is feasible. "ratings" is the
             least factor on every flow limit. "voltage" is the least amount, in per unit, by which both ends of every
             voltage range must widen, and is negative where they could narrow.
+        at: The buses, areas or zones whose load grows, while the other loads stay as they are: a bus id, a text such as
+            "2,3", "area 1" or "zone 2, bus 7", or a list or array of those. With it, `of` is "load" by default.
         gap: Stop once the bounds differ by at most this, times the larger of 1 and the margin.
         time_limit: As for `solve`.
         node_limit: As for `solve`.
@@ -91,7 +95,13 @@ def margin(
     Raises:
         InputError: The case, a file or an option cannot be used.
     """
+    if of is None and at is None:
+        raise InputError("say which margin to find: --of load, ratings or voltage, or --at the loads that grow")
+    of = "load" if of is None else of
     require_choice("margin", of, MARGINS)
+    if at is not None and of != "load":
+        raise InputError(f"--at chooses the loads that grow, so it goes with --of load, and not with --of {of}")
+    places = None if at is None else named_places(at)
     if "objective" in reading or reading.get("minimize") is not None or reading.get("maximize") is not None:
         raise InputError("a margin is its own objective, so it takes no other")
     settings = search_settings(locals() | {"abs_gap": gap})
@@ -99,7 +109,9 @@ def margin(
     tables, choices = open_case(case, reading)
     ceiling = stored_ceiling(resume) if resume is not None and of in _ROOM else None
     choices = replace(choices, objective=of, ceiling=ceiling)
-    logged = settings.describe(LOGGED_SETTINGS)
+    if places:
+        tables, choices = with_growing_loads(tables, choices, places)
+    logged = settings.describe(LOGGED_SETTINGS) | {"at": choices.at_words or None}
     with running(tables, choices, settings.time_limit, progress, logged) as run, sole_writer(checkpoint):
         spent, state, first = Usage(), first_state(run, resume), None
         # A run that was stopped before its first dispatch has no ceiling yet, and little to lose. One whose dispatch

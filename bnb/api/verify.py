@@ -35,6 +35,7 @@ class Verification(Record):
     `proved_upper_bound`. Where that is not shown, `unproved_reason` says why. The dispatch of a maximum attains its
     lower bound, so that has a `proved_lower_bound` instead. A margin that is "infeasible" only up to some value has
     that as `sought_up_to`. `problem` says what the bounds are about: its sizes, total load, objective and digest.
+    Where a load margin may leave some loads as they are, its load is that of its `growing_buses`.
     """
 
     command: str = "verify"
@@ -95,7 +96,7 @@ def verify(
             if not tables:
                 identity["name"] = str(found.claim.fields["case"]["name"])
             facts |= {"settings": subject.reading.stored(), "warnings": subject.warnings}
-            facts |= {"problem": _summary(subject.network)}
+            facts |= {"problem": _summary(subject.network) | _growing_loads(subject)}
             facts |= _checked(found, subject)
     except Rejected as error:
         facts |= {"verified": False, "status": "rejected", "reason": str(error)}
@@ -116,6 +117,18 @@ def _summary(network: Network) -> dict[str, Any]:
     discrete = discrete_controls(network)
     limit = None if discrete.most_changes == math.inf else discrete.most_changes
     return network.problem.summary() | {"discrete_controls": len(discrete), "max_changes": limit}
+
+
+def _growing_loads(subject: Subject) -> dict[str, Any]:
+    """Name the buses whose load grows, unless the tables show that no other bus has one.
+
+    A load that stays is stated as fixed generation. So this goes by the tables, which an altered claim cannot hide.
+    """
+    problem = subject.network.problem
+    bus, growing = problem.tables["bus"], problem.loaded_buses()
+    others = bus[(bus["PD"] == 0) & (bus["QD"] == 0)]
+    may_stay = subject.reading.at or others["PG_FIXED"].any() or others["QG_FIXED"].any()
+    return {"growing_buses": growing} if problem.objective == "load" and may_stay else {}
 
 
 def _checked(proof: Proof, subject: Subject) -> dict[str, Any]:

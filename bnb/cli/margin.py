@@ -12,7 +12,13 @@ from bnb.cli.output import Output
 
 def margin(
     case: o.Case,
-    of: Annotated[str, Option(metavar="load|ratings|voltage", help="What to scale or widen.")],
+    of: Annotated[
+        str | None, Option(metavar="load|ratings|voltage", help="What to scale or widen. With --at, it is load.")
+    ] = None,
+    at: Annotated[
+        list[str] | None,
+        Option(metavar="PLACES", help='Grow only the load of these buses, areas or zones: 2,3 or "area 1, bus 7".'),
+    ] = None,
     gap: Annotated[float, Option(help="Stop at this (upper - lower) / max(1, |margin|).")] = defaults.GAP,
     time_limit: o.TimeLimit = None,
     node_limit: o.NodeLimit = None,
@@ -48,6 +54,7 @@ def margin(
     result = bnb.margin(
         output.case,
         of,
+        at=at or None,
         gap=gap,
         time_limit=time_limit,
         node_limit=node_limit,

@@ -1,6 +1,7 @@
 """The results of a changed problem, in the terms of the case."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -59,23 +60,25 @@ def dispatch_of(case: Case, reading: Reading, network: Network, point: Point) ->
         edits["margin"] = float(point.u[network.margin.entry])
     elif reading.objective == "shed":
         edits["shed"] = named_shed(case, shed_loads(network, point))
-    own = own_network(edited := _edited(case, reading.objective, **edits), reading)
+    own = own_network(edited := _edited(case, reading.objective, reading.at, **edits), reading)
     return Dispatch(edited, own, moved_point(network, point, own), edits)
 
 
 def case_as_solved(case: Case, result: Result) -> Case:
     """The case that a result's dispatch meets: with its settings, and its loads shed or at its margin."""
-    return _edited(case, result.settings.get("objective", ""), result.controls, result.margin, result.shed)
+    objective, at = result.settings.get("objective", ""), result.settings.get("at", ())
+    return _edited(case, objective, at, result.controls, result.margin, result.shed)
 
 
 def _edited(
     case: Case,
     objective: str,
+    at: Sequence[int],
     controls: list[dict[str, Any]] | None = None,
     margin: float | None = None,
     shed: list[dict[str, Any]] | None = None,
 ) -> Case:
     case = with_settings(case, controls or [])
     if margin is not None:
-        return at_margin(case, objective, margin)
+        return at_margin(case, objective, margin, at)
     return with_loads_shed(case, shed) if shed else case

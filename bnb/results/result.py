@@ -112,7 +112,8 @@ class Result(Record):
             refuse_misread(self, read_to_fill(net))
         load_factor = self.margin if objective == "load" and self.margin is not None else 1.0
         shed_mw = {entry["bus"]: entry["mw"] for entry in self.shed or []}
-        fill_results(net, solution, attained_value(self), load_factor, shed_mw, self.controls or [])
+        growing = self.settings.get("at", ())
+        fill_results(net, solution, attained_value(self), load_factor, shed_mw, self.controls or [], growing)
 
     def _repr_html_(self) -> str:
         return result_html(self)

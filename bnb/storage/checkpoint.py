@@ -20,13 +20,14 @@ from cases.problem.cost_values import total_cost
 from cases.problem.earlier_ranges import false_earlier_dispatch, false_earlier_range
 from cases.problem.feasibility import is_feasible
 from cases.problem.point import Point, Prices
+from cases.problem.stating.listing import listed
 from cases.tables.case import Case
 from cases.tables.misreading import revision_of
 from cases.tables.reading import Reading
 from cases.trusted.problem.network import Network
 from relaxations.lifting.box import initial_box
 
-FORMAT = 2
+FORMAT = 3
 MOST_CHECKPOINT_BYTES = 20_000_000_000
 _KIND = "opf-bnb checkpoint"
 _TABLES = {
@@ -60,7 +61,8 @@ def save_checkpoint(path: StrPath, case: Case, reading: Reading, state: State) -
     revision = identity.pop("revision")
     header = {
         "kind": _KIND,
-        "format": FORMAT,
+        # Earlier releases read up to format 2, and would take these bounds for those with every load growing.
+        "format": FORMAT if reading.at else 2,
         "case": identity,
         "reading": reading.stored(),
         "lower_bound": finite(min([state.upper, *(node.lower for node in state.open)])),
@@ -141,11 +143,13 @@ def _require_match(header: dict[str, Any], case: Case, reading: Reading) -> None
     for name in ("constraints", "controls"):
         if header["reading"].get(name) != reading.stored().get(name):
             raise InputError(f"the checkpoint is of another problem: its {name} are not those that are given now")
-    for name, value in ({"max_changes": None} | reading.without_rows()).items():
-        if header["reading"].get(name) != value:
-            raise InputError(
-                f"the checkpoint is of another problem: its {name} is {header['reading'].get(name)}, not {value}"
-            )
+    for name, value in ({"max_changes": None} | reading.without_rows() | {"at": list(reading.at) or None}).items():
+        if (saved := header["reading"].get(name)) == value:
+            continue
+        if name == "at":
+            saved, value = (listed("bus", own) if own else "every bus" for own in (saved, value))
+            raise InputError(f"the checkpoint is of another problem: its load grows at {saved}, not at {value}")
+        raise InputError(f"the checkpoint is of another problem: its {name} is {saved}, not {value}")
 
 
 def _state(header: dict[str, Any], network: Network, aims: Array, ranges: Array, links: Array, nodes: Array) -> State:

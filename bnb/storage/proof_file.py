@@ -36,7 +36,8 @@ def write_proof(
         raise InputError(f"the problem's tables have over {MOST_STATED:,} numbers, which is the limit of a proof")
     claim = {
         "step": "claim",
-        "format": FORMAT,
+        # Earlier checkers read up to format 4, and would say that every load grew.
+        "format": FORMAT if reading.at else 4,
         "checksum": "crc32",
         "case": {name: value for name, value in identify(case).items() if name != "source"}
         | {"name": case.name[:1000]},

@@ -10,8 +10,9 @@ from cases.errors import InputError
 from cases.problem.build import build_network
 from cases.problem.fingerprint import fingerprint
 from cases.problem.stating.differences import first_difference
-from cases.problem.stating.problem import stated_problem
+from cases.problem.stating.problem import buses_in_service, stated_problem
 from cases.tables.case import Case
+from cases.tables.columns import Bus
 from cases.tables.reading import Reading
 from cases.trusted.basics import Rejected, require
 from cases.trusted.problem.build import network_of
@@ -61,11 +62,14 @@ def case_subject(proof: Proof, case: Case, given: Mapping[str, Any], asked: Read
     if asked.max_changes is not None:
         require(proof.problem and len(proof.problem.tables["choice"]), "it has no discrete control to limit changes of")
         claimed = replace(claimed, max_changes=asked.max_changes)
+    if claimed.at and proof.problem and not ignore_hash:
+        claimed = replace(claimed, at=_in_the_same_places(claimed.at, proof.problem, case))
     difference = None if ignore_hash else _difference(proof, case, claimed)
     same = difference is None or _agrees_but_for_last_digits(proof, case, claimed)
     require(same, f"the proof is of another case{difference}")
     require(asked.constraints or asked.sum in (None, claimed.sum), "its objective is another sum")
-    overrides: dict[str, Any] = chosen | ({"ceiling": None, "sum": asked.sum} if "objective" in chosen else {})
+    of_objective = {"ceiling": None, "sum": asked.sum, "at": ()}
+    overrides: dict[str, Any] = chosen | (of_objective if "objective" in chosen else {})
     reading = replace(claimed, **overrides)
     try:
         network = build_network(case, reading := reading.completed(case), proof.problem)
@@ -92,7 +96,18 @@ def _claimed_reading(proof: Proof) -> Reading:
     # The steps are checked on the tables, so the limit is theirs, whatever the claim says.
     limit = min(proof.problem.tables["change_limit"]["MOST"].tolist(), default=None) if proof.problem else None
     usual = {name: claimed[name] for name in Reading().stored()}
-    return Reading(**usual, ceiling=ceiling, sum=claimed.get("sum"), max_changes=limit)
+    at = proof.problem.loaded_buses() if proof.problem and "at" in claimed else []
+    require(claimed.get("at", []) == at, "the loads that grow in its tables are not those that its claim names")
+    return Reading(**usual, ceiling=ceiling, sum=claimed.get("sum"), max_changes=limit, at=tuple(at))
+
+
+def _in_the_same_places(at: tuple[int, ...], problem: Problem, case: Case) -> tuple[int, ...]:
+    """Give the case's ids for these buses of the proof. A case that was saved again may have other bus numbers."""
+    try:
+        own, stated = buses_in_service(case)[Bus.BUS_I], problem.tables["bus"]["BUS_I"]
+    except InputError as error:
+        raise Rejected(f"the proof is of another case: {error}") from None
+    return tuple(sorted(map(int, own[np.isin(stated, at)]))) if len(own) == len(stated) else at
 
 
 def _unconfirmed(problem: Problem, asked: Reading) -> list[str]:

@@ -1,6 +1,6 @@
 """The case that a dispatch of a changed problem meets: with its loads shed, at its margin, or with its settings."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -60,10 +60,11 @@ def with_loads_shed(case: Case, shed: list[dict[str, Any]]) -> Case:
     return replace(case, bus=bus, earlier_readings=())
 
 
-def at_margin(case: Case, of: str, value: float) -> Case:
+def at_margin(case: Case, of: str, value: float, at: Sequence[int] = ()) -> Case:
+    """Edit the case to this value of a margin. If `at` has bus ids, only their loads grow."""
     bus, branch = case.bus.copy(), case.branch.copy()
     if of == "load":
-        bus[:, [Bus.PD, Bus.QD]] *= value
+        bus[np.isin(bus[:, Bus.BUS_I], at) if at else slice(None), Bus.PD : Bus.QD + 1] *= value
     elif of == "ratings":
         branch[branch[:, Branch.RATE_A] < 1e10, Branch.RATE_A] *= max(value, _LEAST_RATING_FACTOR)
     else:

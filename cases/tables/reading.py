@@ -1,6 +1,6 @@
 """The choices that a case leaves open."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from cases.errors import InputError
@@ -25,6 +25,7 @@ class Reading:
 
     The `objective` may be a margin, which is sought up to its `ceiling`. It may also be to minimize or maximize the
     constraint whose name is `sum`. At most `max_changes` discrete controls may differ from the case.
+    A load margin grows only the loads `at` these bus ids, if there are any. `at_words` is how the user named them.
     """
 
     objective: str = OBJECTIVE
@@ -36,6 +37,8 @@ class Reading:
     constraints: tuple[Constraint, ...] = ()
     controls: tuple[Control, ...] = ()
     max_changes: int | None = None
+    at: tuple[int, ...] = ()
+    at_words: str = field(default="", compare=False)
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -46,16 +49,19 @@ class Reading:
             raise InputError(f"the objective {self.objective} cannot have the ceiling {self.ceiling!r:.60}")
         if (self.objective in OF_A_SUM) != isinstance(self.sum, str):
             raise InputError("to minimize or maximize a sum, give its name; it is then the only objective")
+        if self.at and self.objective != "load":
+            raise InputError(f"only a load margin grows chosen loads, and the objective is {self.objective}")
 
     def stored(self) -> dict[str, Any]:
         """As results and checkpoints hold it. What a plain problem does not have is left out."""
         rows = {"constraints": constraint_rows(self.constraints), "controls": control_rows(self.controls)}
-        return self.without_rows() | {name: given for name, given in rows.items() if given}
+        further = {**rows, "at_words": self.at_words}
+        return self.without_rows() | {name: given for name, given in further.items() if given}
 
     def without_rows(self) -> dict[str, Any]:
         """As a proof's claim holds it. Its tables have the constraints and the controls."""
         further = {name: value for name in _OPTIONAL if (value := getattr(self, name)) is not None}
-        return {name: getattr(self, name) for name in _CHOICES} | further
+        return {name: getattr(self, name) for name in _CHOICES} | further | ({"at": list(self.at)} if self.at else {})
 
     def completed(self, case: Case) -> "Reading":
         """Each open choice as the case's own settings make it, or else as MATPOWER or PGLib does."""

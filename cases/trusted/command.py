@@ -13,7 +13,7 @@ _SOUGHT = {
     "shed": "the least load to shed, in MW,",
     "minimize": "the least value of the first sum",
     "maximize": "the largest value of the first sum",
-    "load": "the largest feasible factor on every load",
+    "load": "the largest feasible factor on the loads that grow",
     "ratings": "the least feasible factor on every flow limit",
     "voltage": "the least feasible widening of every voltage range, in per unit,",
 }
@@ -28,7 +28,12 @@ def main() -> int:
             if proof.problem is None:
                 raise Unreadable("a proof of an earlier format does not hold its problem; use `bnb verify CASE PROOF`")
             verdict = judge(proof, network_of(proof.problem))
-        lines = proof.problem.summary() | {"status": f"verified: {verdict.status}", "nodes": verdict.nodes}
+        lines = proof.problem.summary()
+        if proof.problem.objective == "load":
+            at = proof.problem.loaded_buses()
+            shown = ", ".join(map(str, at[:20])) + ", ..." * (len(at) > 20)
+            lines["growing"] = f"only the load above, which is at {len(at)} of the {lines['buses']} buses: {shown}"
+        lines |= {"status": f"verified: {verdict.status}", "nodes": verdict.nodes}
         lines |= {"proved": _proved(verdict, proof.problem.objective)}
         print("".join(f"{name:<15}{value}\n" for name, value in lines.items()), end="", flush=True)
     except (Rejected, Unreadable, OSError, MemoryError) as error:

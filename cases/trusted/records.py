@@ -10,7 +10,7 @@ import numpy as np
 
 from .basics import Array, Rejected, require
 
-FORMAT = 4
+FORMAT = 5
 MAGIC = b"opf-bnb proof\n"
 LONGEST_HEADER = 1 << 16
 # The most numbers in the claim or the problem, and in any other record.
@@ -68,7 +68,7 @@ class Reader:
         try:
             record = self._parsed()
             # The claim says twice that there are checksums, since either place may be the damaged one.
-            self._has_checksums |= "checksum" in record.fields or record.fields.get("format") == FORMAT
+            self._has_checksums |= "checksum" in record.fields or record.fields.get("format") in range(4, FORMAT + 1)
             if self._has_checksums:
                 expected = self._checksum
                 require(int.from_bytes(self._take(4), "little") == expected, "its checksum is wrong")

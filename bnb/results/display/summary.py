@@ -3,10 +3,11 @@
 from typing import Any
 
 from bnb.results.display.changes import change_count, saving_lines
+from bnb.results.display.load_growth import result_growth
 from bnb.results.display.overview import additions_overview, binding_overview, changes_overview, dispatch_overview
 from bnb.results.display.tables import dispatch_tables
 from bnb.results.display.verification import verification_lines
-from bnb.results.display.words import MARGIN_WORDS, STATUS_WORDS, no_margin_words, sum_words
+from bnb.results.display.words import STATUS_WORDS, margin_words, no_margin_words, sum_words
 from bnb.results.formatting import (
     bound_text,
     cost_unit,
@@ -105,10 +106,12 @@ def _shed(entry: dict[str, Any]) -> str:
 def verdict_lines(result: Any) -> dict[str, Any]:
     lines: dict[str, Any] = {"status": f"{result.status} ({STATUS_WORDS[result.status]})"}
     if result.command == "margin":
-        sought, none = MARGIN_WORDS[result.settings["objective"]][0], no_margin_words(result)
+        of, growing = result.settings["objective"], result.settings.get("at_words")
+        sought, none = margin_words(of, growing)[0], no_margin_words(result, growing)
         if result.status == "infeasible":
             lines["status"] = f"infeasible (proven: {none[0].lower()}{none[1:]})"
-        lines["margin"] = sought + ("" if result.margin is None else f"; the dispatch is at {result.margin:.6g}")
+        attained = "" if result.margin is None else f"; the dispatch is at {result.margin:.6g}"
+        lines["margin"] = [sought + attained, *(result_growth(result) if of == "load" else [])]
     if "sum" in result.settings:
         lines["objective"] = sum_words(result.settings)
     if result.status == "unbounded":

@@ -2,8 +2,17 @@
 
 from typing import Any
 
-from bnb.results.display.words import MARGIN_WORDS, STATUS_WORDS, discrete_words, no_margin_words, sum_words
+from bnb.results.display.load_growth import growth_lines
+from bnb.results.display.words import (
+    MARGIN_WORDS,
+    STATUS_WORDS,
+    discrete_words,
+    margin_words,
+    no_margin_words,
+    sum_words,
+)
 from bnb.results.formatting import bound_text, full_gap_text, seeks_maximum
+from cases.problem.stating.listing import listed
 
 _LIMITED = {"apparent": "apparent power", "current": "current", "active": "active power"}
 _FURTHER = {"dclines": "DC lines", "constraints": "constraints", "controls": "controls"}
@@ -15,23 +24,31 @@ def verification_lines(verdict: Any) -> dict[str, Any]:
     return _problem_lines(verdict.problem) | _verdict_lines(verdict)
 
 
+def _growing(problem: dict[str, Any]) -> str | None:
+    return listed("bus", problem["growing_buses"]) if "growing_buses" in problem else None
+
+
 def _problem_lines(problem: dict[str, Any]) -> dict[str, Any]:
     sizes = [f"{problem[part]:,} {part}" for part in ("buses", "generators", "branches")]
     limits = " and ".join(_LIMITED[kind] for kind in problem["flow_limits"])
-    discrete = problem.get("discrete_controls")
+    discrete, growing = problem.get("discrete_controls"), _growing(problem)
     return {
         "problem": ", ".join(sizes + [f"{problem[part]:,} {word}" for part, word in _FURTHER.items() if problem[part]]),
         "choices": [discrete_words(discrete, problem["max_changes"])] if discrete else [],
-        "load": f"{problem['load_mw']:,.2f} MW, {problem['load_mvar']:,.2f} MVAr",
+        "load": f"{problem['load_mw']:,.2f} MW, {problem['load_mvar']:,.2f} MVAr"
+        + f" at {growing}, and only that grows" * bool(growing),
         "objective": problem["objective"] + f", with ratings on {limits}" * bool(limits),
         "digest": problem["sha256"],
     }
 
 
-def _verdict_lines(verdict: Any) -> dict[str, str]:
-    lines = {"status": f"verified: {STATUS_WORDS[verdict.status].partition(';')[0]}"}
+def _verdict_lines(verdict: Any) -> dict[str, Any]:
+    lines: dict[str, Any] = {"status": f"verified: {STATUS_WORDS[verdict.status].partition(';')[0]}"}
     if verdict.status == "infeasible" and verdict.settings["objective"] in MARGIN_WORDS:
         lines["status"] = "verified: infeasible" + " up to a cap" * (verdict.sought_up_to is not None)
+    if verdict.settings["objective"] == "load":
+        today = complex(verdict.problem["load_mw"], verdict.problem["load_mvar"])
+        lines["margin"] = growth_lines(verdict, None if verdict.violation is None else verdict.lower_bound, today)
     if verdict.status != "infeasible":
         lines["upper bound"] = bound_text(verdict.upper_bound, True, verdict.settings)
         lines |= {
@@ -53,12 +70,14 @@ def _verdict_lines(verdict: Any) -> dict[str, str]:
 
 
 def _what_is_proved_of_margin_or_sum(verdict: Any) -> str:
-    of = verdict.settings["objective"]
+    of, growing = verdict.settings["objective"], _growing(verdict.problem)
     sought = (
-        f"{MARGIN_WORDS[of][0]} with which the case is feasible" if of in MARGIN_WORDS else sum_words(verdict.settings)
+        f"{margin_words(of, growing)[0]} with which the case is feasible"
+        if of in MARGIN_WORDS
+        else sum_words(verdict.settings)
     )
     if verdict.status == "infeasible":
-        return f"{no_margin_words(verdict)}."
+        return f"{no_margin_words(verdict, growing)}."
     ends = (
         (verdict.proved_lower_bound, verdict.upper_bound)
         if seeks_maximum(verdict.settings)

@@ -23,12 +23,19 @@ MARGIN_WORDS = {
 }
 
 
-def no_margin_words(record: Any) -> str:
+def margin_words(of: str, growing: str | None) -> tuple[str, str]:
+    """Give the `MARGIN_WORDS` of a margin, or those of one that grows only the load at the places `growing`."""
+    if growing:
+        return f"the largest factor on the load at {growing}", f"No factor on the load at {growing}"
+    return MARGIN_WORDS[of]
+
+
+def no_margin_words(record: Any, growing: str | None) -> str:
     """The sentence of an infeasible margin, without its full stop. Results of voltage did not always hold their cap."""
     of = record.settings["objective"]
     cap = record.sought_up_to or (1 if of == "voltage" else None)
     extent = "" if cap is None else f", up to {cap:,.10g}{' per unit' * (of == 'voltage')},"
-    return f"{MARGIN_WORDS[of][1]}{extent} makes the case feasible"
+    return f"{margin_words(of, growing)[1]}{extent} makes the case feasible"
 
 
 def sum_words(settings: dict[str, Any]) -> str:

@@ -1,7 +1,7 @@
 """A dispatch, put into the result tables of the pandapower network that it was found for."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -41,11 +41,12 @@ def fill_results(
     load_factor: float,
     shed_mw: Mapping[int, float],
     controls: Sequence[Mapping[str, Any]],
+    growing: Collection[int] = (),
 ) -> None:
     """Fill the tables by pandapower's own power flow at the dispatch, which also shows that the network is right.
 
-    The dispatch serves `load_factor` times each load, less the `shed_mw` of each bus. The network gets the settings
-    of the `controls` too.
+    The dispatch serves `load_factor` times each load, less the `shed_mw` of each bus. If `growing` has bus ids, the
+    factor is only on their loads. The network gets the settings of the `controls` too.
     """
     import pandapower
 
@@ -58,7 +59,7 @@ def fill_results(
         changed = {*CONTROLLED_TABLES, *(own["element"] for own in controls if own["column"] in STATUSES)}
         settled = {name: work[name].copy() for name in changed if controls}
         _set_dispatch(work, solution, at_bus)
-        _set_loads(work, at_bus, load_factor, shed_mw)
+        _set_loads(work, at_bus, load_factor, shed_mw, set(growing))
         references = add_references(work, at_bus) if stopped else []
         # A bus that lies inside an element goes with it.
         _power_flow_from(work, [bus for bus in solution["bus"] if (bus["element"], bus["index"]) not in stopped])
@@ -116,14 +117,18 @@ def _set_dispatch(net: Any, solution: Solution, at_bus: dict[int, dict[str, Any]
         _put(net.dcline, line["index"], p_mw=line["pf"] if given.p_mw > 0 else line["pt"], **voltages)
 
 
-def _set_loads(net: Any, at_bus: dict[int, dict[str, Any]], factor: float, shed_mw: Mapping[int, float]) -> None:
+def _set_loads(
+    net: Any, at_bus: dict[int, dict[str, Any]], factor: float, shed_mw: Mapping[int, float], growing: set[int]
+) -> None:
     """Each load of a bus sheds the same share. The bus's `pd` is what it still serves."""
     served = {
         index: bus["pd"] / (bus["pd"] + shed_mw[bus["id"]]) for index, bus in at_bus.items() if bus["id"] in shed_mw
     }
+    grown = {index: factor for index, bus in at_bus.items() if bus["id"] in growing or not growing}
     for name in LOADS:
         loads = fixed_rows(net, name)
-        net[name].loc[loads.index, "scaling"] = loads.scaling * [factor * served.get(at, 1.0) for at in loads.bus]
+        shares = [grown.get(at, 1.0) * served.get(at, 1.0) for at in loads.bus]
+        net[name].loc[loads.index, "scaling"] = loads.scaling * shares
 
 
 def _power_flow_from(net: Any, buses: list[dict[str, Any]]) -> None:

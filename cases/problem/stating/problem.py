@@ -11,6 +11,7 @@ from cases.problem.stating.branches import branch_table
 from cases.problem.stating.controls import control_tables, controls_stated_in, with_candidates
 from cases.problem.stating.costs import priced_parts, stated_costs
 from cases.problem.stating.links import capability_table, power_factor_table
+from cases.problem.stating.listing import listed
 from cases.problem.stating.sums import sum_tables
 from cases.tables.case import Case
 from cases.tables.columns import Branch, Bus, BusType, DcLine, Gen
@@ -29,7 +30,7 @@ def stated_problem(case: Case, reading: Reading, lender: Problem | None = None) 
     lent = lender.tables if lender and not reading.controls else None
     controls = controls_stated_in(lent, lent) if lent else reading.controls
     warnings, given, case = list(case.warnings), case, with_candidates(case, controls)
-    bus = _buses_in_service(case)
+    bus = buses_in_service(case)
     gen, (gen_bus,) = _in_service(Table("gen", case.gen), Gen.GEN_STATUS, [Gen.GEN_BUS], case, bus)
     branch, branch_buses = _in_service(
         Table("branch", case.branch), Branch.BR_STATUS, [Branch.F_BUS, Branch.T_BUS], case, bus
@@ -46,7 +47,7 @@ def stated_problem(case: Case, reading: Reading, lender: Problem | None = None) 
 
     tables = {
         "branch": branch_table(branch, case, branch_buses, str(reading.flow_limit), warnings),
-        "bus": _bus_table(bus, case),
+        "bus": _with_other_loads_fixed(_bus_table(bus, case), reading.at),
         "gen": table("gen", gen.rows + 1, gen_bus, *gen.limits(Gen.PMIN, Gen.PMAX), *gen.limits(Gen.QMIN, Gen.QMAX)),
         "dcline": _dcline_table(dcline, terminals),
         "capability": capability_table(gen, case.gen_capability),
@@ -64,7 +65,8 @@ def stated_problem(case: Case, reading: Reading, lender: Problem | None = None) 
     return Problem(reading.objective, ceiling, float(case.base_mva), tables), warnings
 
 
-def _buses_in_service(case: Case) -> Table:
+def buses_in_service(case: Case) -> Table:
+    """Check the numbers and types of the buses, and keep those in service."""
     bus = Table("bus", case.bus)
     ids, kind = bus[Bus.BUS_I], bus[Bus.BUS_TYPE]
     bus.refuse(~(abs(ids) < 2**53) | (ids != np.floor(ids)), "the bus number {} is not a whole number", ids)
@@ -104,6 +106,22 @@ def _bus_table(bus: Table, case: Case) -> Array:
     bus.refuse(reference & ~(abs(bus[Bus.VA]) <= _LARGEST_ANGLE), "VA is {}, not a usable angle", bus[Bus.VA])
     identity = bus.rows + 1, bus[Bus.BUS_I], reference, np.where(reference, bus[Bus.VA], 0)
     return table("bus", *identity, bus[Bus.PD], bus[Bus.QD], *fixed.T, bus[Bus.GS], bus[Bus.BS], vmin, vmax)
+
+
+def _with_other_loads_fixed(bus: Array, growing: tuple[int, ...]) -> Array:
+    """State each load that does not grow as negative fixed generation, which no margin moves.
+
+    The net load keeps every bit, since 0 - (fixed - load) rounds as load - fixed does.
+    """
+    if not growing:
+        return bus
+    if unknown := sorted(set(growing) - set(bus["BUS_I"].tolist())):
+        raise CaseError(f"the case has no {listed('bus', unknown)} in service")
+    bus, others = bus.copy(), ~np.isin(bus["BUS_I"], growing)
+    for load, fixed in (("PD", "PG_FIXED"), ("QD", "QG_FIXED")):
+        bus[fixed][others] -= bus[load][others]
+        bus[load][others] = 0
+    return bus
 
 
 def _dcline_table(dcline: Table, terminals: list[Array]) -> Array:

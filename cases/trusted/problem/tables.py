@@ -124,6 +124,11 @@ class Problem:
         """Each table that has rows, as a matrix."""
         return {n: structured_to_unstructured(self.tables[n], "<f8") + 0.0 for n in COLUMNS if len(self.tables[n])}
 
+    def loaded_buses(self) -> list[int]:
+        """The ids of the buses whose load a load margin grows. A load that stays is stated as fixed generation."""
+        bus = self.tables["bus"]
+        return sorted(bus["BUS_I"][(bus["PD"] != 0) | (bus["QD"] != 0)].tolist())
+
     def summary(self) -> dict[str, Any]:
         """What a reader can know the problem by. The digest covers all of it."""
         digest = hashlib.sha256(f"{self.objective} {self.ceiling!r} {self.base_mva!r}".encode())
