@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from bnb.api.write_case import write_case
     from bnb.batches.batch import batch
     from bnb.batches.folder import Batch, load_batch
+    from bnb.flows.flow import flow
     from bnb.results.progress import Progress
     from bnb.results.result import Result, load_result
     from bnb.studies.folder import Study, load_study
@@ -50,6 +51,7 @@ _MODULES = {
     "bnb.api.write_case": ("write_case",),
     "bnb.batches.batch": ("batch",),
     "bnb.batches.folder": ("Batch", "load_batch"),
+    "bnb.flows.flow": ("flow",),
     "bnb.results.progress": ("Progress",),
     "bnb.results.result": ("Result", "load_result"),
     "bnb.studies.folder": ("Study", "load_study"),
@@ -74,6 +76,7 @@ __all__ = [
     "check",
     "cvxpy_problem",
     "export",
+    "flow",
     "info",
     "list_cases",
     "list_models",

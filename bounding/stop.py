@@ -16,7 +16,11 @@ class Stop:
 
     def sooner(self, seconds: float) -> "Stop":
         """A signal to stop this long before the deadline."""
-        return _Sooner(self, seconds) if seconds else self
+        return _Sooner(self, self.deadline - seconds) if seconds else self
+
+    def within(self, seconds: float) -> "Stop":
+        """A signal to stop after this long at the latest."""
+        return _Sooner(self, min(self.deadline, time.monotonic() + seconds))
 
     def expire(self) -> None:
         """End the time now, since what is left of it is too short for any work."""
@@ -28,8 +32,8 @@ class Stop:
 
 
 class _Sooner(Stop):
-    def __init__(self, run: Stop, seconds: float) -> None:
-        super().__init__(run.deadline - seconds)
+    def __init__(self, run: Stop, deadline: float) -> None:
+        super().__init__(deadline)
         self._run = run
 
     def __call__(self) -> bool:

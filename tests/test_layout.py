@@ -12,14 +12,14 @@ TRUSTED = ROOT / "cases" / "trusted"
 LAYERS = {
     "cases": ["trusted", "arrays errors", "files", "tables", "problem", "graph", "formats"],
     "relaxations": ["algebra", "lifting", "families cuts", "choices registry", "model", "thinning"],
-    "bounding": ["stop notices", "machine", "backends", "conic", "local narrowing", "formulations"],
+    "bounding": ["stop notices", "machine", "backends", "conic", "local narrowing power_flow", "formulations"],
     "bnb": [
         "defaults shadowing",
         "search",
         "results runtime",
         "reports storage",
         "api",
-        "studies batches",
+        "studies batches flows",
         "__init__ plugins",
         "cli",
         "__main__",

@@ -74,8 +74,8 @@ def check(
     alone = given_result(case)
     found = alone if result is None else result if isinstance(result, Result) else load_result(result)
     given = {name: value for name, value in reading.items() if value is not None}
-    reading = cast(ReadingOptions, (_options_of(found, given) if found else {}) | given)
-    before, choices = open_case(_case_of(alone, reading) if alone else cast(CaseLike, case), reading)
+    reading = cast(ReadingOptions, (options_of_result(found, given) if found else {}) | given)
+    before, choices = open_case(case_of_result(alone, reading) if alone else cast(CaseLike, case), reading)
     tables = case_as_solved(before, alone) if alone else with_settings(before, (found and found.controls) or [])
     choices = replace(choices, objective="cost") if choices.objective == "shed" else choices
     priced = len(tables.gencost) > 0 or choices.objective != "cost"
@@ -125,7 +125,7 @@ def _of_controls(solved: Case, before: Case, reading: Reading) -> list[dict[str,
     )
 
 
-def _options_of(result: Result, given: dict[str, Any]) -> dict[str, Any]:
+def options_of_result(result: Result, given: dict[str, Any]) -> dict[str, Any]:
     """How the result's run read its case. Its objective counts only if none is `given`, and it is no margin.
 
     Its limit on changes belongs to its own controls.
@@ -139,7 +139,7 @@ def _options_of(result: Result, given: dict[str, Any]) -> dict[str, Any]:
     return options | ({"objective": objective} if objective == "loss" else {})
 
 
-def _case_of(result: Result, reading: ReadingOptions) -> Case:
+def case_of_result(result: Result, reading: ReadingOptions) -> Case:
     """A result that was read from a file names its case, and the digest shows whether that is still the same."""
     if isinstance(result.case, CaseIdentity) and result.case.tables:
         return result.case.tables

@@ -64,7 +64,7 @@ def open_case(case: CaseLike, options: ReadingOptions, *, for_proof: bool = Fals
     """`for_proof` says that a proof has the controls, where the options give none."""
     warnings: list[str] = []
     reading = chosen_reading(options, warnings)
-    tables = read_case(case, ignore=options.get("ignore") or (), costs=options.get("costs"))
+    tables = _read(case, options.get("ignore") or (), options.get("costs"), wants_own_controls(options))
     try:
         if wants_own_controls(options):
             controls, remaining = device_controls(tables)
@@ -127,8 +127,12 @@ def read_case(case: CaseLike, *, ignore: str | Iterable[str] = (), costs: StrPat
     Raises:
         CaseError: The case cannot be read, or is not supported.
     """
+    return _read(case, ignore, costs, with_devices=True)
+
+
+def _read(case: CaseLike, ignore: str | Iterable[str], costs: StrPath | None, with_devices: bool) -> Case:
     names = [name.strip() for name in ignore.split(",")] if isinstance(ignore, str) else list(ignore)
     if not isinstance(case, str | os.PathLike | Mapping | Case):
         raise InputError(f"a case is a path, a name, a dictionary or a pandapower network, not {type(case).__name__}")
-    tables = case if isinstance(case, Case) else load_case(case, names)
+    tables = case if isinstance(case, Case) else load_case(case, names, with_devices)
     return tables if costs is None else with_free_statcoms(tables, partial(with_costs, source=costs))

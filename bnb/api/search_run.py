@@ -2,19 +2,17 @@
 
 import math
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
-from typing import Any
-
-import numpy as np
 
 from bnb.api.run import Run
+from bnb.api.start import GivenDispatch, judged_start, prepared_start
 from bnb.results.dispatch import describe_exactness
 from bnb.results.history import History
 from bnb.results.moves import describe_moves
 from bnb.results.own_terms import cap_warning, own_network, shown_bounds
-from bnb.results.result import Result, finite, relative_gap
+from bnb.results.result import Result
 from bnb.runtime.cluster.executor import RayExecutor
 from bnb.runtime.cluster.memory import require_room_for_result
 from bnb.search.agenda import Observer
@@ -30,6 +28,7 @@ from bnb.search.settings import Settings
 from bnb.search.workspace import Workspace
 from bnb.storage.autosave import Autosave
 from bnb.storage.checkpoint import load_checkpoint
+from bnb.storage.failed_writes import warning_on_failure
 from bnb.storage.journal import open_journal, unprovable
 from bnb.storage.proof_file import write_proof
 from bounding.local.inner_box import InnerBox, inner_box
@@ -40,13 +39,10 @@ from bounding.stop import Stop
 from cases.errors import InputError
 from cases.files import StrPath, require_writable
 from cases.problem.choices import has_choices, made_network
-from cases.problem.cost_values import total_cost
-from cases.problem.feasibility import is_feasible, largest_violation
 from cases.problem.own_terms import moved_point, selection_at
 from cases.problem.point import Point
 from cases.problem.stating.controls import with_candidates
 from cases.trusted.problem.network import Margin, Network
-from cases.trusted.problem.tables import MAXIMA
 
 # The search for a box around the dispatch gives up this long after the time limit.
 _SECONDS_FOR_BOX = 3.0
@@ -65,7 +61,7 @@ class Files:
 def run_search(
     run: Run,
     settings: Settings,
-    start: Point | None,
+    start: GivenDispatch | Point | None,
     files: Files,
     hint: Point | None = None,
     spent: Usage | None = None,
@@ -74,8 +70,9 @@ def run_search(
 ) -> Result:
     """After a contradiction the search starts again from the root, with its incumbent and without the culprit.
 
-    The result's phases include what was `spent` before the search. A caller that has already opened the checkpoint
-    passes its `state`. The `ceilings` are as for `Run.solve_as_given`.
+    A `start` that is the user's dispatch is judged in the result. The result's phases include what was `spent` before
+    the search. A caller that has already opened the checkpoint passes its `state`. The `ceilings` are as for
+    `Run.solve_as_given`.
     """
     for path in (files.proof, files.report):
         if path is not None:
@@ -90,6 +87,8 @@ def run_search(
         notify(f"{files.resume}: {state.restarted}")
         files = replace(files, resume=None)
     settings, trusted = replace(settings, proof=proving).with_stars(()), True
+    given = None if start is None or isinstance(start, Point) else prepared_start(run, settings, start, usage)
+    first = start if isinstance(start, Point) else given and (given.repaired or given.point)
     run.solve_as_given(settings, usage, ceilings)
     unchanged = run.unchanged_dispatch()
     moves: list[MadeMove] = []
@@ -112,8 +111,8 @@ def run_search(
             # However soon the search stops, its dispatch is then no worse than that of the case as given.
             if unchanged:
                 search.begin_at_optimum(unchanged)
-            if start:
-                search.start_from(start)
+            if first:
+                search.start_from(first)
             if hint:
                 search.look_first_near(hint)
             status = _searched(run, search, saver, history) if trusted else "stalled"
@@ -128,7 +127,7 @@ def run_search(
             if proving and files.proof is not None:
                 run.announce("proof")
                 box = _box_around(run, search.incumbent) if search.incumbent else None
-                with _warning_on_failure("no proof is written"):
+                with warning_on_failure("no proof is written"):
                     write_proof(
                         files.proof,
                         run.case,
@@ -149,12 +148,13 @@ def run_search(
         warn_of_untested_families(settings)
     causes = run.why_infeasible(runner) if status == "infeasible" else {}
     exactness = None if run.network.margin else describe_exactness(runner, history.root)
+    judged = judged_start(run, settings, given, search, usage) if given else None
     result = replace(
         run.result("solve", status, search.lower, search.incumbent, search.nodes, usage, settings.describe()),
         seconds=seconds + run.seconds - shut_down,
         exactness=exactness,
         **causes,
-        start=_judged(start, search) if start else None,
+        start=judged,
         workers={"most": executor.most_workers, "lost": executor.lost_workers},
         worker_seconds=search.time_sheet.seconds(),
         moves=describe_moves(moves, run.reading),
@@ -166,8 +166,8 @@ def run_search(
     if files.report is None:
         return result
     history.bounds.append((result.seconds, *shown_bounds(run.reading, search.lower, search.upper)[:2]))
-    with _warning_on_failure("no report is written"):
-        from bnb.reports.search_page import write_report
+    with warning_on_failure("no report is written"):
+        from bnb.reports.result_page import write_report
 
         write_report(files.report, result, history, run.network, _drawn_network(run, result))
     return replace(result, warnings=run.warnings)
@@ -185,7 +185,7 @@ def first_state(run: Run, resume: StrPath | None) -> State:
 
 def _as_margin(result: Result, run: Run, margin: Margin) -> Result:
     """Where a margin has no end, the search has only looked for a dispatch."""
-    result = replace(result, command="margin", start=None)
+    result = replace(result, command="margin")
     if result.status == "infeasible" and run.reading.ceiling is not None:
         notify("no dispatch is left under the margin's ceiling, and the search did not look beyond it")
         return replace(result, status="stalled", warnings=run.warnings)
@@ -256,26 +256,3 @@ def _needs_journal(settings: Settings, state: State, files: Files) -> bool:
     if reason := unprovable(settings):
         raise InputError(reason if files.proof else f"{files.resume} records a proof, and {reason}")
     return True
-
-
-@contextmanager
-def _warning_on_failure(consequence: str) -> Iterator[None]:
-    """The result is worth more than a file beside it."""
-    try:
-        with surviving_exhaustion(consequence):
-            yield
-    except InputError as error:
-        notify(f"{consequence}: {error}")
-
-
-def _judged(start: Point, search: Search) -> dict[str, Any]:
-    """How far a user's dispatch is from the best: at most `gap` of its cost, and at least `excess`."""
-    with np.errstate(all="ignore"):
-        cost = total_cost(search.network.costs, start.u)
-    return {
-        "cost": finite(-cost if search.network.problem.objective in MAXIMA else cost),
-        "feasible": is_feasible(search.network, start),
-        "violation": finite(largest_violation(search.network, start)),
-        "gap": relative_gap(search.lower, cost),
-        "excess": finite(cost - search.upper),
-    }

@@ -1,24 +1,23 @@
 """`solve`: a dispatch, and a lower bound within a given gap of its cost."""
 
 from collections.abc import Callable
-from functools import partial
-from typing import Unpack, cast
+from dataclasses import replace
+from typing import Any, Unpack
 
 from bnb import defaults
-from bnb.api.read_case import CaseLike, ReadingOptions, open_case, read_case
+from bnb.api.read_case import CaseLike, ReadingOptions, open_case
 from bnb.api.run import running
 from bnb.api.search_options import LOGGED_SETTINGS, search_settings
 from bnb.api.search_run import Files, run_search
-from bnb.results.controls import solution_statuses, stored_settings
+from bnb.api.start import read_dispatch
 from bnb.results.progress import Progress
-from bnb.results.result import Result, given_result, require_dispatch
+from bnb.results.result import Result
 from bnb.search.branching import BranchingRule
 from bnb.search.settings import CutChoice, require_amount
 from bnb.search.tree import NodeOrder
 from bnb.storage.autosave import sole_writer
 from bounding.backends.protocol import Backend
 from cases.files import StrPath
-from cases.problem.stored_point import solution_point, stored_point
 from relaxations.lifting.family import Family
 
 
@@ -40,7 +39,7 @@ def solve(
     checkpoint: StrPath | None = None,
     checkpoint_interval: float = defaults.CHECKPOINT_INTERVAL,
     resume: StrPath | None = None,
-    start: CaseLike | Result | None = None,
+    start: Any = None,
     proof: StrPath | None = None,
     report: StrPath | None = None,
     progress: bool | Callable[[Progress], None] | None = None,
@@ -68,8 +67,9 @@ def solve(
         checkpoint: A file in which to save the search, at intervals and whenever it stops.
         checkpoint_interval: The seconds between checkpoints.
         resume: A checkpoint from which to go on.
-        start: A solved case, a result or a result's file, whose dispatch the search begins from. It may be of a changed
-            copy of the case. The new result's `start` says how good it is.
+        start: Your own dispatch, from which the search begins. The result's `start` says how good it is, and repairs it
+            if it is not feasible. It is a table of set-points with the columns `gen`, `PG` and `VG`, as a file, a
+            DataFrame or arrays. Or it is a solved case, a result or its file, also of a changed copy of the case.
         proof: A file in which to write a proof of the bounds, for `verify`.
         report: An HTML file in which to show the verdict, the dispatch, the network and the search.
         progress: True for the command's log, on standard error, or a function that is called with a `Progress` after
@@ -84,16 +84,9 @@ def solve(
     """
     settings = search_settings(locals())
     interval = require_amount("the checkpoint interval", checkpoint_interval)
-    earlier = given_result(start)
-    solved = None if earlier or start is None else read_case(cast(CaseLike, start), ignore=reading.get("ignore") or ())
-    logged = settings.describe(LOGGED_SETTINGS)
-    with running(*open_case(case, reading), settings.time_limit, progress, logged) as run, sole_writer(checkpoint):
-        given = None
-        if earlier:
-            solution = require_dispatch(earlier)
-            controls = [*(earlier.controls or []), *solution_statuses(solution, run.case, run.reading, run.network)]
-            given = run.point_from(partial(solution_point, case=run.case, solution=solution), controls)
-        elif solved:
-            controls = stored_settings(solved, run.case, run.reading, run.network)
-            given = run.point_from(partial(stored_point, case=run.case, solved=solved), controls)
+    tables, choices = open_case(case, reading)
+    cautions = list(tables.warnings)
+    given = None if start is None else read_dispatch(start, tables, reading.get("ignore") or (), cautions)
+    tables, logged = replace(tables, warnings=tuple(cautions)), settings.describe(LOGGED_SETTINGS)
+    with running(tables, choices, settings.time_limit, progress, logged) as run, sole_writer(checkpoint):
         return run_search(run, settings, given, Files(resume, checkpoint, interval, proof, report))

@@ -61,13 +61,14 @@ def write_case(case: CaseLike, path: StrPath, result: Result | None = None) -> N
 
 
 def _with_result_sheets(sheets: dict[str, Rows], result: Result) -> dict[str, Rows]:
-    """Adds the verdict, each branch's losses and loading, and the limits that bind."""
+    """Adds the verdict, each branch's losses and loading, and the limits that bind or are violated."""
     running = {entry["row"]: entry for entry in solution_rows(require_dispatch(result))["branch"]}
     head, *rows = sheets["branch"]
     branch: Rows = [
         [*row, *(running.get(n, {}).get(name.lower()) for name in RESULT_COLUMNS)] for n, row in enumerate(rows, 1)
     ]
     facts = {name: getattr(result, name) for name in ("status", "upper_bound", "lower_bound", "gap", "seconds")}
+    facts |= {} if result.cost is None else {"cost": result.cost}
     summary: Rows = [
         ["name", "value"],
         ["case", result.case["name"]],
@@ -75,12 +76,13 @@ def _with_result_sheets(sheets: dict[str, Rows], result: Result) -> dict[str, Ro
         ["unit", cost_unit(result.settings)],
     ]
     summary += [["warning", warning] for warning in result.warnings]
-    columns = ["kind", "value", "limit", "unit", "price"]
-    binding: Rows = [
+    title, last = ("violations", "excess") if result.command == "flow" else ("binding", "price")
+    columns = ["kind", "value", "limit", "unit", last]
+    limits: Rows = [
         ["element", *columns],
-        *([place(limit), *map(limit.get, columns)] for limit in result.binding or []),
+        *([place(limit), *map(limit.get, columns)] for limit in getattr(result, title) or []),
     ]
-    return {"summary": summary, **sheets, "branch": [[*head, *RESULT_COLUMNS], *branch], "binding": binding}
+    return {"summary": summary, **sheets, "branch": [[*head, *RESULT_COLUMNS], *branch], title: limits}
 
 
 def with_result(case: Case, result: Result) -> Case:
@@ -111,7 +113,8 @@ def with_result(case: Case, result: Result) -> Case:
     for line in (dcline[row["row"] - 1] for row in solution["dcline"]):
         line[[DcLine.VF, DcLine.VT]] = bus[[row_of[line[DcLine.F_BUS]], row_of[line[DcLine.T_BUS]]], Bus.VM]
     extras = {name: value for name, value in case.extras.items() if name not in _STALE}
-    extras |= {"f": attained_value(result), "success": 1, "et": result.seconds}
+    extras |= {} if (value := attained_value(result)) is None else {"f": value}
+    extras |= {"success": 1, "et": result.seconds}
     settings = {name: result.settings[name] for name in ("convention", "flow_limit", "dclines")}
     return replace(case, bus=bus, gen=gen, branch=branch, dcline=dcline, extras=extras, settings=settings)
 

@@ -12,10 +12,10 @@ from bnb.api.read_case import CaseLike, ReadingOptions, open_case
 from bnb.api.run import package_versions, require_progress
 from bnb.api.search_options import LOGGED_SETTINGS, search_settings
 from bnb.batches.folder import Batch, Folder, file_stems
-from bnb.batches.progress_bar import progress_bar
 from bnb.batches.scenario_run import Common, ScenarioRun
 from bnb.batches.scenarios import Scenarios, name_warnings, outage_scenarios, read_scenarios
 from bnb.reports.log import opening_lines
+from bnb.reports.progress_bar import progress_bar
 from bnb.runtime.cluster.jobs import run_jobs
 from bnb.runtime.signals import stopping_on_signals
 from bnb.runtime.streams import tolerant, tolerant_listener
@@ -117,7 +117,7 @@ def batch(
         if progress is True:
             stream, logged = tolerant(sys.stderr), settings.describe(LOGGED_SETTINGS) | {"objective": choices.objective}
             print(*opening_lines(package_versions()["opf-bnb"], network, logged), sep="\n", file=stream, flush=True)
-            listening = progress_bar(stream, sum(map(bool, rows.values())), len(runs))
+            listening = progress_bar(stream, "scenarios", sum(map(bool, rows.values())), len(runs))
         with listening as listener:
             _solve_the_rest(rows, folder, workers, ray_address, listener)
     ended = list(filter(None, rows.values()))

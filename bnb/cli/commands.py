@@ -7,7 +7,7 @@ from typer import Option
 
 import bnb
 from bnb import defaults
-from bnb.cli import batch, margin, research
+from bnb.cli import batch, flow, margin, research
 from bnb.cli import options as o
 from bnb.cli.output import Output, warn
 from bounding.machine.exhaustion import prepare_for_ulimit, require_room_to_load_blas
@@ -51,7 +51,10 @@ def solve(
     checkpoint_interval: o.CheckpointInterval = defaults.CHECKPOINT_INTERVAL,
     resume: o.Resume = None,
     start: Annotated[
-        str | None, Option(metavar="FILE", help="Begin from the dispatch of this solved case or result.")
+        str | None,
+        Option(
+            metavar="FILE", help="Judge your own dispatch: a table with gen, PG and VG, a solved case, or a result."
+        ),
     ] = None,
     json: o.Json = None,
     out: o.Out = None,
@@ -269,6 +272,7 @@ def show(result: Annotated[str, typer.Argument(metavar="RESULT.json", help="A fi
         warn(warning)
 
 
+app.command()(flow.flow)
 app.command()(margin.margin)
 app.command()(batch.batch)
 app.command()(research.study)

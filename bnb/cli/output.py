@@ -73,9 +73,16 @@ class Output:
         source, ignore, costs = self._reading
         assert source is not None
         case = bnb.read_case(source, ignore=ignore, costs=costs)
+        self.wait_for_results()
+        return case
+
+    def wait_for_results(self) -> None:
+        """From now on, SIGTERM does."""
         for number in ending_signals():
             signal.signal(number, self._note_signal)
-        return case
+
+    def has_written(self, paths: Iterable[str]) -> bool:
+        return set(paths) <= set(self._written)
 
     def watch(self, *paths: str | None) -> None:
         """Name these files at the end, if the work has written them."""
@@ -125,10 +132,11 @@ class Output:
         if result.solution is None:
             warn(f"there is no dispatch, so {path} is not written")
             return
-        bnb.write_case(self.case, path, result)
+        case = result.case.tables if result.command == "flow" else self.case
+        bnb.write_case(case, path, result)
         self._written.append(path)
         for name, extension in EXTENSIONS.items():
-            if extension.lost and len(getattr(self.case, name)):
+            if extension.lost and len(getattr(case, name)):
                 warn(f"MATPOWER will not read '{name}' in {path}: {extension.lost}")
 
 

@@ -28,6 +28,7 @@ _LOADINGS = [
     (50, "50 to 80%", "#2c9c69", 1.8),
     (80, "80 to 100%", ORANGE, 2.4),
     (99.95, "at its limit", RED, 3.5),
+    (100.05, "over its limit", "#7a0177", 5),
 ]
 # The name, symbol, size and colour of each change's mark. A unit's surrounds its bus.
 _SWITCHED = {
@@ -65,15 +66,17 @@ def network_chart(network: Network, result: Result, tables: dict[str, TextTable]
         _lines(ends, "branch", "#b4bac4", 1, plain) | {"showlegend": False},
         _lines(ends[classes < 0], "no rating", "#b4bac4", 1, ["Loading"]),
         *(
-            _lines(ends[classes == k], name, colour, width, views if k == len(_LOADINGS) - 1 else ["Loading"])
-            for k, (_, name, colour, width) in enumerate(_LOADINGS)
+            _lines(ends[classes == k], name, colour, width, views if least > 99 else ["Loading"])
+            for k, (least, name, colour, width) in enumerate(_LOADINGS)
         ),
         _branch_hover(branches.row[closed], middles[closed], tables.get("Branches")) | {"meta": views},
     ]
     traces = [trace for trace in traces if trace["x"] and set(trace["meta"]) & set(views)]
     buses = _buses(network, result, at, tables.get("Buses"))
     traces.append(buses | {"meta": views, "marker": buses["marker"] | colours.get(views[0], {"color": GREY})})
-    if limited := [limit["bus"] for limit in result.binding or [] if limit["kind"].startswith("voltage")]:
+    if limited := [
+        limit["bus"] for limit in result.binding or result.violations or [] if limit["kind"].startswith("voltage")
+    ]:
         x, y = at[np.isin(network.buses.id, limited)].round(2).T.tolist()
         ring = {"symbol": "circle-open", "size": 2 * min(buses["marker"]["size"]) + 2, "color": RED}
         traces.append(
@@ -82,7 +85,7 @@ def network_chart(network: Network, result: Result, tables: dict[str, TextTable]
                 "y": y,
                 "mode": "markers",
                 "marker": ring,
-                "name": "voltage at its limit",
+                "name": f"voltage {'past' if result.violations else 'at'} its limit",
                 "hoverinfo": "skip",
                 "meta": views,
             }

@@ -13,7 +13,7 @@ from bounding.conic.exactness import measure_exactness
 from bounding.conic.relaxed_point import Relaxed
 from cases.arrays import Array
 from cases.problem.feasibility import limited_flows
-from cases.problem.point import Point, flows, injected
+from cases.problem.point import Point, currents, injected
 from cases.tables.case import NAMED_TABLES, Case
 from cases.tables.columns import Branch, Bus, Gen
 from cases.trusted.problem.network import Network
@@ -21,12 +21,16 @@ from cases.trusted.problem.network import Network
 Table = list[dict[str, Any]]
 
 
-def describe_point(case: Case, network: Network, point: Point) -> dict[str, Table]:
-    """One entry for each bus, generator, branch and DC line in service. Prices are null if there are none."""
+def describe_point(case: Case, network: Network, point: Point, current: Array | None = None) -> dict[str, Table]:
+    """One entry for each bus, generator, branch and DC line in service. Prices are null if there are none.
+
+    `current` is that of each branch end, if it is known.
+    """
+    current = currents(network, point) if current is None else current
     buses, branches, injections, base = network.buses, network.branches, network.injections, network.base_mva
     count, prices = len(injections.gen_row), point.prices
     power, at = injected(network, point) * base, buses.id[injections.bus]
-    sent, received = (flows(network, point) * base).reshape(2, -1)
+    sent, received = (point.voltage[network.ends.bus] * current.conj() * base).reshape(2, -1)
     bus = {"id": buses.id, "vm": point.vm, "va": np.degrees(point.va)}
     gen = {
         "row": injections.gen_row + 1,
@@ -60,7 +64,7 @@ def describe_point(case: Case, network: Network, point: Point) -> dict[str, Tabl
         bus |= dict(zip(("pg_fixed", "qg_fixed"), case.bus_fixed_generation[buses.row].T, strict=True))
     bus |= _limits(case.bus[buses.row], Bus.VMIN, Bus.VMAX)
     gen |= _limits(case.gen[injections.gen_row], Gen.PMIN, Gen.PMAX, Gen.QMIN, Gen.QMAX)
-    branch |= _losses_and_loading(case, network, point, sent + received)
+    branch |= _losses_and_loading(case, network, point, current, sent + received)
     tables = {"bus": _rows(bus), "gen": _rows(gen), "branch": _rows(branch), "dcline": _rows(dcline)}
     rows = {"bus": buses.row, "gen": injections.gen_row, "branch": branches.row, "dcline": injections.dcline_row}
     for name, named in (*case.labels.items(), *_names(case).items()):
@@ -86,12 +90,14 @@ def _or_null(values: Array, known: Array) -> Array:
     return np.where(known, values.astype(object), np.array(None))
 
 
-def _losses_and_loading(case: Case, network: Network, point: Point, absorbed: Array) -> dict[str, Array]:
+def _losses_and_loading(
+    case: Case, network: Network, point: Point, current: Array, absorbed: Array
+) -> dict[str, Array]:
     """As in MATPOWER's `printpf`, the reactive loss is that of the series reactance, without the line's charging."""
     branches, rated = network.branches, np.isfinite(network.branches.limit)
     near, far = branches.shunt.reshape(2, -1).imag
     charging = near * (point.vm[branches.source] / branches.tap) ** 2 + far * point.vm[branches.target] ** 2
-    heavier_end = limited_flows(network, point)[0].reshape(2, -1).max(axis=0)
+    heavier_end = limited_flows(network, point, current)[0].reshape(2, -1).max(axis=0)
     return {
         "loss_mw": absorbed.real,
         "loss_mvar": absorbed.imag + charging * network.base_mva,

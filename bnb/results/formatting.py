@@ -76,6 +76,13 @@ def place(item: Mapping[str, Any]) -> str:
     return f"{name} at bus {item['bus']}" + ", as a generator" * (item.get("element") in ("load", "storage"))
 
 
+def violation_text(item: Mapping[str, Any]) -> str:
+    """A limit that a power flow violates, with its size."""
+    beyond = f"{item['excess']:.4g} {item['unit']}".strip()
+    side = "under" if item["value"] < item["limit"] else "over"
+    return f"{place(item)}: {item['kind']}, {beyond} {side} {item['limit']:.6g}"
+
+
 def element_name(item: Mapping[str, Any]) -> str:
     """What pandapower calls an item, such as "sgen 21". It is empty for a plain bus, whose id says that already."""
     return "" if item.get("element") in (None, "bus") else f"{item['element']} {item['index']}"

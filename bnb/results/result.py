@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
 from bnb.results.display.notebook import result_html
-from bnb.results.display.tables import data_frames
+from bnb.results.display.tables import data_frames, flow_frames
 from cases.errors import InputError
 from cases.files import StrPath, atomic_write, read_stored
 from cases.tables.case import Case
@@ -45,7 +45,7 @@ class Record:
 
 @dataclass(frozen=True, kw_only=True)
 class Result(Record):
-    """The outcome of `solve`, `margin`, `bound` or `local`. The manual's page on results describes each field."""
+    """The outcome of `solve`, `margin`, `bound`, `local` or `flow`. The manual's page on results has each field."""
 
     command: str
     status: str
@@ -79,6 +79,10 @@ class Result(Record):
     controls: list[dict[str, Any]] | None = field(default=None, repr=False)
     feasible_alone: bool | None = field(default=None, repr=False)
     as_given: dict[str, float | None] | None = field(default=None, repr=False)
+    cost: float | None = field(default=None, repr=False)
+    violations: list[dict[str, Any]] | None = field(default=None, repr=False)
+    flow: dict[str, Any] | None = field(default=None, repr=False)
+    outages: list[dict[str, Any]] | None = field(default=None, repr=False)
 
     def tables(self) -> "dict[str, pandas.DataFrame]":
         """The dispatch as pandas DataFrames.
@@ -88,11 +92,13 @@ class Result(Record):
             are modelled, `dcline` too. The columns are the fields of `solution`, and `bus` adds its `pg` and `qg`,
             which include its fixed generation. Where the problem has them, `constraints` and `controls` too.
             With discrete controls, `changes` has the rows of those that changed, and each `change` in words.
+            A power flow has its `violations`, and any `outages`, indexed by scenario.
 
         Raises:
             InputError: The result has no dispatch.
         """
-        return data_frames(require_dispatch(self), self.constraints, self.controls)
+        frames = data_frames(require_dispatch(self), self.constraints, self.controls)
+        return frames | flow_frames(self.violations, self.outages)
 
     def fill_pandapower(self, net: Any) -> None:
         """Fill a pandapower network's `res_*` tables and `res_cost` with this dispatch, as `runopp` would.
@@ -127,6 +133,8 @@ def require_dispatch(result: Result) -> dict[str, list[dict[str, Any]]]:
 
 def attained_value(result: Result) -> float | None:
     """The objective's value at the dispatch."""
+    if result.command == "flow":
+        return result.cost
     if result.margin is not None:
         return result.margin
     return result.lower_bound if result.settings.get("objective") in MAXIMA else result.upper_bound

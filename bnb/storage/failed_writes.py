@@ -3,8 +3,19 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from bounding.machine.exhaustion import OUT_OF_MEMORY, is_out_of_memory
+from bounding.machine.exhaustion import OUT_OF_MEMORY, is_out_of_memory, surviving_exhaustion
+from bounding.notices import notify
 from cases.errors import InputError
+
+
+@contextmanager
+def warning_on_failure(consequence: str) -> Iterator[None]:
+    """The result is worth more than a file beside it."""
+    try:
+        with surviving_exhaustion(consequence):
+            yield
+    except InputError as error:
+        notify(f"{consequence}: {error}")
 
 
 @contextmanager

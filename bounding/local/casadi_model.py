@@ -52,8 +52,9 @@ class PolarSolver:
     With one of voltage, vm - t and then vm + t of each bus follow the links. The products come after those.
     """
 
-    def __init__(self, network: Network, stop: Stop) -> None:
-        self._network, self._unit = network, price_unit(network)
+    def __init__(self, network: Network, stop: Stop, further_cost: Array | None = None) -> None:
+        """`further_cost` has a quadratic's three coefficients for each entry of vm, va and u."""
+        self._network, self._unit, self._further_cost = network, price_unit(network), further_cost
         self.last_iterations, self._large = 0, len(network.buses) >= LARGE_BUSES
         buses, ends, pairs, links, costs = network.buses, network.ends, network.pairs, network.links, network.costs
         injections, n = network.injections, len(buses)
@@ -260,6 +261,8 @@ class PolarSolver:
         coefficients = np.zeros((len(network.costs.coefficients), width))
         coefficients[1:, 2 * n : sum(self._sizes[:3])] = network.costs.coefficients[1:] / self._unit
         coefficients[1, sum(self._sizes[:3]) : sum(self._sizes[:4])] = 1
+        if self._further_cost is not None:
+            coefficients[:3, : sum(self._sizes[:3])] += self._further_cost / self._unit
         cost, gradient, curvature = (_polynomials(polynomial.polyder(coefficients, order), x) for order in range(3))
         places, factors, terms = zip(
             *values, (at, weight, base**2), (linear.row, linear.data, _picked(x, linear.col)), strict=True

@@ -25,12 +25,15 @@ from cases.tables.case import USED, Case, case_from_fields
 _MOST_JSON_VALUES = 6_000_000
 
 
-def load_case(case: StrPath | Mapping[str, Any], ignore: Collection[str] = ()) -> Case:
-    """Read a case. Unsupported tables are refused unless named in `ignore`."""
+def load_case(case: StrPath | Mapping[str, Any], ignore: Collection[str] = (), with_devices: bool = True) -> Case:
+    """Read a case. Unsupported tables are refused unless named in `ignore`.
+
+    A pandapower network in memory is read much faster without the devices that `--controls case` needs.
+    """
     source = f"the {type(case).__name__}" if isinstance(case, Mapping) else os.fspath(case)
     try:
         if isinstance(case, Mapping):
-            return _named(source, _from_mapping, case, "case", source, ignore)
+            return _named(source, _from_mapping, case, "case", source, ignore, with_devices)
         return _named(source, _from_file, locate(source), source, ignore)
     except OSError as error:
         raise CaseError(f"{source}: {error.strerror}") from None
@@ -103,10 +106,12 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def _from_mapping(data: Mapping[str, Any], name: str, source: str, ignore: Collection[str]) -> Case:
+def _from_mapping(
+    data: Mapping[str, Any], name: str, source: str, ignore: Collection[str], with_devices: bool = True
+) -> Case:
     name = data["name"] if isinstance(data.get("name"), str) and data["name"] else name
     if is_pandapower(data):
-        return read_pandapower(data, name, source, ignore)
+        return read_pandapower(data, name, source, ignore, with_devices)
     if is_powermodels(data):
         return read_powermodels(data, name, source, ignore)
     return case_from_fields(data, name, source, ignore)

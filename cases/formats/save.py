@@ -24,7 +24,7 @@ _BUS_COLUMNS: dict[str, list[int]] = {
 
 
 # The files that a case and its result may have in a folder. Those that a new case lacks must not stay behind.
-_CSV_FILES = {f"{name}.csv" for name in (*TABLES, "info", SETTINGS, "summary", "binding")}
+_CSV_FILES = {f"{name}.csv" for name in (*TABLES, "info", SETTINGS, "summary", "binding", "violations")}
 
 
 def require_case_path(path: StrPath) -> None:

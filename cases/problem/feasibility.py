@@ -34,9 +34,12 @@ def power_mismatch(network: Network, point: Point, flow: Array) -> Array:
     return injected_power(network, point) - leaving - buses.load - buses.shunt.conj() * point.vm**2
 
 
-def limited_flows(network: Network, point: Point) -> tuple[Array, Array]:
-    """For each branch end, what its `limit` applies to, and the larger of abs(P) and abs(Q)."""
-    current = currents(network, point) * closed_ends(network, point)
+def limited_flows(network: Network, point: Point, current: Array | None = None) -> tuple[Array, Array]:
+    """For each branch end, what its `limit` applies to, and the larger of abs(P) and abs(Q).
+
+    `current` is that of each end, if it is known.
+    """
+    current = currents(network, point) * closed_ends(network, point) if current is None else current
     flow = point.voltage[network.ends.bus] * current.conj()
     loading = np.select([network.ends.limits_current, network.ends.limits_active], [current, flow.real], flow)
     return abs(loading), np.maximum(abs(flow.real), abs(flow.imag))

@@ -3,6 +3,7 @@
 from typing import Any
 
 from bnb.results.display.changes import change_count, saving_lines
+from bnb.results.display.flows import flow_lines, start_lines
 from bnb.results.display.load_growth import result_growth
 from bnb.results.display.overview import additions_overview, binding_overview, changes_overview, dispatch_overview
 from bnb.results.display.tables import dispatch_tables
@@ -12,11 +13,9 @@ from bnb.results.formatting import (
     bound_text,
     cost_unit,
     full_gap_text,
-    gap_text,
     load_names,
     place,
     printable,
-    seeks_maximum,
 )
 
 _LISTED = 50
@@ -85,25 +84,14 @@ def _hint(hint: dict[str, list[Any]]) -> dict[str, list[str]]:
     }
 
 
-def _start(start: dict[str, Any], settings: dict[str, Any]) -> str:
-    cost = f"{'has the value' if 'sum' in settings else 'costs'} {bound_text(start['cost'], True, settings)}"
-    if not start["feasible"]:
-        cost += f" but is not feasible (by {start['violation'] or float('inf'):.1e} per unit)"
-    if start["gap"] is None or start["excess"] is None:
-        return cost
-    excess, side = (
-        f"{start['excess']:.6g} {cost_unit(settings)}".strip(),
-        "under" if seeks_maximum(settings) else "above",
-    )
-    return f"{cost}: {excess} {side} the best found, with a gap of {gap_text(start['gap'])}"
-
-
 def _shed(entry: dict[str, Any]) -> str:
     loads = f", of {load_names(entry)}" if "loads" in entry else ""
     return f"bus {entry['bus']}: {entry['mw']:.3f} MW, {entry['mvar']:z.3f} MVAr{loads}"
 
 
 def verdict_lines(result: Any) -> dict[str, Any]:
+    if result.command == "flow":
+        return flow_lines(result)
     lines: dict[str, Any] = {"status": f"{result.status} ({STATUS_WORDS[result.status]})"}
     if result.command == "margin":
         of, growing = result.settings["objective"], result.settings.get("at_words")
@@ -125,7 +113,7 @@ def verdict_lines(result: Any) -> dict[str, Any]:
     if result.violation is not None:
         lines["violation"] = f"{result.violation:.1e} per unit"
     if result.start:
-        lines["your start"] = _start(result.start, result.settings)
+        lines |= start_lines(result.start, result.settings)
     if result.shed:
         shed = [_shed(entry) for entry in result.shed]
         lines["shed"] = shed[:_MOST_SHED] + [f"and {len(shed) - _MOST_SHED} more"] * (len(shed) > _MOST_SHED)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from bnb.results.display.changes import changes, has_discrete, is_status
+from bnb.results.display.flows import outage_name, worst_first
 from bnb.results.formatting import element_name, load_names, place, price_style, price_unit, printable
 
 Row = dict[str, Any]
@@ -65,10 +66,17 @@ def data_frames(
     return frames
 
 
+def flow_frames(violations: list[Row] | None, outages: list[Row] | None) -> dict[str, Any]:
+    import pandas as pd
+
+    frames = {} if violations is None else {"violations": pd.DataFrame(violations)}
+    return frames | ({"outages": pd.DataFrame(outages).set_index("scenario")} if outages else {})
+
+
 def dispatch_tables(result: Any) -> list[TextTable]:
     """The tables that have rows, each with the columns that have values."""
     if result.solution is None:
-        return _approximate_tables(result) if result.approximation else []
+        return _approximate_tables(result) if result.approximation else _tables_of_flow(result)
     rows, per_mw = _with_element_names(solution_rows(result.solution)), price_unit(result.settings, "MW")
     style = price_style(result.settings)
     binding = [
@@ -106,6 +114,7 @@ def dispatch_tables(result: Any) -> list[TextTable]:
     shed = [Column("bus", "Bus", "", "d"), Column("name", "Loads")]
     shed += [Column("mw", "P", "MW", ".3f"), Column("mvar", "Q", "MVAr", ".3f")]
     tables = [
+        *_tables_of_flow(result),
         _table("Load shed", shed, [entry | {"name": load_names(entry)} for entry in result.shed or []]),
         *_tables_of_additions(result),
         _table("Generators", gen, rows["gen"]),
@@ -113,6 +122,28 @@ def dispatch_tables(result: Any) -> list[TextTable]:
         _table("Branches", branch, rows["branch"]),
         _table("DC lines", [Column("row", "Line", "", "d"), name, *flows], rows["dcline"]),
         _table("Binding limits", limit, binding),
+    ]
+    return [table for table in tables if table.cells]
+
+
+def _tables_of_flow(result: Any) -> list[TextTable]:
+    violation = [Column("place", "Element"), Column("kind", "Limit"), Column("value", "Value", "", ".6g")]
+    violation += [Column("limit", "Allowed", "", ".6g"), Column("excess", "Excess", "", ".4g"), Column("unit", "Unit")]
+    outage = [
+        Column("place", "Outage"),
+        Column("status", "Status"),
+        Column("max_loading_percent", "Loading", "%", ".1f"),
+    ]
+    outage += [Column("min_voltage", "V min", "pu", ".3f"), Column("max_voltage", "V max", "pu", ".3f")]
+    outage += [Column("violations", "Violations", "", "d"), Column("new_violations", "New", "", "d")]
+    outage += [Column("lost_load_mw", "Lost load", "MW", ".2f"), Column("words", "Worst violation, or reason")]
+    outages = [
+        row | {"place": outage_name(row), "words": row["reason"] or row["worst_violation"]}
+        for row in worst_first(result.outages or [])
+    ]
+    tables = [
+        _table("Violations", violation, [item | {"place": place(item)} for item in result.violations or []]),
+        _table("Outages", outage, outages),
     ]
     return [table for table in tables if table.cells]
 

@@ -14,9 +14,7 @@ _TAPS_STAY, _TABLES_STAY = ": each tap stays at its tap_pos", ": what it sets st
 
 
 def cautions(net: Any) -> Iterator[str]:
-    """The warnings of a network that has been normalised."""
-    if net.load.filter(like="const_").to_numpy().any():
-        yield "voltage-dependent loads are read as constant power, as in runopp"
+    """The warnings of a network that has been normalised, which hold for a power flow too."""
     if CHARACTERISTICS not in net and (units := flagged_units(net)):
         names = listed({"element": name, "index": index} for name, index in units)
         yield (
@@ -24,6 +22,12 @@ def cautions(net: Any) -> Iterator[str]:
             f"{CHARACTERISTICS}, which create_q_capability_characteristics_object makes"
         )
     yield from _controllers(net)
+
+
+def cautions_of_optimising(net: Any) -> Iterator[str]:
+    """Those that hold only for an optimal power flow."""
+    if net.load.filter(like="const_").to_numpy().any():
+        yield "voltage-dependent loads are read as constant power, as in runopp"
     yield from _stored_energy(net.storage[net.storage.in_service.astype(bool)])
     yield from _missing_limits(net)
 

@@ -5,7 +5,7 @@ convention. It counts if the element is in service and supplied, whether or not 
 """
 
 import copy
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -128,12 +128,12 @@ def _curves(net: Any) -> Iterator[tuple[str, int, str, _Curve]]:
     """Each cost, with its element's table and index, and whether it prices 'p' or 'q'."""
     priced: set[tuple[str, int, str]] = set()
     for name in ("poly_cost", "pwl_cost"):
-        for number, row in net[name].iterrows():
-            label = f"{name} {number}"
+        for row in net[name].itertuples():
+            label = f"{name} {row.Index}"
             if row.et not in (*CONTROLLABLE, "dcline") or row.element not in net[row.et].index:
                 raise CaseError(f"{label} is the cost of {row.et} {row.element}, which is not in the network")
             if name == "poly_cost":
-                curves = {power: _polynomial(label, row[list(columns)]) for power, columns in _COEFFICIENTS.items()}
+                curves = {power: _polynomial(label, row, columns) for power, columns in _COEFFICIENTS.items()}
             elif row.power_type in _COEFFICIENTS:
                 curves = {row.power_type: _piecewise(label, row.points)}
             else:
@@ -145,8 +145,8 @@ def _curves(net: Any) -> Iterator[tuple[str, int, str, _Curve]]:
                 yield *key, curve
 
 
-def _polynomial(label: str, cells: Any) -> _Curve:
-    coefficients = np.array(cells.tolist(), float)
+def _polynomial(label: str, row: Any, columns: Iterable[str]) -> _Curve:
+    coefficients = np.array([getattr(row, column) for column in columns], float)
     if not np.isfinite(coefficients).all():
         raise CaseError(f"{label}: a coefficient is missing or infinite")
     return _Polynomial(coefficients)

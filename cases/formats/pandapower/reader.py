@@ -11,7 +11,7 @@ import numpy as np
 from cases.arrays import Array
 from cases.errors import CaseError
 from cases.formats.pandapower.capability import with_moving_limits
-from cases.formats.pandapower.cautions import cautions, if_devices_move
+from cases.formats.pandapower.cautions import cautions, cautions_of_optimising, if_devices_move
 from cases.formats.pandapower.converter import UNSUPPORTED_ELEMENTS, Conversion, convert, renumber
 from cases.formats.pandapower.costs import converters_costs, cost_tables
 from cases.formats.pandapower.devices import changers
@@ -19,9 +19,13 @@ from cases.formats.pandapower.elements import added_bus_limits, dc_lines, normal
 from cases.formats.pandapower.first_reading import first_misreadings
 from cases.formats.pandapower.labels import branch_labels, bus_ids, bus_labels, bus_rows, generator_labels
 from cases.formats.pandapower.loads import bus_loads
+from cases.formats.pandapower.power_flow import read_runpp
 from cases.tables.case import SETTINGS, Case, case_from_fields, refuse_unsupported, with_loads_apart
 from cases.tables.columns import Branch, Bus, BusType, Gen
 from cases.trusted.basics import rounded_up
+
+_ONE_ANGLE = "of the external grids in one island, only one keeps its angle, as in runopp"
+_NO_COSTS = "the network has no costs, so total generation is minimised, as in runopp"
 
 
 def is_pandapower(data: Mapping[str, Any]) -> bool:
@@ -39,8 +43,11 @@ def parse_pandapower(text: str) -> Any:
         raise CaseError(f"pandapower cannot read it: {error}") from None
 
 
-def read_pandapower(given: Any, name: str, source: str, ignore: Collection[str]) -> Case:
-    """Each row is labelled by the element and index that it stands for. The `given` network is left as it is."""
+def read_pandapower(given: Any, name: str, source: str, ignore: Collection[str], with_devices: bool = True) -> Case:
+    """Each row is labelled by the element and index that it stands for. The `given` network is left as it is.
+
+    Listing the devices that could move takes longer than all the rest.
+    """
     net = copy.deepcopy(given)
     optional = [*UNSUPPORTED_ELEMENTS, *(["dcline"] if "dcline" in ignore else [])]
     present = [table for table in optional if table in net and net[table]["in_service"].any()]
@@ -51,12 +58,14 @@ def read_pandapower(given: Any, name: str, source: str, ignore: Collection[str])
         misreadings = normalise(net)
         conversion = convert(net)
         fields, labels = _fields(net, conversion, ignore, warnings)
-        case = case_from_fields(fields, name, source, ignore, [*warnings, *cautions(net)])
+        of_optimising = list(cautions_of_optimising(net))
+        case = case_from_fields(fields, name, source, ignore, [*warnings, *cautions(net), *of_optimising])
         misreadings += first_misreadings(given, net, conversion, case)
         case = with_moving_limits(replace(case, labels=labels, misreadings=tuple(misreadings)), net, ignore)
-        devices = tuple(changer.device for changer in changers(net, case))
-        case = replace(case, devices=devices, warnings_if_devices_move=if_devices_move(case.warnings))
+        devices = tuple(changer.device for changer in changers(net, case)) if with_devices else ()
         row_of = {index: row for row, label in enumerate(labels["bus"]) for index in label["indices"]}
+        runpp = read_runpp(given, net, case, row_of, [*of_optimising, _ONE_ANGLE, _NO_COSTS])
+        case = replace(case, devices=devices, warnings_if_devices_move=if_devices_move(case.warnings), runpp=runpp)
         return with_loads_apart(_with_machine_bases(case), bus_loads(net, case.bus[:, [Bus.PD, Bus.QD]], row_of))
     except CaseError:
         raise
@@ -95,11 +104,11 @@ def _fields(
         len({row_of[at] for at in net.ext_grid.bus[net.ext_grid.in_service] if at in row_of})
         > (bus[:, Bus.BUS_TYPE] == BusType.REF).sum()
     ):
-        warnings.append("of the external grids in one island, only one keeps its angle, as in runopp")
+        warnings.append(_ONE_ANGLE)
     if len(tables.poly_cost) or len(tables.pwl_cost):
         gencost, dclinecost = cost_tables(tables, units, lines, row_of.keys(), converters_costs(net, tables, converted))
     else:
-        warnings.append("the network has no costs, so total generation is minimised, as in runopp")
+        warnings.append(_NO_COSTS)
         gencost, dclinecost = converted["gencost"], np.zeros((0, 4))
     fields = {"version": "2", "baseMVA": converted["baseMVA"], "bus": bus, "gen": gen, "branch": branch}
     fields |= {"gencost": gencost, "dcline": dcline, "dclinecost": dclinecost, "branch_shunt": shunts}

@@ -1,4 +1,4 @@
-"""The report of one search: its verdict and dispatch first, and then how it got there."""
+"""The report of one result: its verdict and dispatch first, and then how it got there."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -35,12 +35,19 @@ def write_report(path: StrPath, result: Result, history: History, searched: Netw
     """`own` is the case's own network with any candidates, which is drawn."""
     has_gap = result.status not in ("optimal", "infeasible", "unbounded")
     shares = by_own_pairs(searched, own, gap_carriers(searched, history.first if has_gap else None))
-    write_page(path, f"opf-bnb: {result.case['name']}", list(_sections(result, history, own, shares)))
+    sections = [*_of_dispatch(result, own, shares), *_of_search(result, history, own, shares), _settings(result)]
+    write_page(path, f"opf-bnb: {result.case['name']}", sections)
 
 
-def _sections(result: Result, history: History, network: Network, shares: Array) -> Iterator[Section]:
+def write_flow_report(path: StrPath, result: Result, network: Network) -> None:
+    sections = [*_of_dispatch(result, network, np.zeros(len(network.pairs))), _settings(result)]
+    write_page(path, f"opf-bnb: {result.case['name']}", sections)
+
+
+def _of_dispatch(result: Result, network: Network, shares: Array) -> Iterator[Section]:
     tables = {table.title: table for table in dispatch_tables(result)}
     yield Section("Verdict", "", [_facts(verdict_lines(result) | {"warnings": result.warnings})])
+    yield from (Section(title, "", _sortable(tables, title)) for title in ("Violations", "Outages") if title in tables)
     if count := change_count(result):
         yield Section("Changes", "", [_facts({"changes": count} | saving_lines(result)), *_sortable(tables, "Changes")])
     if result.solution:
@@ -60,6 +67,9 @@ def _sections(result: Result, history: History, network: Network, shares: Array)
     for title in ("Buses", "Branches", "DC lines"):
         if title in tables:
             yield Section(title, "", _sortable(tables, title))
+
+
+def _of_search(result: Result, history: History, network: Network, shares: Array) -> Iterator[Section]:
     yield Section("Search", "", [*bounds_charts(history, result), _facts(work_lines(result))])
     if result.moves:
         yield _moves(result)
@@ -68,8 +78,11 @@ def _sections(result: Result, history: History, network: Network, shares: Array)
     if len(history.roots) > 1 or any(root.children for root in history.roots):
         cut_off = f"Only the first {MOST_NODES:,} nodes are drawn." * (result.nodes > MOST_NODES)
         yield Section("Tree", cut_off, [tree_chart(history, result)])
+
+
+def _settings(result: Result) -> Section:
     settings = {name: value for name, value in without_row_tables(result.settings).items() if value is not None}
-    yield Section("Settings and versions", "", [Table.of((result.case | settings | result.versions).items())])
+    return Section("Settings and versions", "", [Table.of((result.case | settings | result.versions).items())])
 
 
 def _facts(lines: dict[str, Any]) -> Table:

@@ -1,0 +1,74 @@
+"""The command that solves a power flow, and its outages."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import bnb
+from bnb import defaults
+from bnb.cli import options as o
+from bnb.cli.output import Output
+
+
+def flow(
+    case: o.Case,
+    dispatch: Annotated[
+        str | None,
+        Argument(metavar="[DISPATCH]", help="A result, a solved case, or a table with gen, PG and VG."),
+    ] = None,
+    reactive_limits: Annotated[
+        bool, Option("--reactive-limits", help="Hold the units to their reactive limits.")
+    ] = False,
+    share_slack: Annotated[bool, Option("--share-slack", help="Share the slack among the units.")] = False,
+    outages: Annotated[bool, Option("--outages", help="Take each branch out in turn, and keep the dispatch.")] = False,
+    unit_outages: Annotated[bool, Option("--unit-outages", help="The same for each generator.")] = False,
+    time_limit: Annotated[
+        float, Option(metavar="S", help="For each proof that there is no solution.")
+    ] = defaults.FLOW_PROOF_SECONDS,
+    json: o.Json = None,
+    out: Annotated[
+        str | None,
+        Option(metavar="SOLVED_CASE|FOLDER", help="Write the solved case, or with outages, a folder with summary.csv."),
+    ] = None,
+    report: o.Report = None,
+    quiet: o.Quiet = False,
+    convention: o.Convention = None,
+    flow_limit: o.FlowLimit = None,
+    dclines: o.DcLines = None,
+    ignore: o.Ignore = "",
+    costs: o.Costs = None,
+    constraints: o.Constraints = None,
+) -> None:
+    """Solve the power flow at a dispatch's set-points, also after each outage."""
+    from bnb.flows.folder import FILES
+
+    folder = out if outages or unit_outages else None
+    tables = [str(Path(folder, name)) for name in FILES] if folder else []
+    output = Output(
+        case, ignore, costs, json, None if folder else out, dispatch, outputs=[report, *tables], inputs=[constraints]
+    )
+    output.watch(*tables, report)
+    output.wait_for_results()
+    result = bnb.flow(
+        case,
+        dispatch,
+        reactive_limits=reactive_limits,
+        share_slack=share_slack,
+        outages=outages,
+        unit_outages=unit_outages,
+        out=folder,
+        time_limit=time_limit,
+        report=report,
+        progress=not quiet,
+        convention=convention,
+        flow_limit=flow_limit,
+        dclines=dclines,
+        ignore=ignore,
+        costs=costs,
+        constraints=constraints,
+    )
+    output.finish(result)
+    if not output.has_written(tables):
+        raise typer.Exit(2)

@@ -1,0 +1,102 @@
+"""From a case and a dispatch to the power flow that is to be solved."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bnb.api.start import GivenDispatch
+from bnb.results.result import Result, require_dispatch
+from bounding.notices import notify
+from bounding.power_flow.problem import FlowProblem
+from bounding.power_flow.set_points import case_with, with_roles_of
+from bounding.power_flow.stating import flow_problem
+from cases.errors import CaseError
+from cases.problem.build import build_network
+from cases.problem.stored_point import solution_point, stored_point
+from cases.tables.case import Case
+from cases.tables.columns import Branch, Bus, BusType, DcLine, Gen
+from cases.tables.reading import Reading
+from cases.tables.set_points import SetPoints
+from cases.trusted.problem.network import Network
+
+
+@dataclass(frozen=True)
+class FlowSetting:
+    """`case` has the tables that the `problem` was made of, less the buses that no slack supplies.
+
+    Those had `unserved_mw` of load.
+    """
+
+    case: Case
+    reading: Reading
+    problem: FlowProblem
+    unserved_mw: float = 0.0
+
+
+def flow_setting(
+    case: Case, reading: Reading, dispatch: GivenDispatch | None, reactive_limits: bool, share_slack: bool
+) -> FlowSetting:
+    if case.runpp:
+        case = _as_runpp_reads_it(case, dispatch, reactive_limits)
+    reading, network = _priced_network(case, reading)
+    if isinstance(dispatch, SetPoints):
+        case = case_with(case, dispatch)
+    elif dispatch:
+        case = _at_stored_dispatch(case, network, dispatch)
+
+    def problem_of(case: Case, network: Network) -> FlowProblem:
+        problem = flow_problem(case, network, reactive_limits, share_slack)
+        return with_roles_of(problem, dispatch) if isinstance(dispatch, SetPoints) else problem
+
+    problem = problem_of(case, network)
+    if not len(dead := network.buses.row[problem.island < 0]):
+        return FlowSetting(case, reading, problem)
+    others = f" and {len(dead) - 1} more" * (len(dead) > 1)
+    notify(f"no slack supplies bus {case.bus[dead[0], Bus.BUS_I]:.0f}{others}, so the power flow leaves them out")
+    bus = case.bus.copy()
+    bus[dead, Bus.BUS_TYPE] = BusType.NONE
+    case = replace(case, bus=bus)
+    return FlowSetting(case, reading, problem_of(case, build_network(case, reading)), float(bus[dead, Bus.PD].sum()))
+
+
+def _priced_network(case: Case, reading: Reading) -> tuple[Reading, Network]:
+    """A power flow needs no costs. The reading's objective is "cost" only if the case has some that can be used."""
+    unpriced = replace(reading, objective="loss")
+    if not len(case.gencost):
+        return unpriced, build_network(case, unpriced)
+    try:
+        return reading, build_network(case, reading)
+    except CaseError as error:
+        network = build_network(case, unpriced)
+        notify(f"the power flow has no cost: {error}")
+        return unpriced, network
+
+
+def _as_runpp_reads_it(case: Case, dispatch: GivenDispatch | None, reactive_limits: bool) -> Case:
+    """In a dispatch of an optimal power flow, fixed static generators keep to their limits."""
+    assert case.runpp
+    data, branch, dcline = case.runpp, case.branch.copy(), case.dcline.copy()
+    branch[:, Branch.RATE_A] = np.where(branch[:, Branch.RATE_A] == 0, data.nominal_rating, branch[:, Branch.RATE_A])
+    dcline[:, DcLine.PF] = data.dcline_power
+    fixed = case.bus_fixed_generation
+    if data.beyond_limits.any() and not isinstance(dispatch, Result | Case):
+        fixed = case.extension("bus_fixed_generation") + data.beyond_limits * [1, not reactive_limits]
+    warnings = (*(text for text in case.warnings if text not in data.moot_warnings), *data.warnings)
+    return replace(case, branch=branch, dcline=dcline, bus_fixed_generation=fixed, warnings=warnings)
+
+
+def _at_stored_dispatch(case: Case, network: Network, dispatch: Result | Case) -> Case:
+    """The case with the outputs and voltages of a result or a solved case as its set-points, and as its start."""
+    if isinstance(dispatch, Result):
+        point = solution_point(network, case, require_dispatch(dispatch))
+    else:
+        point = stored_point(network, case, dispatch)
+    bus, gen, dcline, injections = case.bus.copy(), case.gen.copy(), case.dcline.copy(), network.injections
+    bus[network.buses.row, Bus.VM], bus[network.buses.row, Bus.VA] = point.vm, np.degrees(point.va)
+    p, q = injections.powers(point.u * network.base_mva)
+    units, terminals = np.split(np.column_stack([p, q, point.vm[injections.bus]]), [len(injections.gen_row)])
+    gen[injections.gen_row[:, None], [Gen.PG, Gen.QG, Gen.VG]] = units
+    sending, receiving = np.split(terminals, 2)
+    dcline[injections.dcline_row[:, None], [DcLine.PF, DcLine.QF, DcLine.VF]] = sending * [-1, 1, 1]
+    dcline[injections.dcline_row[:, None], [DcLine.PT, DcLine.QT, DcLine.VT]] = receiving
+    return replace(case, bus=bus, gen=gen, dcline=dcline)

@@ -1,0 +1,94 @@
+"""What `runpp` reads in a network, and `runopp` does not: its slacks, and loads that vary with their voltage."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from cases.arrays import Array
+from cases.formats.pandapower.labels import listed
+from cases.formats.pandapower.loads import fixed_rows
+from cases.tables.case import Case
+from cases.tables.columns import Branch, DcLine
+from cases.tables.runpp import Runpp
+
+
+def read_runpp(given: Any, net: Any, case: Case, row_of: Mapping[int, int], moot_warnings: Iterable[str]) -> Runpp:
+    """`net` is the `given` network, normalised, and `row_of` has the row in the case of each supplied bus."""
+
+    def of_units(tables: Iterable[str], column: str, missing: float) -> Array:
+        cells = {(name, index): cell for name in tables for index, cell in _column(net[name], column).items()}
+        values = np.array([cells.get((unit["element"], unit["index"]), np.nan) for unit in case.labels["gen"]])
+        return np.where(np.isnan(values), missing, values)
+
+    is_grid = np.array([unit["element"] == "ext_grid" for unit in case.labels["gen"]])
+    limits = [
+        of_units(["sgen"], f"{side}_q_mvar", np.nan) * of_units(["sgen"], "scaling", 1) for side in ("min", "max")
+    ]
+    sent = net.dcline.p_mw.loc[[line["index"] for line in case.labels["dcline"]]].to_numpy(float)
+    ratings = _nominal_ratings(net, case)
+    return Runpp(
+        is_slack=is_grid | (of_units(["gen"], "slack", 0) > 0),
+        slack_weight=of_units(["ext_grid", "gen"], "slack_weight", 0).clip(0),
+        reactive_limits=np.where(np.isnan(limits), [[-np.inf], [np.inf]], limits).T,
+        load_shares=_load_shares(net, len(case.bus), row_of),
+        beyond_limits=_beyond_limits(given, net, len(case.bus), row_of),
+        # Backward, the to end sends, and the from end delivers.
+        dcline_power=np.where(
+            sent > 0, sent, (sent + case.dcline[:, DcLine.LOSS0]) / (1 - case.dcline[:, DcLine.LOSS1])
+        ),
+        nominal_rating=ratings,
+        moot_warnings=tuple(moot_warnings),
+        warnings=tuple(_cautions(net, case, ratings)),
+    )
+
+
+def _column(table: Any, name: str) -> Any:
+    return table.reindex(columns=[name])[name].astype(float)
+
+
+def _load_shares(net: Any, buses: int, row_of: Mapping[int, int]) -> Array:
+    """`runpp` takes the plain mean over a bus's loads. Of buses that switches fuse, one counts for all."""
+    shares, loads = np.zeros((buses, 2), complex), net.load[net.load.in_service.astype(bool)]
+    columns = [f"const_{kind}_{part}_percent" for kind in "iz" for part in "pq"]
+    percent = loads.reindex(columns=columns).astype(float).fillna(0)
+    if percent.to_numpy().any():
+        means = percent.groupby(loads.bus).mean() / 100
+        # This is the order in which `runpp` goes through them.
+        for bus in set(net.load.bus):
+            if bus in row_of and bus in means.index:
+                shares[row_of[bus]] = means.loc[bus].to_numpy().reshape(2, 2) @ [1, 1j]
+    return shares
+
+
+def _beyond_limits(given: Any, net: Any, buses: int, row_of: Mapping[int, int]) -> Array:
+    held, beyond = fixed_rows(net, "sgen"), np.zeros((buses, 2))
+    held, columns = held[held.bus.isin(list(row_of))], ["p_mw", "q_mvar"]
+    cut_off = (given.sgen.loc[held.index, columns] - held[columns]).to_numpy(float) * held[["scaling"]].to_numpy(float)
+    np.add.at(beyond, np.array([row_of[at] for at in held.bus], int), cut_off)
+    return beyond
+
+
+def _nominal_ratings(net: Any, case: Case) -> Array:
+    """In MVA at 1 per unit, as pandapower's converter would give them for a `max_loading_percent` of 100."""
+    line, trafo = (_column(table, "df").fillna(1) * table.parallel for table in (net.line, net.trafo))
+    ratings = {
+        "line": line * net.line.max_i_ka * np.sqrt(3) * net.bus.vn_kv.loc[net.line.from_bus].to_numpy(),
+        "trafo": trafo * net.trafo.sn_mva,
+    }
+    cells = {(name, index): [cell] for name, column in ratings.items() for index, cell in column.items()}
+    windings = net.trafo3w[["sn_hv_mva", "sn_mv_mva", "sn_lv_mva"]]
+    cells |= {("trafo3w", index): row for index, row in zip(windings.index, windings.to_numpy().tolist(), strict=True)}
+    found = np.array(
+        [(cells.get((own["element"], own["index"])) or [0]).pop(0) for own in case.labels["branch"]], float
+    )
+    return np.where(found > 0, found, 0)
+
+
+def _cautions(net: Any, case: Case, ratings: Array) -> Iterable[str]:
+    if len(unrated := np.flatnonzero((case.branch[:, Branch.RATE_A] == 0) & (ratings > 0))):
+        yield f"{listed(case.labels['branch'][k] for k in unrated)} has no max_loading_percent, so its limit is 100%"
+    if _column(net.xward, "slack_weight")[net.xward.in_service.astype(bool)].fillna(0).any():
+        yield "the slack_weight of an xward is not used: only external grids and generators share the slack"
+    if options := sorted(net.get("user_pf_options") or ()):
+        yield f"the network's user_pf_options are not used: {', '.join(map(str, options))}"
