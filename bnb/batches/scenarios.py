@@ -1,22 +1,27 @@
 """Scenarios: named lists of changes to a case, from a table or one for each branch's outage."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from cases.arrays import Array
-from cases.errors import InputError
-from cases.formats.row_tables.source import alike_names, group_names, opened_table
-from cases.formats.sheets.cells import Form, forms_of
+from cases.errors import CaseError
+from cases.formats.row_tables.in_memory import aligned, columns_of, is_frame, names_of, sheet_of
+from cases.formats.row_tables.scenario_changes import LONG_COLUMNS, long_changes, wide_changes
+from cases.formats.row_tables.source import alike_names, column_cautions, opened_book, opened_table, with_rows
+from cases.formats.row_tables.wide import ALMOST_HEADING, HEADING
 from cases.formats.sheets.sheet import Sheet
 from cases.tables.case import Case
-from cases.tables.changes import ACTIONS, Change, PackedChanges
-from cases.tables.columns import INPUT_COLUMNS, Branch, Bus
+from cases.tables.changes import Change
+from cases.tables.columns import Branch
 
 Scenarios = dict[str, Sequence[Change]]
 
-_COLUMNS = ("SCENARIO", "TABLE", "ID", "COLUMN", "CHANGE", "VALUE")
+_TITLE = "scenarios"
+# A table with one of these columns is meant to be long.
+_SIGNS_OF_LONG = {"TABLE", "COLUMN", "CHANGE"}
 
 
 def outage_scenarios(case: Case) -> Scenarios:
@@ -35,55 +40,42 @@ def name_warnings(scenarios: Scenarios) -> dict[str, str]:
 
 
 def read_scenarios(given: Any, case: Case, warnings: list[str] | None = None) -> Scenarios:
-    """From a file, a DataFrame or a list of rows. Every row is checked against the case.
+    """From a long or a wide table: a file, a DataFrame, a list of rows or a dictionary of columns.
 
-    What is passed over in a file is added to the `warnings`.
+    Every row is checked against the case. What is passed over is added to the `warnings`.
     """
-    with opened_table(given, "scenarios", _COLUMNS, (), [] if warnings is None else warnings) as sheet:
-        return _grouped(sheet, case)
+    warnings = [] if warnings is None else warnings
+    with (_in_file if isinstance(given, str | os.PathLike) else _in_memory)(given, warnings) as sheet:
+        return dict((long_changes if set(LONG_COLUMNS) <= set(sheet.header) else wide_changes)(sheet, case, warnings))
 
 
-def _grouped(sheet: Sheet, case: Case) -> Scenarios:
-    """The scenarios in the order of their first rows, each with its changes in the order of theirs."""
-    names, owners = group_names(sheet, "SCENARIO")
-    changes, order = _changes(sheet, case), np.argsort(owners, kind="stable")
-    changes = PackedChanges(changes.actions[order], changes.ids[order], changes.values[order])
-    ends = np.cumsum(np.bincount(owners)).tolist()
-    return {name: changes[start:end] for name, start, end in zip(names, [0, *ends], ends, strict=False)}
+@contextmanager
+def _in_file(path: Any, warnings: list[str]) -> Iterator[Sheet]:
+    with opened_book(path) as book:
+        if (sheet := book.only_table(LONG_COLUMNS, _TITLE)) is not None:
+            warnings += [*book.warnings, *column_cautions(sheet, _TITLE, LONG_COLUMNS)]
+            yield with_rows(sheet)
+            return
+        for sought in () if book.has_header(("TABLE", "COLUMN")) else (HEADING, ALMOST_HEADING):
+            if (sheet := book.only_table(sought, _TITLE)) is not None:
+                warnings += book.warnings
+                yield sheet
+                return
+        long = ", ".join(LONG_COLUMNS).lower()
+        raise CaseError(f"it has no header with the columns {long}, and none with headings such as 'bus 2 PD'")
 
 
-def _changes(sheet: Sheet, case: Case) -> PackedChanges:
-    """Each row's change. The rows are checked together, and the first bad one then on its own, for its message."""
-    actions = _actions(sheet)
-    tables, columns, kinds = map(np.array, zip(*ACTIONS, strict=True))
-    # 110% is a factor. It is no amount to add, and +10% might be either 1.1 or 0.1.
-    forms = np.where(kinds == "set", list(map(forms_of, columns)), Form.PLAIN | Form.PERCENTAGE * (kinds == "scale"))
-    ids, values = sheet.numbers(["ID", "VALUE"], ["VALUE"], {"VALUE": forms.astype(np.int8)[actions]}).T
-    has_id, bad = sheet.filled("ID"), np.isnan(values) | (np.isinf(values) & (kinds != "set")[actions])
-    for table in INPUT_COLUMNS:
-        known = case.bus[:, Bus.BUS_I] if table == "bus" else np.arange(1.0, len(getattr(case, table)) + 1)
-        rows = has_id & (tables == table)[actions]
-        bad[rows] |= ~np.isin(ids[rows], known)
-    for k in np.flatnonzero(bad)[:1]:
-        table, column, kind = ACTIONS[actions[k]]
-        try:
-            Change.named(table, column, ids[k] if has_id[k] else None, kind, values[k]).rows(getattr(case, table))
-        except InputError as error:
-            raise sheet.error(sheet.rows[k], str(error)) from None
-    return PackedChanges(actions, ids, values)
-
-
-def _actions(sheet: Sheet) -> Array:
-    """The place in ACTIONS of each row's table, column and kind of change."""
-    (tables, table_of), (columns, column_of), (kinds, kind_of) = map(sheet.words, ("TABLE", "COLUMN", "CHANGE"))
-    spellings = (table_of.astype(np.int64) * len(columns) + column_of) * len(kinds) + kind_of
-    distinct, firsts = np.unique(spellings, return_index=True)
-    actions = np.zeros(len(distinct), np.int16)
-    for place in np.argsort(firsts):
-        k = firsts[place]
-        try:
-            change = Change.named(tables[table_of[k]], columns[column_of[k]], None, kinds[kind_of[k]], 0.0)
-        except InputError as error:
-            raise sheet.error(sheet.rows[k], str(error)) from None
-        actions[place] = ACTIONS.index((change.table, change.column, change.kind))
-    return actions[np.searchsorted(distinct, spellings)]
+@contextmanager
+def _in_memory(given: Any, warnings: list[str]) -> Iterator[Sheet]:
+    has_columns = is_frame(given) or isinstance(given, Mapping | np.ndarray) or not isinstance(given, Iterable)
+    given = given if has_columns else list(given)
+    # The first row of a list tells its kind.
+    columns = columns_of(given if has_columns else given[:1], _TITLE)
+    if columns and _SIGNS_OF_LONG.isdisjoint(names_of(columns).values()):
+        yield sheet_of(columns_of(given, _TITLE), _TITLE)
+        return
+    if columns and has_columns and not is_frame(given):
+        keys = [key for key, _ in columns]
+        given = [dict(zip(keys, row, strict=True)) for row in zip(*aligned(columns, _TITLE), strict=True)]
+    with opened_table(given, _TITLE, LONG_COLUMNS, (), warnings) as sheet:
+        yield sheet

@@ -12,7 +12,7 @@ import numpy as np
 
 from cases.arrays import Array, Frozen
 from cases.errors import CaseError, InputError
-from cases.tables.changes import KINDS, Change
+from cases.tables.changes import FIXED_COLUMNS, KINDS, Change
 from cases.tables.columns import INPUT_COLUMNS, Branch, Bus, Gen
 from cases.tables.devices import Device
 from cases.tables.extensions import EXTENSIONS
@@ -84,6 +84,8 @@ class Case(Frozen):
     warnings_if_devices_move: Mapping[str, str] = field(default_factory=dict)
     # What a power flow needs besides the tables, if the case is a pandapower network.
     runpp: Runpp | None = None
+    # A pandapower network's own cells by table and column, as they were read, so that scenarios can name its elements.
+    elements: Mapping[str, Mapping[str, Array]] = field(default_factory=dict)
 
     def changed(
         self,
@@ -205,6 +207,10 @@ def with_loads_apart(netted: Case, loads: Array) -> Case:
 
 def with_changes(case: Case, changes: Sequence[Change]) -> Case:
     """A copy with the changes made in turn."""
+    changes = list(changes)
+    if fixed := [change for change in changes if change.column in FIXED_COLUMNS]:
+        case = _with_fixed_generation(case, fixed)
+        changes = [change for change in changes if change.column not in FIXED_COLUMNS]
     tables: dict[str, Any] = {name: getattr(case, name).copy() for name in {change.table for change in changes}}
     for change in changes:
         change.apply(tables[change.table])
@@ -217,6 +223,14 @@ def with_changes(case: Case, changes: Sequence[Change]) -> Case:
     with suppress(InputError):
         return replace(changed, earlier_readings=tuple(with_changes(one, changes) for one in case.earlier_readings))
     return changed
+
+
+def _with_fixed_generation(case: Case, changes: Sequence[Change]) -> Case:
+    """A copy with these cells of its fixed generation set. No earlier release could make it."""
+    generation = case.extension("bus_fixed_generation").copy()
+    for change in changes:
+        generation[change.rows(case.bus), FIXED_COLUMNS.index(change.column)] = change.value
+    return replace(case, bus_fixed_generation=generation if generation.any() else generation[:0], earlier_readings=())
 
 
 def _moves_netted_generation(case: Case, change: Change) -> bool:

@@ -14,11 +14,21 @@ import numpy as np
 from cases.arrays import Array
 from cases.errors import InputError
 from cases.tables.columns import INPUT_COLUMNS, Bus
+from cases.tables.extensions import EXTENSIONS
 
 KINDS = ("set", "scale", "add")
+# Columns of a bus that lie in a table of their own. They are set only through the elements of a pandapower network.
+FIXED_COLUMNS = EXTENSIONS["bus_fixed_generation"].columns
 # An optimal power flow finds these itself, or does not use them. PG, QG and VG are set-points, which a run may use.
 _WITHOUT_EFFECT = {"VM", "BUS_AREA", "BASE_KV", "ZONE", "MBASE", "RATE_B", "RATE_C", "APF"}
 _WITHOUT_EFFECT |= {"RAMP_AGC", "RAMP_10", "RAMP_30", "RAMP_Q"}
+
+
+def known_kind(kind: str) -> str:
+    """The one of KINDS that this is, in any letter case."""
+    if (kind := kind.lower()) not in KINDS:
+        raise InputError(f"unknown change {kind!r:.40}; choose from {', '.join(KINDS)}")
+    return kind
 
 
 @dataclass(frozen=True)
@@ -34,15 +44,14 @@ class Change:
     @staticmethod
     def named(table: str, column: str, id: float | None, kind: str, value: float) -> "Change":
         """The change that these names, in any letter case, stand for."""
-        table, column, kind = str(table).lower(), str(column).upper(), kind.lower()
+        table, column = str(table).lower(), str(column).upper()
         if table not in INPUT_COLUMNS:
             raise InputError(f"unknown table {table!r:.40}; choose from {', '.join(INPUT_COLUMNS)}")
         if column not in (known := [known.name for known in INPUT_COLUMNS[table]]):
             close = get_close_matches(column, known, 1)
             remedy = f"did you mean {close[0]}?" if close else f"choose from {', '.join(known)}"
             raise InputError(f"unknown column {column!r:.40} of the table {table}; {remedy}")
-        if kind not in KINDS:
-            raise InputError(f"unknown change {kind!r:.40}; choose from {', '.join(KINDS)}")
+        kind = known_kind(kind)
         if np.isnan(value) or (np.isinf(value) and kind != "set"):
             raise InputError(f"cannot {kind} with the value {value}")
         return Change(table, column, id, kind, value)
@@ -72,7 +81,7 @@ class Change:
 # Each table, column and kind that a change can have.
 ACTIONS = [
     (table, column.name, kind) for table, columns in INPUT_COLUMNS.items() for column in columns for kind in KINDS
-]
+] + [("bus", column, "set") for column in FIXED_COLUMNS]
 _JSON_AROUND_ID = [f'["{table}", "{column}", %r, "{kind}", %%r]' for table, column, kind in ACTIONS]
 
 

@@ -44,6 +44,12 @@ def load_labels(net: Any, buses: int, row_of: Mapping[int, int]) -> list[list[di
     return labels
 
 
+def motor_powers(net: Any) -> Array:
+    """The MW and MVAr that each motor draws while it is in service."""
+    with np.errstate(all="ignore"):
+        return _power("motor", net.motor)
+
+
 def _power(name: str, table: Any) -> Array:
     """The MW and MVAr of each row, in its own sign convention."""
     if name.endswith("ward"):

@@ -44,9 +44,20 @@ def names_of(columns: Columns) -> dict[int, str]:
 
 
 def sheet_of(columns: Columns, title: str) -> Sheet:
-    """The table with these columns. A single value stands for itself in every row."""
+    """The table with these columns."""
     if not (names := names_of(columns)):
         raise InputError(f"the {title} have no columns")
+    arrays = aligned(columns, title)
+    block = Block(range(1, len(arrays[0]) + 1), dict(enumerate(map(_cells, arrays))))
+
+    def under(names: dict[int, str]) -> Header:
+        return Header(f"the {title}", 0, names, iter([block]), under=under)
+
+    return Sheet(under(names))
+
+
+def aligned(columns: Columns, title: str) -> list[Array]:
+    """The columns' values, all of one length. A single value stands for itself in every row."""
     indexes = [values.index for _, values in columns if hasattr(values, "iloc")]
     if not all(index.equals(indexes[0]) for index in indexes):
         raise InputError(f"the {title} are Series whose indexes differ; put them in one DataFrame")
@@ -59,14 +70,9 @@ def sheet_of(columns: Columns, title: str) -> Sheet:
         if values.ndim and len(values) != count:
             other = f"{columns[longest][0]!s:.40} has {count:,}"
             raise InputError(f"the {title}: {key!s:.40} has {len(values):,} entries, and {other}")
-    if count * len(names) > MOST_CELLS:
+    if count * len(columns) > MOST_CELLS:
         raise InputError(f"the {title} have more than the limit of {MOST_CELLS:,} cells")
-    block = Block(range(1, count + 1), {k: _cells(np.broadcast_to(one, count)) for k, one in enumerate(arrays)})
-
-    def under(names: dict[int, str]) -> Header:
-        return Header(f"the {title}", 0, names, iter([block]), under=under)
-
-    return Sheet(under(names))
+    return [np.broadcast_to(values, count) for values in arrays]
 
 
 def array_of(values: Any, subject: str) -> Array:
@@ -75,9 +81,10 @@ def array_of(values: Any, subject: str) -> Array:
         array = np.asarray(values)
         if array.dtype.kind in "biuf":
             return np.ma.filled(values.astype(float), np.nan) if np.ma.isMA(values) else array.astype(float)
-        # As objects, NumPy's moments would be counts of nanoseconds.
-        is_moment = isinstance(values, np.ndarray) and array.dtype.kind in "Mm"
-        return array.astype(str) if is_moment else np.asarray(values, object)
+        if isinstance(values, np.ndarray) and array.dtype.kind in "Mm":
+            # As objects, moments in nanoseconds would be integers.
+            values = array.astype(f"{array.dtype.kind}8[us]")
+        return np.asarray(values, object)
     except (ValueError, TypeError, RuntimeError) as error:
         raise InputError(f"{subject} is not an array: {error!s:.200}") from None
 

@@ -10,7 +10,7 @@ from cases.arrays import Array
 from cases.errors import CaseError, InputError
 from cases.formats.row_tables.quantities import COLUMNS, Quantity, named_column, require_unit, written_forms
 from cases.formats.row_tables.source import group_names, with_rows
-from cases.formats.sheets.sheet import Sheet
+from cases.formats.sheets.sheet import Sheet, listed
 
 # What people call the column that names the rows.
 NAME_HEADINGS = ("SCENARIO", "HOUR", "TIME", "TIMESTAMP", "DATETIME", "DATE", "SNAPSHOT", "PERIOD", "SAMPLE", "NAME")
@@ -24,6 +24,8 @@ ALMOST_HEADING = re.compile(rf"(?:.*[\W_])?(?:{_TABLES}|{_KNOWN})[\W_]*\d.*|.*\d
 _PARTS = re.compile(rf"(?P<table>[A-Z][A-Z_]*?|TRAFO3W)[_.:]*(?P<id>[0-9]{{1,15}})[_.:]*(?P<column>[A-Z]\w*?){UNIT}")
 # What pandas makes of a column with no heading, and of a heading that is there again.
 _UNNAMED, _REPEATED = re.compile(r"UNNAMED:_\d+"), re.compile(r"(.+)\.\d+")
+# What a last row is called if it sums up the others.
+_SUMS = ("total", "totals", "grand total", "sum")
 # A column with no more than this share of empty cells is a profile with gaps, and not a list of exceptions.
 _GAP_SHARE = 0.1
 
@@ -46,7 +48,9 @@ def read_wide(sheet: Sheet, warnings: list[str], needs_names: bool = True) -> Wi
     columns = [name for name in sheet.header if name != label and not _is_spare(sheet, name, spare)]
     quantities = _quantities(sheet, columns)
     warnings += sheet.cautions((*sheet.header, *_index_columns(sheet)), "")
-    with_rows(sheet)
+    for row in with_rows(sheet).short_rows[:1]:
+        # A cell that was left out has moved the rest to other columns, or the file has been cut short.
+        raise sheet.error(row, "it has fewer cells than the header has names; an empty cell needs its separator")
     if label is None and (needs_names or len(sheet) > 1):
         raise CaseError(f"{sheet.source} has no column that names the rows; put one first, such as 'scenario'")
     names = _names(sheet, label, warnings) if label else [""]
@@ -55,6 +59,8 @@ def read_wide(sheet: Sheet, warnings: list[str], needs_names: bool = True) -> Wi
     for name, empty in zip(columns, np.isnan(values).T, strict=True):
         for k in np.flatnonzero(empty & sheet.filled(name))[:1]:
             raise sheet.error(sheet.rows[k], f"{name} is nan, not a number; to set nothing, leave the cell empty")
+    if blank := [quantities[k] for k in np.flatnonzero(np.isnan(values).all(axis=0))]:
+        warnings.append(f"{sheet.source}: the columns {listed(blank)} are empty, and set nothing")
     warnings += _gaps(sheet, quantities, values)
     return Wide(sheet, names, quantities, values)
 
@@ -76,7 +82,7 @@ def _label_column(sheet: Sheet) -> str | None:
     if "SCENARIO" in headed:
         return "SCENARIO"
     if not headed or ALMOST_HEADING.fullmatch(headed[0]):
-        return index
+        return next((name for name in headed if name in NAME_HEADINGS), index)
     is_count = index is None or all(map(str.isdecimal, sheet.labels(index)))
     return headed[0] if is_count or headed[0] in NAME_HEADINGS else index
 
@@ -86,6 +92,8 @@ def _names(sheet: Sheet, label: str, warnings: list[str]) -> list[str]:
     for k in np.flatnonzero(places != np.arange(len(sheet)))[:1]:
         cause = f"its name {names[places[k]]!r:.60} is that of row {sheet.rows[places[k]]}"
         raise sheet.error(sheet.rows[k], f"{cause}; give each row a name of its own")
+    if len(names) > 1 and names[-1].lower().rstrip(":") in _SUMS:
+        warnings.append(f"{sheet.source}, row {sheet.rows[-1]}: {names[-1]!r} is taken for a scenario like the others")
     is_usual = label in NAME_HEADINGS or label in sheet.unheaded or _UNNAMED.fullmatch(label)
     is_count = all(map(str.isdecimal, names)) and len(set(np.diff(list(map(float, names))).tolist())) == 1
     if not is_usual and not is_count and all(re.fullmatch(r"[-+]?\d+([.,]\d+)?", name) for name in names):
@@ -119,7 +127,7 @@ def _quantity(heading: str) -> Quantity:
 def _suggestion(heading: str) -> str:
     """The heading that has these words in the right order, if they are enough for one."""
     if len(ids := re.findall(r"\d+", heading)) != 1:
-        return "; only the first column names the rows"
+        return "; only the first column names the rows, so remove any other that sets nothing"
     words = re.findall(r"[A-Z]+", heading)
     options = {
         f"{table} {column}".upper(): f"{table} {ids[0]} {column}" for table in COLUMNS for column in COLUMNS[table]

@@ -34,6 +34,9 @@ class Book:
     def has_rows(self, name: str) -> bool:
         return any(page.has_rows() for page in self._pages[name])
 
+    def has_header(self, sought: Sought) -> bool:
+        return any(page.find(sought) for pages in self._pages.values() for page in pages)
+
     def table(self, name: str, required: Collection[str]) -> Sheet:
         """The table on the sheet of this name, under the header with the `required` columns."""
         pages = self._visible_ones(self._pages[name])

@@ -25,6 +25,7 @@ from cases.formats.text import decoded_pieces, read_limited
 
 MOST_TABLE_BYTES = 250_000_000
 _SEPARATORS = ",;\t|"
+_MOST_JOINED = 64
 
 
 class CsvFile:
@@ -57,7 +58,9 @@ class CsvFile:
     def _header(self, row: int, last_line: int, separator: str, names: dict[int, str]) -> Header:
         body, under = _Body(self.source, separator, names, row), partial(self._header, row, last_line, separator)
         blocks = body.blocks(_after_lines(self._pieces, last_line))
-        return Header(self.source, row, names, blocks, separator, strays=body.strays, under=under)
+        return Header(
+            self.source, row, names, blocks, separator, strays=body.strays, under=under, short_rows=body.short_rows
+        )
 
     @cached_property
     def _pieces(self) -> list[str]:
@@ -70,16 +73,19 @@ class CsvFile:
 
 
 class _Body:
-    """Reads the rows under a header, which is the row of this `number`. `strays` is as in a `Header`."""
+    """Reads the rows under a header, which is the row of this `number`. What it notes is as in a `Header`."""
 
     def __init__(self, source: str, separator: str, names: Collection[int], number: int) -> None:
         self._source, self._separator, self._number = source, separator, number
         self._kept, self._width = set(kept_places(names)), max(names) + 1
         self.strays: dict[int, int] = {}
+        self.short_rows: list[int] = []
 
     def blocks(self, pieces: list[str]) -> Iterator[Block]:
-        for k, piece in enumerate(pieces):
-            if '"' in piece:
+        # A wide table has few rows in a piece, and each block takes some time for each column.
+        step = min(BLOCK_ROWS // (1 + max((piece.count("\n") for piece in pieces[:2]), default=0)) + 1, _MOST_JOINED)
+        for k in range(0, len(pieces), step):
+            if '"' in (piece := "".join(pieces[k : k + step])):
                 # A quoted cell may run on into the next piece.
                 yield from self._parsed(pieces[k:])
                 return
@@ -116,9 +122,11 @@ class _Body:
 
     def _trim(self, number: int, row: list[str]) -> None:
         """Cut a row after the last column that is read."""
-        # A bar's byte can be half of an East Asian character, so a wrong code page could hide one.
-        if len(row) < self._width and self._separator == "|" and "".join(row).strip():
-            raise CaseError(f"{self._source}, row {number}: it has fewer cells than the header has names")
+        if len(row) < self._width and "".join(row).strip():
+            # A bar's byte can be half of an East Asian character, so a wrong code page could hide one.
+            if self._separator == "|":
+                raise CaseError(f"{self._source}, row {number}: it has fewer cells than the header has names")
+            self.short_rows.append(number)
         if "".join(row[(end := self._width + 1) :]).strip():
             self.strays.setdefault(next(k for k in range(end, len(row)) if row[k].strip()), number)
         del row[end:]

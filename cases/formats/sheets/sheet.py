@@ -47,8 +47,9 @@ class Header:
     """A header that has been found, with the `blocks` below it still to be read.
 
     `source` names the sheet in messages, and `names` has the headings by their place. `separator` is that of a CSV
-    file. Reading the blocks fills in `strays`, the first row with content in each column that they leave out, and
-    the `hidden_rows` that have content. `under` starts again, with other names.
+    file. Reading the blocks fills in `strays`, the first row with content in each column that they leave out,
+    the `hidden_rows` that have content, and the `short_rows` of a CSV file, which end before its headings do.
+    `under` starts again, with other names.
     """
 
     source: str
@@ -61,6 +62,7 @@ class Header:
     strays: dict[int, int] = field(default_factory=dict)
     hidden_rows: list[int] = field(default_factory=list)
     under: Callable[[dict[int, str]], "Header"] | None = None
+    short_rows: list[int] = field(default_factory=list)
 
 
 def headings(cells: Iterable[tuple[int, Cell]]) -> dict[int, str]:
@@ -98,6 +100,7 @@ class Sheet:
         rows, columns = self._gathered(found)
         used = np.zeros(len(rows), bool)
         self._strays, self._last_place, self._hidden_rows = dict(found.strays), max(found.names), found.hidden_rows
+        self.short_rows = found.short_rows
         self._columns: dict[str, Column] = {}
         self.unheaded: dict[str, int] = {}
         for place, column in columns.items():
