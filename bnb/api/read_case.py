@@ -130,9 +130,12 @@ def read_case(case: CaseLike, *, ignore: str | Iterable[str] = (), costs: StrPat
     return _read(case, ignore, costs, with_devices=True)
 
 
+def ignored_tables(ignore: str | Iterable[str]) -> list[str]:
+    return [name.strip() for name in ignore.split(",")] if isinstance(ignore, str) else list(ignore)
+
+
 def _read(case: CaseLike, ignore: str | Iterable[str], costs: StrPath | None, with_devices: bool) -> Case:
-    names = [name.strip() for name in ignore.split(",")] if isinstance(ignore, str) else list(ignore)
     if not isinstance(case, str | os.PathLike | Mapping | Case):
         raise InputError(f"a case is a path, a name, a dictionary or a pandapower network, not {type(case).__name__}")
-    tables = case if isinstance(case, Case) else load_case(case, names, with_devices)
+    tables = case if isinstance(case, Case) else load_case(case, ignored_tables(ignore), with_devices)
     return tables if costs is None else with_free_statcoms(tables, partial(with_costs, source=costs))

@@ -14,6 +14,7 @@ from bnb.api.search_options import LOGGED_SETTINGS, search_settings
 from bnb.batches.folder import Batch, Folder, file_stems
 from bnb.batches.scenario_run import Common, ScenarioRun
 from bnb.batches.scenarios import Scenarios, name_warnings, outage_scenarios, read_scenarios
+from bnb.batches.starts import with_set_points
 from bnb.reports.log import opening_lines
 from bnb.reports.progress_bar import progress_bar
 from bnb.runtime.cluster.jobs import run_jobs
@@ -29,6 +30,7 @@ from bounding.notices import collecting_notices
 from bounding.stop import Stop
 from cases.errors import InputError
 from cases.files import StrPath
+from cases.formats.row_tables.set_points import read_scenario_set_points
 from cases.problem.build import build_network
 from cases.tables.case import Case
 from relaxations.lifting.family import Family
@@ -43,6 +45,7 @@ def batch(
     out: StrPath | None = None,
     *,
     outages: bool = False,
+    start: Any = None,
     gap: float = defaults.GAP,
     abs_gap: float = defaults.ABS_GAP,
     time_limit: float | None = None,
@@ -65,10 +68,13 @@ def batch(
     Args:
         case: The case, as for `solve`.
         scenarios: A CSV file or workbook, a DataFrame, or a list of dictionaries, with the columns `scenario`, `table`,
-            `id`, `column`, `change` and `value`. The rows of one name are one scenario, and apply in their order.
+            `id`, `column`, `change` and `value`. The rows of one name are one scenario, and apply in their order. Or
+            a profile, with a row for each scenario and columns such as `bus 2 PD`.
         out: The folder for the results and `summary.csv`. Scenarios that it already has are not solved again, unless
             they failed or have changed.
         outages: Whether to add a scenario for each branch in service, with that branch out.
+        start: Set-points to judge, as for `solve`. With a column `scenario`, or as arrays with a row for each, every
+            scenario has its own. A scenario's own changes of `PG` and `VG` are set-points too.
         gap: As for `solve`.
         abs_gap: As for `solve`.
         time_limit: The seconds allowed for each scenario.
@@ -102,7 +108,7 @@ def batch(
         raise InputError("a batch needs a folder for its results: pass out=")
     tables, choices = open_case(case, reading)
     cautions = list(tables.warnings)
-    named = _scenarios(tables, scenarios, outages, cautions)
+    named = _scenarios(tables, scenarios, outages, start, cautions)
     tables = replace(tables, warnings=tuple(cautions))
     network = build_network(tables, choices)
     endings = (".proof",) * bool(proofs) + (".html",) * bool(reports)
@@ -124,11 +130,14 @@ def batch(
     return Batch(folder.path, common.described, ended, len(ended) == len(rows), warnings, folder.errors)
 
 
-def _scenarios(case: Case, given: Any, outages: bool, warnings: list[str]) -> Scenarios:
+def _scenarios(case: Case, given: Any, outages: bool, start: Any, warnings: list[str]) -> Scenarios:
     listed = {} if given is None else read_scenarios(given, case, warnings)
     added = outage_scenarios(case) if outages else {}
     if both := sorted(listed.keys() & added.keys()):
         raise InputError(f"the scenario {both[0]} has the name of one that --outages makes; rename it")
+    if start is not None:
+        every, given_for = listed | added, read_scenario_set_points(start, case, [*listed, *added], warnings)
+        return {name: with_set_points(every.get(name, ()), own) for name, own in given_for.items()}
     if not listed and not added:
         raise InputError(
             "the case has no branch in service" if outages else "a batch needs --scenarios FILE or --outages"

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from bnb.batches.scenario_run import DISPATCH_FIGURES, FIGURES, Common, Outcome, ScenarioRun
+from bnb.batches.starts import START_FIGURES, has_set_points
 from bnb.results.result import Result, load_result
 from bnb.storage.failed_writes import noting_failure
 from bnb.storage.run_folder import Number, Row, RunFolder, StoredRow
@@ -49,7 +50,7 @@ class Batch:
         """The columns of `summary.csv`, as a pandas DataFrame that is indexed by scenario."""
         import pandas as pd
 
-        return pd.DataFrame(self.rows, columns=COLUMNS).set_index("scenario")
+        return pd.DataFrame(self.rows, columns=_columns(self.rows)).set_index("scenario")
 
     def result(self, scenario: str) -> Result:
         """Read one scenario's result.
@@ -108,9 +109,10 @@ class Folder(RunFolder):
         return row, self.save(run.stem, row, {"checksums": checksums})
 
     def write_summary(self, rows: Iterable[Row]) -> None:
-        cells = ([*(row[name] for name in COLUMNS[:-1]), "; ".join(row["warnings"])] for row in rows)
+        columns = _columns(rows := list(rows))
+        cells = ([*map(row.get, columns[:-1]), "; ".join(row["warnings"])] for row in rows)
         with noting_failure(path := self.path / "summary.csv", self.errors), atomic_write(path) as file:
-            file.write(csv_bytes([COLUMNS, *cells]))
+            file.write(csv_bytes([columns, *cells]))
 
     def _serving_row(self, run: ScenarioRun, digests: Iterable[str], earlier_settings: dict[str, Any]) -> Row | None:
         """A row of other settings or changes stays, with its files, until a new solve replaces it."""
@@ -126,7 +128,8 @@ class Folder(RunFolder):
         if digest is None:
             notify(f"{self.path} held results of another case, or of other options or changes, which are replaced")
             return None
-        if lost_work(row["status"], row["warnings"]):
+        # Earlier releases did not judge a scenario's set-points.
+        if lost_work(row["status"], row["warnings"]) or (START_FIGURES[0] not in row and has_set_points(run.changes)):
             return None
         return row if all(self._is_intact(run, ending, stored) for ending in (".json", *common.endings)) else None
 
@@ -150,6 +153,12 @@ class Folder(RunFolder):
 
     def _file(self, run: ScenarioRun, ending: str) -> Path:
         return self.path / "results" / f"{run.stem}{ending}"
+
+
+def _columns(rows: Iterable[Row]) -> tuple[str, ...]:
+    """Those on starts are there only if a scenario has set-points."""
+    judged = START_FIGURES if any(START_FIGURES[0] in row for row in rows) else ()
+    return *COLUMNS[:-3], *judged, *COLUMNS[-3:]
 
 
 def _why_wrong(run: ScenarioRun, read_as: dict[str, Any], is_same_run: bool) -> str | None:

@@ -13,6 +13,7 @@ from typing import Any
 from bnb import defaults
 from bnb.api.run import running
 from bnb.api.search_run import Files, run_search
+from bnb.batches.starts import has_set_points, set_points_of, start_figures
 from bnb.results.display.overview import power_totals
 from bnb.results.result import Result
 from bnb.runtime.cluster.jobs import failure_cause
@@ -109,6 +110,7 @@ class ScenarioRun:
         except Exception as error:
             return self.failed(failure_cause(error))
         row = self._row({name: getattr(result, name) for name in FIGURES} | _dispatch_figures(result))
+        row |= start_figures(result.start) if result.start else {}
         own = filter(None, [self.warning, _overridden(self.changes, result.controls or [])])
         row |= {"result": f"results/{self.stem}.json", "warnings": [*own, *result.warnings]}
         return Outcome(row, files, result.solution)
@@ -124,11 +126,11 @@ class ScenarioRun:
             paths = {ending: Path(folder, f"scenario{ending}") for ending in common.endings}
             files = Files(None, None, defaults.CHECKPOINT_INTERVAL, paths.get(".proof"), paths.get(".html"))
             with running(case, common.reading, common.settings.time_limit) as run:
-                hint = None
-                is_usual = common.reading.objective != "shed"
+                hint, start = None, set_points_of(case, self.changes) if has_set_points(self.changes) else None
+                is_usual = common.reading.objective != "shed" and start is None
                 if common.last_dispatch and is_usual and _same_generators(common.last_dispatch, case):
                     hint = run.point_from(partial(solution_point, case=case, solution=common.last_dispatch), None)
-                result = run_search(run, common.settings, None, files, hint)
+                result = run_search(run, common.settings, start, files, hint)
             return result, {ending: path.read_bytes() for ending, path in paths.items() if path.exists()}
 
 

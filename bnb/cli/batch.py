@@ -1,6 +1,7 @@
 """The command that solves many scenarios of a case."""
 
 from collections import Counter, defaultdict
+from statistics import median
 from typing import Annotated, Any
 
 from typer import Option
@@ -19,9 +20,14 @@ def batch(
     case: o.Case,
     out: Annotated[str, Option(metavar="FOLDER", help="Where the files go. A batch that is there is resumed.")],
     scenarios: Annotated[
-        str | None, Option(metavar="FILE", help="CSV or .xlsx: scenario, table, id, column, change, value.")
+        str | None,
+        Option(
+            metavar="FILE",
+            help="CSV or .xlsx: columns such as 'bus 2 PD', or scenario, table, id, column, change, value.",
+        ),
     ] = None,
     outages: Annotated[bool, Option("--outages", help="Add a scenario for each branch, with it out.")] = False,
+    start: Annotated[str | None, Option(metavar="FILE", help="Set-points to judge: scenario, gen, PG, VG.")] = None,
     gap: o.Gap = defaults.GAP,
     abs_gap: o.AbsGap = defaults.ABS_GAP,
     time_limit: Annotated[float | None, Option(metavar="S", help="For each scenario.")] = None,
@@ -55,6 +61,7 @@ def batch(
         scenarios,
         out,
         outages=outages,
+        start=start,
         gap=gap,
         abs_gap=abs_gap,
         time_limit=time_limit,
@@ -97,6 +104,19 @@ def _warn_once_each(rows: list[dict[str, Any]]) -> None:
         warn(f"{names[0]}{f' and {len(names) - 1} more' * (len(names) > 1)}: {text}")
 
 
+def _of_starts(rows: list[dict[str, Any]]) -> dict[str, str]:
+    if not rows:
+        return {}
+    feasible, repaired = sum(row["start_feasible"] for row in rows), [r for r in rows if r["repaired_cost"] is not None]
+    counts = {"feasible": feasible, "repaired": len(repaired), "not repaired": len(rows) - feasible - len(repaired)}
+    lines = {"starts": ", ".join(f"{count} {state}" for state, count in counts.items() if count)}
+    if gaps := [gap for row in rows for gap in (row["start_gap"], row["repaired_gap"]) if gap is not None]:
+        lines["their gaps"] = f"{gap_text(median(gaps))} in the median, {gap_text(max(gaps))} at most"
+    if distances := [row["repaired_distance"] for row in repaired]:
+        lines["repairs"] = f"{median(distances):.3g} per unit in the median, {max(distances):.3g} at most"
+    return lines
+
+
 def _overview(rows: list[dict[str, Any]], settings: dict[str, Any]) -> dict[str, Any]:
     counts = Counter(row["status"] for row in rows).most_common()
     lines: dict[str, Any] = {"scenarios": ", ".join(f"{count} {status}" for status, count in counts) or "none"}
@@ -107,5 +127,6 @@ def _overview(rows: list[dict[str, Any]], settings: dict[str, Any]) -> dict[str,
             row = pick(solved, key=lambda row: row[attained])
             lines[name] = f"{bound_text(row[attained], attained == 'upper_bound', settings)} ({row['scenario']})"
         lines["largest gap"] = gap_text(max((row["gap"] for row in solved if row["gap"] is not None), default=None))
+    lines |= _of_starts([row for row in rows if "start_cost" in row])
     lines["infeasible"] = at_most_ten([row["scenario"] for row in rows if row["status"] == "infeasible"])
     return lines | {"failed": at_most_ten([f"{row['scenario']}: {row['error']}" for row in rows if row["error"]])}

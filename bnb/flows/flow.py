@@ -11,13 +11,13 @@ import numpy as np
 
 from bnb import defaults
 from bnb.api.check import case_of_result, options_of_result
-from bnb.api.read_case import CaseLike, ReadingOptions, open_case
+from bnb.api.read_case import CaseLike, ReadingOptions, ignored_tables, open_case
 from bnb.api.run import package_versions, require_progress
 from bnb.api.start import read_dispatch
 from bnb.flows.folder import claim_folder, violation_cells, write_folder
 from bnb.flows.no_solution import verdict_on
 from bnb.flows.outages import Outages, Row
-from bnb.flows.setting import FlowSetting, flow_setting
+from bnb.flows.setting import FlowSetting, flow_setting, with_balanced_elements
 from bnb.flows.violations import describe_violations
 from bnb.reports.progress_bar import progress_bar
 from bnb.results.constraints import describe_constraints
@@ -39,6 +39,7 @@ from cases.problem.edited import with_settings
 from cases.tables.case import Case
 from cases.tables.columns import Bus
 from cases.tables.reading import Reading
+from cases.tables.runpp import ASYMMETRIC
 
 # What only an optimisation can use.
 _NOT_OF_A_FLOW = ("objective", "minimize", "maximize", "controls", "max_changes")
@@ -150,11 +151,15 @@ def _read(
     options = cast(
         ReadingOptions, {name: own for name, own in of_result.items() if name not in _NOT_OF_A_FLOW} | chosen
     )
+    ignored = ignored_tables(options.get("ignore") or ())
+    balanced = [name for name in ASYMMETRIC if name not in ignored]
+    options["ignore"] = [*ignored, *balanced]
     tables, reading = open_case(case_of_result(alone, options) if alone else cast(CaseLike, case), options)
+    tables = with_balanced_elements(tables, balanced)
     tables = case_as_solved(tables, alone) if alone else with_settings(tables, (result and result.controls) or [])
     if result or dispatch is None:
         return tables, reading, result
-    return tables, reading, read_dispatch(dispatch, tables, options.get("ignore") or (), warnings)
+    return tables, reading, read_dispatch(dispatch, tables, ignored, warnings)
 
 
 def _described(setting: FlowSetting, state: FlowState) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from bnb.results.formatting import element_name, violation_text
 from bounding.power_flow.equations import Equations
 from bounding.power_flow.limits import Violated, branch_loads, end_flows, violated_limits
 from bounding.power_flow.newton import Nearby, NotConverged, newton
-from bounding.power_flow.problem import FlowProblem, without_branch, without_unit
+from bounding.power_flow.problem import FlowProblem, without_branch, without_reactive_limits, without_unit
 from bounding.power_flow.solution import FlowState, solve_flow, solve_from_either_start, with_dc_start
 from bounding.stop import Stop
 from cases.arrays import Array
@@ -49,8 +49,7 @@ class Outages:
         # Without a solution of the intact network, each outage starts afresh. The intact network's status says why.
         with suppress(NotConverged):
             # Each outage begins with no unit at a reactive limit.
-            endless = np.outer([-np.inf, np.inf], np.ones(len(self._outputs)))
-            point = solve_from_either_start(replace(self._problem, reactive_limits=endless)).point
+            point = solve_from_either_start(without_reactive_limits(self._problem)).point
             power = point.u[: len(self._outputs)] + 1j * self._problem.power.imag
             self._problem = replace(self._problem, vm=point.vm, va=point.va, power=power)
             self._nearby = Nearby(equations := Equations(self._problem), equations.start())

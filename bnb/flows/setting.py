@@ -1,5 +1,6 @@
 """From a case and a dispatch to the power flow that is to be solved."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from bounding.power_flow.stating import flow_problem
 from cases.errors import CaseError
 from cases.problem.build import build_network
 from cases.problem.stored_point import solution_point, stored_point
-from cases.tables.case import Case
+from cases.tables.case import Case, ignored_warning
 from cases.tables.columns import Branch, Bus, BusType, DcLine, Gen
 from cases.tables.reading import Reading
 from cases.tables.set_points import SetPoints
@@ -31,6 +32,18 @@ class FlowSetting:
     reading: Reading
     problem: FlowProblem
     unserved_mw: float = 0.0
+
+
+def with_balanced_elements(case: Case, tables: Collection[str]) -> Case:
+    """The case with the sums over the phases of these asymmetric tables, which were left out in reading it."""
+    if not case.runpp or not (read := [name for name in tables if ignored_warning(name) in case.warnings]):
+        return case
+    bus, fixed = case.bus.copy(), case.extension("bus_fixed_generation").copy()
+    bus[:, [Bus.PD, Bus.QD]] += case.runpp.asymmetric["asymmetric_load"] * ("asymmetric_load" in read)
+    fixed -= case.runpp.asymmetric["asymmetric_sgen"] * ("asymmetric_sgen" in read)
+    notes = {ignored_warning(name): f"the phases of each {name} are summed, as in runpp" for name in read}
+    warnings = tuple(notes.get(text, text) for text in case.warnings)
+    return replace(case, bus=bus, bus_fixed_generation=fixed if fixed.any() else fixed[:0], warnings=warnings)
 
 
 def flow_setting(

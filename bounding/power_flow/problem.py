@@ -85,6 +85,10 @@ def with_slacks(problem: FlowProblem) -> FlowProblem:
     return replace(problem, slack=slack)
 
 
+def without_reactive_limits(problem: FlowProblem) -> FlowProblem:
+    return replace(problem, reactive_limits=np.outer([-np.inf, np.inf], np.ones(len(problem.power))))
+
+
 def supplied_part(problem: FlowProblem) -> FlowProblem:
     """The problem without the islands that have no slack."""
     is_supplied = np.zeros(len(problem.island) + 1, bool)

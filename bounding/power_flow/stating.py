@@ -6,7 +6,7 @@ import numpy as np
 
 from bounding.notices import notify
 from bounding.power_flow.circuit import Circuit
-from bounding.power_flow.problem import FlowProblem, supplied_part, with_slacks
+from bounding.power_flow.problem import FlowProblem, supplied_part, with_slacks, without_reactive_limits
 from bounding.power_flow.solution import with_dc_start
 from cases.arrays import Array
 from cases.errors import CaseError
@@ -47,8 +47,8 @@ def flow_problem(case: Case, network: Network, reactive_limits: bool = False, sh
         varying_load=np.zeros((2, len(buses)), complex),
     )
     problem = _as_in_runpp(problem, case, voltage) if case.runpp else _with_a_slack_in_each_island(problem, voltage)
-    if not reactive_limits:
-        problem = replace(problem, reactive_limits=np.outer([-np.inf, np.inf], np.ones(len(injections))))
+    problem = problem if reactive_limits else without_reactive_limits(problem)
+    problem = _with_varying_loads(problem, case.runpp.load_shares[buses.row].T) if case.runpp else problem
     _require_usable(problem, case)
     problem = supplied_part(problem)
     return with_dc_start(problem) if case.runpp else problem
@@ -111,7 +111,7 @@ def _with_a_slack_in_each_island(given: FlowProblem, voltage: Array) -> FlowProb
 def _as_in_runpp(problem: FlowProblem, case: Case, voltage: Array) -> FlowProblem:
     assert case.runpp
     network, data, base = problem.network, case.runpp, problem.network.base_mva
-    rows, at, count = network.injections.gen_row, network.injections.bus, len(network.buses)
+    rows, at = network.injections.gen_row, network.injections.bus
     terminals = (0, len(at) - len(rows))
     elements = np.array([case.labels["gen"][row]["element"] for row in rows.tolist()] + ["gen"] * terminals[1])
     holds, is_slack = np.isin(elements, _HOLD_VOLTAGE), np.pad(data.is_slack[rows], terminals)
@@ -122,10 +122,6 @@ def _as_in_runpp(problem: FlowProblem, case: Case, voltage: Array) -> FlowProble
     ranges = reactive_ranges_at(network, problem.power.real)
     limits = np.where(holds, ranges, np.pad(data.reactive_limits[rows].T, ((0, 0), terminals)) / base)
     limits[:, is_slack] = [[-np.inf], [np.inf]]
-
-    # The shares apply to all that a bus takes or gives, but for its units that hold a voltage.
-    net_load, shares = network.buses.load.copy(), data.load_shares[network.buses.row].T
-    np.subtract.at(net_load, at[~holds], problem.power[~holds])
     return replace(
         problem,
         voltage=np.where(holds, voltage, np.nan),
@@ -134,8 +130,18 @@ def _as_in_runpp(problem: FlowProblem, case: Case, voltage: Array) -> FlowProble
         slack_moves=False,
         reactive_limits=limits,
         reactive_ranges=ranges.clip(-_UNLIMITED / base, _UNLIMITED / base) * (elements != "ext_grid"),
-        varying_load=(shares.real * net_load.real + 1j * shares.imag * net_load.imag).reshape(2, count),
     )
+
+
+def _with_varying_loads(problem: FlowProblem, shares: Array) -> FlowProblem:
+    """In `runpp`, the shares apply to all that a bus takes or gives, but for its units that hold a voltage.
+
+    Those that hold none keep to their reactive limits from the first round on.
+    """
+    fixed, power, net_load = np.isnan(problem.voltage), problem.power.copy(), problem.network.buses.load.copy()
+    power.imag[fixed] = np.clip(power.imag, *problem.reactive_limits)[fixed]
+    np.subtract.at(net_load, problem.network.injections.bus[fixed], power[fixed])
+    return replace(problem, power=power, varying_load=shares.real * net_load.real + 1j * shares.imag * net_load.imag)
 
 
 def _require_usable(problem: FlowProblem, case: Case) -> None:

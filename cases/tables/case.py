@@ -299,7 +299,11 @@ def refuse_unsupported(present: Collection[str], ignore: Collection[str]) -> lis
         )
         interfaces = "; 'if' limits the flows of a DC model, so give limits on AC flows with --constraints FILE"
         raise CaseError(f"{subject}, pass --ignore {','.join(present)}" + interfaces * ("'if'" in refused))
-    return [f"the table '{name}' is ignored, as asked" for name in present]
+    return list(map(ignored_warning, present))
+
+
+def ignored_warning(table: str) -> str:
+    return f"the table '{table}' is ignored, as asked"
 
 
 def pandapower_shunts(fields: Mapping[str, Any], branches: int) -> Array:

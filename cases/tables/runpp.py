@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from cases.arrays import Array, Frozen
 
+# `runpp` takes these elements as balanced ones, and `runopp` leaves them out. The sign makes each a load.
+ASYMMETRIC = {"asymmetric_load": 1, "asymmetric_sgen": -1}
+
 
 @dataclass(frozen=True, eq=False)
 class Runpp(Frozen):
@@ -16,6 +19,7 @@ class Runpp(Frozen):
         load_shares: For each bus, the shares of its load that are of constant current and of constant impedance. The
             real part is that of P, and the imaginary part that of Q.
         beyond_limits: For each bus, what its fixed static generators give beyond their limits. `runopp` cuts that off.
+        asymmetric: For each of the `ASYMMETRIC` tables, what its elements take at each bus, summed over their phases.
         dcline_power: For each DC line, the P that enters at its from end.
         nominal_rating: For each branch, the rating at a loading of 100%, or 0 if it has none.
         moot_warnings: The warnings of the case that hold only for an optimal power flow.
@@ -27,6 +31,7 @@ class Runpp(Frozen):
     reactive_limits: Array
     load_shares: Array
     beyond_limits: Array
+    asymmetric: dict[str, Array]
     dcline_power: Array
     nominal_rating: Array
     moot_warnings: tuple[str, ...]

@@ -27,6 +27,7 @@ UNSUPPORTED_ELEMENTS = (
 )
 # pandapower's stand-in for a missing limit.
 _UNLIMITED = 1e9
+_LIMIT_COLUMNS = dict.fromkeys(("gen", "sgen", "load", "storage"), ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"))
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,9 @@ def convert(tables: Any) -> Conversion:
             net[table] = net[table].iloc[:0]
     # The converter would hold each reactive capability curve at its unit's `p_mw`.
     net.pop(CHARACTERISTICS, None)
+    # The converter takes an empty limit for none, but refuses a table that lacks the column.
+    for table, limits in _LIMIT_COLUMNS.items():
+        net[table] = net[table].assign(**{limit: np.nan for limit in limits if limit not in net[table]})
     # The converter takes an external grid's index for its position.
     net["ext_grid"] = net.ext_grid.reset_index(drop=True)
     logger = logging.getLogger("pandapower")

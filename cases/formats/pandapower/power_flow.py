@@ -10,7 +10,7 @@ from cases.formats.pandapower.labels import listed
 from cases.formats.pandapower.loads import fixed_rows
 from cases.tables.case import Case
 from cases.tables.columns import Branch, DcLine
-from cases.tables.runpp import Runpp
+from cases.tables.runpp import ASYMMETRIC, Runpp
 
 
 def read_runpp(given: Any, net: Any, case: Case, row_of: Mapping[int, int], moot_warnings: Iterable[str]) -> Runpp:
@@ -33,6 +33,7 @@ def read_runpp(given: Any, net: Any, case: Case, row_of: Mapping[int, int], moot
         reactive_limits=np.where(np.isnan(limits), [[-np.inf], [np.inf]], limits).T,
         load_shares=_load_shares(net, len(case.bus), row_of),
         beyond_limits=_beyond_limits(given, net, len(case.bus), row_of),
+        asymmetric={name: sign * _balanced(given[name], len(case.bus), row_of) for name, sign in ASYMMETRIC.items()},
         # Backward, the to end sends, and the from end delivers.
         dcline_power=np.where(
             sent > 0, sent, (sent + case.dcline[:, DcLine.LOSS0]) / (1 - case.dcline[:, DcLine.LOSS1])
@@ -67,6 +68,16 @@ def _beyond_limits(given: Any, net: Any, buses: int, row_of: Mapping[int, int]) 
     cut_off = (given.sgen.loc[held.index, columns] - held[columns]).to_numpy(float) * held[["scaling"]].to_numpy(float)
     np.add.at(beyond, np.array([row_of[at] for at in held.bus], int), cut_off)
     return beyond
+
+
+def _balanced(table: Any, buses: int, row_of: Mapping[int, int]) -> Array:
+    table, total = table[table.in_service.astype(bool) & table.bus.isin(list(row_of))], np.zeros((buses, 2))
+    power = [
+        table[[f"{part}_{phase}_{unit}" for phase in "abc"]].sum(axis=1) for part, unit in (("p", "mw"), ("q", "mvar"))
+    ]
+    rows = np.array([row_of[at] for at in table.bus], int)
+    np.add.at(total, rows, np.array(power, float).T * table[["scaling"]].to_numpy(float))
+    return total
 
 
 def _nominal_ratings(net: Any, case: Case) -> Array:

@@ -17,7 +17,14 @@ from cases.formats.pandapower.costs import converters_costs, cost_tables
 from cases.formats.pandapower.devices import changers
 from cases.formats.pandapower.elements import added_bus_limits, dc_lines, normalise, voltage_limits
 from cases.formats.pandapower.first_reading import first_misreadings
-from cases.formats.pandapower.labels import branch_labels, bus_ids, bus_labels, bus_rows, generator_labels
+from cases.formats.pandapower.labels import (
+    branch_labels,
+    bus_ids,
+    bus_labels,
+    bus_rows,
+    element_cells,
+    generator_labels,
+)
 from cases.formats.pandapower.loads import bus_loads
 from cases.formats.pandapower.power_flow import read_runpp
 from cases.tables.case import SETTINGS, Case, case_from_fields, refuse_unsupported, with_loads_apart
@@ -65,7 +72,8 @@ def read_pandapower(given: Any, name: str, source: str, ignore: Collection[str],
         devices = tuple(changer.device for changer in changers(net, case)) if with_devices else ()
         row_of = {index: row for row, label in enumerate(labels["bus"]) for index in label["indices"]}
         runpp = read_runpp(given, net, case, row_of, [*of_optimising, _ONE_ANGLE, _NO_COSTS])
-        case = replace(case, devices=devices, warnings_if_devices_move=if_devices_move(case.warnings), runpp=runpp)
+        case = replace(case, devices=devices, warnings_if_devices_move=if_devices_move(case.warnings))
+        case = replace(case, runpp=runpp, elements=element_cells(given))
         return with_loads_apart(_with_machine_bases(case), bus_loads(net, case.bus[:, [Bus.PD, Bus.QD]], row_of))
     except CaseError:
         raise

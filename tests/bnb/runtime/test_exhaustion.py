@@ -57,7 +57,7 @@ def test_the_proof_and_the_checkpoint_of_a_starved_search_hold(tmp_path):
         ("bnb.api.search_run.merit_order_bound", "optimal", "the bound of merit order is missing"),
         ("bnb.api.search_run.inner_box", "optimal", "the proof does not cover the upper bound"),
         ("bnb.storage.autosave.save_checkpoint", "optimal", "no checkpoint is saved"),
-        ("bnb.reports.search_page.write_report", "optimal", "no report is written"),
+        ("bnb.reports.result_page.write_report", "optimal", "no report is written"),
         ("bnb.results.dispatch.measure_exactness", "optimal", "a step's work is lost"),
     ],
 )

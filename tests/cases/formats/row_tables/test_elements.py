@@ -1,24 +1,18 @@
 """A scenario that names an element gives the problem of the network with that cell edited."""
 
 import copy
-from dataclasses import replace
 
 import pandapower as pp
 import pytest
 
 import bnb
 from bnb.batches.scenarios import read_scenarios
-from cases.formats.pandapower.labels import element_cells
 from cases.problem.build import build_network
 from cases.problem.fingerprint import fingerprint
 from cases.tables.case import with_changes
 from cases.tables.columns import Gen
 
 LIMITS = {"min_p_mw": 0.5, "max_p_mw": 3, "min_q_mvar": -1, "max_q_mvar": 2}
-
-
-def read(net):
-    return replace(bnb.read_case(net), elements=element_cells(net))
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +43,7 @@ def net():
 
 @pytest.fixture(scope="module")
 def case(net):
-    return read(net)
+    return bnb.read_case(net)
 
 
 def set_points(case):
