@@ -10,7 +10,7 @@ validation:
 nav:
   - index.md
   - tutorial.md
-  - Guide: [use.md, results.md, own-problem.md, scenarios.md, margins.md, proofs.md, clusters.md, models.md, studies.md, extending.md]
+  - Guide: [use.md, results.md, own-problem.md, power-flow.md, scenarios.md, margins.md, proofs.md, clusters.md, models.md, studies.md, extending.md]
   - Input: [cases.md, psse.md, pandapower.md, spreadsheets.md, limits.md]
   - Reference: [reference.md, glossary.md, bibliography.md]
   - Inside: [mathematics.md, trusted.md, architecture.md, benchmarks.md, contributing.md]

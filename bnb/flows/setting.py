@@ -88,9 +88,8 @@ def _priced_network(case: Case, reading: Reading) -> tuple[Reading, Network]:
 def _as_runpp_reads_it(case: Case, dispatch: GivenDispatch | None, reactive_limits: bool) -> Case:
     """In a dispatch of an optimal power flow, fixed static generators keep to their limits."""
     assert case.runpp
-    data, branch, dcline = case.runpp, case.branch.copy(), case.dcline.copy()
+    data, branch, dcline = case.runpp, case.branch.copy(), case.runpp.with_dcline_power(case.dcline)
     branch[:, Branch.RATE_A] = np.where(branch[:, Branch.RATE_A] == 0, data.nominal_rating, branch[:, Branch.RATE_A])
-    dcline[:, DcLine.PF] = data.dcline_power
     fixed = case.bus_fixed_generation
     if data.beyond_limits.any() and not isinstance(dispatch, Result | Case):
         fixed = case.extension("bus_fixed_generation") + data.beyond_limits * [1, not reactive_limits]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -54,7 +55,7 @@ def describe_point(case: Case, network: Network, point: Point, current: Array | 
 
     balance = prices.balance / base if prices else np.zeros(len(buses))
     voltage = prices.voltage if prices else np.zeros(len(buses))
-    active, reactive = (prices.injection / base if prices else point.u).reshape(2, -1)[:, :count]
+    active, reactive = (own[:count] for own in injections.powers(prices.injection / base if prices else point.u))
     rating = (prices.flow / base if prices else np.zeros(len(network.ends))).reshape(2, -1)
     bus |= priced({"lam_p": balance.real, "lam_q": balance.imag} | _sides("mu_v", voltage))
     gen |= priced(_sides("mu_p", active) | _sides("mu_q", reactive))
@@ -68,7 +69,8 @@ def describe_point(case: Case, network: Network, point: Point, current: Array | 
     tables = {"bus": _rows(bus), "gen": _rows(gen), "branch": _rows(branch), "dcline": _rows(dcline)}
     rows = {"bus": buses.row, "gen": injections.gen_row, "branch": branches.row, "dcline": injections.dcline_row}
     for name, named in (*case.labels.items(), *_names(case).items()):
-        tables[name] = [entry | named[row] for entry, row in zip(tables[name], rows[name], strict=True)]
+        for entry, row in zip(tables[name], rows[name].tolist(), strict=True):
+            entry.update(named[row])
     return tables
 
 
@@ -147,4 +149,5 @@ def _sides(prefix: str, price: Array) -> dict[str, Array]:
 
 
 def _rows(columns: Mapping[str, Array]) -> Table:
-    return [dict(zip(columns, row, strict=True)) for row in zip(*(c.tolist() for c in columns.values()), strict=True)]
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    return list(map(dict, map(zip, repeat(tuple(columns)), rows)))

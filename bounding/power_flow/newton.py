@@ -14,7 +14,7 @@ MOST_STEPS = 25
 # A mismatch this many times the first one never comes back.
 _DIVERGED = 1e8
 # After a step that is this small, and that left this share of the mismatch, the same factors serve for the next.
-_SMALL_STEP, _QUICK_FALL = 1e-2, 1e-2
+_SMALL_STEP, _QUICK_FALL = 0.03, 0.03
 _MOST_BROYDEN_STEPS = 30
 
 

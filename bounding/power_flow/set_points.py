@@ -51,8 +51,10 @@ def completed_point(case: Case, network: Network, given: SetPoints) -> Point:
     """The state of the case's own `network` at these set-points. Raises `NotConverged`.
 
     The equations are those of the optimal power flow: loads are constant, and an island has the references that it has
-    there.
+    there. DC lines keep the case's set-points.
     """
+    if case.runpp:
+        case = replace(case, dcline=case.runpp.with_dcline_power(case.dcline))
     problem = with_roles_of(flow_problem(case_with(case, given), network), given)
     at, reference = network.injections.bus, network.buses.reference
     has_reference = np.isin(problem.unit_island, problem.unit_island[(problem.slack > 0) & reference[at]])

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from cases.arrays import Array, Frozen
+from cases.tables.columns import DcLine
 
 # `runpp` takes these elements as balanced ones, and `runopp` leaves them out. The sign makes each a load.
 ASYMMETRIC = {"asymmetric_load": 1, "asymmetric_sgen": -1}
@@ -36,3 +37,9 @@ class Runpp(Frozen):
     nominal_rating: Array
     moot_warnings: tuple[str, ...]
     warnings: tuple[str, ...]
+
+    def with_dcline_power(self, dcline: Array) -> Array:
+        """The case's table of DC lines, with their set-points."""
+        dcline = dcline.copy()
+        dcline[:, DcLine.PF] = self.dcline_power
+        return dcline

@@ -36,7 +36,8 @@ def outcome_by_runpp(net: Any, table: str, index: int) -> tuple[str, float, floa
     finally:
         net[table].loc[index, "in_service"] = True
     loading = max(
-        (net[f"res_{name}"].loading_percent / net[name].max_loading_percent).max() for name in ("line", "trafo")
+        (net[f"res_{name}"].loading_percent / net[name].get("max_loading_percent", 100)).max()
+        for name in ("line", "trafo")
     )
     voltage = net.res_bus.vm_pu
     return "islanded" if voltage.isna().any() else "solved", 100 * loading, voltage.min(), voltage.max()

@@ -17,6 +17,7 @@ from cases.trusted.command import main
 from relaxations.lifting.box import initial_box
 from scripts.checks.forged.editing import bytes_of, records_of
 from scripts.checks.planted.problems import PROBLEMS, faults, planted_problem
+from tests.support import SAMPLES
 
 LOADS = [Bus.PD, Bus.QD]
 
@@ -251,3 +252,10 @@ def test_the_flag_repeats_and_warns_of_a_bus_with_no_load(command):
     status, out, err = command("margin", "five-bus", "--at", "bus 2", "--at", "1,3", "--workers", "1", "--quiet")
     assert (status, "81.8% more load, from 600 to 1,091 MW" in out) == (0, True)
     assert "there is no load in service at bus 1" in err
+
+
+def test_a_stored_proof_and_checkpoint_of_chosen_loads_open():
+    verdict = bnb.verify("five-bus", SAMPLES / "proof-5")
+    resumed = bnb.margin("five-bus", at=2, resume=SAMPLES / "checkpoint-3", gap=0.01)
+    assert (verdict.verified, verdict.problem["growing_buses"], resumed.status) == (True, [2], "optimal")
+    assert verdict.lower_bound <= resumed.upper_bound
