@@ -23,7 +23,7 @@ from bnb.reports.progress_bar import progress_bar
 from bnb.results.constraints import describe_constraints
 from bnb.results.dispatch import describe_point
 from bnb.results.own_terms import case_as_solved
-from bnb.results.result import Result, finite, given_result, identify
+from bnb.results.result import Result, finite, given_result, identify, margin_kind
 from bnb.runtime.signals import stopping_on_signals
 from bnb.runtime.streams import tolerant, tolerant_listener
 from bnb.search.settings import require_time
@@ -35,7 +35,6 @@ from bounding.stop import Stop
 from cases.errors import InputError
 from cases.files import StrPath, require_writable
 from cases.problem.cost_values import total_cost
-from cases.problem.edited import with_settings
 from cases.tables.case import Case
 from cases.tables.columns import Bus
 from cases.tables.reading import Reading
@@ -92,10 +91,11 @@ def flow(
     if report is not None:
         require_writable(report)
     warnings: list[str] = []
-    tables, choices, given = _read(case, dispatch, reading, warnings)
+    tables, choices, given, edits = _read(case, dispatch, reading, warnings)
+    edited = tables if edits is None else case_as_solved(tables, edits)
     started, stop = time.monotonic(), Stop()
     with collecting_notices() as notices, stopping_on_signals(stop):
-        setting = flow_setting(tables, choices, given, bool(reactive_limits), bool(share_slack))
+        setting = flow_setting(edited, choices, given, bool(reactive_limits), bool(share_slack))
         if out is not None:
             claim_folder(out)
         try:
@@ -109,9 +109,17 @@ def flow(
             screen = Outages(setting, state, stop, seconds)
             listed = screen.listed(bool(outages), bool(unit_outages))
             found["outages"] = _screened(screen, listed, stop, progress, violations)
-        options = {"reactive_limits": bool(reactive_limits), "share_slack": bool(share_slack), "time_limit": limit}
+        options: dict[str, Any] = {
+            "reactive_limits": bool(reactive_limits),
+            "share_slack": bool(share_slack),
+            "time_limit": limit,
+        }
         # A power flow needs no reference that its slack does not give it.
         warnings[:0] = [text for text in setting.problem.network.warnings if not text.startswith("islands without")]
+        if edits:
+            found |= {"controls": edits.controls, "margin": edits.margin, "shed": edits.shed}
+            options |= {name: edits.settings[name] for name in ("at", "at_words") if name in edits.settings}
+            options |= {"margin_of": margin_kind(edits)} if edits.margin is not None else {}
         found["status"] = "interrupted" if stop.interrupted else found["status"]
         result = Result(
             **found,
@@ -134,14 +142,14 @@ def flow(
             with warning_on_failure("no report is written"):
                 from bnb.reports.result_page import write_flow_report
 
-                write_flow_report(report, result, setting.problem.network)
+                write_flow_report(report, replace(result, controls=None), setting.problem.network)
     return replace(result, warnings=[*warnings, *notices])
 
 
 def _read(
     case: CaseLike | Result, dispatch: Any, options: ReadingOptions, warnings: list[str]
-) -> tuple[Case, Reading, Any]:
-    """The case with the settings of a result's controls, how to read it, and the dispatch."""
+) -> tuple[Case, Reading, Any, Result | None]:
+    """The case, how to read it, the dispatch, and a result whose settings, margin and shedding change that case."""
     chosen = {name: value for name, value in options.items() if value is not None}
     if unusable := [name for name in _NOT_OF_A_FLOW if name in chosen]:
         raise InputError(f"a power flow optimises nothing, so it takes no {unusable[0]}")
@@ -156,10 +164,12 @@ def _read(
     options["ignore"] = [*ignored, *balanced]
     tables, reading = open_case(case_of_result(alone, options) if alone else cast(CaseLike, case), options)
     tables = with_balanced_elements(tables, balanced)
-    tables = case_as_solved(tables, alone) if alone else with_settings(tables, (result and result.controls) or [])
-    if result or dispatch is None:
-        return tables, reading, result
-    return tables, reading, read_dispatch(dispatch, tables, ignored, warnings)
+    given = result if result or dispatch is None else read_dispatch(dispatch, tables, ignored, warnings)
+    if alone or not result:
+        return tables, reading, given, alone
+    if result.margin is not None or result.shed:
+        warnings.append("the case keeps its own loads and limits; for the result's margin or shedding, give it alone")
+    return tables, reading, given, replace(result, margin=None, shed=None)
 
 
 def _described(setting: FlowSetting, state: FlowState) -> dict[str, Any]:
@@ -170,19 +180,20 @@ def _described(setting: FlowSetting, state: FlowState) -> dict[str, Any]:
         bus[network.buses.row[:, None], [Bus.PD, Bus.QD]] += np.column_stack([more.real, more.imag])
         case = replace(case, bus=bus)
     solution, violations = describe_point(case, network, point, state.current), describe_violations(case, state)
+    constraints = describe_constraints(setting.reading, network, point, solution)
     rows, count = network.injections.gen_row + 1, len(network.injections.gen_row)
     return {
-        "status": "islanded" if setting.unserved_mw else "violated" if violations else "feasible",
+        "status": "islanded" if setting.unserved else "violated" if violations else "feasible",
         "solution": solution,
         "violations": violations,
         "violation": violations[0]["amount"] if violations else 0.0,
         "cost": finite(total_cost(network.costs, point.u)) if setting.reading.objective == "cost" else None,
-        "constraints": describe_constraints(setting.reading, network, point, solution) or None,
+        "constraints": [own | {"binding": False, "side": None} for own in constraints] or None,
         "flow": {
             "steps": state.steps,
             "slack": rows[problem.slack_groups()[2][:count] > 0].tolist(),
             "at_reactive_limit": rows[state.limited[:count]].tolist(),
-            "unserved_mw": setting.unserved_mw,
+            "unserved_mw": setting.unserved.real,
         },
     }
 

@@ -36,7 +36,7 @@ class Outages:
 
     def __init__(self, setting: FlowSetting, intact: FlowState | None, stop: Stop, proof_seconds: float) -> None:
         self._case, self._problem, self._network = setting.case, setting.problem, setting.problem.network
-        self._stop, self._proof_seconds = stop, proof_seconds
+        self._stop, self._proof_seconds, self._unserved = stop, proof_seconds, setting.unserved
         self._names = {table: setting.case.names(table) for table in ("branch", "gen")}
         self._known: dict[str, Array] = {}
         for found in violated_limits(intact, end_flows(intact)) if intact else ():
@@ -61,7 +61,7 @@ class Outages:
             (table, k)
             for table in ["branch"] * branches + ["gen"] * units
             for k, row in enumerate(rows[table].tolist())
-            if table not in self._case.labels or self._case.labels[table][row]["element"] != "xward"
+            if table not in self._case.labels or self._case.labels[table][row].get("element") != "xward"
         ]
 
     def outcome(self, table: str, k: int) -> tuple[Row, list[Row]]:
@@ -74,8 +74,9 @@ class Outages:
         cut_off = problem.island < 0
         is_split = (cut_off & self._is_real).any() or len({*problem.island[at].tolist()} - {-1}) > 1
         row = dict.fromkeys(COLUMNS) | self._identity(table, k)
-        row["lost_load_mw"] = float(network.buses.demand.real[cut_off].sum() * network.base_mva)
-        row["lost_generation_mw"] = float(self._outputs[~problem.running].sum() * network.base_mva)
+        load, net_load = (float(part.real[cut_off].sum()) for part in (network.buses.demand, network.buses.load))
+        row["lost_load_mw"] = load * network.base_mva + self._unserved.real
+        row["lost_generation_mw"] = (float(self._outputs[~problem.running].sum()) + load - net_load) * network.base_mva
         if cut_off.all():
             return row | {"status": "islanded", "reason": "no slack is left"}, []
         try:
@@ -87,7 +88,7 @@ class Outages:
         violated = list(violated_limits(state, flow := end_flows(state)))
         new = named(self._case, list(self._new_violations(violated)))
         row |= self._extremes(state, flow) | self._counted(violated) | {"new_violations": len(new)}
-        return row | {"status": "islanded" if is_split else "violated" if violated else "secure"}, new
+        return row | {"status": "islanded" if is_split or self._unserved else "violated" if violated else "secure"}, new
 
     def _solved(self, problem: FlowProblem, nodes: Array) -> FlowState:
         """An outage can move the angles so far that the intact ones are a bad start."""

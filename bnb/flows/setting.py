@@ -25,13 +25,13 @@ from cases.trusted.problem.network import Network
 class FlowSetting:
     """`case` has the tables that the `problem` was made of, less the buses that no slack supplies.
 
-    Those had `unserved_mw` of load.
+    Their load is `unserved`, in MW and MVAr.
     """
 
     case: Case
     reading: Reading
     problem: FlowProblem
-    unserved_mw: float = 0.0
+    unserved: complex
 
 
 def with_balanced_elements(case: Case, tables: Collection[str]) -> Case:
@@ -49,6 +49,7 @@ def with_balanced_elements(case: Case, tables: Collection[str]) -> Case:
 def flow_setting(
     case: Case, reading: Reading, dispatch: GivenDispatch | None, reactive_limits: bool, share_slack: bool
 ) -> FlowSetting:
+    unserved = case.runpp.unserved if case.runpp else 0j
     if case.runpp:
         case = _as_runpp_reads_it(case, dispatch, reactive_limits)
     reading, network = _priced_network(case, reading)
@@ -63,13 +64,13 @@ def flow_setting(
 
     problem = problem_of(case, network)
     if not len(dead := network.buses.row[problem.island < 0]):
-        return FlowSetting(case, reading, problem)
+        return FlowSetting(case, reading, problem, unserved)
     others = f" and {len(dead) - 1} more" * (len(dead) > 1)
-    notify(f"no slack supplies bus {case.bus[dead[0], Bus.BUS_I]:.0f}{others}, so the power flow leaves them out")
+    notify(f"the power flow leaves out what no slack supplies: bus {case.bus[dead[0], Bus.BUS_I]:.0f}{others}")
     bus = case.bus.copy()
     bus[dead, Bus.BUS_TYPE] = BusType.NONE
-    case = replace(case, bus=bus)
-    return FlowSetting(case, reading, problem_of(case, build_network(case, reading)), float(bus[dead, Bus.PD].sum()))
+    case, unserved = replace(case, bus=bus), unserved + complex(*bus[dead, Bus.PD : Bus.GS].sum(axis=0))
+    return FlowSetting(case, reading, problem_of(case, build_network(case, reading)), unserved)
 
 
 def _priced_network(case: Case, reading: Reading) -> tuple[Reading, Network]:
@@ -94,7 +95,14 @@ def _as_runpp_reads_it(case: Case, dispatch: GivenDispatch | None, reactive_limi
     if data.beyond_limits.any() and not isinstance(dispatch, Result | Case):
         fixed = case.extension("bus_fixed_generation") + data.beyond_limits * [1, not reactive_limits]
     warnings = (*(text for text in case.warnings if text not in data.moot_warnings), *data.warnings)
-    return replace(case, branch=branch, dcline=dcline, bus_fixed_generation=fixed, warnings=warnings)
+    bus, gen = case.bus.copy(), case.gen.copy()
+    for table, columns, (as_read, own) in (
+        (bus, [Bus.VMIN, Bus.VMAX], data.voltage_limits),
+        (gen, [Gen.PMIN, Gen.PMAX], data.active_limits),
+    ):
+        # A limit that was changed after the reading stays.
+        table[:, columns] = np.where(table[:, columns] == as_read, own, table[:, columns])
+    return replace(case, bus=bus, gen=gen, branch=branch, dcline=dcline, bus_fixed_generation=fixed, warnings=warnings)
 
 
 def _at_stored_dispatch(case: Case, network: Network, dispatch: Result | Case) -> Case:
@@ -103,6 +111,12 @@ def _at_stored_dispatch(case: Case, network: Network, dispatch: Result | Case) -
         point = solution_point(network, case, require_dispatch(dispatch))
     else:
         point = stored_point(network, case, dispatch)
+        settings = [Branch.TAP, Branch.SHIFT, Branch.BR_STATUS]
+        if not (
+            np.array_equal(dispatch.branch[:, settings], case.branch[:, settings])
+            and np.array_equal(np.sort(dispatch.bus[:, Bus.BS]), np.sort(case.bus[:, Bus.BS]))
+        ):
+            notify(f"{dispatch.source} has other taps, shunts or branches than the case, whose own are taken")
     bus, gen, dcline, injections = case.bus.copy(), case.gen.copy(), case.dcline.copy(), network.injections
     bus[network.buses.row, Bus.VM], bus[network.buses.row, Bus.VA] = point.vm, np.degrees(point.va)
     p, q = injections.powers(point.u * network.base_mva)

@@ -7,7 +7,7 @@ from typing import Any
 
 from bnb.results.controls import describe_controls
 from bnb.results.elements import named_shed
-from bnb.results.result import Result, finite, relative_gap
+from bnb.results.result import Result, finite, margin_kind, relative_gap
 from cases.problem.build import build_network
 from cases.problem.edited import at_margin, shed_loads, with_loads_shed, with_settings
 from cases.problem.own_terms import moved_point
@@ -66,7 +66,7 @@ def dispatch_of(case: Case, reading: Reading, network: Network, point: Point) ->
 
 def case_as_solved(case: Case, result: Result) -> Case:
     """The case that a result's dispatch meets: with its settings, and its loads shed or at its margin."""
-    objective, at = result.settings.get("objective", ""), result.settings.get("at", ())
+    objective, at = margin_kind(result), result.settings.get("at", ())
     return _edited(case, objective, at, result.controls, result.margin, result.shed)
 
 

@@ -90,7 +90,8 @@ class Result(Record):
         Returns:
             `bus`, indexed by bus id, and `gen` and `branch`, indexed by their 1-based rows in the case. Where DC lines
             are modelled, `dcline` too. The columns are the fields of `solution`, and `bus` adds its `pg` and `qg`,
-            which include its fixed generation. Where the problem has them, `constraints` and `controls` too.
+            which include its fixed generation. `gen` adds `vg`, so it can be a `start`.
+            Where the problem has them, `constraints` and `controls` too.
             With discrete controls, `changes` has the rows of those that changed, and each `change` in words.
             A power flow has its `violations`, and any `outages`, indexed by scenario.
 
@@ -113,7 +114,7 @@ class Result(Record):
         """
         from cases.formats.pandapower.results import fill_results, read_to_fill
 
-        solution, objective = require_dispatch(self), self.settings.get("objective")
+        solution, objective = require_dispatch(self), margin_kind(self)
         if revision_of(self.case) < REVISION:
             refuse_misread(self, read_to_fill(net))
         load_factor = self.margin if objective == "load" and self.margin is not None else 1.0
@@ -138,6 +139,11 @@ def attained_value(result: Result) -> float | None:
     if result.margin is not None:
         return result.margin
     return result.lower_bound if result.settings.get("objective") in MAXIMA else result.upper_bound
+
+
+def margin_kind(result: Result) -> str:
+    """What its `margin` is of. That is its objective, unless it is a power flow at another result's margin."""
+    return result.settings.get("margin_of", result.settings.get("objective", ""))
 
 
 def why_misread(result: Result, case: Case) -> str | None:

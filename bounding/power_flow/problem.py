@@ -1,6 +1,7 @@
 """What a power flow is given: set-points, the roles of the units, and what is in service."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -27,7 +28,9 @@ class FlowProblem:
         slack_moves: Whether another unit takes over from a slack that stops or reaches a reactive limit.
         reactive_limits: The least and the most Q to which each unit is held. They are infinite if not enforced.
         reactive_ranges: The ranges in proportion to which the units of a bus share its Q.
-        varying_load: Of each bus's load at 1 per unit, the part that goes with |V|, and the part that goes with |V|^2.
+        load_shares: The share of each bus's load that goes with |V|, and the share that goes with |V|^2. The real
+            part is that of P, and the imaginary part that of Q.
+        is_load: For each unit, whether those shares apply to it too.
     """
 
     circuit: Circuit
@@ -42,7 +45,8 @@ class FlowProblem:
     slack_moves: bool
     reactive_limits: Array
     reactive_ranges: Array
-    varying_load: Array
+    load_shares: Array
+    is_load: Array
 
     @property
     def network(self) -> Network:
@@ -55,6 +59,15 @@ class FlowProblem:
     @property
     def unit_island(self) -> Array:
         return self.island[self.network.injections.bus]
+
+    @cached_property
+    def varying_load(self) -> Array:
+        """Of each bus's load at 1 per unit, the part that goes with |V|, and the part that goes with |V|^2."""
+        at, shares = self.network.injections.bus, self.load_shares
+        if not shares.any():
+            return shares
+        load = self.network.buses.load - sum_by(at, self.power * self.is_load, len(self.island))
+        return shares.real * load.real + 1j * shares.imag * load.imag
 
     def load_at(self, vm: Array) -> Array:
         """Each bus's load, less its fixed generation."""

@@ -59,5 +59,5 @@ def completed_point(case: Case, network: Network, given: SetPoints) -> Point:
     at, reference = network.injections.bus, network.buses.reference
     has_reference = np.isin(problem.unit_island, problem.unit_island[(problem.slack > 0) & reference[at]])
     slack = problem.slack * (reference[at] | ~has_reference)
-    point = solve_from_either_start(replace(problem, slack=slack, varying_load=0 * problem.varying_load)).point
+    point = solve_from_either_start(replace(problem, slack=slack, load_shares=0 * problem.load_shares)).point
     return replace(point, va=turned_angles(network.buses, point.va))

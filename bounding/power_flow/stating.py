@@ -44,11 +44,14 @@ def flow_problem(case: Case, network: Network, reactive_limits: bool = False, sh
         slack_moves=True,
         reactive_limits=limits,
         reactive_ranges=limits,
-        varying_load=np.zeros((2, len(buses)), complex),
+        load_shares=np.zeros((2, len(buses)), complex),
+        is_load=np.zeros(len(injections), bool),
     )
     problem = _as_in_runpp(problem, case, voltage) if case.runpp else _with_a_slack_in_each_island(problem, voltage)
     problem = problem if reactive_limits else without_reactive_limits(problem)
-    problem = _with_varying_loads(problem, case.runpp.load_shares[buses.row].T) if case.runpp else problem
+    # In `runpp`, a unit that holds no voltage keeps to its reactive limits from the first round on.
+    power.imag[problem.is_load] = np.clip(power.imag, *problem.reactive_limits)[problem.is_load]
+    problem = replace(problem, power=power)
     _require_usable(problem, case)
     problem = supplied_part(problem)
     return with_dc_start(problem) if case.runpp else problem
@@ -128,20 +131,11 @@ def _as_in_runpp(problem: FlowProblem, case: Case, voltage: Array) -> FlowProble
         slack=slack,
         share=None if problem.share is None else weight,
         slack_moves=False,
+        load_shares=data.load_shares[network.buses.row].T,
+        is_load=~holds,
         reactive_limits=limits,
         reactive_ranges=ranges.clip(-_UNLIMITED / base, _UNLIMITED / base) * (elements != "ext_grid"),
     )
-
-
-def _with_varying_loads(problem: FlowProblem, shares: Array) -> FlowProblem:
-    """In `runpp`, the shares apply to all that a bus takes or gives, but for its units that hold a voltage.
-
-    Those that hold none keep to their reactive limits from the first round on.
-    """
-    fixed, power, net_load = np.isnan(problem.voltage), problem.power.copy(), problem.network.buses.load.copy()
-    power.imag[fixed] = np.clip(power.imag, *problem.reactive_limits)[fixed]
-    np.subtract.at(net_load, problem.network.injections.bus[fixed], power[fixed])
-    return replace(problem, power=power, varying_load=shares.real * net_load.real + 1j * shares.imag * net_load.imag)
 
 
 def _require_usable(problem: FlowProblem, case: Case) -> None:

@@ -23,6 +23,10 @@ class Runpp(Frozen):
         asymmetric: For each of the `ASYMMETRIC` tables, what its elements take at each bus, summed over their phases.
         dcline_power: For each DC line, the P that enters at its from end.
         nominal_rating: For each branch, the rating at a loading of 100%, or 0 if it has none.
+        voltage_limits: For each bus, VMIN and VMAX as they were read, and then the network's own. `runopp` puts a set
+            point in their place, and invents some for the buses that it adds.
+        active_limits: The same for each generator's PMIN and PMAX.
+        unserved: The P + jQ of the loads at buses that have no path to a source, and are not in the case.
         moot_warnings: The warnings of the case that hold only for an optimal power flow.
         warnings: Those that hold only for a power flow.
     """
@@ -35,6 +39,9 @@ class Runpp(Frozen):
     asymmetric: dict[str, Array]
     dcline_power: Array
     nominal_rating: Array
+    voltage_limits: tuple[Array, Array]
+    active_limits: tuple[Array, Array]
+    unserved: complex
     moot_warnings: tuple[str, ...]
     warnings: tuple[str, ...]
 

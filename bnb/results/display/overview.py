@@ -51,6 +51,8 @@ def additions_overview(result: Any) -> dict[str, list[str]]:
 
     def constraint(entry: Row) -> str:
         text = f"{entry['name']}: {round(entry['value'], 6):z.6g}"
+        if any(item.get("constraint") == entry["name"] for item in result.violations or []):
+            return f"{text}, violated"
         if not entry["binding"]:
             return text + ", not binding" * ((entry["min"], entry["max"]) != (None, None))
         price = "" if entry["price"] is None else f", price {entry['price']:.6g} {price_unit(result.settings, 'unit')}"

@@ -38,11 +38,13 @@ class TextTable:
 
 
 def solution_rows(solution: dict[str, list[Row]]) -> dict[str, list[Row]]:
-    """The solution with all of each bus's generation, and with the losses that the earliest results do not store."""
+    """The solution with each bus's generation, each unit's voltage, and the losses that the earliest results lack."""
     generation = {bus["id"]: complex(bus.get("pg_fixed", 0), bus.get("qg_fixed", 0)) for bus in solution["bus"]}
     for gen in solution["gen"]:
         generation[gen["bus"]] += complex(gen["pg"], gen["qg"])
+    voltage = {bus["id"]: bus["vm"] for bus in solution["bus"]}
     return solution | {
+        "gen": [gen | {"vg": voltage[gen["bus"]]} for gen in solution["gen"]],
         "bus": [bus | {"pg": generation[bus["id"]].real, "qg": generation[bus["id"]].imag} for bus in solution["bus"]],
         "branch": [branch | {"loss_mw": branch["pf"] + branch["pt"]} for branch in solution["branch"]],
     }

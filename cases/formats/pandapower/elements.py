@@ -15,7 +15,7 @@ from cases.tables.misreading import Misreading
 # Whether an element is controllable where its table does not say.
 CONTROLLABLE = {"ext_grid": False, "gen": True, "sgen": False, "load": False, "storage": False}
 # What pandapower gives a bus without limits.
-_LOWEST, _HIGHEST = 0.0, 2.0
+LOWEST_VOLTAGE, HIGHEST_VOLTAGE = 0.0, 2.0
 # What `ignore` calls the voltage limits of the buses that pandapower adds.
 ADDED_LIMITS = "auxiliary_bus_limits"
 
@@ -70,7 +70,10 @@ def voltage_limits(net: Any, bus: Array, gen: Array, units: list[dict[str, Any]]
         rows = np.array([row_of[index] for index in at[supplied]], int)
         np.fmax.at(lowest, rows, _column(table, "min_vm_pu")[supplied])
         np.fmin.at(highest, rows, _column(table, "max_vm_pu")[supplied])
-    bus[:, Bus.VMIN], bus[:, Bus.VMAX] = np.nan_to_num(lowest, nan=_LOWEST), np.nan_to_num(highest, nan=_HIGHEST)
+    bus[:, Bus.VMIN], bus[:, Bus.VMAX] = (
+        np.nan_to_num(lowest, nan=LOWEST_VOLTAGE),
+        np.nan_to_num(highest, nan=HIGHEST_VOLTAGE),
+    )
 
     held: dict[int, float] = {}
     for unit, row in zip(units, gen[:, Gen.GEN_BUS].astype(int).tolist(), strict=True):
@@ -91,7 +94,7 @@ def added_bus_limits(
     """
     added = np.array([label["element"] not in ("bus", "xward") for label in labels])
     if ADDED_LIMITS in ignore and added.any():
-        bus[added, Bus.VMIN], bus[added, Bus.VMAX] = _LOWEST, _HIGHEST
+        bus[added, Bus.VMIN], bus[added, Bus.VMAX] = LOWEST_VOLTAGE, HIGHEST_VOLTAGE
         warnings.append("open ends of branches and star points have no voltage limits, as asked")
     ends = branch[:, [Branch.F_BUS, Branch.T_BUS]].astype(int)
     own, other = ends.ravel(), ends[:, ::-1].ravel()

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from cases.arrays import Array
+from cases.formats.pandapower.elements import ADDED_LIMITS, HIGHEST_VOLTAGE
 from cases.formats.pandapower.labels import listed
 from cases.formats.pandapower.loads import fixed_rows
 from cases.tables.case import Case
-from cases.tables.columns import Branch, DcLine
+from cases.tables.columns import Branch, Bus, DcLine, Gen
 from cases.tables.runpp import ASYMMETRIC, Runpp
 
 
@@ -26,21 +27,30 @@ def read_runpp(given: Any, net: Any, case: Case, row_of: Mapping[int, int], moot
         of_units(["sgen"], f"{side}_q_mvar", np.nan) * of_units(["sgen"], "scaling", 1) for side in ("min", "max")
     ]
     sent = net.dcline.p_mw.loc[[line["index"] for line in case.labels["dcline"]]].to_numpy(float)
-    ratings = _nominal_ratings(net, case)
+    ratings, active = _nominal_ratings(net, case), case.gen[:, [Gen.PMIN, Gen.PMAX]]
+    own_active = np.column_stack([of_units(["gen"], "min_p_mw", -np.inf), of_units(["gen"], "max_p_mw", np.inf)])
+    is_fixed, loads = of_units(["gen"], "controllable", 1) == 0, net.load[net.load.in_service.astype(bool)]
+    loads = loads[loads.bus.isin(net.bus.index[net.bus.in_service.astype(bool)]) & ~loads.bus.isin(list(row_of))]
+    beyond = _beyond_limits(given, net, row_of)
+    by_bus = np.zeros((len(case.bus), 2))
+    np.add.at(by_bus, np.array([row_of[at] for at in net.sgen.bus.loc[beyond.index]], int), beyond.to_numpy(float))
     return Runpp(
         is_slack=is_grid | (of_units(["gen"], "slack", 0) > 0),
         slack_weight=of_units(["ext_grid", "gen"], "slack_weight", 0).clip(0),
         reactive_limits=np.where(np.isnan(limits), [[-np.inf], [np.inf]], limits).T,
         load_shares=_load_shares(net, len(case.bus), row_of),
-        beyond_limits=_beyond_limits(given, net, len(case.bus), row_of),
+        beyond_limits=by_bus,
         asymmetric={name: sign * _balanced(given[name], len(case.bus), row_of) for name, sign in ASYMMETRIC.items()},
         # Backward, the to end sends, and the from end delivers.
         dcline_power=np.where(
             sent > 0, sent, (sent + case.dcline[:, DcLine.LOSS0]) / (1 - case.dcline[:, DcLine.LOSS1])
         ),
         nominal_rating=ratings,
-        moot_warnings=tuple(moot_warnings),
-        warnings=tuple(_cautions(net, case, ratings)),
+        voltage_limits=(case.bus[:, [Bus.VMIN, Bus.VMAX]], _own_voltage_limits(net, len(case.bus), row_of)),
+        active_limits=(active, np.where(is_fixed[:, None], own_active, active)),
+        unserved=complex(((loads.p_mw + 1j * loads.q_mvar) * loads.scaling).sum()),
+        moot_warnings=(*moot_warnings, *(text for text in case.warnings if ADDED_LIMITS in text)),
+        warnings=tuple(_cautions(net, case, ratings, beyond.index)),
     )
 
 
@@ -62,12 +72,23 @@ def _load_shares(net: Any, buses: int, row_of: Mapping[int, int]) -> Array:
     return shares
 
 
-def _beyond_limits(given: Any, net: Any, buses: int, row_of: Mapping[int, int]) -> Array:
-    held, beyond = fixed_rows(net, "sgen"), np.zeros((buses, 2))
-    held, columns = held[held.bus.isin(list(row_of))], ["p_mw", "q_mvar"]
-    cut_off = (given.sgen.loc[held.index, columns] - held[columns]).to_numpy(float) * held[["scaling"]].to_numpy(float)
-    np.add.at(beyond, np.array([row_of[at] for at in held.bus], int), cut_off)
-    return beyond
+def _beyond_limits(given: Any, net: Any, row_of: Mapping[int, int]) -> Any:
+    """The P and Q of each fixed static generator that were cut off to keep its limits, where there are any."""
+    held, columns = fixed_rows(net, "sgen"), ["p_mw", "q_mvar"]
+    held = held[held.bus.isin(list(row_of))]
+    cut_off = (given.sgen.loc[held.index, columns] - held[columns]).mul(held.scaling, axis=0)
+    return cut_off[(cut_off != 0).any(axis=1)]
+
+
+def _own_voltage_limits(net: Any, buses: int, row_of: Mapping[int, int]) -> Array:
+    """Those of the buses that each row stands for, and of their generators, all hold."""
+    limits, running = np.tile([0, HIGHEST_VOLTAGE], (buses, 1)), net.gen[net.gen.in_service.astype(bool)]
+    for table, at in ((net.bus, net.bus.index.to_series()), (running, running.bus)):
+        rows = at.map(row_of).dropna().astype(int)
+        np.fmax.at(limits[:, 0], rows.to_numpy(), _column(table, "min_vm_pu").loc[rows.index].to_numpy())
+        np.fmin.at(limits[:, 1], rows.to_numpy(), _column(table, "max_vm_pu").loc[rows.index].to_numpy())
+    # A generator's limits may contradict its bus's, where a set point takes the place of both.
+    return np.sort(limits, axis=1)
 
 
 def _balanced(table: Any, buses: int, row_of: Mapping[int, int]) -> Array:
@@ -96,7 +117,10 @@ def _nominal_ratings(net: Any, case: Case) -> Array:
     return np.where(found > 0, found, 0)
 
 
-def _cautions(net: Any, case: Case, ratings: Array) -> Iterable[str]:
+def _cautions(net: Any, case: Case, ratings: Array, beyond_limits: Any) -> Iterable[str]:
+    if len(beyond_limits):
+        units = listed({"element": "sgen", "index": index} for index in beyond_limits)
+        yield f"{units} is set beyond its own limits; being fixed, it is not among the violations"
     if len(unrated := np.flatnonzero((case.branch[:, Branch.RATE_A] == 0) & (ratings > 0))):
         yield f"{listed(case.labels['branch'][k] for k in unrated)} has no max_loading_percent, so its limit is 100%"
     if _column(net.xward, "slack_weight")[net.xward.in_service.astype(bool)].fillna(0).any():

@@ -263,8 +263,10 @@ def _check(sheet: Sheet, case: Case, names: list[str] | None, values: Array, row
     for scenario in np.flatnonzero(np.isnan(values).all(axis=(1, 2)))[:1]:
         owner = f" for the scenario {names[scenario]!r:.60}" if names else ""
         raise CaseError(f"{sheet.source}: every value{owner} is empty or NaN")
-    for scenario, column, gen in np.argwhere(np.isinf(values))[:1]:
-        raise error(scenario, gen, f"{_VALUES[column]} is {values[scenario, column, gen]}, and must be finite")
+    for scenario, column, gen in np.argwhere(abs(values) >= 1e12)[:1]:
+        raise error(
+            scenario, gen, f"{_VALUES[column]} is {values[scenario, column, gen]}, and must be finite, and under 1e12"
+        )
     vg[(vg == 0) & is_out] = np.nan
     for scenario, gen in np.argwhere((vg < LOWEST_VG) | (vg > HIGHEST_VG))[:1]:
         hint = "divide kV by the bus's BASE_KV" if vg[scenario, gen] > HIGHEST_VG else "to give none, leave it empty"

@@ -24,6 +24,11 @@ def test_a_power_flow_completes_feasible_set_points(best):
     assert 0 <= start["gap"] <= 1e-4
 
 
+def test_a_results_table_of_generators_is_a_start():
+    table = bnb.solve("five-bus").tables()["gen"]
+    assert bnb.solve("five-bus", start=table).start["feasible"]
+
+
 def test_set_points_that_are_off_get_the_nearest_feasible_dispatch(best, tmp_path, command):
     pg, vg = (best * [[1.002], [1.002]]).astype(np.float32).astype(float)
     pd.DataFrame({"gen": range(1, 6), "PG": pg, "VG": vg}).to_csv(tmp_path / "mine.csv", index=False)

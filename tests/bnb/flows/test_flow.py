@@ -76,6 +76,33 @@ def test_a_network_that_was_never_meant_for_an_optimal_power_flow():
     assert bnb.flow(net, ignore="asymmetric_load").solution["gen"][0]["pg"] < result.solution["gen"][0]["pg"] - 0.5
 
 
+def test_a_pandapower_network_is_judged_by_its_own_limits_and_loads():
+    import pandapower as pp
+
+    net = pp.create_empty_network()
+    buses = pp.create_buses(net, 3, 20, min_vm_pu=0.9, max_vm_pu=1.05)
+    pp.create_ext_grid(net, buses[0], 1.06)
+    pp.create_gen(net, buses[1], 1.5, 1.04, max_p_mw=1, controllable=False)
+    pp.create_line(net, buses[0], buses[1], 20, "NA2XS2Y 1x185 RM/25 12/20 kV")
+    found = {(item["kind"], round(item["excess"], 6)) for item in bnb.flow(net).violations}
+    assert found == {("voltage max", 0.01), ("active max", 0.5)}
+    pp.create_load(net, buses[2], 2)
+    assert bnb.flow(net).flow["unserved_mw"] == 2
+
+
+def test_a_power_flow_at_a_margin_can_be_checked_and_written(tmp_path):
+    result = bnb.flow(margin := bnb.margin("five-bus", at=2, gap=0.05))
+    result.save(tmp_path / "flow.json")
+    bnb.write_case("five-bus", tmp_path / "flow.m", result)
+    assert [bnb.check(tmp_path / name).feasible for name in ("flow.json", "flow.m")] == [True, True]
+    assert any("its own loads" in text for text in bnb.flow("five-bus", margin).warnings)
+
+
+def test_unit_outages_of_a_raw_file():
+    rows = bnb.flow(SAMPLES / "raw-1/grid.raw", unit_outages=True).outages
+    assert {row["table"] for row in rows} == {"gen"}
+
+
 def test_reactive_limits_hold_a_unit_and_free_its_voltage():
     plain, held = bnb.flow("case39"), bnb.flow("case39", reactive_limits=True)
     assert [item["gen"] for item in plain.violations if item["kind"] == "reactive min"] == [8]
@@ -109,11 +136,14 @@ def test_at_the_set_points_of_a_result(tmp_path, command):
     assert "keeps every limit" in (tmp_path / "flow.html").read_text()
 
 
-def test_a_result_brings_its_settings_and_its_constraints():
+def test_a_result_brings_its_settings_and_its_constraints(tmp_path):
     rows = [{"constraint": "cap", "table": "gen", "id": 3, "column": "PG", "factor": 1, "min": None, "max": 300}]
     best = bnb.solve("five-bus", constraints=rows, controls=[{"table": "branch", "column": "BR_STATUS"}], gap=0.05)
     again = bnb.flow(best)
     assert (again.status, len(again.solution["branch"])) == ("feasible", len(best.solution["branch"]))
+    again.save(tmp_path / "flow.json")
+    assert bnb.check(tmp_path / "flow.json").feasible
+    assert bnb.flow("five-bus", tmp_path / "flow.json").cost == pytest.approx(again.cost)
     pg = best.tables()["gen"].pg[3]
     (broken,) = bnb.flow(best, constraints=[rows[0] | {"max": pg - 7}]).violations
     assert (broken["constraint"], broken["excess"]) == ("cap", pytest.approx(7))
@@ -124,7 +154,8 @@ def test_buses_with_no_supply_are_left_out_with_a_warning():
     result = bnb.flow(case)
     assert (result.status, result.flow["unserved_mw"]) == ("islanded", 300)
     assert 2 not in result.tables()["bus"].index
-    assert any("no slack supplies bus 2" in text for text in result.warnings)
+    assert any("no slack supplies: bus 2" in text for text in result.warnings)
+    assert "secure" not in {row["status"] for row in bnb.flow(case, outages=True).outages}
 
 
 @pytest.mark.parametrize(

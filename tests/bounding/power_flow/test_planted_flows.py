@@ -41,14 +41,16 @@ def planted_flow(seed, **options):
 def with_varying_loads(problem, point, seed):
     """Loads that vary with the voltage, and are the planted ones at the planted point."""
     buses = problem.network.buses
-    varying = buses.load * np.random.default_rng(seed).uniform(0, 0.5, (2, len(buses)))
-    extra = varying[0] * (point.vm - 1) + varying[1] * (point.vm**2 - 1)
+    shares = np.random.default_rng(seed).uniform(0, 0.5, (2, len(buses)))
+    extra = buses.load * (1 - 1 / (1 + shares[0] * (point.vm - 1) + shares[1] * (point.vm**2 - 1)))
     tables = problem.network.problem.tables
     bus = tables["bus"].copy()
     bus["PD"], bus["QD"] = bus["PD"] - 100 * extra.real, bus["QD"] - 100 * extra.imag
     stated = replace(problem.network.problem, tables=tables | {"bus": bus})
     network = replace(problem.network, buses=replace(buses, load=buses.load - extra), problem=stated)
-    return replace(problem, circuit=type(problem.circuit)(network, problem.circuit.closed), varying_load=varying)
+    return replace(
+        problem, circuit=type(problem.circuit)(network, problem.circuit.closed), load_shares=shares * (1 + 1j)
+    )
 
 
 @pytest.mark.parametrize("share_slack", [False, True])
