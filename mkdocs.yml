@@ -16,17 +16,3 @@ nav:
   - Inside: [mathematics.md, trusted.md, architecture.md, benchmarks.md, contributing.md]
 plugins:
   - search
-  - mkdocstrings:
-      handlers:
-        python:
-          paths: [.]
-          options:
-            preload_modules: [cases, relaxations, bounding]
-            heading_level: 3
-            show_root_heading: true
-            show_root_full_path: false
-            show_source: false
-            show_bases: false
-            inherited_members: true
-            members_order: source
-            filters: ["!^_"]

@@ -12,11 +12,11 @@ if TYPE_CHECKING:
     from bnb.api.bound import bound
     from bnb.api.check import Check, check
     from bnb.api.info import Info, info
-    from bnb.api.list_models import list_cases, list_models
     from bnb.api.local import local
     from bnb.api.margin import margin
     from bnb.api.models.cvxpy_problem import cvxpy_problem
     from bnb.api.models.export import export
+    from bnb.api.models.list_models import list_cases, list_models
     from bnb.api.models.pyomo_model import pyomo_model
     from bnb.api.read_case import read_case
     from bnb.api.show import show
@@ -40,7 +40,7 @@ _MODULES = {
     "bnb.api.models.cvxpy_problem": ("cvxpy_problem",),
     "bnb.api.models.export": ("export",),
     "bnb.api.info": ("Info", "info"),
-    "bnb.api.list_models": ("list_cases", "list_models"),
+    "bnb.api.models.list_models": ("list_cases", "list_models"),
     "bnb.api.local": ("local",),
     "bnb.api.margin": ("margin",),
     "bnb.api.models.pyomo_model": ("pyomo_model",),

@@ -9,6 +9,7 @@ import pytest
 
 import bnb
 from bnb import plugins
+from scripts.reference import reference
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -17,7 +18,8 @@ NUMBER = r"-?\d+(?:\.\d+)?(?:e[+-]?\d+)?"
 
 def blocks(page):
     found = re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.DOTALL)
-    return [(language, text) for language, text in found if "# Needs a cluster." not in text]
+    # A `py` block is a signature.
+    return [(language, text) for language, text in found if language != "py" and "# Needs a cluster." not in text]
 
 
 def has_code(page):
@@ -77,12 +79,14 @@ def test_the_files_that_the_manual_names_exist():
     assert [path for path in paths if not (ROOT / path).exists()] == []
 
 
+def test_the_reference_is_that_of_the_code():
+    assert (ROOT / "docs/reference.md").read_text() == reference(), "run python -m scripts.reference"
+
+
 @pytest.mark.parametrize("module", [bnb, plugins], ids=lambda module: module.__name__)
 def test_the_reference_has_every_public_name_and_argument(module):
-    listed = re.findall(r"^::: (\S+)", (ROOT / "docs/reference.md").read_text(), re.MULTILINE)
     for name in module.__all__:
-        assert f"{module.__name__}.{name}" in listed
-        public = getattr(module, name)
-        if inspect.isfunction(public):
+        assert f"### {name}\n" in reference()
+        if inspect.isfunction(public := getattr(module, name)):
             described = re.findall(r"^    \**([a-z_]+): ", inspect.getdoc(public), re.MULTILINE)
             assert described == list(inspect.signature(public).parameters), name

@@ -15,6 +15,7 @@ LAYERS = {
     "bounding": ["stop notices", "machine", "backends", "conic", "local narrowing power_flow", "formulations"],
     "bnb": [
         "defaults shadowing",
+        "options",
         "search",
         "results runtime",
         "reports storage",

@@ -6,8 +6,9 @@ from dataclasses import replace
 from typing import Unpack
 
 from bnb import defaults
-from bnb.api.read_case import CaseLike, ReadingOptions, open_case
+from bnb.api.read_case import CaseLike, open_case
 from bnb.api.run import Run, running
+from bnb.options import TEXTBOOK, BoundOptions, ReadingOptions, SolverOptions, part_of, require_known, showing_options
 from bnb.results.dispatch import describe_exactness
 from bnb.results.progress import Progress
 from bnb.results.result import Result
@@ -16,12 +17,10 @@ from bnb.search.outcome import Usage
 from bnb.search.preparation import prepared
 from bnb.search.root_bound import RootBound
 from bnb.search.settings import (
-    CutChoice,
     Settings,
     make_settings,
     require_choice,
 )
-from bounding.backends.protocol import Backend
 from bounding.conic.witness import Contradiction
 from bounding.machine.limits import usable_cores
 from relaxations.lifting.family import Family
@@ -29,40 +28,31 @@ from relaxations.lifting.family import Family
 _SHOWN = ("relaxation", "cuts", "tightening", "solver", "time_limit")
 
 
+@showing_options(TEXTBOOK)
 def bound(
     case: CaseLike,
     relaxation: str | Family = defaults.RELAXATION,
     *,
-    cuts: CutChoice = defaults.PLAIN_CUTS,
-    tightening: str = defaults.PLAIN_TIGHTENING,
-    solver: str | Backend = defaults.SOLVER,
-    time_limit: float | None = None,
     progress: bool | Callable[[Progress], None] | None = None,
-    workers: int | None = None,
-    **reading: Unpack[ReadingOptions],
+    **options: Unpack[BoundOptions],
 ) -> Result:
     """Compute one relaxation's lower bound, with no branching, beside the cost of a local solution.
 
     The defaults give the relaxation as its paper defines it, so that the gap compares with published ones.
+    `tightening` is "off", or "root" for three fixed rounds.
 
     Args:
         case: The case, as for `solve`.
         relaxation: A name from `list_models`, or a `Family` of your own.
-        cuts: Cut families to add, as for `solve`.
-        tightening: "off", or "root" for three fixed rounds of bound tightening.
-        solver: The conic solver, as for `solve`.
-        time_limit: Stop after this many seconds, with the best bound so far.
         progress: True for a log, or a function, as for `solve`.
-        workers: The number of cores for the conic solver's threads. By default, all.
-        **reading: How to read the case: see `ReadingOptions`.
 
     Returns:
         The bounds, and in `exactness`, how near the relaxation's solution is to an operating point.
     """
-    require_choice("tightening", tightening, ("off", "root"))
-    settings = make_settings(
-        relaxation=relaxation, cuts=cuts, tightening=tightening, solver=solver, time_limit=time_limit, workers=workers
-    )
+    require_known(options, BoundOptions)
+    reading, chosen = part_of(options, ReadingOptions), TEXTBOOK | part_of(options, SolverOptions)
+    require_choice("tightening", chosen["tightening"], ("off", "root"))
+    settings = make_settings(relaxation=relaxation, **chosen)
     with running(*open_case(case, reading), settings.time_limit, progress, settings.describe(_SHOWN)) as run:
         root = _bound_root(run, settings)
         settings = root.workspace.settings

@@ -5,7 +5,8 @@ from typing import Any, Unpack, cast
 
 import numpy as np
 
-from bnb.api.read_case import CaseLike, ReadingOptions, open_case
+from bnb.api.read_case import CaseLike, open_case
+from bnb.options import ReadingOptions, showing_options
 from bnb.results.controls import changes_over_limit, settings_not_allowed
 from bnb.results.elements import named
 from bnb.results.own_terms import case_as_solved, own_network
@@ -54,6 +55,7 @@ class Check(Record):
     settings: dict[str, Any] = field(default_factory=dict, repr=False)
 
 
+@showing_options()
 def check(
     case: CaseLike | Result,
     result: Result | StrPath | None = None,
@@ -63,12 +65,13 @@ def check(
 ) -> Check:
     """Test an operating point against a case's equations and limits.
 
+    By default, the case is read as the result's run read it.
+
     Args:
         case: A solved case, in any form that `solve` takes. A result, or its file, stands for its case and dispatch.
         result: A result, or its file, whose dispatch to test in the place of the case's own. It may be of a changed
             copy of the case.
         tolerance: The violation to allow, in per unit or radians.
-        **reading: How to read the case: see `ReadingOptions`. By default, as the result's run did.
     """
     tolerance = require_amount("the tolerance", tolerance)
     alone = given_result(case)

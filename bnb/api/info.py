@@ -5,7 +5,8 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from bnb.api.read_case import CaseLike, ReadingOptions, open_case
+from bnb.api.read_case import CaseLike, open_case
+from bnb.options import ReadingOptions, showing_options
 from bnb.results.result import Record, finite, identify
 from cases.problem.build import build_network
 from cases.tables.case import Case
@@ -34,12 +35,12 @@ class Info(Record):
     warnings: list[str]
 
 
+@showing_options()
 def info(case: CaseLike, **reading: Unpack[ReadingOptions]) -> Info:
     """Read and check a case, and describe it. It need not have costs.
 
     Args:
         case: The case, as for `solve`.
-        **reading: How to read the case: see `ReadingOptions`.
     """
     tables, choices = open_case(case, reading)
     objective = "cost" if len(tables.gencost) and choices.objective == "cost" else "loss"

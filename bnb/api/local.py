@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from bnb import defaults
-from bnb.api.read_case import CaseLike, ReadingOptions, open_case
+from bnb.api.read_case import CaseLike, open_case
 from bnb.api.run import running
+from bnb.options import ReadingOptions, showing_options
 from bnb.results.elements import named_approximation
 from bnb.results.result import Result
 from bnb.search.choices.exchanges import EQUAL_COSTS
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
 _RETRIES = 4
 
 
+@showing_options()
 def local(
     case: CaseLike,
     formulation: "str | Formulation" = defaults.FORMULATION,
@@ -58,7 +60,6 @@ def local(
             can in the first, have everything in service in the second, and are drawn at random in the others.
         certify: Whether to test if the dispatch's own multipliers prove it globally optimal.
         time_limit: Stop after this many seconds.
-        **reading: How to read the case: see `ReadingOptions`.
 
     Returns:
         The cheapest feasible dispatch found. It has a lower bound only if `certify` proved one.

@@ -5,27 +5,23 @@ from dataclasses import replace
 from typing import Unpack
 
 from bnb import defaults
-from bnb.api.read_case import CaseLike, ReadingOptions, open_case
+from bnb.api.read_case import CaseLike, open_case
 from bnb.api.run import Run, running
-from bnb.api.search_options import LOGGED_SETTINGS, search_settings
 from bnb.api.search_run import Files, first_state, run_search
+from bnb.api.search_settings import LOGGED_SETTINGS, search_settings
+from bnb.options import ReadingOptions, SolveOptions, part_of, require_known, showing_options
 from bnb.results.progress import Progress
 from bnb.results.result import Result
-from bnb.search.branching import BranchingRule
 from bnb.search.loop import State
 from bnb.search.outcome import Usage
-from bnb.search.settings import CutChoice, Settings, require_amount, require_choice
+from bnb.search.settings import Settings, require_choice
 from bnb.search.tasks import LocalTask
-from bnb.search.tree import NodeOrder
 from bnb.storage.autosave import sole_writer
 from bnb.storage.checkpoint import stored_ceiling
-from bounding.backends.protocol import Backend
 from cases.errors import InputError
-from cases.files import StrPath
 from cases.problem.point import Point
 from cases.problem.stating.growing_loads import Places, named_places, with_growing_loads
 from cases.trusted.problem.tables import MARGINS
-from relaxations.lifting.family import Family
 
 # The first dispatch is sought under each of these in turn. In a very wide range, IPOPT can lose its way. The last is no
 # ceiling, and stays if none is found.
@@ -36,31 +32,18 @@ _ROOM = {"ratings": 1e-3, "voltage": 3e-4}
 _ROOM_FOR_CURRENTS = 3e-5
 
 
+@showing_options()
 def margin(
     case: CaseLike,
     of: str | None = None,
     *,
     at: Places | None = None,
-    gap: float = defaults.GAP,
-    time_limit: float | None = None,
-    node_limit: int | None = None,
-    relaxation: str | Family = defaults.RELAXATION,
-    cuts: CutChoice = defaults.SEARCH_CUTS,
-    tightening: str = defaults.SEARCH_TIGHTENING,
-    solver: str | Backend = defaults.SOLVER,
-    branching: str | BranchingRule = defaults.BRANCHING,
-    node_order: str | NodeOrder = defaults.NODE_ORDER,
-    workers: int | None = None,
-    ray_address: str | None = None,
-    checkpoint: StrPath | None = None,
-    checkpoint_interval: float = defaults.CHECKPOINT_INTERVAL,
-    resume: StrPath | None = None,
-    proof: StrPath | None = None,
-    report: StrPath | None = None,
     progress: bool | Callable[[Progress], None] | None = None,
-    **reading: Unpack[ReadingOptions],
+    **options: Unpack[SolveOptions],
 ) -> Result:
     """Bracket how far a case is from the edge of feasibility, by the search of `solve` on a changed problem.
+
+    It stops once the bounds differ by at most `gap`, times the larger of 1 and the margin. There is no `objective`.
 
     Args:
         case: The case, as for `solve`. It need not have costs.
@@ -69,24 +52,7 @@ def margin(
             voltage range must widen, and is negative where they could narrow.
         at: The buses, areas or zones whose load grows, while the other loads stay as they are: a bus id, a text such as
             "2,3", "area 1" or "zone 2, bus 7", or a list or array of those. With it, `of` is "load" by default.
-        gap: Stop once the bounds differ by at most this, times the larger of 1 and the margin.
-        time_limit: As for `solve`.
-        node_limit: As for `solve`.
-        relaxation: As for `solve`.
-        cuts: As for `solve`.
-        tightening: As for `solve`.
-        solver: As for `solve`.
-        branching: As for `solve`.
-        node_order: As for `solve`.
-        workers: As for `solve`.
-        ray_address: As for `solve`.
-        checkpoint: As for `solve`.
-        checkpoint_interval: As for `solve`.
-        resume: As for `solve`.
-        proof: As for `solve`.
-        report: As for `solve`.
         progress: As for `solve`.
-        **reading: How to read the case: see `ReadingOptions`. There is no `objective`.
 
     Returns:
         `lower_bound` and `upper_bound` on the margin. The `solution` attains the feasible one of them, which is also
@@ -102,17 +68,18 @@ def margin(
     if at is not None and of != "load":
         raise InputError(f"--at chooses the loads that grow, so it goes with --of load, and not with --of {of}")
     places = None if at is None else named_places(at)
-    if "objective" in reading or reading.get("minimize") is not None or reading.get("maximize") is not None:
+    require_known(options, SolveOptions)
+    if "objective" in options or options.get("minimize") is not None or options.get("maximize") is not None:
         raise InputError("a margin is its own objective, so it takes no other")
-    settings = search_settings(locals() | {"abs_gap": gap})
-    interval = require_amount("the checkpoint interval", checkpoint_interval)
-    tables, choices = open_case(case, reading)
+    options.setdefault("abs_gap", options.get("gap", defaults.GAP))
+    settings, files, resume = search_settings(options), Files.of(options), options.get("resume")
+    tables, choices = open_case(case, part_of(options, ReadingOptions))
     ceiling = stored_ceiling(resume) if resume is not None and of in _ROOM else None
     choices = replace(choices, objective=of, ceiling=ceiling)
     if places:
         tables, choices = with_growing_loads(tables, choices, places)
     logged = settings.describe(LOGGED_SETTINGS) | {"at": choices.at_words or None}
-    with running(tables, choices, settings.time_limit, progress, logged) as run, sole_writer(checkpoint):
+    with running(tables, choices, settings.time_limit, progress, logged) as run, sole_writer(files.checkpoint):
         spent, state, first = Usage(), first_state(run, resume), None
         # A run that was stopped before its first dispatch has no ceiling yet, and little to lose. One whose dispatch
         # has been given up loses the ceiling that came from it.
@@ -121,7 +88,6 @@ def margin(
         if first and resume is not None:
             cause = state.restarted or "it had no dispatch, so the search starts again under the first one found"
             state = State(journal=state.journal, restarted=cause)
-        files = Files(resume, checkpoint, interval, proof, report)
         return run_search(
             run, settings, first, files, spent=spent, state=state, ceilings=_FIRST_CEILINGS.get(of, [None])
         )

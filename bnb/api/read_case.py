@@ -6,8 +6,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
-from typing import Any, TypedDict
+from typing import Any
 
+from bnb.options import ReadingOptions, require_known
 from cases.errors import CaseError, InputError
 from cases.files import StrPath
 from cases.formats.cost_file import with_costs
@@ -22,42 +23,6 @@ from cases.tables.reading import Reading
 from cases.trusted.problem.tables import OBJECTIVES, OF_A_SUM
 
 CaseLike = StrPath | Mapping[str, Any] | Case
-
-
-class ReadingOptions(TypedDict, total=False):
-    """Keywords that say how to read a case. Where one is not given, a solved case's own setting applies.
-
-    Attributes:
-        objective: "cost" (the default), "loss" to minimise the total active generation in MW, or "shed" for the least
-            load to shed, in MW.
-        convention: Under "matpower", a generator with Pmin < 0 and Pmax = 0 is a dispatchable load with a fixed power
-            factor. Under "pglib" it is a plain generator. That is the default for a case named `pglib_opf_*`.
-        flow_limit: What `rateA` limits: "apparent" power (MATPOWER's default), "current" or "active" power. With
-            "mixed", each branch has the kind that the case gives it.
-        dclines: Whether to model the DC lines. By default those of a MATPOWER case are ignored, with a warning.
-        ignore: Unsupported tables to leave out, as a list or joined by commas. Any other such table is refused.
-        costs: A file with the generators' costs, to use in the place of the case's own: a table, or another case.
-        constraints: Limits on sums of outputs, flows and voltages: a file, a DataFrame or a list of dictionaries, with
-            the columns `constraint`, `table`, `id`, `column`, `factor`, `min` and `max`.
-        controls: Taps, phase shifts and shunts that may move, and units and branches that may be switched, in the same
-            forms, with the columns `table`, `id`, `column`, `min`, `max`, and `step` or `values`. Or "case", for the
-            tap changers, phase shifters and switched shunts of a PSS/E file or a pandapower network.
-        max_changes: The most discrete controls that may differ from the case.
-        minimize: The name of a sum among the `constraints`, which is then the objective.
-        maximize: The same, to seek its largest value. The dispatch then gives the lower bound.
-    """
-
-    objective: str
-    convention: str | None
-    flow_limit: str | None
-    dclines: bool | None
-    ignore: str | Iterable[str]
-    costs: StrPath | None
-    constraints: Any
-    controls: Any
-    max_changes: int | None
-    minimize: str | None
-    maximize: str | None
 
 
 def open_case(case: CaseLike, options: ReadingOptions, *, for_proof: bool = False) -> tuple[Case, Reading]:
@@ -84,8 +49,7 @@ def wants_own_controls(options: Mapping[str, Any]) -> bool:
 
 def chosen_reading(options: Mapping[str, Any], warnings: list[str]) -> Reading:
     """What the options say, before any case is known. What is passed over in their tables goes to the `warnings`."""
-    if unknown := sorted(options.keys() - ReadingOptions.__annotations__.keys()):
-        raise InputError(f"unknown option {unknown[0]!r}")
+    require_known(options, ReadingOptions)
     if (objective := options.get("objective", OBJECTIVE)) not in OBJECTIVES:
         raise InputError(f"unknown objective {objective!r:.60}; choose from {', '.join(OBJECTIVES)}")
     sums = [(sense, options[sense]) for sense in OF_A_SUM if options.get(sense) is not None]
@@ -122,7 +86,7 @@ def read_case(case: CaseLike, *, ignore: str | Iterable[str] = (), costs: StrPat
     Args:
         case: A path, a case's name, a dictionary of tables, or a pandapower network.
         ignore: Unsupported tables to leave out. Any other such table is refused.
-        costs: A file with the generators' costs: see `ReadingOptions`.
+        costs: A table or another case, from which to take the generators' costs.
 
     Raises:
         CaseError: The case cannot be read, or is not supported.

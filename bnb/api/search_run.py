@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 from bnb.api.run import Run
 from bnb.api.start import GivenDispatch, judged_start, prepared_start
+from bnb.options import FileOptions, with_defaults
 from bnb.results.dispatch import describe_exactness
 from bnb.results.history import History
 from bnb.results.moves import describe_moves
@@ -24,7 +25,7 @@ from bnb.search.outcome import Outcome, Usage
 from bnb.search.preparation import prepared_for_search
 from bnb.search.runner import Runner
 from bnb.search.scheduling.move_log import MadeMove
-from bnb.search.settings import Settings
+from bnb.search.settings import Settings, require_amount
 from bnb.search.workspace import Workspace
 from bnb.storage.autosave import Autosave
 from bnb.storage.checkpoint import load_checkpoint
@@ -56,6 +57,12 @@ class Files:
     interval: float
     proof: StrPath | None
     report: StrPath | None
+
+    @staticmethod
+    def of(options: FileOptions) -> "Files":
+        given = with_defaults(options, FileOptions)
+        interval = require_amount("the checkpoint interval", given["checkpoint_interval"])
+        return Files(given["resume"], given["checkpoint"], interval, given["proof"], given["report"])
 
 
 def run_search(

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from typing import Any, Unpack
 
 from bnb import defaults
-from bnb.api.read_case import CaseLike, ReadingOptions, open_case
+from bnb.api.read_case import CaseLike, open_case
+from bnb.options import ReadingOptions, showing_options
 from bnb.results.own_terms import cap_warning, shown_bounds, shown_gap
 from bnb.results.result import Record, finite, identify
 from bnb.storage.proof_subject import Subject, case_subject, own_subject
@@ -59,6 +60,7 @@ class Verification(Record):
     warnings: list[str] = field(repr=False)
 
 
+@showing_options()
 def verify(
     case: CaseLike | None = None,
     proof: StrPath | None = None,
@@ -68,13 +70,14 @@ def verify(
 ) -> Verification:
     """Check a proof step by step, with no solver. Call it as `verify(proof)`, or as `verify(case, proof)`.
 
+    The case is read as the proof says, unless an option says otherwise.
+
     Args:
         case: A case, in any form that `solve` takes, whose problem the proof must be about. Only a proof of an earlier
             format needs one.
         proof: A file that `solve` or `margin` wrote.
         ignore_hash: Whether to go on if the case's numbers are not those that the proof was made for. The proof then
             stands or falls by its steps.
-        **reading: Options that override how the proof says the case was read: see `ReadingOptions`.
 
     Returns:
         The bounds that the checker has established itself, or the reason why it rejects the proof.

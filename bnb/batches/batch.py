@@ -1,167 +1,117 @@
-"""`batch`: a certified dispatch for each scenario of a case."""
+"""`batch`: a certified dispatch for each of many cases, or for each scenario of one."""
 
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import nullcontext
-from dataclasses import replace
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
-from bnb import defaults
-from bnb.api.read_case import CaseLike, ReadingOptions, open_case
-from bnb.api.run import package_versions, require_progress
-from bnb.api.search_options import LOGGED_SETTINGS, search_settings
-from bnb.batches.folder import Batch, Folder, file_stems
-from bnb.batches.scenario_run import Common, ScenarioRun
-from bnb.batches.scenarios import Scenarios, name_warnings, outage_scenarios, read_scenarios
-from bnb.batches.starts import with_set_points
-from bnb.reports.log import opening_lines
+from bnb.api.many_cases import many_cases
+from bnb.api.read_case import CaseLike
+from bnb.api.run import require_progress
+from bnb.api.search_settings import search_settings
+from bnb.batches.folder import Batch, Folder
+from bnb.batches.plan import Plan, Wanted, plan_of_many, plan_of_one
+from bnb.options import BatchOptions, ReadingOptions, part_of, require_known, showing_options
 from bnb.reports.progress_bar import progress_bar
 from bnb.runtime.cluster.jobs import run_jobs
 from bnb.runtime.signals import stopping_on_signals
 from bnb.runtime.streams import tolerant, tolerant_listener
-from bnb.search.branching import BranchingRule
-from bnb.search.settings import CutChoice
-from bnb.search.tree import NodeOrder
+from bnb.search.settings import Settings
 from bnb.storage.journal import unprovable
 from bnb.storage.run_folder import Row
-from bounding.backends.protocol import Backend
 from bounding.notices import collecting_notices
 from bounding.stop import Stop
 from cases.errors import InputError
 from cases.files import StrPath
-from cases.formats.row_tables.set_points import read_scenario_set_points
-from cases.problem.build import build_network
-from cases.tables.case import Case
-from relaxations.lifting.family import Family
 
 # While a batch runs, rewriting its summary takes at most this share of the time.
 _SUMMARY_SHARE = 0.02
 
 
+@showing_options()
 def batch(
-    case: CaseLike,
+    case: CaseLike | Iterable[CaseLike],
     scenarios: Any = None,
     out: StrPath | None = None,
     *,
     outages: bool = False,
     start: Any = None,
-    gap: float = defaults.GAP,
-    abs_gap: float = defaults.ABS_GAP,
-    time_limit: float | None = None,
-    node_limit: int | None = None,
-    relaxation: str | Family = defaults.RELAXATION,
-    cuts: CutChoice = defaults.SEARCH_CUTS,
-    tightening: str = defaults.SEARCH_TIGHTENING,
-    solver: str | Backend = defaults.SOLVER,
-    branching: str | BranchingRule = defaults.BRANCHING,
-    node_order: str | NodeOrder = defaults.NODE_ORDER,
-    workers: int | None = None,
-    ray_address: str | None = None,
     proofs: bool = False,
     reports: bool = False,
     progress: bool | Callable[[Row], None] | None = None,
-    **reading: Unpack[ReadingOptions],
+    **options: Unpack[BatchOptions],
 ) -> Batch:
-    """Solve many scenarios of one case, each with its own proven bound.
+    """Solve many cases, or many scenarios of a case, each with its own proven bound.
+
+    The limits on time and nodes hold for each run. `workers` is how many runs to make at once, on Ray. By default they
+    are made in turn, in this process.
 
     Args:
-        case: The case, as for `solve`.
+        case: The case, as for `solve`. Or many: a list, a folder of cases, or a pattern such as "pglib_opf_case14_*".
         scenarios: A CSV file or workbook, a DataFrame, or a list of dictionaries, with the columns `scenario`, `table`,
             `id`, `column`, `change` and `value`. The rows of one name are one scenario, and apply in their order. Or
-            a profile, with a row for each scenario and columns such as `bus 2 PD`.
-        out: The folder for the results and `summary.csv`. Scenarios that it already has are not solved again, unless
-            they failed or have changed.
+            a profile, with a row for each scenario and columns such as `bus 2 PD`. Each case gets every scenario.
+        out: The folder for the results and `summary.csv`. Runs that it already has are not made again, unless they
+            failed or have changed.
         outages: Whether to add a scenario for each branch in service, with that branch out.
         start: Set-points to judge, as for `solve`. With a column `scenario`, or as arrays with a row for each, every
             scenario has its own. A scenario's own changes of `PG` and `VG` are set-points too.
-        gap: As for `solve`.
-        abs_gap: As for `solve`.
-        time_limit: The seconds allowed for each scenario.
-        node_limit: The nodes allowed for each scenario.
-        relaxation: As for `solve`.
-        cuts: As for `solve`.
-        tightening: As for `solve`.
-        solver: As for `solve`.
-        branching: As for `solve`.
-        node_order: As for `solve`.
-        workers: How many scenarios to solve at once, on Ray. By default they are solved in turn, in this process.
-        ray_address: A Ray cluster on which to solve them.
         proofs: Whether to write a proof beside each result.
         reports: Whether to write a report beside each result.
-        progress: True for a progress bar, or a function that is called with each scenario's row when it ends.
-        **reading: How to read the case: see `ReadingOptions`.
+        progress: True for a progress bar, or a function that is called with each run's row when it ends.
 
     Returns:
-        A row for each scenario. One that failed has the status "failed", and its cause in `error`. A file that
-        could not be written is in the batch's `errors`.
+        A row for each run. One that failed has the status "failed", and its cause in `error`. A case among many that
+        cannot be read, and a file that could not be written, are also in the batch's `errors`.
 
     Raises:
-        InputError: The case, the scenarios or an option cannot be used, or another run has the folder. Nothing has been
-            solved.
+        InputError: No case can be read, the scenarios or an option cannot be used, or another run has the folder.
+            Nothing has been solved.
     """
-    settings = search_settings(locals())
+    require_known(options, BatchOptions)
+    settings = search_settings(options)
     require_progress(progress)
     if proofs and (reason := unprovable(settings)):
         raise InputError(reason)
     if out is None:
         raise InputError("a batch needs a folder for its results: pass out=")
-    tables, choices = open_case(case, reading)
-    cautions = list(tables.warnings)
-    named = _scenarios(tables, scenarios, outages, start, cautions)
-    tables = replace(tables, warnings=tuple(cautions))
-    network = build_network(tables, choices)
     endings = (".proof",) * bool(proofs) + (".html",) * bool(reports)
-    common = Common(tables, choices, replace(settings, workers=1, ray_address=None), endings)
-    doubts = name_warnings(named)
-    runs = [ScenarioRun(name, stem, named[name], common, doubts.get(name)) for name, stem in file_stems(named).items()]
+    wanted = Wanted(scenarios, bool(outages), start, part_of(options, ReadingOptions), settings, endings)
+    plan = plan_of_many(many, wanted) if (many := many_cases(case, out)) else plan_of_one(cast(CaseLike, case), wanted)
 
     folder = Folder(out)
     with collecting_notices() as warnings, folder.claimed():
-        rows = folder.resume(common, runs)
+        rows = folder.resume(plan)
         listening: Any = nullcontext(tolerant_listener(progress if callable(progress) else None))
         if progress is True:
-            stream, logged = tolerant(sys.stderr), settings.describe(LOGGED_SETTINGS) | {"objective": choices.objective}
-            print(*opening_lines(package_versions()["opf-bnb"], network, logged), sep="\n", file=stream, flush=True)
-            listening = progress_bar(stream, "scenarios", sum(map(bool, rows.values())), len(runs))
+            print(
+                *plan.opening,
+                sep="\n",
+                end="\n" * bool(plan.opening),
+                file=(stream := tolerant(sys.stderr)),
+                flush=True,
+            )
+            listening = progress_bar(stream, "runs" if many else "scenarios", sum(map(bool, rows.values())), len(rows))
         with listening as listener:
-            _solve_the_rest(rows, folder, workers, ray_address, listener)
-    ended = list(filter(None, rows.values()))
-    return Batch(folder.path, common.described, ended, len(ended) == len(rows), warnings, folder.errors)
-
-
-def _scenarios(case: Case, given: Any, outages: bool, start: Any, warnings: list[str]) -> Scenarios:
-    listed = {} if given is None else read_scenarios(given, case, warnings)
-    added = outage_scenarios(case) if outages else {}
-    if both := sorted(listed.keys() & added.keys()):
-        raise InputError(f"the scenario {both[0]} has the name of one that --outages makes; rename it")
-    if start is not None:
-        every, given_for = listed | added, read_scenario_set_points(start, case, [*listed, *added], warnings)
-        return {name: with_set_points(every.get(name, ()), own) for name, own in given_for.items()}
-    if not listed and not added:
-        raise InputError(
-            "the case has no branch in service" if outages else "a batch needs --scenarios FILE or --outages"
-        )
-    return listed | added
+            _solve_the_rest(plan, rows, folder, settings, listener)
+    ended, unread = list(filter(None, rows.values())), [row["error"] for row in plan.unread.values()]
+    return Batch(folder.path, plan.described, ended, len(ended) == len(rows), warnings, [*unread, *folder.errors])
 
 
 def _solve_the_rest(
-    rows: dict[ScenarioRun, Row | None],
-    folder: Folder,
-    workers: int | None,
-    ray_address: str | None,
-    listener: Callable[[Row], None],
+    plan: Plan, rows: dict[str, Row | None], folder: Folder, settings: Settings, listener: Callable[[Row], None]
 ) -> None:
-    """Solve each scenario that has no row. Once a row cannot be saved, more work would only be lost."""
-    stop, summary_due = Stop(), 0.0
+    """Make each run whose stem has no row. Once a row cannot be saved, more work would only be lost."""
+    stop, summary_due, waiting = Stop(), 0.0, [run for run in plan.runs if not rows[run.stem]]
     with stopping_on_signals(stop):
         try:
-            for run, outcome in run_jobs([run for run, row in rows.items() if not row], stop, workers, ray_address):
+            for run, outcome in run_jobs(waiting, stop, settings.workers, settings.ray_address):
                 if outcome.row["status"] == "interrupted":
                     stop.interrupted = True
                     continue
-                row, is_saved = folder.keep(run, outcome)
-                rows[run], run.common.last_dispatch = row, outcome.dispatch or run.common.last_dispatch
+                row, is_saved = folder.keep(run.stem, outcome)
+                rows[run.stem], run.common.last_dispatch = row, outcome.dispatch or run.common.last_dispatch
                 stop.interrupted |= not is_saved
                 if (now := time.monotonic()) >= summary_due:
                     folder.write_summary(filter(None, rows.values()))

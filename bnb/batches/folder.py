@@ -1,15 +1,13 @@
 """A batch's folder: its plan, a row and a result for each scenario that has ended, and `summary.csv`."""
 
-import hashlib
-import re
 import zlib
-from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from bnb.batches.scenario_run import DISPATCH_FIGURES, FIGURES, Common, Outcome, ScenarioRun
+from bnb.batches.plan import Plan
+from bnb.batches.scenario_run import DISPATCH_FIGURES, FIGURES, ScenarioOutcome, ScenarioRun
 from bnb.batches.starts import START_FIGURES, has_set_points
 from bnb.results.result import Result, load_result
 from bnb.storage.failed_writes import noting_failure
@@ -27,9 +25,6 @@ if TYPE_CHECKING:
 
 COLUMNS = ("scenario", *FIGURES, *DISPATCH_FIGURES, "result", "error", "warnings")
 _ENDINGS = (".json", ".proof", ".html")
-_UNSAFE = re.compile(r"[^A-Za-z0-9_]+")
-# Windows keeps these names for devices.
-_RESERVED = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -56,7 +51,7 @@ class Batch:
         """Read one scenario's result.
 
         Args:
-            scenario: Its name.
+            scenario: Its name. In a batch of many cases, that starts with its case's.
         """
         row = next((row for row in self.rows if row["scenario"] == scenario), None)
         if row is None or row["result"] is None:
@@ -80,25 +75,27 @@ class Folder(RunFolder):
         "warnings": list,
     }
 
-    def resume(self, common: Common, runs: Collection[ScenarioRun]) -> dict[ScenarioRun, Row | None]:
-        """Write the plan, and give each scenario the row of an earlier solve, if that still serves."""
+    def resume(self, plan: Plan) -> dict[str, Row | None]:
+        """Write the plan. Returns, for each of its stems, the row of an earlier solve if that still serves."""
         earlier_settings, _ = self.whole_plan() or ({}, [])
-        digests = common.case.earlier_digests
         # A file system may not tell letter case apart.
         ended = {path.stem.lower() for path in (self.path / "runs").glob("*.json")}
-        rows = {
-            run: self._serving_row(run, digests, earlier_settings) if run.stem.lower() in ended else None
-            for run in runs
-        }
-        self.write_plan(common.described, [f"{run.stem}-{row['key'] if row else run.key}" for run, row in rows.items()])
+        rows: dict[str, Row | None] = dict.fromkeys(plan.stems) | plan.unread
+        rows |= {run.stem: self._serving_row(run, earlier_settings) for run in plan.runs if run.stem.lower() in ended}
+        runs = {run.stem: run for run in plan.runs}
+        self.write_plan(
+            plan.described, [f"{stem}-{row['key'] if row else runs[stem].key}" for stem, row in rows.items()]
+        )
+        for stem, row in plan.unread.items():
+            self.keep(stem, ScenarioOutcome(row))
         return rows
 
-    def keep(self, run: ScenarioRun, outcome: Outcome) -> tuple[Row, bool]:
+    def keep(self, stem: str, outcome: ScenarioOutcome) -> tuple[Row, bool]:
         """Write what can be written of an outcome. Returns its row, and whether that was saved."""
-        self.forget(run.stem)
+        self.forget(stem)
         checksums, failures = {}, list[str]()
         for ending in _ENDINGS:
-            with noting_failure(path := self._file(run, ending), failures):
+            with noting_failure(path := self._file(stem, ending), failures):
                 path.unlink(missing_ok=True)
                 if (content := outcome.files.get(ending)) is not None:
                     with atomic_write(path) as file:
@@ -106,7 +103,7 @@ class Folder(RunFolder):
                     checksums[ending] = zlib.crc32(content)
         self.errors += failures
         row = outcome.row if ".json" in checksums else outcome.row | {"result": None}
-        return row, self.save(run.stem, row, {"checksums": checksums})
+        return row, self.save(stem, row, {"checksums": checksums})
 
     def write_summary(self, rows: Iterable[Row]) -> None:
         columns = _columns(rows := list(rows))
@@ -114,12 +111,12 @@ class Folder(RunFolder):
         with noting_failure(path := self.path / "summary.csv", self.errors), atomic_write(path) as file:
             file.write(csv_bytes([columns, *cells]))
 
-    def _serving_row(self, run: ScenarioRun, digests: Iterable[str], earlier_settings: dict[str, Any]) -> Row | None:
+    def _serving_row(self, run: ScenarioRun, earlier_settings: dict[str, Any]) -> Row | None:
         """A row of other settings or changes stays, with its files, until a new solve replaces it."""
         if (stored := self.stored_row(run.stem)) is None or stored.row["error"]:
             return None
         row, common = stored.row, run.common
-        digest = next((one for one in (common.described["sha256"], *digests) if run.has_key(row["key"], one)), None)
+        digest = next((one for one in common.digests if run.has_key(row["key"], one)), None)
         read_as = earlier_settings if digest is None else common.described | {"sha256": digest}
         if stored.revision == 1 and (cause := _why_wrong(run, read_as, is_same_run=digest is not None)):
             notify(f"results in {self.path} are made again: each {cause}")
@@ -135,7 +132,7 @@ class Folder(RunFolder):
 
     def _is_intact(self, run: ScenarioRun, ending: str, stored: StoredRow) -> bool:
         """Whether a scenario's file is there, and as it was written. Earlier releases kept no checksums."""
-        if not (path := self._file(run, ending)).exists():
+        if not (path := self._file(run.stem, ending)).exists():
             return False
         try:
             if isinstance(checksums := stored.facts.get("checksums"), dict):
@@ -151,14 +148,15 @@ class Folder(RunFolder):
             notify(f"a scenario is solved again, since its file is damaged: {path}")
         return is_intact
 
-    def _file(self, run: ScenarioRun, ending: str) -> Path:
-        return self.path / "results" / f"{run.stem}{ending}"
+    def _file(self, stem: str, ending: str) -> Path:
+        return self.path / "results" / f"{stem}{ending}"
 
 
 def _columns(rows: Iterable[Row]) -> tuple[str, ...]:
-    """Those on starts are there only if a scenario has set-points."""
-    judged = START_FIGURES if any(START_FIGURES[0] in row for row in rows) else ()
-    return *COLUMNS[:-3], *judged, *COLUMNS[-3:]
+    """Those on starts are there only if a scenario has set-points, and `case` only in a batch of many."""
+    names = set[str]().union(*rows)
+    case, judged = ("case",) * ("case" in names), START_FIGURES * (START_FIGURES[0] in names)
+    return COLUMNS[0], *case, *COLUMNS[1:-3], *judged, *COLUMNS[-3:]
 
 
 def _why_wrong(run: ScenarioRun, read_as: dict[str, Any], is_same_run: bool) -> str | None:
@@ -178,19 +176,6 @@ def _moved_fixed_generation(change: Change, case: Case) -> bool:
     if change.column not in ("PD", "QD") or change.kind == "add" or not len(case.bus_fixed_generation):
         return False
     return bool(case.bus_fixed_generation[change.rows(case.bus), int(change.column == "QD")].any())
-
-
-def file_stems(names: Collection[str]) -> dict[str, str]:
-    """A name that is safe on every file system stands as it is. Any other is made so, and gets a digest."""
-    alike = Counter(name.lower() for name in names)
-
-    def stem(name: str) -> str:
-        safe = _UNSAFE.sub("-", name).strip("-")[:60]
-        if safe == name and alike[name.lower()] == 1 and not _RESERVED.fullmatch(name):
-            return name
-        return f"{safe or 'scenario'}--{hashlib.sha256(name.encode(errors='backslashreplace')).hexdigest()[:10]}"
-
-    return {name: stem(name) for name in names}
 
 
 def load_batch(folder: StrPath) -> Batch:

@@ -10,7 +10,6 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-from bnb import defaults
 from bnb.api.run import running
 from bnb.api.search_run import Files, run_search
 from bnb.batches.starts import has_set_points, set_points_of, start_figures
@@ -60,6 +59,11 @@ class Common:
         return {"case": self.case.name, "sha256": self.case.digest(), **options, **self.reading.stored()}
 
     @cached_property
+    def digests(self) -> tuple[str, ...]:
+        """The case's own, and then those that earlier releases gave it."""
+        return self.described["sha256"], *self.case.earlier_digests
+
+    @cached_property
     def around_digest(self) -> list[str]:
         """The JSON of `described`, before and after the case's digest."""
         before, name, after = json.dumps(self.described | {"sha256": ""}, sort_keys=True).partition('"sha256": "')
@@ -67,7 +71,7 @@ class Common:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ScenarioOutcome:
     """`files` has the content for each ending. They travel with the row, since a worker may be on another host."""
 
     row: dict[str, Any]
@@ -77,13 +81,14 @@ class Outcome:
 
 @dataclass(frozen=True, eq=False)
 class ScenarioRun:
-    """`stem` names its files."""
+    """`stem` names its files. In a batch of many cases, `case` is the name of its own."""
 
     name: str
     stem: str
     changes: Sequence[Change]
     common: Common
     warning: str | None = None
+    case: str | None = None
 
     @cached_property
     def key(self) -> str:
@@ -100,10 +105,10 @@ class ScenarioRun:
         options = digest.join(self.common.around_digest)
         return hashlib.sha256(f"[{json.dumps(self.name)}, {options}, ".encode() + changes + b"]").hexdigest()[:20]
 
-    def failed(self, cause: str) -> Outcome:
-        return Outcome(self._row(dict.fromkeys(FIGURES) | {"status": "failed", "error": cause}))
+    def failed(self, cause: str) -> ScenarioOutcome:
+        return ScenarioOutcome(self._row(failed_row(self.name, self.key, cause)))
 
-    def run(self) -> Outcome:
+    def run(self) -> ScenarioOutcome:
         try:
             result, files = self._solved()
             files = {".json": result.to_json().encode()} | files
@@ -113,18 +118,18 @@ class ScenarioRun:
         row |= start_figures(result.start) if result.start else {}
         own = filter(None, [self.warning, _overridden(self.changes, result.controls or [])])
         row |= {"result": f"results/{self.stem}.json", "warnings": [*own, *result.warnings]}
-        return Outcome(row, files, result.solution)
+        return ScenarioOutcome(row, files, result.solution)
 
     def _row(self, figures: dict[str, Any]) -> dict[str, Any]:
-        blank = dict.fromkeys((*DISPATCH_FIGURES, "result", "error"))
-        return {"scenario": self.name, **blank, "warnings": [], "key": self.key} | figures
+        blank, case = dict.fromkeys((*DISPATCH_FIGURES, "result", "error")), {"case": self.case} if self.case else {}
+        return {"scenario": self.name, **blank, "warnings": [], "key": self.key} | case | figures
 
     def _solved(self) -> tuple[Result, dict[str, bytes]]:
         common, case = self.common, with_changes(self.common.case, self.changes)
         with ExitStack() as resources:
             folder = resources.enter_context(tempfile.TemporaryDirectory()) if common.endings else ""
             paths = {ending: Path(folder, f"scenario{ending}") for ending in common.endings}
-            files = Files(None, None, defaults.CHECKPOINT_INTERVAL, paths.get(".proof"), paths.get(".html"))
+            files = Files.of({"proof": paths.get(".proof"), "report": paths.get(".html")})
             with running(case, common.reading, common.settings.time_limit) as run:
                 hint, start = None, set_points_of(case, self.changes) if has_set_points(self.changes) else None
                 is_usual = common.reading.objective != "shed" and start is None
@@ -132,6 +137,11 @@ class ScenarioRun:
                     hint = run.point_from(partial(solution_point, case=case, solution=common.last_dispatch), None)
                 result = run_search(run, common.settings, start, files, hint)
             return result, {ending: path.read_bytes() for ending, path in paths.items() if path.exists()}
+
+
+def failed_row(name: str, key: str, cause: str) -> dict[str, Any]:
+    blank = dict.fromkeys((*FIGURES, *DISPATCH_FIGURES, "result"))
+    return {"scenario": name, **blank, "status": "failed", "error": cause, "warnings": [], "key": key}
 
 
 def _overridden(changes: Sequence[Change], controls: list[dict[str, Any]]) -> str | None:

@@ -1,23 +1,28 @@
-"""The command that solves many scenarios of a case."""
+"""The command that solves many cases, or many scenarios of one."""
 
 from collections import Counter, defaultdict
 from statistics import median
-from typing import Annotated, Any
+from typing import Annotated, Any, Unpack
 
 from typer import Option
 
 import bnb
-from bnb import defaults
-from bnb.cli import options as o
+from bnb.cli.flags import Cases, Quiet, with_flags
 from bnb.cli.output import at_most_ten, end_runs, existing, warn
 from bnb.cli.standard_streams import print_result
+from bnb.options import BatchOptions
 from bnb.results.display.summary import labelled
 from bnb.results.formatting import bound_text, gap_text, seeks_maximum
-from cases.tables.defaults import OBJECTIVE
 
 
+@with_flags(
+    meanings={
+        "time_limit": "Stop each run after this many seconds.",
+        "workers": "Make this many runs at once, on Ray. By default they are made in turn.",
+    }
+)
 def batch(
-    case: o.Case,
+    cases: Cases,
     out: Annotated[str, Option(metavar="FOLDER", help="Where the files go. A batch that is there is resumed.")],
     scenarios: Annotated[
         str | None,
@@ -28,58 +33,22 @@ def batch(
     ] = None,
     outages: Annotated[bool, Option("--outages", help="Add a scenario for each branch, with it out.")] = False,
     start: Annotated[str | None, Option(metavar="FILE", help="Set-points to judge: scenario, gen, PG, VG.")] = None,
-    gap: o.Gap = defaults.GAP,
-    abs_gap: o.AbsGap = defaults.ABS_GAP,
-    time_limit: Annotated[float | None, Option(metavar="S", help="For each scenario.")] = None,
-    node_limit: o.NodeLimit = None,
-    relaxation: o.Relaxation = defaults.RELAXATION,
-    cuts: o.Cuts = o.SEARCH_CUTS,
-    tightening: o.SearchTightening = defaults.SEARCH_TIGHTENING,
-    solver: o.Solver = defaults.SOLVER,
-    branching: o.Branching = defaults.BRANCHING,
-    node_order: o.NodeOrder = defaults.NODE_ORDER,
-    workers: Annotated[int | None, Option(metavar="N", help="Solve this many scenarios at once, on Ray.")] = None,
-    ray_address: o.RayAddress = None,
     proofs: Annotated[bool, Option("--proofs", help="Write a proof beside each result.")] = False,
     reports: Annotated[bool, Option("--reports", help="Write a report beside each result.")] = False,
-    quiet: o.Quiet = False,
-    objective: o.Objective = OBJECTIVE,
-    convention: o.Convention = None,
-    flow_limit: o.FlowLimit = None,
-    dclines: o.DcLines = None,
-    ignore: o.Ignore = "",
-    costs: o.Costs = None,
-    constraints: o.Constraints = None,
-    controls: o.Controls = None,
-    max_changes: o.MaxChanges = None,
-    minimize: o.Minimize = None,
-    maximize: o.Maximize = None,
+    quiet: Quiet = False,
+    **options: Unpack[BatchOptions],
 ) -> None:
-    """Solve many scenarios of a case, each with its own proven bound."""
+    """Solve many cases, or many scenarios of a case, each with its own proven bound."""
     done = bnb.batch(
-        case,
+        cases[0] if len(cases) == 1 else cases,
         scenarios,
         out,
         outages=outages,
         start=start,
-        gap=gap,
-        abs_gap=abs_gap,
-        time_limit=time_limit,
-        node_limit=node_limit,
-        relaxation=relaxation,
-        cuts=cuts,
-        tightening=tightening,
-        solver=solver,
-        branching=branching,
-        node_order=node_order,
-        workers=workers,
-        ray_address=ray_address,
         proofs=proofs,
         reports=reports,
         progress=not quiet,
-        costs=costs,
-        **o.reading(objective, convention, flow_limit, dclines, ignore),
-        **o.additions(constraints, controls, max_changes, minimize, maximize),
+        **options,
     )
     _warn_once_each(done.rows)
     written = existing(out, "summary.csv", "results", "batch.json", "runs")
@@ -119,11 +88,15 @@ def _of_starts(rows: list[dict[str, Any]]) -> dict[str, str]:
 
 def _overview(rows: list[dict[str, Any]], settings: dict[str, Any]) -> dict[str, Any]:
     counts = Counter(row["status"] for row in rows).most_common()
-    lines: dict[str, Any] = {"scenarios": ", ".join(f"{count} {status}" for status, count in counts) or "none"}
+    lines: dict[str, Any] = {
+        "runs" if "cases" in settings else "scenarios": ", ".join(f"{count} {status}" for status, count in counts)
+        or "none"
+    }
     attained = "lower_bound" if seeks_maximum(settings) else "upper_bound"
     if solved := [row for row in rows if row[attained] is not None]:
         names = ("least", "most") if "sum" in settings else ("cheapest", "dearest")
-        for name, pick in zip(names, (min, max), strict=True):
+        # The costs of different cases do not compare.
+        for name, pick in () if "cases" in settings else zip(names, (min, max), strict=True):
             row = pick(solved, key=lambda row: row[attained])
             lines[name] = f"{bound_text(row[attained], attained == 'upper_bound', settings)} ({row['scenario']})"
         lines["largest gap"] = gap_text(max((row["gap"] for row in solved if row["gap"] is not None), default=None))

@@ -1,19 +1,21 @@
 """The command that solves a power flow, and its outages."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Unpack
 
 import typer
 from typer import Argument, Option
 
 import bnb
 from bnb import defaults
-from bnb.cli import options as o
+from bnb.cli.flags import OF_CONTROLS, OF_OBJECTIVE, Case, Json, Quiet, with_flags
 from bnb.cli.output import Output
+from bnb.options import ReadingOptions
 
 
+@with_flags(without=(*OF_OBJECTIVE, *OF_CONTROLS))
 def flow(
-    case: o.Case,
+    case: Case,
     dispatch: Annotated[
         str | None,
         Argument(metavar="[DISPATCH]", help="A result, a solved case, or a table with gen, PG and VG."),
@@ -27,29 +29,21 @@ def flow(
     time_limit: Annotated[
         float, Option(metavar="S", help="For each proof that there is no solution.")
     ] = defaults.FLOW_PROOF_SECONDS,
-    json: o.Json = None,
+    json: Json = None,
     out: Annotated[
         str | None,
         Option(metavar="SOLVED_CASE|FOLDER", help="Write the solved case, or with outages, a folder with summary.csv."),
     ] = None,
-    report: o.Report = None,
-    quiet: o.Quiet = False,
-    convention: o.Convention = None,
-    flow_limit: o.FlowLimit = None,
-    dclines: o.DcLines = None,
-    ignore: o.Ignore = "",
-    costs: o.Costs = None,
-    constraints: o.Constraints = None,
+    report: Annotated[str | None, Option(metavar="FILE.html", help="Write a page with the result.")] = None,
+    quiet: Quiet = False,
+    **options: Unpack[ReadingOptions],
 ) -> None:
     """Solve the power flow at a dispatch's set-points, also after each outage."""
     from bnb.flows.folder import FILES
 
     folder = out if outages or unit_outages else None
     tables = [str(Path(folder, name)) for name in FILES] if folder else []
-    output = Output(
-        case, ignore, costs, json, None if folder else out, dispatch, outputs=[report, *tables], inputs=[constraints]
-    )
-    output.watch(*tables, report)
+    output = Output(case, options, json, None if folder else out, dispatch, outputs=[*tables, report])
     output.wait_for_results()
     result = bnb.flow(
         case,
@@ -62,12 +56,7 @@ def flow(
         time_limit=time_limit,
         report=report,
         progress=not quiet,
-        convention=convention,
-        flow_limit=flow_limit,
-        dclines=dclines,
-        ignore=ignore,
-        costs=costs,
-        constraints=constraints,
+        **options,
     )
     output.finish(result)
     if not output.has_written(tables):

@@ -3,15 +3,16 @@
 import os
 import signal
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import typer
 
 import bnb
 from bnb.cli.standard_streams import output_is_lost, print_result
+from bnb.options import Options
 from bnb.results.display.summary import labelled, summarise
 from bnb.results.display.tables import dispatch_tables
 from bnb.results.formatting import printable
@@ -33,18 +34,21 @@ class Output:
     def __init__(
         self,
         case: str | None,
-        ignore: str,
-        costs: str | None,
+        options: Mapping[str, Any],
         json: str | None,
         out: str | None = None,
         *others: str | None,
         outputs: Iterable[str | None] = (),
-        inputs: Iterable[str | None] = (),
     ) -> None:
-        """`others` are paths that the command reads or writes, and may be one file. No two outputs may be."""
-        self._json, self._out, self._reading = json, out, (case, ignore, costs)
+        """`others` are paths that the command reads or writes, and may be one file. No two outputs may be.
+
+        The files that the `options` name count too. Those that the work writes are named at the end.
+        """
+        costs, inputs = options.get("costs"), [options.get("constraints"), options.get("controls")]
+        others = (options.get("checkpoint"), options.get("resume"), *others)
+        outputs = [options.get("proof"), options.get("report"), *outputs]
+        self._json, self._out, self._reading = json, out, (case, options.get("ignore", ()), costs)
         self._written: list[str] = []
-        self._watched: dict[str, object] = {}
         if out is not None:
             from cases.formats.save import require_case_path
 
@@ -66,6 +70,7 @@ class Output:
         self._errors: list[str] = []
         for target in filter(None, (json, out, *outputs)):
             remove_drafts(target)
+        self._watched = {path: _stamp(path) for path in (others[0], *outputs) if path is not None}
 
     @cached_property
     def case(self) -> "Case":
@@ -83,10 +88,6 @@ class Output:
 
     def has_written(self, paths: Iterable[str]) -> bool:
         return set(paths) <= set(self._written)
-
-    def watch(self, *paths: str | None) -> None:
-        """Name these files at the end, if the work has written them."""
-        self._watched |= {path: _stamp(path) for path in paths if path is not None}
 
     def _note_signal(self, number: int, frame: object) -> None:
         self._signal = number
@@ -138,6 +139,11 @@ class Output:
         for name, extension in EXTENSIONS.items():
             if extension.lost and len(getattr(case, name)):
                 warn(f"MATPOWER will not read '{name}' in {path}: {extension.lost}")
+
+
+def once_read(options: Options) -> Options:
+    """The options for a case that an `Output` has read, and so has given its costs."""
+    return cast(Options, {name: value for name, value in options.items() if name != "costs"})
 
 
 def _stamp(path: str) -> object:

@@ -1,20 +1,21 @@
 """The commands for research: models, their files, and studies of them."""
 
 import sys
-from typing import Annotated, Any
+from typing import Annotated, Any, Unpack
 
 from typer import Argument, Option
 
 import bnb
 from bnb import defaults
-from bnb.cli import options as o
-from bnb.cli.output import Output, end_runs, existing, warn
+from bnb.cli.flags import Case, Quiet, with_flags
+from bnb.cli.output import Output, end_runs, existing, once_read, warn
 from bnb.cli.standard_streams import print_result
+from bnb.options import ReadingOptions
 from bnb.results.display.summary import labelled
 from bnb.results.formatting import cost_text, gap_text, printable
-from cases.tables.defaults import OBJECTIVE
 
 
+@with_flags()
 def study(
     cases: Annotated[list[str], Argument(metavar="CASE...", help="Case files or names.")],
     out: Annotated[str, Option(metavar="FOLDER", help="Where the files go. A study that is there is resumed.")],
@@ -24,30 +25,18 @@ def study(
     cuts: Annotated[
         list[str] | None, Option(metavar="A,B", help=f"One cut set; repeat it. [default: {defaults.PLAIN_CUTS}]")
     ] = None,
-    tightening: Annotated[
-        list[str] | None, Option(metavar="off|root|all", help=f"Repeat it. [default: {defaults.PLAIN_TIGHTENING}]")
-    ] = None,
+    tightening: Annotated[list[str] | None, Option(metavar="off|root|all", help="Repeat it. [default: off]")] = None,
     ablate: Annotated[bool, Option("--ablate", help="Add each family alone, and each set without it.")] = False,
     search: Annotated[bool, Option("--search", help="Run `solve`, in the place of `bound`.")] = False,
     repeats: Annotated[int, Option(metavar="N", help="Time each run this often.")] = defaults.STUDY_REPEATS,
-    gap: o.Gap = defaults.GAP,
-    time_limit: Annotated[float | None, Option(metavar="S", help="For each run.")] = None,
-    node_limit: o.NodeLimit = None,
-    solver: o.Solver = defaults.SOLVER,
-    workers: Annotated[int | None, Option(metavar="N", help="Make this many runs at once, on Ray.")] = None,
-    ray_address: o.RayAddress = None,
-    quiet: o.Quiet = False,
-    objective: o.Objective = OBJECTIVE,
-    convention: o.Convention = None,
-    flow_limit: o.FlowLimit = None,
-    dclines: o.DcLines = None,
-    ignore: o.Ignore = "",
-    costs: o.Costs = None,
-    constraints: o.Constraints = None,
-    controls: o.Controls = None,
-    max_changes: o.MaxChanges = None,
-    minimize: o.Minimize = None,
-    maximize: o.Maximize = None,
+    gap: float = defaults.GAP,
+    time_limit: float | None = None,
+    node_limit: int | None = None,
+    solver: str = "auto",
+    workers: int | None = None,
+    ray_address: str | None = None,
+    quiet: Quiet = False,
+    **options: Unpack[ReadingOptions],
 ) -> None:
     """Compare relaxations and cut families on several cases."""
 
@@ -55,12 +44,14 @@ def study(
         outcome = row["error"] or f"{gap_text(row['gap'])} in {row['seconds']:.2f} s"
         print(printable(f"{_label(row)}: {outcome}"), file=sys.stderr, flush=True)
 
+    # The keys of stored runs have these options, whether or not they were given.
+    stored_as: ReadingOptions = {"objective": "cost", "convention": None, "flow_limit": None, "dclines": None}
     done = bnb.study(
         cases,
         out,
         relaxations=relaxation or defaults.STUDY_RELAXATION,
         cuts=cuts or defaults.PLAIN_CUTS,
-        tightening=tightening or defaults.PLAIN_TIGHTENING,
+        tightening=tightening or "off",
         ablate=ablate,
         search=search,
         repeats=repeats,
@@ -71,9 +62,7 @@ def study(
         workers=workers,
         ray_address=ray_address,
         progress=None if quiet else log,
-        costs=costs,
-        **o.reading(objective, convention, flow_limit, dclines, ignore),
-        **o.additions(constraints, controls, max_changes, minimize, maximize),
+        **stored_as | options,
     )
     for text in dict.fromkeys(f"{row['case']}: {text}" for row in done.rows for text in row.get("warnings", [])):
         warn(text)
@@ -94,8 +83,9 @@ def _bounds(row: dict[str, Any]) -> str:
     return f"{_label(row)}: {cost_text(row['lower_bound'], upper=False)} to {cost_text(row['upper_bound'], upper=True)}"
 
 
+@with_flags()
 def export(
-    case: o.Case,
+    case: Case,
     out: Annotated[str, Option(metavar="FILE", help="A .nl file for a formulation, or a .cbf file for a relaxation.")],
     formulation: Annotated[
         str | None, Option(metavar="NAME", help=f"For .nl. [default: {defaults.FORMULATION}]")
@@ -103,29 +93,12 @@ def export(
     relaxation: Annotated[
         str | None, Option(metavar="NAME", help=f"For .cbf. [default: {defaults.RELAXATION}]")
     ] = None,
-    cuts: o.Cuts = defaults.PLAIN_CUTS,
-    objective: o.Objective = OBJECTIVE,
-    convention: o.Convention = None,
-    flow_limit: o.FlowLimit = None,
-    dclines: o.DcLines = None,
-    ignore: o.Ignore = "",
-    costs: o.Costs = None,
-    constraints: o.Constraints = None,
-    controls: o.Controls = None,
-    max_changes: o.MaxChanges = None,
-    minimize: o.Minimize = None,
-    maximize: o.Maximize = None,
+    cuts: Annotated[str, Option(metavar="A,B", help="Cut families, for .cbf.")] = defaults.PLAIN_CUTS,
+    **options: Unpack[ReadingOptions],
 ) -> None:
     """Write a model for another solver."""
-    bnb.export(
-        Output(case, ignore, costs, None, None, out, inputs=[constraints, controls]).case,
-        out,
-        formulation=formulation,
-        relaxation=relaxation,
-        cuts=cuts,
-        **o.reading(objective, convention, flow_limit, dclines, ignore),
-        **o.additions(constraints, controls, max_changes, minimize, maximize),
-    )
+    tables = Output(case, options, None, None, out).case
+    bnb.export(tables, out, formulation=formulation, relaxation=relaxation, cuts=cuts, **once_read(options))
     print(labelled({"wrote": out}), end="")
 
 

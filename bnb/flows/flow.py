@@ -11,7 +11,7 @@ import numpy as np
 
 from bnb import defaults
 from bnb.api.check import case_of_result, options_of_result
-from bnb.api.read_case import CaseLike, ReadingOptions, ignored_tables, open_case
+from bnb.api.read_case import CaseLike, ignored_tables, open_case
 from bnb.api.run import package_versions, require_progress
 from bnb.api.start import read_dispatch
 from bnb.flows.folder import claim_folder, violation_cells, write_folder
@@ -19,6 +19,7 @@ from bnb.flows.no_solution import verdict_on
 from bnb.flows.outages import Outages, Row
 from bnb.flows.setting import FlowSetting, flow_setting, with_balanced_elements
 from bnb.flows.violations import describe_violations
+from bnb.options import ReadingOptions, showing_options
 from bnb.reports.progress_bar import progress_bar
 from bnb.results.constraints import describe_constraints
 from bnb.results.dispatch import describe_point
@@ -44,6 +45,7 @@ from cases.tables.runpp import ASYMMETRIC
 _NOT_OF_A_FLOW = ("objective", "minimize", "maximize", "controls", "max_changes")
 
 
+@showing_options()
 def flow(
     case: CaseLike | Result,
     dispatch: Any = None,
@@ -60,7 +62,8 @@ def flow(
 ) -> Result:
     """Solve the power flow at a dispatch's set-points, and list the limits that it violates.
 
-    It follows MATPOWER's `runpf`, and pandapower's `runpp` for a pandapower network.
+    It follows MATPOWER's `runpf`, and pandapower's `runpp` for a pandapower network. It has no objective and no
+    controls.
 
     Args:
         case: The case, as for `solve`. It need not have costs. A result, or its file, stands for its case and dispatch.
@@ -75,7 +78,6 @@ def flow(
         time_limit: The seconds allowed for each proof that there is no solution.
         report: An HTML file in which to show the result.
         progress: True for a progress bar of the outages, or a function that is called with each one's row.
-        **reading: How to read the case: see `ReadingOptions`. A power flow has no objective and no controls.
 
     Returns:
         The `solution` of the intact network with its `cost` and its `violations`, and a row for each of the `outages`.

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Unpack
 
-from bnb import defaults
+from bnb.options import SearchOptions, require_known, with_defaults
 from bnb.search.branching import BRANCHING, BranchingRule
 from bnb.search.tree import NODE_ORDERS, NodeOrder
 from bounding.backends.protocol import Backend
@@ -74,39 +74,27 @@ class Settings:
         return {name: shown[name] for name in names or shown}
 
 
-def make_settings(
-    *,
-    relaxation: str | Family = defaults.RELAXATION,
-    cuts: CutChoice = defaults.SEARCH_CUTS,
-    tightening: str = defaults.SEARCH_TIGHTENING,
-    solver: str | Backend = defaults.SOLVER,
-    branching: str | BranchingRule = defaults.BRANCHING,
-    node_order: str | NodeOrder = defaults.NODE_ORDER,
-    gap: float = defaults.GAP,
-    abs_gap: float = defaults.ABS_GAP,
-    time_limit: float | None = None,
-    node_limit: int | None = None,
-    workers: int | None = None,
-    ray_address: str | None = None,
-) -> Settings:
-    require_choice("tightening", tightening, ("off", "root", "all"))
-    if workers is not None and ray_address is None and require_count("workers", workers, 1) > _MOST_LOCAL_WORKERS:
+def make_settings(**options: Unpack[SearchOptions]) -> Settings:
+    require_known(options, SearchOptions)
+    given = with_defaults(options, SearchOptions)
+    workers, address, solver, nodes = given["workers"], given["ray_address"], given["solver"], given["node_limit"]
+    if workers is not None and address is None and require_count("workers", workers, 1) > _MOST_LOCAL_WORKERS:
         raise InputError(f"workers is {workers}, and one machine takes at most {_MOST_LOCAL_WORKERS}")
     if isinstance(solver, str):
         solver = BACKENDS[require_choice("solver", solver, BACKENDS)]()
     return Settings(
-        plugin("relaxation", relaxation, RELAXATIONS, Family),
-        _cuts(cuts),
-        tightening,
-        plugin("solver", solver, {}, Backend),
-        plugin("branching rule", branching, BRANCHING, BranchingRule),
-        plugin("node order", node_order, NODE_ORDERS, NodeOrder),
-        require_amount("the gap", gap),
-        require_amount("the absolute gap", abs_gap),
-        require_time(time_limit),
-        None if node_limit is None else require_count("the node limit", node_limit),
-        None if workers is None else require_count("workers", workers, 1),
-        None if ray_address is None else str(ray_address),
+        relaxation=plugin("relaxation", given["relaxation"], RELAXATIONS, Family),
+        cuts=_cuts(given["cuts"]),
+        tightening=require_choice("tightening", given["tightening"], ("off", "root", "all")),
+        solver=plugin("solver", solver, {}, Backend),
+        branching=plugin("branching rule", given["branching"], BRANCHING, BranchingRule),
+        node_order=plugin("node order", given["node_order"], NODE_ORDERS, NodeOrder),
+        gap=require_amount("the gap", given["gap"]),
+        abs_gap=require_amount("the absolute gap", given["abs_gap"]),
+        time_limit=require_time(given["time_limit"]),
+        node_limit=None if nodes is None else require_count("the node limit", nodes),
+        workers=None if workers is None else require_count("workers", workers, 1),
+        ray_address=None if address is None else str(address),
     )
 
 

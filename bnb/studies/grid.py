@@ -11,12 +11,12 @@ from typing import Any, Unpack
 from bnb import defaults
 from bnb.api.read_case import (
     CaseLike,
-    ReadingOptions,
     chosen_reading,
     read_case,
     require_discrete_control,
     wants_own_controls,
 )
+from bnb.options import ReadingOptions
 from bnb.runtime.cluster.jobs import run_jobs
 from bnb.runtime.signals import stopping_on_signals
 from bnb.runtime.streams import tolerant_listener
@@ -42,14 +42,14 @@ def study(
     *,
     relaxations: str | Family | Iterable[str | Family] = defaults.STUDY_RELAXATION,
     cuts: str | Iterable[CutSet] = defaults.PLAIN_CUTS,
-    tightening: str | Iterable[str] = defaults.PLAIN_TIGHTENING,
+    tightening: str | Iterable[str] = "off",
     ablate: bool = False,
     search: bool = False,
     repeats: int = defaults.STUDY_REPEATS,
     gap: float = defaults.GAP,
     time_limit: float | None = None,
     node_limit: int | None = None,
-    solver: str = defaults.SOLVER,
+    solver: str = "auto",
     workers: int | None = None,
     ray_address: str | None = None,
     progress: Callable[[Row], None] | None = None,

@@ -8,8 +8,9 @@ from functools import cached_property
 from typing import Any, cast
 
 from bnb.api.bound import bound
-from bnb.api.read_case import ReadingOptions, open_case
+from bnb.api.read_case import open_case
 from bnb.api.solve import solve
+from bnb.options import ReadingOptions
 from bnb.results.progress import Progress
 from bnb.runtime.cluster.jobs import failure_cause
 from bnb.storage.stale_rows import lost_work

@@ -1,1 +1,1 @@
-"""The public functions that give a model to another program."""
+"""The public functions that name the models, and give one to another program."""

@@ -4,7 +4,8 @@ import re
 from typing import TYPE_CHECKING, Unpack
 
 from bnb import defaults
-from bnb.api.read_case import CaseLike, ReadingOptions, open_case
+from bnb.api.read_case import CaseLike, open_case
+from bnb.options import ReadingOptions, showing_options
 from bnb.search.preparation import prepared
 from bnb.search.settings import CutChoice, make_settings
 from bnb.search.workspace import Workspace
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     import cvxpy
 
 
+@showing_options()
 def cvxpy_problem(
     case: CaseLike,
     relaxation: str | Family = defaults.RELAXATION,
@@ -33,7 +35,6 @@ def cvxpy_problem(
         case: The case, as for `solve`.
         relaxation: A name from `list_models`, or a `Family` of your own.
         cuts: Cut families to add, as for `export`.
-        **reading: How to read the case: see `ReadingOptions`.
 
     Returns:
         A problem whose `var_dict` has w, W_real, W_imag, p, q, pg and qg, and the relaxation's own variables.

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any, Unpack
 from bnb import defaults
 from bnb.api.models.cvxpy_problem import fixed_model, identifier
 from bnb.api.models.pyomo_model import pyomo_model
-from bnb.api.read_case import CaseLike, ReadingOptions
+from bnb.api.read_case import CaseLike
+from bnb.options import ReadingOptions, showing_options
 from bnb.search.settings import CutChoice
 from bounding.conic.cbf import cbf_text
 from cases.errors import InputError
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from bounding.formulations.common import Formulation
 
 
+@showing_options()
 def export(
     case: CaseLike,
     path: StrPath,
@@ -35,7 +37,6 @@ def export(
         formulation: The model for a .nl file, "polar" by default.
         relaxation: The model for a .cbf file, "sdp" by default.
         cuts: Cut families to add to the relaxation. Separated ones are refused, since only a solve finds them.
-        **reading: How to read the case: see `ReadingOptions`.
     """
     suffix = Path(path).suffix.lower()
     if suffix not in (".nl", ".cbf"):

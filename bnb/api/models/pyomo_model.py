@@ -3,7 +3,8 @@
 from typing import TYPE_CHECKING, Unpack
 
 from bnb import defaults
-from bnb.api.read_case import CaseLike, ReadingOptions, open_case
+from bnb.api.read_case import CaseLike, open_case
+from bnb.options import ReadingOptions, showing_options
 from bnb.search.settings import chosen_formulation
 from bounding.local.starts import numbered_start
 from cases.problem.build import build_network
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from bounding.formulations.common import Formulation
 
 
+@showing_options()
 def pyomo_model(
     case: CaseLike, formulation: "str | Formulation" = defaults.FORMULATION, **reading: Unpack[ReadingOptions]
 ) -> "pyo.ConcreteModel":
@@ -23,7 +25,6 @@ def pyomo_model(
     Args:
         case: The case, as for `solve`.
         formulation: A name from `list_models`.
-        **reading: How to read the case: see `ReadingOptions`.
     """
     from bounding.formulations.common import require_suitable
 

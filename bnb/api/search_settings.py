@@ -1,9 +1,6 @@
-"""The options that `solve`, `margin` and `batch` share."""
+"""The settings of the search that `solve`, `margin` and `batch` run."""
 
-from collections.abc import Mapping
-from inspect import signature
-from typing import Any
-
+from bnb.options import SearchOptions, part_of
 from bnb.search.settings import Settings, make_settings
 from cases.errors import InputError
 from relaxations.lifting.family import MayNotConverge
@@ -21,9 +18,9 @@ LOGGED_SETTINGS = (
 )
 
 
-def search_settings(arguments: Mapping[str, Any]) -> Settings:
-    """From the arguments of a function that starts a search, which include every option of `make_settings`."""
-    settings = make_settings(**{name: arguments[name] for name in signature(make_settings).parameters})
+def search_settings(options: SearchOptions) -> Settings:
+    """The settings of a function that starts a search, from those of its options that belong to the search."""
+    settings = make_settings(**part_of(options, SearchOptions))
     if isinstance(settings.relaxation, MayNotConverge) and not settings.relaxation.converges:
         raise InputError(f"no branching closes the gap of the relaxation {settings.relaxation.name}; use it in `bound`")
     return settings
