@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from textwrap import fill
-from typing import TYPE_CHECKING, Annotated, Any, TypedDict, TypeVar, cast, get_args
+from typing import TYPE_CHECKING, Annotated, Any, TypedDict, TypeVar, Unpack, cast, get_args, get_origin
 
 from bnb import defaults
 from cases.errors import InputError
@@ -216,7 +216,7 @@ def require_known(given: Iterable[str], kind: type) -> None:
 
 def kind_taken_by(function: Callable[..., Any]) -> type:
     """The class in a function's `**options: Unpack[...]`."""
-    return get_args(function.__annotations__[inspect.getfullargspec(inspect.unwrap(function)).varkw or ""])[0]
+    return next(get_args(own)[0] for own in function.__annotations__.values() if get_origin(own) is Unpack)
 
 
 def showing_options(own_defaults: Mapping[str, object] | None = None) -> Callable[[Function], Function]:

@@ -18,8 +18,8 @@ _FIRST = ("solve", "margin", "flow", "bound", "local", "verify", "check", "batch
 _ONLY_MEMBERS = {"Case": ("changed",)}
 _INTRODUCTION = """# Python reference
 
-The functions and results are names in `bnb`, such as `bnb.solve`. What a plug-in needs is in `bnb.plugins`. `help(bnb.solve)` shows the
-same text. `python -m scripts.reference` writes this page from the code.
+The functions and results are names in `bnb`, such as `bnb.solve`. What a plug-in needs is in `bnb.plugins`.
+`help(bnb.solve)` shows the same text. `python -m scripts.reference` writes this page from the code.
 """
 
 

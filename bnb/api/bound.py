@@ -21,7 +21,7 @@ from bnb.search.settings import (
     make_settings,
     require_choice,
 )
-from bounding.conic.witness import Contradiction
+from bounding.conic.known_point import Contradiction
 from bounding.machine.limits import usable_cores
 from relaxations.lifting.family import Family
 

@@ -12,7 +12,7 @@ from bnb.results.elements import named
 from bnb.results.own_terms import case_as_solved, own_network
 from bnb.results.result import (
     CaseIdentity,
-    Record,
+    JsonRecord,
     Result,
     finite,
     given_result,
@@ -41,7 +41,7 @@ _UNCOUNTED = "the limit on changes is not tested, since a solved case does not s
 
 
 @dataclass(frozen=True, kw_only=True)
-class Check(Record):
+class Check(JsonRecord):
     """The outcome of `check`. `violation` is the largest, and `violations` has those over `tolerance`, worst first."""
 
     case: dict[str, Any]

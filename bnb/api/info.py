@@ -7,7 +7,7 @@ import numpy as np
 
 from bnb.api.read_case import CaseLike, open_case
 from bnb.options import ReadingOptions, showing_options
-from bnb.results.result import Record, finite, identify
+from bnb.results.result import JsonRecord, finite, identify
 from cases.problem.build import build_network
 from cases.tables.case import Case
 from cases.tables.columns import Bus
@@ -15,7 +15,7 @@ from cases.trusted.problem.network import Network
 
 
 @dataclass(frozen=True, kw_only=True)
-class Info(Record):
+class Info(JsonRecord):
     """A case's size and features. Counts and powers cover all rows of the file, the rest only what is in service."""
 
     case: dict[str, Any]

@@ -30,8 +30,8 @@ from bnb.search.outcome import Usage
 from bnb.search.runner import Runner
 from bnb.search.settings import Settings
 from bnb.search.workspace import Workspace
+from bounding.conic.known_point import Contradiction
 from bounding.conic.memory import matrix_work
-from bounding.conic.witness import Contradiction
 from bounding.local.ipopt import load_ipopt
 from bounding.machine.exhaustion import prepare_for_ulimit
 from bounding.notices import collecting_notices, notify

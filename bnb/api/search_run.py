@@ -16,11 +16,11 @@ from bnb.results.own_terms import cap_warning, own_network, shown_bounds
 from bnb.results.result import Result
 from bnb.runtime.cluster.executor import RayExecutor
 from bnb.runtime.cluster.memory import require_room_for_result
-from bnb.search.agenda import Observer
 from bnb.search.contradictions import warn_of_untested_families, without_culprit
 from bnb.search.executor import InProcess
 from bnb.search.loop import Search, State
 from bnb.search.merit_order import merit_order_bound
+from bnb.search.node_queue import Observer
 from bnb.search.outcome import Outcome, Usage
 from bnb.search.preparation import prepared_for_search
 from bnb.search.runner import Runner
@@ -93,7 +93,7 @@ def run_search(
     if state.restarted:
         notify(f"{files.resume}: {state.restarted}")
         files = replace(files, resume=None)
-    settings, trusted = replace(settings, proof=proving).with_stars(()), True
+    settings, trusted = replace(settings, proof=proving).with_cut_buses(()), True
     given = None if start is None or isinstance(start, Point) else prepared_start(run, settings, start, usage)
     first = start if isinstance(start, Point) else given and (given.repaired or given.point)
     run.solve_as_given(settings, usage, ceilings)

@@ -10,7 +10,7 @@ from bnb import defaults
 from bnb.api.read_case import CaseLike, open_case
 from bnb.options import ReadingOptions, showing_options
 from bnb.results.own_terms import cap_warning, shown_bounds, shown_gap
-from bnb.results.result import Record, finite, identify
+from bnb.results.result import JsonRecord, finite, identify
 from bnb.storage.proof_subject import Subject, case_subject, own_subject
 from cases.errors import InputError
 from cases.files import StrPath
@@ -29,7 +29,7 @@ from cases.trusted.verdict import Proof, Unreadable, Verdict, judge, opened
 
 
 @dataclass(frozen=True, kw_only=True)
-class Verification(Record):
+class Verification(JsonRecord):
     """The bounds are those that the checker established. A proof that is not `verified` has none, and a `reason`.
 
     `upper_bound` is the cost of a dispatch that is feasible to the tolerance. Some exactly feasible point costs at most

@@ -117,7 +117,7 @@ def describe_exactness(runner: Runner, relaxed: Relaxed | None) -> dict[str, Any
 
 
 def _exactness(relaxed: Relaxed, workspace: Workspace) -> dict[str, Any]:
-    model = workspace.model_on(relaxed.rung)
+    model = workspace.model_on(relaxed.level)
     found, point = measure_exactness(model, relaxed), relaxed.point
     own = model.network.problem.tables["bus"]["BUS_I"]
     voltages = {"id": own, "vm": point.vm[: len(own)], "va": np.degrees(point.va[: len(own)])}

@@ -14,7 +14,7 @@ from bounding.backends.clarabel import Clarabel
 from bounding.backends.cones import distance_outside
 from bounding.backends.protocol import Answer, Backend, Effort, Goal
 from bounding.conic.elastic import elastic
-from bounding.conic.ladder import Rung, small_cliques
+from bounding.conic.levels import Level, small_cliques
 from bounding.conic.lower_bound import guarded
 from bounding.conic.safe import proves_empty
 from bounding.local.starts import numbered_start
@@ -52,8 +52,8 @@ def diagnose(workspace: Workspace) -> dict[str, list[Any]] | None:
     # `soc` goes first: it is quicker, and Clarabel can retry it at any size. Without the cut `current`, a relaxation
     # could hide an overload in losses that no voltage explains.
     # The hint needs a balance row at every bus, and the bus-current cut would replace those of passive buses.
-    rung = small_cliques(network, settings.solver.name, math.inf) if workspace.climbs else Rung()
-    models = Model(network, RELAXATIONS["soc"], [CUTS["current"]]), workspace.model_on(rung)
+    level = small_cliques(network, settings.solver.name, math.inf) if workspace.starts_on_small_cliques else Level()
+    models = Model(network, RELAXATIONS["soc"], [CUTS["current"]]), workspace.model_on(level)
     for model in (model for model in models if not model.space.as_forms):
         relaxed = model.program(model.space.initial)
         program = elastic(relaxed)

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 FORMAT = 1
 
 
-class Record:
+class JsonRecord:
     """A dataclass whose fields are plain JSON values."""
 
     def to_dict(self) -> dict[str, Any]:
@@ -44,7 +44,7 @@ class Record:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result(Record):
+class Result(JsonRecord):
     """The outcome of `solve`, `margin`, `bound`, `local` or `flow`. The manual's page on results has each field."""
 
     command: str

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from bnb.search.settings import Settings
-from bounding.conic.witness import EARLIER_STEP, ROOT_BOX, TIGHTENING, Contradiction, Witness
+from bounding.conic.known_point import EARLIER_STEP, ROOT_BOX, TIGHTENING, Contradiction, KnownPoint
 from bounding.local.casadi_model import price_unit
 from bounding.notices import notify
 from cases.trusted.problem.network import Network
@@ -15,23 +15,23 @@ from relaxations.registry import RELAXATIONS
 
 
 def contradiction_on_arrival(
-    network: Network, witness: Witness, initial: Box, cutoff: float, nodes: Iterable[tuple[float, Box]]
+    network: Network, known_point: KnownPoint, initial: Box, cutoff: float, nodes: Iterable[tuple[float, Box]]
 ) -> Contradiction | None:
     """Test a new incumbent against the tree.
 
     If it costs less than the `cutoff` that was used so far, no step may have excluded it. So it must lie in some open
     node's box, and cost at least that node's bound.
     """
-    outside = witness.far_outside(initial)
+    outside = known_point.far_outside(initial)
     if outside[: initial.layout.u.start].any():
         return Contradiction("step", ROOT_BOX)
     # A slightly infeasible point can cost less than the true optimum. This allows for that, at prices a hundred times
     # the typical one at every bus.
-    ceiling = witness.ceiling + 1e3 * price_unit(network) * len(network.buses) * witness.violation
+    ceiling = known_point.ceiling + 1e3 * price_unit(network) * len(network.buses) * known_point.violation
     # The ranges of unlimited injections keep an optimal point, and need not hold every feasible one.
     if ceiling >= cutoff or outside.any():
         return None
-    if any(lower <= ceiling and not witness.far_outside(box).any() for lower, box in nodes):
+    if any(lower <= ceiling and not known_point.far_outside(box).any() for lower, box in nodes):
         return None
     return Contradiction("step", EARLIER_STEP)
 

@@ -8,22 +8,22 @@ from dataclasses import dataclass, field
 from itertools import count
 from typing import Any
 
-from bnb.search.agenda import Agenda, Assignment, Observer
 from bnb.search.choices.dives import Dives
 from bnb.search.choices.exchanges import Exchanges
 from bnb.search.contradictions import contradiction_on_arrival
 from bnb.search.executor import Executor
+from bnb.search.node_queue import Assignment, NodeQueue, Observer
 from bnb.search.outcome import Outcome, Usage
 from bnb.search.scheduling.aims import Aims
 from bnb.search.scheduling.local_solves import LocalSolves
 from bnb.search.scheduling.move_log import DIVE, EXCHANGE, LOCAL_SOLVE, MoveLog, made_move
-from bnb.search.scheduling.pace import MOST_IN_LOAN, Loan, Pace
+from bnb.search.scheduling.subtree_size import MOST_SUBTREE_TASKS, SubtreeSize, SubtreeSizer
 from bnb.search.settings import Settings
-from bnb.search.subtrees import SubtreeOutcome, SubtreeTask, graft, lend
-from bnb.search.tasks import AuditTask, BoundTask, DiveTask, LocalTask, SurveyTask, TightenTask
+from bnb.search.subtrees import SubtreeOutcome, SubtreeTask, graft, hand_out_subtrees
+from bnb.search.tasks import BoundTask, DiveTask, FirstLevelTask, LocalTask, RowCheckTask, TightenTask
 from bnb.search.time_sheet import TimeSheet
 from bnb.search.tree import Node
-from bounding.conic.witness import Contradiction, Witness
+from bounding.conic.known_point import Contradiction, KnownPoint
 from bounding.stop import Stop
 from cases.problem.choices import has_choices, has_continuous_controls
 from cases.problem.cost_values import total_cost
@@ -88,39 +88,39 @@ class Search:
         self._executor = executor
         self._stop = stop
         self.move_log = MoveLog()
-        self._agenda = agenda = Agenda(network, settings, stop, Aims(stop), self.move_log.add)
-        agenda.upper, agenda.visited, agenda.observers = state.upper, state.nodes, observers or []
-        agenda.witness = Witness.of(network, self.incumbent) if self.incumbent else None
-        agenda.most_visited = math.inf if settings.node_limit is None else state.nodes + settings.node_limit
-        agenda.begin_stage(state.open)
+        self._node_queue = node_queue = NodeQueue(network, settings, stop, Aims(stop), self.move_log.add)
+        node_queue.upper, node_queue.visited, node_queue.observers = state.upper, state.nodes, observers or []
+        node_queue.known_point = KnownPoint.of(network, self.incumbent) if self.incumbent else None
+        node_queue.most_visited = math.inf if settings.node_limit is None else state.nodes + settings.node_limit
+        node_queue.begin_stage(state.open)
         self._running: dict[int, Assignment] = {}
         self._starts: deque[Point | int] = deque([] if self.incumbent else [0])
         self._hint: Point | None = None
         # The ticket of the task that tests the root's rows against the witness, once there is one.
-        self._audit: int | None = None
-        self._local_solves, self._pace = LocalSolves(len(network.pairs)), Pace()
+        self._row_check: int | None = None
+        self._local_solves, self._sizer = LocalSolves(len(network.pairs)), SubtreeSizer()
         self._exchanges = Exchanges(network) if has_choices(network) else None
         if self._exchanges and self.incumbent:
             self._exchanges.found(self.incumbent, math.inf, 0.0)
         self._dives = Dives()
-        self._surveyed, self._lending = False, True
+        self._has_first_level, self._hands_out_subtrees = False, True
         self._tickets = count()
 
     @property
     def lower(self) -> float:
-        return self._agenda.lower
+        return self._node_queue.lower
 
     @property
     def upper(self) -> float:
-        return self._agenda.upper
+        return self._node_queue.upper
 
     @property
     def nodes(self) -> int:
-        return self._agenda.visited
+        return self._node_queue.visited
 
     @property
     def open_nodes(self) -> int:
-        return len(self._agenda)
+        return len(self._node_queue)
 
     @property
     def workers(self) -> int:
@@ -128,7 +128,7 @@ class Search:
 
     def state(self) -> State:
         """A view for a checkpoint. The nodes are not copied, so it must be used before the search goes on."""
-        return State(list(self._agenda), self.incumbent, self.upper, self.nodes)
+        return State(list(self._node_queue), self.incumbent, self.upper, self.nodes)
 
     def start_from(self, point: Point) -> None:
         """Take a user's point as the incumbent if it is feasible, and look for a better one near it."""
@@ -162,10 +162,10 @@ class Search:
         try:
             return self._run(report, announce)
         finally:
-            self._agenda.end_moves()
+            self._node_queue.end_moves()
 
     def _run(self, report: Callable[["Search"], None], announce: Callable[[str], None]) -> str:
-        while not self.contradiction and (not self._agenda.settled(self.lower) or self._has_last_work()):
+        while not self.contradiction and (not self._node_queue.settled(self.lower) or self._has_last_work()):
             if self.failed_tasks >= _MOST_FAILED_TASKS * self.workers and not self._stop():
                 return self._unless_closed("stalled")
             while not self._stop() and len(self._running) < self._executor.capacity and self._dispatch():
@@ -174,10 +174,10 @@ class Search:
                 return "interrupted"
             if self._stop() and (not self._running or time.monotonic() > self._stop.deadline + _GRACE_SECONDS):
                 return self._unless_closed("time_limit")
-            if not self._running and self._agenda.settled(self.lower):
+            if not self._running and self._node_queue.settled(self.lower):
                 break
             if not self._running:
-                return "node_limit" if self._agenda.at_node_limit else "stalled"
+                return "node_limit" if self._node_queue.at_node_limit else "stalled"
             announce(_phase(next(iter(self._running.values()))))
             for ticket, outcome in self._executor.wait():
                 self.time_sheet.ended(ticket, outcome.seconds, self._absorb(self._running[ticket], outcome))
@@ -189,67 +189,71 @@ class Search:
 
     def _unless_closed(self, status: str) -> str:
         """Exchanges that are cut short after the gap has closed take nothing from that."""
-        closed = self.incumbent and self._agenda.settled(self.lower) and not self._awaits_audit()
+        closed = self.incumbent and self._node_queue.settled(self.lower) and not self._awaits_row_check()
         return "optimal" if closed and self._exchanges else status
 
     def _has_last_work(self) -> bool:
         """Once the gap is closed, the rows are still tested, and each change is taken back to see if it saves."""
-        if self._awaits_audit() or not self._exchanges or self._stop():
-            return self._awaits_audit()
+        if self._awaits_row_check() or not self._exchanges or self._stop():
+            return self._awaits_row_check()
         if not self._exchanges.is_running and (task := self._exchanges.undoing(self._local_solves.most_iterations)):
             self._submit(Assignment(task))
         return self._exchanges.is_running
 
-    def _awaits_audit(self) -> bool:
+    def _awaits_row_check(self) -> bool:
         """Whether the relaxation's rows have yet to be tested against an incumbent that was found after their use."""
-        due = self._audit is None or self._audit in self._running
-        return due and self._agenda.witness is not None and self.nodes > 0 and not self._stop()
+        due = self._row_check is None or self._row_check in self._running
+        return due and self._node_queue.known_point is not None and self.nodes > 0 and not self._stop()
 
     def _dispatch(self) -> bool:
         """Start the most urgent task, if there is one."""
-        agenda, root = self._agenda, self._agenda.initial
-        agenda.workers = self._pace.fed(self.workers)
-        if self._audit is None and self._awaits_audit():
-            audit = AuditTask(root, self.upper, witness=agenda.witness_in(root), rung=agenda.last_rung)
-            return self._submit(Assignment(audit), audits=True)
+        node_queue, root = self._node_queue, self._node_queue.initial
+        node_queue.workers = self._sizer.fed(self.workers)
+        if self._row_check is None and self._awaits_row_check():
+            check_rows = RowCheckTask(
+                root, self.upper, known_point=node_queue.known_point_in(root), level=node_queue.last_level
+            )
+            return self._submit(Assignment(check_rows), checks_rows=True)
         if self._starts:
             start = self._starts.popleft()
             if start == 0 and self._hint and self.incumbent:
                 return True
             first = start == 0 or start is self._hint
-            nodes = [agenda.frontier.first()] if first and agenda.frontier and not self.nodes else []
+            nodes = [node_queue.frontier.first()] if first and node_queue.frontier and not self.nodes else []
             local = LocalTask(start, nodes[0].box(root) if nodes else None, self._local_solves.most_iterations)
             return self._submit(Assignment(local, nodes))
-        if not self._surveyed:
-            return self._submit(agenda.survey())
-        if found := self._other_selection() or agenda.due_task() or self._loan():
+        if not self._has_first_level:
+            return self._submit(node_queue.choose_first_level())
+        if found := self._other_selection() or node_queue.due_task() or self._subtrees():
             return self._submit(found)
-        if found := agenda.next_bound():
+        if found := node_queue.next_bound():
             assert isinstance(found.task, BoundTask)
-            return self._submit(found, audits=self._audit is None and found.task.witness is not None)
-        room = len(self._running) < agenda.workers * (self._executor.capacity // self.workers)
-        return room and self._submit(agenda.spare_task())
+            return self._submit(found, checks_rows=self._row_check is None and found.task.known_point is not None)
+        room = len(self._running) < node_queue.workers * (self._executor.capacity // self.workers)
+        return room and self._submit(node_queue.spare_task())
 
     def _other_selection(self) -> Assignment | None:
         """A dive or an exchange, if there are discrete controls, and the turn of one has come."""
-        if not self._exchanges or self._agenda.settled(self.lower):
+        if not self._exchanges or self._node_queue.settled(self.lower):
             return None
         budget = max(self.usage.work - _HEAD_START, 0), self._local_solves.most_iterations
-        task = self._dives.due(self._agenda, *budget) or self._exchanges.due(*budget)
+        task = self._dives.due(self._node_queue, *budget) or self._exchanges.due(*budget)
         return Assignment(task) if task else None
 
-    def _loan(self) -> Assignment | None:
+    def _subtrees(self) -> Assignment | None:
         """Near a node limit nothing is lent, so that the count is exact."""
-        room = self._agenda.most_visited - self.nodes > MOST_IN_LOAN * self._executor.capacity
-        waiting, running = len(self._agenda.frontier), len(self._running)
-        loan = self._pace.loan(self.workers, waiting, running) if self._lending and room else None
-        return loan and lend(self._agenda, *loan)
+        room = self._node_queue.most_visited - self.nodes > MOST_SUBTREE_TASKS * self._executor.capacity
+        waiting, running = len(self._node_queue.frontier), len(self._running)
+        subtree_size = (
+            self._sizer.subtree_size(self.workers, waiting, running) if self._hands_out_subtrees and room else None
+        )
+        return subtree_size and hand_out_subtrees(self._node_queue, *subtree_size)
 
-    def _submit(self, assignment: Assignment | None, audits: bool = False) -> bool:
+    def _submit(self, assignment: Assignment | None, checks_rows: bool = False) -> bool:
         if assignment is None:
             return False
         ticket = next(self._tickets)
-        self._audit = ticket if audits else self._audit
+        self._row_check = ticket if checks_rows else self._row_check
         self._running[ticket] = assignment
         self.time_sheet.started(ticket)
         self._executor.submit(ticket, assignment.task)
@@ -262,21 +266,21 @@ class Search:
             is_best = total_cost(self.network.costs, point.u) < self.upper
         if not is_best:
             return
-        agenda, witness = self._agenda, Witness.of(self.network, point)
-        nodes = ((node.lower, node.box(agenda.initial)) for node in agenda)
-        found = contradiction_on_arrival(self.network, witness, agenda.initial, self.upper, nodes)
+        node_queue, known_point = self._node_queue, KnownPoint.of(self.network, point)
+        nodes = ((node.lower, node.box(node_queue.initial)) for node in node_queue)
+        found = contradiction_on_arrival(self.network, known_point, node_queue.initial, self.upper, nodes)
         self.contradiction = self.contradiction or found
-        if witness.ceiling < self.upper:
-            self._audit = None
+        if known_point.ceiling < self.upper:
+            self._row_check = None
             self._local_solves.gained()
         if self.incumbent is None:
             # These were meant to find any dispatch at all.
             self._starts = deque(start for start in self._starts if start == 0 or isinstance(start, Point))
-        self.incumbent, agenda.upper, agenda.witness = point, min(witness.cost, self.upper), witness
+        self.incumbent, node_queue.upper, node_queue.known_point = point, min(known_point.cost, self.upper), known_point
 
     def _absorb(self, assignment: Assignment, outcome: Outcome) -> bool:
         """Take in a task's outcome. Returns false if other work has overtaken it."""
-        task, nodes, agenda = assignment.task, assignment.nodes, self._agenda
+        task, nodes, node_queue = assignment.task, assignment.nodes, self._node_queue
         self.usage.add(outcome.usage)
         if outcome.out_of_time:
             self._stop.expire()
@@ -288,11 +292,11 @@ class Search:
         if isinstance(task, SubtreeTask):
             return self._take_back(assignment, outcome)
         self.failed_tasks += outcome.failed
-        self._surveyed |= isinstance(task, SurveyTask)
+        self._has_first_level |= isinstance(task, FirstLevelTask)
         if isinstance(task, BoundTask | TightenTask):
-            self._pace.note(outcome.seconds, 1, isinstance(task, TightenTask))
-        useful = not nodes or agenda.absorb(assignment, outcome)
-        if isinstance(task, BoundTask) and not agenda.settled(nodes[0].lower):
+            self._sizer.note(outcome.seconds, 1, isinstance(task, TightenTask))
+        useful = not nodes or node_queue.absorb(assignment, outcome)
+        if isinstance(task, BoundTask) and not node_queue.settled(nodes[0].lower):
             self._plan_local_solves(outcome)
         return useful
 
@@ -311,16 +315,16 @@ class Search:
         after, tolerance = (self.lower, self.upper), self.settings.tolerance(self.upper)
         self.move_log.add(None, made_move(kind, work, outcome.seconds, before, after, tolerance))
 
-    def _take_back(self, loan: Assignment, outcome: Outcome) -> bool:
+    def _take_back(self, subtree_size: Assignment, outcome: Outcome) -> bool:
         if not isinstance(outcome, SubtreeOutcome):
             # It kept ending its workers. Single tasks will show which node is at fault.
-            self._lending = False
-            self._agenda.release(loan.nodes, loan.nodes)
+            self._hands_out_subtrees = False
+            self._node_queue.release(subtree_size.nodes, subtree_size.nodes)
             return False
-        useful = not all(self._agenda.settled(root.lower) for root in loan.nodes)
-        graft(self._agenda, loan.nodes, outcome)
-        self._pace.returned(Loan(len(loan.nodes), outcome.tasks))
-        self._pace.note(outcome.seconds, outcome.tasks, bool(outcome.usage.solves["tightening"]))
+        useful = not all(self._node_queue.settled(root.lower) for root in subtree_size.nodes)
+        graft(self._node_queue, subtree_size.nodes, outcome)
+        self._sizer.returned(SubtreeSize(len(subtree_size.nodes), outcome.tasks))
+        self._sizer.note(outcome.seconds, outcome.tasks, bool(outcome.usage.solves["tightening"]))
         self._plan_local_solves(outcome)
         return useful
 

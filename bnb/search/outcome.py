@@ -10,12 +10,12 @@ from dataclasses import dataclass, field
 from bnb.search.branching import Split
 from bnb.search.choices.splits import OpenChoices
 from bnb.search.tree import Narrowing
-from bounding.conic.ladder import Rung
+from bounding.conic.known_point import Contradiction
+from bounding.conic.levels import Level
 from bounding.conic.recording.steps import Step
 from bounding.conic.relaxed_point import Relaxed
-from bounding.conic.witness import Contradiction
 from bounding.narrowing.look_ahead import Multipliers
-from bounding.narrowing.neighbourhood import Hold
+from bounding.narrowing.neighbourhood import FixedMultipliers
 from bounding.narrowing.selection import End
 from cases.problem.point import Point
 from relaxations.algebra.intervals import Interval
@@ -91,10 +91,10 @@ class Outcome:
     batches: Sequence[list[End]] = ()
     reach: Interval | None = None
     step_work: float = 0.0
-    hold: Hold | None = None
+    fixed_multipliers: FixedMultipliers | None = None
     can_be_full: bool = False
     choices: OpenChoices | None = None
     iterations: int = 0
-    first_rung: Rung | None = None
+    first_level: Level | None = None
     out_of_time: bool = False
     seconds: float = 0.0

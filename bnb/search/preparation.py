@@ -6,12 +6,12 @@ from dataclasses import replace
 from bnb.search.settings import Settings
 from bnb.search.workspace import Workspace
 from bounding.backends.low_rank.layout import supports
+from bounding.conic.cut_buses import worst_buses
 from bounding.conic.exactness import buses_by_mismatch
-from bounding.conic.ladder import Rung, Stars, has_ladder
+from bounding.conic.levels import CutBuses, Level, has_levels
 from bounding.conic.lower_bound import lower_bound
 from bounding.conic.memory import require_memory
 from bounding.conic.relaxed_point import read_relaxed
-from bounding.conic.star_choice import worst_buses
 from cases.errors import InputError
 from relaxations.families.moments.hierarchies import Moment
 from relaxations.lifting.angle_fit import AngleFit
@@ -38,28 +38,28 @@ def prepared(workspace: Workspace, solving: bool = True) -> Settings:
             centres = buses_by_mismatch(model, read_relaxed(model, AngleFit(network), box, x)).tolist()
         settings = replace(settings, relaxation=replace(relaxation, centres=tuple(centres[: relaxation.count])))
     if (cut := settings.bus_current) and cut.count is not None and cut.buses is None:
-        settings = _with_chosen_stars(Workspace(network, settings.with_stars(()), stop), cut.count)
+        settings = _with_chosen_cut_buses(Workspace(network, settings.with_cut_buses(()), stop), cut.count)
     # An exported model needs memory for its rows but for no Newton system, just as under the first-order solver SCS.
     require_memory(network, settings.relaxation, settings.solver.name if solving else "scs", settings.cuts)
     return settings
 
 
-def _with_chosen_stars(workspace: Workspace, count: int) -> Settings:
+def _with_chosen_cut_buses(workspace: Workspace, count: int) -> Settings:
     """Buses are added in rounds, since the cut at one moves the relaxed point's errors to others."""
     network, settings, stop = workspace.network, workspace.settings, workspace.stop
-    stars: Stars = ()
+    cut_buses: CutBuses = ()
     for share in (0.25, 0.5, 1):
-        require_memory(network, settings.relaxation, settings.solver.name, settings.with_stars(stars).cuts)
-        model = workspace.model_on(Rung(stars=stars))
+        require_memory(network, settings.relaxation, settings.solver.name, settings.with_cut_buses(cut_buses).cuts)
+        model = workspace.model_on(Level(cut_buses=cut_buses))
         if (box := model.space.initial).empty or (
             x := lower_bound(model.program(box), settings.solver, stop).x
         ) is None:
             break
-        worst = worst_buses(network, read_relaxed(model, workspace.fit, box, x), stars).tolist()
-        stars = tuple(sorted([*stars, *worst[: math.ceil(share * count) - len(stars)]]))
-    return settings.with_stars(stars)
+        worst = worst_buses(network, read_relaxed(model, workspace.fit, box, x), cut_buses).tolist()
+        cut_buses = tuple(sorted([*cut_buses, *worst[: math.ceil(share * count) - len(cut_buses)]]))
+    return settings.with_cut_buses(cut_buses)
 
 
 def prepared_for_search(workspace: Workspace) -> Settings:
     """As `prepared`, but the default relaxation needs nothing: the search takes its rungs as far as they fit."""
-    return workspace.settings if has_ladder(workspace.settings.relaxation) else prepared(workspace)
+    return workspace.settings if has_levels(workspace.settings.relaxation) else prepared(workspace)

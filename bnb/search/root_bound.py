@@ -12,13 +12,13 @@ from bnb.search.merit_order import merit_order_bound
 from bnb.search.outcome import Outcome, Usage
 from bnb.search.runner import BoundListener, Runner, ignore_bound
 from bnb.search.scheduling.local_solves import RANDOM_STARTS
-from bnb.search.tasks import AuditTask, BoundTask, BoxTask, LocalTask, Task, TightenTask
+from bnb.search.tasks import BoundTask, BoxTask, LocalTask, RowCheckTask, Task, TightenTask
 from bnb.search.workspace import Workspace
+from bounding.conic.known_point import KnownPoint
 from bounding.conic.lower_bound import lower_bound
 from bounding.conic.relaxed_point import Relaxed, read_relaxed
 from bounding.conic.safe import box_bound
 from bounding.conic.separation import MOST_ROUNDS, Loop
-from bounding.conic.witness import Witness
 from bounding.local.casadi_model import LARGE_BUSES
 from bounding.narrowing.propagation import Propagator
 from bounding.narrowing.selection import violated_batches
@@ -43,11 +43,11 @@ class RootBound:
         self.relaxed: Relaxed | None = None
         self._pool: CutPool = ()
         self._initial = initial_box(workspace.network)
-        self._witness = Witness.of(workspace.network, incumbent) if incumbent else None
+        self._known_point = KnownPoint.of(workspace.network, incumbent) if incumbent else None
 
     @property
     def upper(self) -> float:
-        return self._witness.cost if self._witness else math.inf
+        return self._known_point.cost if self._known_point else math.inf
 
     def run(self, report: Callable[["RootBound"], None], announce: Callable[[str], None] = lambda phase: None) -> None:
         def improve(lower: float) -> None:
@@ -62,8 +62,8 @@ class RootBound:
         hopeless = not self.incumbent and self._do(LocalTask(0, box)).lower == math.inf
         report(self)
         announce("relaxation")
-        audited = self._witness
-        textbook = TextbookTask(box, self.upper, witness=self._witness_in(box), cores=self._cores)
+        checked = self._known_point
+        textbook = TextbookTask(box, self.upper, known_point=self._known_point_in(box), cores=self._cores)
         outcome = self.runner.call_reporting(textbook.run_reporting, improve) or self.runner.lost_outcome()
         self._absorb(textbook, outcome)
         self.relaxed, self._pool = (relaxed := outcome.relaxed), outcome.pool
@@ -76,8 +76,8 @@ class RootBound:
         for start in [] if hopeless else [*starts, *range(1, RANDOM_STARTS + 1)]:
             if self._open() and ((quick and isinstance(start, Point)) or not self.incumbent):
                 self._do(LocalTask(start))
-        if self._witness and (audited is None or self._witness.ceiling < audited.cost):
-            self._do(AuditTask(box, self.upper, self._pool, witness=self._witness_in(box)))
+        if self._known_point and (checked is None or self._known_point.ceiling < checked.cost):
+            self._do(RowCheckTask(box, self.upper, self._pool, known_point=self._known_point_in(box)))
         report(self)
         if self.workspace.settings.tightening != "off":
             announce("tightening")
@@ -86,8 +86,8 @@ class RootBound:
     def _open(self) -> bool:
         return self.lower < self.upper - 1e-6 * min(abs(self.upper), 1e300) and not self.workspace.stop()
 
-    def _witness_in(self, box: Box) -> Witness | None:
-        return self._witness and self._witness.if_in(box)
+    def _known_point_in(self, box: Box) -> KnownPoint | None:
+        return self._known_point and self._known_point.if_in(box)
 
     def _do(self, task: Task) -> Outcome:
         if isinstance(task, BoxTask):
@@ -104,9 +104,9 @@ class RootBound:
         if not isinstance(task, LocalTask):
             self.lower, self.cut_short = max(self.lower, outcome.lower), self.cut_short or outcome.failed
         if outcome.point and total_cost(network.costs, outcome.point.u) < self.upper:
-            witness, root = Witness.of(network, outcome.point), [(self.lower, self._initial)]
-            found = contradiction_on_arrival(network, witness, self._initial, self.upper, root)
-            self.incumbent, self._witness = outcome.point, witness
+            known_point, root = KnownPoint.of(network, outcome.point), [(self.lower, self._initial)]
+            found = contradiction_on_arrival(network, known_point, self._initial, self.upper, root)
+            self.incumbent, self._known_point = outcome.point, known_point
         if found:
             raise found
 
@@ -118,12 +118,12 @@ class RootBound:
             guide = Guide(relaxed.values, self.lower, self._pool)
             count = max(math.ceil(share * len(network.pairs)), _FEWEST_PAIRS)
             for batch in violated_batches(network, box.layout, relaxed, count):
-                task = TightenTask(box, self.upper, batch, guide, witness=self._witness_in(box))
+                task = TightenTask(box, self.upper, batch, guide, known_point=self._known_point_in(box))
                 if self._open() and not self.cut_short and (step := self._do(task).narrowing):
                     box = step.apply(box)
             if not self._open():
                 return
-            outcome = self._do(BoundTask(box, self.upper, 0, pool=self._pool, witness=self._witness_in(box)))
+            outcome = self._do(BoundTask(box, self.upper, 0, pool=self._pool, known_point=self._known_point_in(box)))
             box, relaxed = outcome.narrowing.apply(box) if outcome.narrowing else box, outcome.relaxed
             self.relaxed, self._pool = relaxed or self.relaxed, outcome.pool
             report(self)
@@ -157,11 +157,13 @@ class TextbookTask(BoxTask):
             plain |= known.empty
             known = replace(box, lo=np.where(plain, box.lo, known.lo), hi=np.where(plain, box.hi, known.hi))
             program = model.program(box, known)
-            if self.witness:
-                self.witness.audit(model, box, program)
+            if self.known_point:
+                self.known_point.check_rows(model, box, program)
             found, own = lower_bound(program, backend, stop, self.cutoff), model.space.ranges(box)
             self.report(first := max(found.lower, box_bound(replace(program, lo=own.lo, hi=own.hi))))
-            loop = Loop(model, backend, stop, self.cutoff, MOST_ROUNDS, report=self.report, witness=self.witness)
+            loop = Loop(
+                model, backend, stop, self.cutoff, MOST_ROUNDS, report=self.report, known_point=self.known_point
+            )
             found, pool = loop.run(box, known, (), found)
             usage.solves["relaxation"], usage.families = found.solves, model.take_tally()
             relaxed = None if found.x is None else read_relaxed(model, workspace.fit, box, found.x)

@@ -53,7 +53,7 @@ class Settings:
         cuts = () if isinstance(self.relaxation, UsesForms) else self.cuts
         return next((cut for cut in cuts if isinstance(cut, BusCurrentCut)), None)
 
-    def with_stars(self, buses: tuple[int, ...] | None) -> "Settings":
+    def with_cut_buses(self, buses: tuple[int, ...] | None) -> "Settings":
         """The same settings, with the bus-current cut, if they have it, at these buses alone, or with None at all."""
         return replace(
             self, cuts=tuple(replace(c, buses=buses) if isinstance(c, BusCurrentCut) else c for c in self.cuts)

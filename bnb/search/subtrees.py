@@ -5,15 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from bnb.search.agenda import Agenda, Assignment
 from bnb.search.branching import Split
+from bnb.search.node_queue import Assignment, NodeQueue
 from bnb.search.outcome import Outcome, Usage
 from bnb.search.scheduling.move_log import MadeMove
 from bnb.search.tasks import run_timed
 from bnb.search.tree import Narrowing, Node
 from bnb.search.workspace import Workspace
+from bounding.conic.known_point import KnownPoint
 from bounding.conic.recording.steps import Step
-from bounding.conic.witness import Witness
 
 
 class Event(NamedTuple):
@@ -75,33 +75,35 @@ class SubtreeTask:
 
     roots: Sequence[Node]
     cutoff: float
-    witness: Witness | None
+    known_point: KnownPoint | None
     most_tasks: int
 
     def run(self, workspace: Workspace) -> Outcome:
         roots, usage, stop = [replace(root) for root in self.roots], Usage(), workspace.stop
         recorder = _Recorder(roots)
-        agenda = Agenda(workspace.network, workspace.settings, stop, None, recorder.moved)
-        agenda.upper, agenda.witness, agenda.observers = self.cutoff, self.witness, [recorder]
-        agenda.keep(roots)
+        node_queue = NodeQueue(workspace.network, workspace.settings, stop, None, recorder.moved)
+        node_queue.upper, node_queue.known_point, node_queue.observers = self.cutoff, self.known_point, [recorder]
+        node_queue.keep(roots)
         tasks, last = 0, None
-        while not stop() and (next_ := agenda.due_task() or (tasks < self.most_tasks and agenda.next_bound())):
+        while not stop() and (next_ := node_queue.due_task() or (tasks < self.most_tasks and node_queue.next_bound())):
             outcome = run_timed(next_.task, workspace)
             if outcome.contradiction:
                 return outcome
-            agenda.absorb(next_, outcome)
+            node_queue.absorb(next_, outcome)
             usage.add(outcome.usage)
             tasks += 1
             # A point whose choices are all decided is the better start for a local solve.
             if outcome.relaxed and not (outcome.choices and last and not last.choices):
                 last = outcome
-        agenda.end_moves()
-        boxes, leaves = [root.box(agenda.initial) for root in self.roots], []
-        for node in agenda:
+        node_queue.end_moves()
+        boxes, leaves = [root.box(node_queue.initial) for root in self.roots], []
+        for node in node_queue:
             number, root = recorder.places[node]
-            narrowing = Narrowing.between(boxes[root], node.box(agenda.initial))
+            narrowing = Narrowing.between(boxes[root], node.box(node_queue.initial))
             # Only its box and bound matter, for a later run with a smaller gap.
-            state = Node(None, node.lower, node.depth, node.visited, node.aim) if agenda.settled(node.lower) else node
+            state = (
+                Node(None, node.lower, node.depth, node.visited, node.aim) if node_queue.settled(node.lower) else node
+            )
             leaves.append(Leaf(number, root, replace(state, narrowing=narrowing)))
         return SubtreeOutcome(
             usage,
@@ -109,39 +111,41 @@ class SubtreeTask:
             choices=last.choices if last else None,
             events=recorder.events,
             leaves=leaves,
-            visited=agenda.visited,
+            visited=node_queue.visited,
             tasks=tasks,
         )
 
 
-def lend(agenda: Agenda, count: int, most_tasks: int) -> Assignment | None:
+def hand_out_subtrees(node_queue: NodeQueue, count: int, most_tasks: int) -> Assignment | None:
     """Up to `count` nodes of the frontier. One that other workers are tightening is not lent."""
     roots: list[Node] = []
-    while len(roots) < count and (node := agenda.take_to_lend()):
+    while len(roots) < count and (node := node_queue.take_for_subtree()):
         roots.append(node)
     if not roots:
         return None
-    sent = [replace(root, narrowing=Narrowing.between(agenda.initial, root.box(agenda.initial))) for root in roots]
-    return Assignment(SubtreeTask(sent, agenda.upper, agenda.witness, most_tasks), roots)
+    sent = [
+        replace(root, narrowing=Narrowing.between(node_queue.initial, root.box(node_queue.initial))) for root in roots
+    ]
+    return Assignment(SubtreeTask(sent, node_queue.upper, node_queue.known_point, most_tasks), roots)
 
 
-def graft(agenda: Agenda, roots: Sequence[Node], outcome: SubtreeOutcome) -> None:
+def graft(node_queue: NodeQueue, roots: Sequence[Node], outcome: SubtreeOutcome) -> None:
     """Tell the observers what the worker did, and put its leaves in the place of the roots."""
     nodes, usage = list(roots), Usage()
     for event in outcome.events:
         node = nodes[event.node]
         if event.move:
-            agenda.log_move(node, event.move)
+            node_queue.log_move(node, event.move)
         elif event.split:
             nodes += (children := [Node(depth=node.depth + 1, aim=node.aim) for _ in range(2)])
-            for observer in agenda.observers:
+            for observer in node_queue.observers:
                 observer.branched(node, event.split, children)
         else:
-            for observer in agenda.observers:
+            for observer in node_queue.observers:
                 observer.absorbed(node, Outcome(usage, event.lower, steps=event.steps))
     for number, root, state in outcome.leaves:
         assert state.narrowing
         own = state.narrowing
         nodes[number].take_on(state, Narrowing(own.index, own.lo, own.hi, roots[root].narrowing))
-    agenda.visited += outcome.visited
-    agenda.release(roots, [nodes[leaf.node] for leaf in outcome.leaves])
+    node_queue.visited += outcome.visited
+    node_queue.release(roots, [nodes[leaf.node] for leaf in outcome.leaves])

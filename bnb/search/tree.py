@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 import numpy as np
 
-from bnb.search.scheduling.rule import Record
-from bounding.conic.ladder import Rung
+from bnb.search.scheduling.rule import MoveHistory
+from bounding.conic.levels import Level
 from cases.arrays import Array
 from relaxations.algebra.intervals import Interval
 from relaxations.lifting.box import Box
@@ -68,9 +68,9 @@ class Node:
     visited: bool = False
     aim: float = math.inf
     pool: CutPool = ()
-    rung: Rung = field(default_factory=Rung)
+    level: Level = field(default_factory=Level)
     reach: Interval | None = None
-    record: Record = field(default_factory=Record)
+    record: MoveHistory = field(default_factory=MoveHistory)
     move: "Move | None" = None
     # What the log of moves calls it, once it has made one.
     number: int = 0
@@ -88,9 +88,9 @@ class Node:
     def take_on(self, copy: "Node", narrowing: Narrowing) -> None:
         """Become what a worker has made of a copy of this node."""
         self.narrowing, self.lower, self.visited = narrowing, max(self.lower, copy.lower), copy.visited
-        self.pool, self.rung, self.reach, self.record, self.move = (
+        self.pool, self.level, self.reach, self.record, self.move = (
             copy.pool,
-            copy.rung,
+            copy.level,
             copy.reach,
             copy.record,
             copy.move,

@@ -8,13 +8,13 @@ from threadpoolctl import threadpool_limits
 from bnb import defaults
 from bnb.search.settings import Settings
 from bounding.backends.low_rank.layout import supports
-from bounding.conic.ladder import Rung, has_ladder, has_large_matrices
+from bounding.conic.levels import Level, has_large_matrices, has_levels
 from bounding.conic.memory import full_strength_fits
 from bounding.conic.recording.steps import Step, propagation_steps
 from bounding.local.casadi_model import PolarSolver
 from bounding.local.ipopt import load_ipopt
 from bounding.machine.exhaustion import prepare_for_ulimit
-from bounding.narrowing.neighbourhood import HeldProgram, Hold
+from bounding.narrowing.neighbourhood import DualisedProgram, FixedMultipliers
 from bounding.narrowing.propagation import Propagator
 from bounding.stop import Stop
 from cases.graph.cycles import angle_cycles
@@ -34,55 +34,60 @@ class Workspace:
         self.network = network
         self.settings = settings
         self.stop = stop
-        self._on_rungs: dict[Rung, Model] = {}
-        self._held: tuple[bytes, HeldProgram] | None = None
+        self._on_levels: dict[Level, Model] = {}
+        self._dualised: tuple[bytes, DualisedProgram] | None = None
         self._switched: tuple[bytes, Propagator] | None = None
 
     def clear(self) -> None:
         """Free the models and solvers. Each is built again if it is needed."""
         for name in ("model", "propagator", "fit", "polar"):
             vars(self).pop(name, None)
-        self._on_rungs, self._held = {}, None
+        self._on_levels, self._dualised = {}, None
         gc.collect()
 
     @cached_property
     def model(self) -> Model:
         return Model(self.network, self.settings.relaxation, self.settings.cuts)
 
-    def model_on(self, rung: Rung | None) -> Model:
+    def model_on(self, level: Level | None) -> Model:
         """With no rung, the model is the settings' own."""
         settings, cut = self.settings, self.settings.bus_current
-        if rung is None or (rung == Rung(stars=rung.stars) and (cut is None or cut.buses == rung.stars)):
+        if level is None or (
+            level == Level(cut_buses=level.cut_buses) and (cut is None or cut.buses == level.cut_buses)
+        ):
             return self.model
-        if rung not in self._on_rungs:
-            cuts = settings.with_stars(None if rung.full else rung.stars).cuts
+        if level not in self._on_levels:
+            cuts = settings.with_cut_buses(None if level.full else level.cut_buses).cuts
             # The last one stays too, since a climb may be taken back.
-            self._on_rungs = dict(list(self._on_rungs.items())[-1:])
-            self._on_rungs[rung] = Model(self.network, rung.applied_to(settings.relaxation), cuts)
-        self._on_rungs[rung] = self._on_rungs.pop(rung)
-        return self._on_rungs[rung]
+            self._on_levels = dict(list(self._on_levels.items())[-1:])
+            self._on_levels[level] = Model(self.network, level.applied_to(settings.relaxation), cuts)
+        self._on_levels[level] = self._on_levels.pop(level)
+        return self._on_levels[level]
 
-    def held_program(self, hold: Hold) -> HeldProgram:
+    def dualised_program(self, fixed_multipliers: FixedMultipliers) -> DualisedProgram:
         """The last one is kept, since a round's tasks all share it."""
-        if self._held is None or self._held[0] != hold.key:
-            model = self.model_on(hold.rung)
-            self._held = hold.key, HeldProgram(model.space, model.program(hold.box), hold.z)
-        return self._held[1]
+        if self._dualised is None or self._dualised[0] != fixed_multipliers.key:
+            model = self.model_on(fixed_multipliers.level)
+            self._dualised = (
+                fixed_multipliers.key,
+                DualisedProgram(model.space, model.program(fixed_multipliers.box), fixed_multipliers.z),
+            )
+        return self._dualised[1]
 
     @cached_property
     def large_matrices(self) -> bool:
         return has_large_matrices(self.network, self.settings.relaxation, self.settings.solver.name)
 
     @property
-    def climbs(self) -> bool:
+    def starts_on_small_cliques(self) -> bool:
         """Whether the search begins with smaller cliques than the relaxation's own."""
-        return has_ladder(self.settings.relaxation) and self.large_matrices
+        return has_levels(self.settings.relaxation) and self.large_matrices
 
     @cached_property
     def can_be_full(self) -> bool:
         """Whether `sdp-full` may stand for the relaxation: our solver takes the cuts' rows, and it fits the memory."""
         settings, cut = self.settings, self.settings.bus_current
-        if not has_ladder(settings.relaxation) or settings.solver.name != "native" or (cut and cut.count is not None):
+        if not has_levels(settings.relaxation) or settings.solver.name != "native" or (cut and cut.count is not None):
             return False
         if len(self.network.switches):
             # The low-rank solver is inaccurate on the hulls of switches.

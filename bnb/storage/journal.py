@@ -45,27 +45,27 @@ class Entry(NamedTuple):
 
 
 @dataclass(eq=False)
-class Branch:
+class TreeNode:
     """A node's steps. For each of its aims, from the highest down, `rests` has the steps for costlier points."""
 
     entries: list[Entry] = field(default_factory=list)
     split: Split | None = None
-    children: list["Branch"] = field(default_factory=list)
-    rests: list[tuple[float, "Branch"]] = field(default_factory=list)
+    children: list["TreeNode"] = field(default_factory=list)
+    rests: list[tuple[float, "TreeNode"]] = field(default_factory=list)
 
     @property
-    def below(self) -> list["Branch"]:
+    def below(self) -> list["TreeNode"]:
         return [*self.children, *(rest for _, rest in self.rests)]
 
-    def add(self, entry: Entry, held_by: int | None) -> None:
+    def add(self, entry: Entry, dualised_by: int | None) -> None:
         """A neighbourhood rests on the last bound before it. So one that arrives after later bounds goes before them.
 
         Its task was sent before they came back, so it needs none of the steps that then follow it.
         """
         place = len(self.entries)
-        for n in reversed(range(place if held_by is not None else 0)):
+        for n in reversed(range(place if dualised_by is not None else 0)):
             if not self.entries[n].narrows:
-                if self.entries[n].checksum == held_by:
+                if self.entries[n].checksum == dualised_by:
                     break
                 place = n
         self.entries.insert(place, entry)
@@ -74,7 +74,7 @@ class Branch:
 class Journal:
     """The tree, with the place of each node's steps in the file of `steps`."""
 
-    def __init__(self, steps: StepsFile, root: Branch, open_nodes: dict[Node, Branch]) -> None:
+    def __init__(self, steps: StepsFile, root: TreeNode, open_nodes: dict[Node, TreeNode]) -> None:
         self.root, self._steps, self._open = root, steps, open_nodes
 
     @property
@@ -87,15 +87,15 @@ class Journal:
         for step in outcome.steps if node in self._open else ():
             if (offset := self._steps.append(step.record)) is not None:
                 entry = Entry(offset, len(step.record), step.checksum, step.lower, step.narrows, node.aim)
-                self._open[node].add(entry, step.held_by)
+                self._open[node].add(entry, step.dualised_by)
 
     def branched(self, node: Node, split: Split, children: list[Node]) -> None:
         branch = self._open.pop(node)
-        branch.split, branch.children = split, [Branch() for _ in children]
+        branch.split, branch.children = split, [TreeNode() for _ in children]
         self._open.update(zip(children, branch.children, strict=True))
 
     def aimed(self, node: Node, rest: Node) -> None:
-        self._open[rest] = Branch()
+        self._open[rest] = TreeNode()
         self._open[node].rests.append((node.aim, self._open[rest]))
 
     def read(self, entry: Entry) -> bytes:
@@ -136,7 +136,7 @@ def open_journal(
     nodes: list[Node], saved: Any, resumed: StrPath | None, checkpoint: StrPath | None, proof: StrPath | None
 ) -> Journal:
     """A new journal, or the one that the checkpoint `resumed` has `saved`."""
-    root = Branch()
+    root = TreeNode()
     root, places, source = (root, [root], None) if resumed is None else _restored(saved, len(nodes), resumed)
     path = None
     if checkpoint is not None and not is_stream(checkpoint):
@@ -152,11 +152,11 @@ def open_journal(
     return journal
 
 
-def _restored(saved: Any, count: int, resumed: StrPath) -> tuple[Branch, list[Branch], Path]:
+def _restored(saved: Any, count: int, resumed: StrPath) -> tuple[TreeNode, list[TreeNode], Path]:
     if saved is None:
         raise InputError(f"{resumed} was saved without a proof's steps, so no proof can cover the work in it")
     try:
-        branches = [Branch() for _ in saved["branches"]]
+        branches = [TreeNode() for _ in saved["branches"]]
         later = iter(branches[1:])
         for branch, (split, entries, *aims) in zip(branches, saved["branches"], strict=True):
             branch.entries = [

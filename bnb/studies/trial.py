@@ -14,7 +14,7 @@ from bnb.options import ReadingOptions
 from bnb.results.progress import Progress
 from bnb.runtime.cluster.jobs import failure_cause
 from bnb.storage.stale_rows import lost_work
-from bounding.conic.witness import EARLIER_STEP
+from bounding.conic.known_point import EARLIER_STEP
 from cases.tables.case import Case
 from cases.tables.reading import Reading
 

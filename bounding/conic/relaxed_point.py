@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bounding.conic.ladder import Rung
+from bounding.conic.levels import Level
 from cases.arrays import Array, Frozen
 from cases.problem.cost_values import polynomial_costs
 from cases.problem.point import Point
@@ -34,7 +34,7 @@ class Relaxed(Frozen):
     angle_error: Array
     cost_error: Array
     x: Array
-    rung: Rung | None = None
+    level: Level | None = None
 
     @property
     def violation(self) -> Array:

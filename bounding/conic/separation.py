@@ -8,9 +8,9 @@ import numpy as np
 
 from bounding.backends.cones import into_dual
 from bounding.backends.protocol import Backend, Effort, Goal
+from bounding.conic.known_point import KnownPoint
 from bounding.conic.lower_bound import ConicBound, cost_scale, guarded, lower_bound
 from bounding.conic.safe import box_bound
-from bounding.conic.witness import Witness
 from bounding.stop import Stop
 from cases.arrays import Array
 from cases.errors import InputError
@@ -32,8 +32,8 @@ _SLACK = 1e-5
 class Loop:
     """The cutting-plane loop of one box. `report` is called with each better bound.
 
-    `upper` and `patience` are passed to `lower_bound`. Each new cut is tested against the `witness`, an incumbent that
-    lies in the box.
+    `upper` and `patience` are passed to `lower_bound`. Each new cut is tested against the `known_point`, an
+    incumbent that lies in the box.
     """
 
     model: Model
@@ -43,7 +43,7 @@ class Loop:
     rounds: int
     patience: float = 0.0
     report: Callable[[float], None] = lambda lower: None
-    witness: Witness | None = None
+    known_point: KnownPoint | None = None
 
     def run(self, box: Box, known: Box | None, pool: CutPool, found: ConicBound) -> tuple[ConicBound, CutPool]:
         """Improve on what was `found` for the box with this pool."""
@@ -84,8 +84,8 @@ class Loop:
         _require_usable(family.name, found, space.size == len(x), space.local)
         found = found / np.maximum(np.where(found.columns > 0, abs(found.values), 0).max(axis=1), 1e-9)
         found = found[np.flatnonzero(found.at(x) < -_VIOLATED)]
-        if self.witness and len(found) and (feasible := self.witness.lifted(self.model, box)) is not None:
-            self.witness.require_kept_by(family.name, found, feasible)
+        if self.known_point and len(found) and (feasible := self.known_point.lifted(self.model, box)) is not None:
+            self.known_point.require_kept_by(family.name, found, feasible)
         tally.cuts += len(found)
         return Cuts(family.name, found, box, np.zeros(len(found), int)) if len(found) else None
 

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from bounding.backends.cones import into_dual
-from bounding.conic.ladder import Rung
+from bounding.conic.levels import Level
 from bounding.conic.safe import least_terms, rounding_error, safe_bound
 from bounding.conic.safe_forms import reduced_form
 from bounding.narrowing.selection import buses_of, nearest_buses
@@ -34,11 +34,11 @@ NEARBY_BUSES = 400
 
 
 @dataclass(frozen=True, eq=False)
-class Hold:
+class FixedMultipliers:
     """The multipliers `z` of a bound on this box and rung. `checksum` is that of the bound's step in a proof."""
 
     box: Box
-    rung: Rung | None
+    level: Level | None
     z: Array
     checksum: int | None = None
 
@@ -70,7 +70,7 @@ def _uses(expression: Affine) -> Array:
     return (expression.columns > 0) & (expression.sizes > 0)
 
 
-class HeldProgram:
+class DualisedProgram:
     """A program of the whole network that has forms, and the multipliers of a bound on its cost."""
 
     def __init__(self, space: Space, program: ConicProgram, z: Array) -> None:

@@ -13,7 +13,7 @@ from bounding.conic.recording.short_multipliers import CliqueShortener, FormShor
 from bounding.conic.recording.steps import Push, Step, nearby_step, tightening_step
 from bounding.conic.safe import safe_bound
 from bounding.narrowing.cutoff import with_cutoff
-from bounding.narrowing.neighbourhood import HeldProgram
+from bounding.narrowing.neighbourhood import DualisedProgram
 from bounding.narrowing.propagation import PAD
 from bounding.narrowing.selection import End, buses_of
 from bounding.notices import notify
@@ -67,14 +67,14 @@ def tighten(
     backend: Backend,
     stop: Stop,
     steps: list[Step] | None = None,
-    held: HeldProgram | None = None,
+    dualised: DualisedProgram | None = None,
 ) -> Tightened:
     """Move these ends of the box's ranges inward, keeping each AC-feasible point that costs at most `cutoff`.
 
-    A proof's `steps` are added to the list, if one is given. With `held`, the program of a bound on a box that holds
-    this one, the solves cover the ranges' neighbourhood alone.
+    A proof's `steps` are added to the list, if one is given. With `dualised`, the program of a bound on a box that
+    holds this one, the solves cover the ranges' neighbourhood alone.
     """
-    pusher, first, solves = None, box, 0
+    range_solver, first, solves = None, box, 0
     entries, inside = np.unique([entry for entry, _ in ends]), np.clip(guide.values, box.lo, box.hi)
     reach = Interval(inside, inside)
     for entry, side in ends:
@@ -82,20 +82,27 @@ def tighten(
         room = box.hi[entry] - reach.hi[entry] if side > 0 else reach.lo[entry] - box.lo[entry]
         if width <= 2 * NARROWEST or room <= _LEAST_ROOM_TO_GAIN * width or stop() or box.empty:
             continue
-        pusher = pusher or _RangeSolver(model, box, entries, cutoff, guide, backend, stop, held)
-        if pusher.program.cost.constant == -np.inf:
+        range_solver = range_solver or _RangeSolver(model, box, entries, cutoff, guide, backend, stop, dualised)
+        if range_solver.program.cost.constant == -np.inf:
             notify("a neighbourhood was not tightened: the rest of the network could not be reduced to its border")
             break
-        box, x = pusher.push(box, entry, side, inside[entry])
+        box, x = range_solver.push(box, entry, side, inside[entry])
         solves += 1
         if x is not None:
-            reach = reach.holding(pusher.values_at(x, box, inside))
-    if steps is not None and pusher and (pushes := pusher.pushes()):
-        if held and pusher.near:
-            steps.append(nearby_step(held.program, pusher.program, pusher.near.cones, pushes, box.empty))
+            reach = reach.holding(range_solver.values_at(x, box, inside))
+    if steps is not None and range_solver and (narrowings := range_solver.narrowings()):
+        if dualised and range_solver.near:
+            steps.append(
+                nearby_step(dualised.program, range_solver.program, range_solver.near.cones, narrowings, box.empty)
+            )
         else:
-            steps.append(tightening_step(model, first, pusher.program, pushes, box.empty))
-    return Tightened(box, reach, solves, solving_work(pusher.program, solves, pusher.solver_steps) if pusher else 0.0)
+            steps.append(tightening_step(model, first, range_solver.program, narrowings, box.empty))
+    return Tightened(
+        box,
+        reach,
+        solves,
+        solving_work(range_solver.program, solves, range_solver.solver_steps) if range_solver else 0.0,
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,14 +132,14 @@ class _RangeSolver:
         guide: Guide,
         backend: Backend,
         stop: Stop,
-        held: HeldProgram | None,
+        dualised: DualisedProgram | None,
     ) -> None:
         self._model, self._entries, self._cutoff = model, entries, cutoff
         self._claims: list[_Solve] = []
         self.solver_steps = 0
         self._last = _Solve({}, np.zeros(0))
         self._quantities = _quantities(model.space, box.layout, entries)
-        self.near = near = held and held.around(buses_of(model.network, box.layout, entries), self._quantities)
+        self.near = near = dualised and dualised.around(buses_of(model.network, box.layout, entries), self._quantities)
         program = near.program if near else model.assembled(needed_rows(model, box), box, pool=guide.pool)
         self.program, centre = program, np.zeros(model.space.size)
         centre[model.space.u.columns[:, 0] - 1] = guide.values[box.layout.u]
@@ -151,7 +158,7 @@ class _RangeSolver:
         values[entries] = np.where(entries < layout.vm.stop, np.sqrt(np.maximum(own.real, 0)), others)
         return values
 
-    def pushes(self) -> list[Push]:
+    def narrowings(self) -> list[Push]:
         """The solves that narrowed the box, as a proof keeps them."""
         if not self._claims:
             return []

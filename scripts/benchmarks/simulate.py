@@ -33,7 +33,7 @@ def simulate(case: str, options: dict[str, Any], workers: int, seconds: float = 
     prepare_worker_process()
     network, stop = build_network(bnb.read_case(case)), Stop()
     asked = make_settings(**options)
-    settings = prepared_for_search(Workspace(network, asked.with_stars(()), stop))
+    settings = prepared_for_search(Workspace(network, asked.with_cut_buses(()), stop))
     cluster = SimulatedCluster(Runner(Workspace(network, settings, stop)), workers if workers > 1 else 0)
     search, lower_in_time = Search(network, settings, cluster, stop, clock=lambda: cluster.clock), -math.inf
 

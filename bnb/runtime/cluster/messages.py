@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bnb.search.tasks import BoxTask, Task
-from bounding.conic.witness import Witness
-from bounding.narrowing.neighbourhood import Hold
+from bounding.conic.known_point import KnownPoint
+from bounding.narrowing.neighbourhood import FixedMultipliers
 from bounding.narrowing.tightening import Guide
 from cases.arrays import Array
 from relaxations.lifting.box import Box
@@ -60,7 +60,11 @@ class Packer:
         if not isinstance(task, BoxTask) or len(task.box.lo) < _FEWEST_ENTRIES:
             return Message(pickle.dumps(_Body(task, {}, [], None)), [], held)
         base, changed = self._nearest(task.box)
-        values = {name: value for name, value in vars(task).items() if isinstance(value, Witness | Guide | Hold)}
+        values = {
+            name: value
+            for name, value in vars(task).items()
+            if isinstance(value, KnownPoint | Guide | FixedMultipliers)
+        }
         parts = {name: self._part(value) for name, value in {**values, "box": base}.items()}
         self._forget_all_but(len(parts))
         new, shared = [part for part in parts.values() if part.key not in held], {n: p.key for n, p in parts.items()}

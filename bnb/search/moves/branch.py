@@ -13,7 +13,7 @@ from bounding.backends.work import HANDLING_WORK
 
 
 @dataclass(eq=False)
-class Branch(Move):
+class Branching(Move):
     """Each child needs a bound and a look-ahead, and has the rest of the way to go. So all later work doubles."""
 
     gain: float
@@ -35,7 +35,7 @@ class Branch(Move):
 
     def conclude(self, node: Node, bounded: Outcome, gain: float) -> None:
         """A split makes room for tightening again, so what that gained before says nothing."""
-        lasting = Branch.kind, self.kind, Strengthen.kind, FullStrength.kind
+        lasting = Branching.kind, self.kind, Strengthen.kind, FullStrength.kind
         kept = {kind: trial for kind, trial in node.record.trials.items() if kind in lasting}
         node.record = replace(node.record, trials=kept)
         super().conclude(node, bounded, gain)

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from typing import Self
 
-from bnb.search.moves.branch import Branch
+from bnb.search.moves.branch import Branching
 from bnb.search.moves.move import Move, Situation
 from bnb.search.outcome import Outcome
 from bnb.search.scheduling.rule import HOPE
 from bnb.search.tasks import BoxTask, TightenTask
 from bnb.search.tree import Node
+from bounding.conic.known_point import KnownPoint
 from bounding.conic.relaxed_point import Relaxed
-from bounding.conic.witness import Witness
 from bounding.narrowing.selection import ENDS_IN_BATCH, End
 from bounding.narrowing.tightening import Guide
 from relaxations.lifting.box import Box
@@ -19,7 +19,7 @@ from relaxations.lifting.box import Box
 _PROBES_PER_SPLIT = 4
 
 
-class Decide(Branch):
+class Decide(Branching):
     """A split often gains nothing until later ones are made too. So the relaxed point's errors say what it offers.
 
     No other move can take its place, so it does not count as slowing them.
@@ -39,7 +39,7 @@ class Probe(Move):
     kind = "probe"
 
     def __init__(self, at: Situation, relaxed: Relaxed, ends: Sequence[End], odds: float) -> None:
-        self._ends, self._running, self._rung = list(ends), 0, relaxed.rung
+        self._ends, self._running, self._rung = list(ends), 0, relaxed.level
         self._guide = Guide(relaxed.values, at.bounded.lower, at.bounded.pool)
         self.gain, self.work = HOPE * odds * len(ends) / _PROBES_PER_SPLIT, Decide.work_at(at)
 
@@ -63,9 +63,9 @@ class Probe(Move):
     def is_running(self) -> bool:
         return bool(self._running)
 
-    def next_task(self, box: Box, cutoff: float, witness: Witness | None) -> BoxTask:
+    def next_task(self, box: Box, cutoff: float, known_point: KnownPoint | None) -> BoxTask:
         ends, self._ends, self._running = self._ends[:ENDS_IN_BATCH], self._ends[ENDS_IN_BATCH:], self._running + 1
-        return TightenTask(box, cutoff, ends, self._guide, witness=witness, rung=self._rung)
+        return TightenTask(box, cutoff, ends, self._guide, known_point=known_point, level=self._rung)
 
     def absorb(self, node: Node, task: BoxTask, outcome: Outcome) -> None:
         self._running -= 1

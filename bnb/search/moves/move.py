@@ -7,12 +7,12 @@ from typing import Self
 
 from bnb.search.branching import Split
 from bnb.search.outcome import Outcome
-from bnb.search.scheduling.rule import Record
+from bnb.search.scheduling.rule import MoveHistory
 from bnb.search.settings import Settings
 from bnb.search.tasks import BoundTask, BoxTask
 from bnb.search.tasks.bounds import seconds_for_bound
 from bnb.search.tree import Node
-from bounding.conic.witness import Witness
+from bounding.conic.known_point import KnownPoint
 from cases.trusted.problem.network import Network
 from relaxations.lifting.box import Box
 
@@ -25,7 +25,7 @@ class Situation:
     settings: Settings
     node: Node
     bounded: Outcome
-    incumbent: Witness | None
+    incumbent: KnownPoint | None
     seconds: float
     workers: int
     earlier: "Move | None"
@@ -64,7 +64,7 @@ class Move(ABC):
     def is_running(self) -> bool:
         return False
 
-    def next_task(self, box: Box, cutoff: float, witness: Witness | None) -> BoxTask:
+    def next_task(self, box: Box, cutoff: float, known_point: KnownPoint | None) -> BoxTask:
         raise NotImplementedError
 
     def absorb(self, node: Node, task: BoxTask, outcome: Outcome) -> None:
@@ -79,7 +79,7 @@ class Move(ABC):
         node.record = record_after(node.record.credited(self.kind, gain), bounded)
 
 
-def record_after(record: Record, bounded: Outcome) -> Record:
+def record_after(record: MoveHistory, bounded: Outcome) -> MoveHistory:
     """A bound that was lost leaves the figures of the last."""
     if not bounded.usage.work:
         return record

@@ -12,8 +12,8 @@ from bnb.search.tasks.bounds import work_in_time
 from bnb.search.tree import Node
 from bounding.backends.low_rank.solver import LEAST_GAP
 from bounding.backends.work import HANDLING_WORK, full_strength_work
-from bounding.conic.ladder import Climb, Rung
-from bounding.conic.star_choice import bus_errors, worst_buses
+from bounding.conic.cut_buses import bus_errors, worst_buses
+from bounding.conic.levels import Level, Upgrade
 from cases.arrays import Array
 
 
@@ -24,47 +24,47 @@ class Strengthen(Move):
     gain: float
     work: float
     step_work: float
-    climb: Climb | None = None
+    upgrade: Upgrade | None = None
 
     kind, slowing = "strengthen", math.sqrt(2)
 
     @classmethod
     def offered(cls, at: Situation) -> Self | None:
-        bounded, rung, cut = at.bounded, at.node.rung, at.settings.bus_current
+        bounded, level, cut = at.bounded, at.node.level, at.settings.bus_current
         # There should be time for a further bound after this one.
         most = work_in_time(bounded.step_work, bounded.usage, at.seconds / 2)
-        if not bounded.relaxed or rung.full or most <= 2 * bounded.step_work:
+        if not bounded.relaxed or level.full or most <= 2 * bounded.step_work:
             return None
-        wanted = worst_buses(at.network, bounded.relaxed, rung.stars)
-        wanted = wanted[: 0 if cut is None else None if cut.count is None else max(cut.count - len(rung.stars), 0)]
-        if not len(wanted) and not rung.widest:
+        wanted = worst_buses(at.network, bounded.relaxed, level.cut_buses)
+        wanted = wanted[: 0 if cut is None else None if cut.count is None else max(cut.count - len(level.cut_buses), 0)]
+        if not len(wanted) and not level.widest:
             return None
         # A few buses close most easy cases, so a first choice keeps to large errors where the cliques take time.
-        if not rung.stars and bounded.step_work > HANDLING_WORK:
+        if not level.cut_buses and bounded.step_work > HANDLING_WORK:
             errors = bus_errors(at.network, bounded.relaxed)
             wanted = wanted[errors[wanted] >= errors.mean()]
-        work, climb = 2 * at.node.record.bound_work, Climb(tuple(wanted.tolist()), most)
-        return cls(cls._expected_gain(at, wanted), work, bounded.step_work, climb)
+        work, upgrade = 2 * at.node.record.bound_work, Upgrade(tuple(wanted.tolist()), most)
+        return cls(cls._expected_gain(at, wanted), work, bounded.step_work, upgrade)
 
     @classmethod
     def _expected_gain(cls, at: Situation, buses: Array) -> float:
         """The root of these buses' share of the relaxed point's error, until a trial has shown better."""
         assert at.bounded.relaxed
         errors, record = bus_errors(at.network, at.bounded.relaxed), at.node.record
-        gain = 1.0 if at.node.rung.widest or not errors.any() else math.sqrt(errors[buses].sum() / errors.sum())
+        gain = 1.0 if at.node.level.widest or not errors.any() else math.sqrt(errors[buses].sum() / errors.sum())
         # Both moves add the same cut, so after either has gained nothing, both rest.
         tried = [kind for kind in (Strengthen.kind, FullStrength.kind) if kind in record.trials]
         rests = [record.rested(kind) for kind in tried if not record.trial(kind).last]
         return max(gain, record.trial(cls.kind).last) * min(rests, default=1.0) ** 2
 
     def next_bound(self, task: BoundTask) -> BoundTask:
-        return replace(task, climb=self.climb)
+        return replace(task, upgrade=self.upgrade)
 
     def conclude(self, node: Node, bounded: Outcome, gain: float) -> None:
         """A relaxation that gains too little for its dearer steps is given up again, as is one whose solve fails."""
-        rung = bounded.relaxed.rung if bounded.relaxed else None
-        if rung and rung != node.rung and gain > HOPE * math.log2(bounded.step_work / self.step_work):
-            node.rung = rung
+        level = bounded.relaxed.level if bounded.relaxed else None
+        if level and level != node.level and gain > HOPE * math.log2(bounded.step_work / self.step_work):
+            node.level = level
             super().conclude(node, bounded, gain)
         else:
             node.record, node.pool = node.record.credited(self.kind, 0.0), ()
@@ -78,14 +78,14 @@ class FullStrength(Strengthen):
     @classmethod
     def offered(cls, at: Situation) -> Self | None:
         bounded, (step_work, work) = at.bounded, full_strength_work(len(at.network.pairs))
-        if not (bounded.relaxed and bounded.can_be_full) or at.node.rung.full:
+        if not (bounded.relaxed and bounded.can_be_full) or at.node.level.full:
             return None
         if at.incumbent and at.incumbent.cost - bounded.lower < LEAST_GAP * abs(at.incumbent.cost):
             return None
         if work > work_in_time(bounded.usage.work, bounded.usage, at.seconds):
             return None
         growth = step_work / bounded.step_work
-        others = worst_buses(at.network, bounded.relaxed, at.node.rung.stars)
+        others = worst_buses(at.network, bounded.relaxed, at.node.level.cut_buses)
         move = cls(cls._expected_gain(at, others if at.settings.bus_current else others[:0]), work, bounded.step_work)
         if cls.kind not in at.node.record.trials:
             move.gain += max(-math.log(growth), 0)
@@ -93,4 +93,4 @@ class FullStrength(Strengthen):
         return move
 
     def next_bound(self, task: BoundTask) -> BoundTask:
-        return replace(task, rung=Rung(full=True), pool=())
+        return replace(task, level=Level(full=True), pool=())

@@ -10,10 +10,10 @@ from bnb.search.scheduling.rule import HOPE
 from bnb.search.tasks import BoxTask, LookAheadTask, TightenTask
 from bnb.search.tasks.look_ahead import Plan
 from bnb.search.tree import Node
+from bounding.conic.known_point import KnownPoint
 from bounding.conic.relaxed_point import Relaxed
-from bounding.conic.witness import Witness
 from bounding.narrowing.look_ahead import forecast
-from bounding.narrowing.neighbourhood import NEARBY_BUSES, Hold
+from bounding.narrowing.neighbourhood import NEARBY_BUSES, FixedMultipliers
 from bounding.narrowing.selection import ENDS_IN_BATCH, End
 from bounding.narrowing.tightening import Guide
 from relaxations.algebra.intervals import Interval
@@ -29,22 +29,27 @@ class Tighten(Move):
 
     kind = "tighten"
 
-    def __init__(self, at: Situation, relaxed: Relaxed, hold: Hold | None = None) -> None:
+    def __init__(self, at: Situation, relaxed: Relaxed, fixed_multipliers: FixedMultipliers | None = None) -> None:
         record, bounded = at.node.record, at.bounded
-        bounds, self._reserve = 1 if hold else 2, record.bound_seconds
+        bounds, self._reserve = 1 if fixed_multipliers else 2, record.bound_seconds
         self._due = math.sqrt(record.spent * bounds * record.bound_work / at.workers)
         self.gain, self.work = record.trial(self.kind).mean, self._due + bounds * record.bound_work
         # A solve takes about half the steps of a bound.
-        solve_work = record.bound_work / 2 * (NEARBY_BUSES / len(at.network.buses) if hold else 1)
+        solve_work = record.bound_work / 2 * (NEARBY_BUSES / len(at.network.buses) if fixed_multipliers else 1)
         window, left = math.ceil(self._due / solve_work), at.seconds / self._reserve
         if (left - bounds - 2) * record.bound_work < self._due / at.workers:
             # There is no time for another round, so this one goes on until only its bound has time.
             self._due = math.inf
         size = math.ceil(window / at.workers / math.ceil(window / at.workers / ENDS_IN_BATCH))
-        solves, count = left > 2 * bounds and not hold, window + at.workers * ENDS_IN_BATCH
-        self._plan = Plan(solves, count, max(size, 2), window if hold else None)
+        solves, count = left > 2 * bounds and not fixed_multipliers, window + at.workers * ENDS_IN_BATCH
+        self._plan = Plan(solves, count, max(size, 2), window if fixed_multipliers else None)
         self._guide = Guide(relaxed.values, bounded.lower, bounded.pool)
-        self._relaxed, self._multipliers, self._hold, self._incumbent = relaxed, bounded.multipliers, hold, at.incumbent
+        self._relaxed, self._multipliers, self._fixed_multipliers, self._incumbent = (
+            relaxed,
+            bounded.multipliers,
+            fixed_multipliers,
+            at.incumbent,
+        )
         self._reach, self._earlier = at.node.reach, at.earlier if isinstance(at.earlier, Tighten) else None
         self._batches: list[list[End]] | None = None
         self._running: list[BoxTask] = []
@@ -57,7 +62,11 @@ class Tighten(Move):
             return None
         # The last round is no time to try a few dear solves in the place of neighbourhoods.
         move = cls(at, at.bounded.relaxed)
-        return None if move._due == math.inf and at.bounded.hold and cls.kind not in at.node.record.trials else move
+        return (
+            None
+            if move._due == math.inf and at.bounded.fixed_multipliers and cls.kind not in at.node.record.trials
+            else move
+        )
 
     @property
     def is_done(self) -> bool:
@@ -71,12 +80,19 @@ class Tighten(Move):
     def has_task(self) -> bool:
         return not self._running if self._batches is None else bool(self._batches)
 
-    def next_task(self, box: Box, cutoff: float, witness: Witness | None) -> BoxTask:
+    def next_task(self, box: Box, cutoff: float, known_point: KnownPoint | None) -> BoxTask:
         task: BoxTask
         if self._batches:
             self._unseen.update(ends := self._batches.pop(0))
             task = TightenTask(
-                box, cutoff, ends, self._guide, self._hold, self._reserve, witness=witness, rung=self._relaxed.rung
+                box,
+                cutoff,
+                ends,
+                self._guide,
+                self._fixed_multipliers,
+                self._reserve,
+                known_point=known_point,
+                level=self._relaxed.level,
             )
         else:
             task = self._look_ahead(box, cutoff)
@@ -89,7 +105,7 @@ class Tighten(Move):
         reach = self._reach or Interval(self._relaxed.values, self._relaxed.values)
         ahead = forecast(box, reach.holding(self._relaxed.values, (self._incumbent or self._relaxed).values))
         known = self._relaxed, self._multipliers, self._incumbent
-        return LookAheadTask(box, cutoff, ahead, self._plan, *known, rung=self._relaxed.rung)
+        return LookAheadTask(box, cutoff, ahead, self._plan, *known, level=self._relaxed.level)
 
     def absorb(self, node: Node, task: BoxTask, outcome: Outcome) -> None:
         self._running.remove(task)
@@ -119,4 +135,8 @@ class TightenNearby(Tighten):
 
     @classmethod
     def offered(cls, at: Situation) -> Self | None:
-        return cls(at, at.bounded.relaxed, at.bounded.hold) if at.bounded.relaxed and at.bounded.hold else None
+        return (
+            cls(at, at.bounded.relaxed, at.bounded.fixed_multipliers)
+            if at.bounded.relaxed and at.bounded.fixed_multipliers
+            else None
+        )

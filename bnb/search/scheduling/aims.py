@@ -4,7 +4,7 @@ import math
 from bisect import bisect_left
 
 from bnb.search.scheduling.rule import HOPE
-from bounding.conic.ladder import Rung
+from bounding.conic.levels import Level
 from bounding.stop import Stop
 
 # The last aim leaves this share of the tolerance, so that a proof meets the gap with room for its own rounding.
@@ -19,12 +19,12 @@ class Aims:
     def __init__(self, stop: Stop) -> None:
         self._stop, self._seconds = stop, stop.remaining
         self._history: list[tuple[float, float]] = []
-        self._rungs: set[Rung] = set()
+        self._rungs: set[Level] = set()
 
-    def note(self, rung: Rung) -> None:
+    def note(self, level: Level) -> None:
         """The history begins anew with each stronger relaxation, whose gain will not come again."""
-        if rung not in self._rungs:
-            self._rungs.add(rung)
+        if level not in self._rungs:
+            self._rungs.add(level)
             self._history.clear()
 
     def lowered(self, aim: float, lower: float, upper: float, tolerance: float) -> float:

@@ -20,7 +20,7 @@ class Offer(Protocol):
     slowing: float
 
 
-class Trial(NamedTuple):
+class MoveGains(NamedTuple):
     """A move's `last` gain, the `mean` of its gains, and when it `ended`."""
 
     last: float = 0.0
@@ -29,7 +29,7 @@ class Trial(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Record:
+class MoveHistory:
     """A node's history, which its children inherit: the work `spent`, and each move's trial.
 
     Its own solves have `reached` this bound. The last took `bound_work`, and the next is allowed `bound_seconds`.
@@ -39,25 +39,25 @@ class Record:
     reached: float = -math.inf
     bound_work: float = 0.0
     bound_seconds: float = 0.0
-    trials: Mapping[str, Trial] = field(default_factory=dict)
+    trials: Mapping[str, MoveGains] = field(default_factory=dict)
 
-    def trial(self, kind: str) -> Trial:
-        return self.trials.get(kind, Trial())
+    def trial(self, kind: str) -> MoveGains:
+        return self.trials.get(kind, MoveGains())
 
     def rested(self, kind: str) -> float:
         """The share of the work that has been spent since this move last ended."""
         return 1 - self.trial(kind).ended / self.spent if self.spent else 1.0
 
-    def credited(self, kind: str, gain: float) -> "Record":
+    def credited(self, kind: str, gain: float) -> "MoveHistory":
         gain = max(gain, 0)
         mean = gain + _MEMORY * (self.trial(kind).mean - gain)
-        return replace(self, trials={**self.trials, kind: Trial(gain, mean, self.spent)})
+        return replace(self, trials={**self.trials, kind: MoveGains(gain, mean, self.spent)})
 
 
 AnyOffer = TypeVar("AnyOffer", bound=Offer)
 
 
-def choose(offers: Sequence[AnyOffer], record: Record) -> AnyOffer:
+def choose(offers: Sequence[AnyOffer], record: MoveHistory) -> AnyOffer:
     """The offer with the most gain for its work. The work still to come is taken to be as much as has been spent.
 
     A short rest counts for next to nothing. Otherwise two moves that gain nothing would take turns for ever.

@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Protocol
 
 from bnb.search.outcome import Outcome
-from bnb.search.tasks.bounds import BoundTask, SurveyTask
-from bnb.search.tasks.box_task import AuditTask, BoxTask
+from bnb.search.tasks.bounds import BoundTask, FirstLevelTask
+from bnb.search.tasks.box_task import BoxTask, RowCheckTask
 from bnb.search.tasks.dive import DiveTask
 from bnb.search.tasks.local import LocalTask
 from bnb.search.tasks.look_ahead import LookAheadTask
@@ -15,13 +15,13 @@ from bnb.search.workspace import Workspace
 from bounding.backends.endings import counting_endings
 
 __all__ = [
-    "AuditTask",
     "BoundTask",
     "BoxTask",
     "DiveTask",
+    "FirstLevelTask",
     "LocalTask",
     "LookAheadTask",
-    "SurveyTask",
+    "RowCheckTask",
     "Task",
     "TightenTask",
     "run_timed",

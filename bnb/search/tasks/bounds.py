@@ -13,7 +13,7 @@ from bnb.search.tasks.box_task import BoxTask
 from bnb.search.tree import Narrowing
 from bnb.search.workspace import Workspace
 from bounding.backends.work import full_strength_work, step_work
-from bounding.conic.ladder import Climb, Rung, small_cliques
+from bounding.conic.levels import Level, Upgrade, small_cliques
 from bounding.conic.lower_bound import ConicBound, lower_bound
 from bounding.conic.recording.steps import Step, bound_step, fixing_step
 from bounding.conic.relaxed_point import read_relaxed
@@ -21,7 +21,7 @@ from bounding.conic.safe import box_bound
 from bounding.conic.separation import MOST_ROUNDS, TAILING_ROUNDS, Loop
 from bounding.narrowing.fixing import fixed_by_multipliers
 from bounding.narrowing.look_ahead import Multipliers
-from bounding.narrowing.neighbourhood import NEARBY_BUSES, Hold
+from bounding.narrowing.neighbourhood import NEARBY_BUSES, FixedMultipliers
 from bounding.narrowing.propagation import ROUNDS
 from cases.arrays import Array
 from relaxations.algebra.program import ConicProgram
@@ -42,21 +42,23 @@ _TIME_MARGIN = 1.4
 class BoundTask(BoxTask):
     """Propagate a box's ranges, bound its cost, and choose where it would be split.
 
-    A `climb` from the rung comes before all else.
+    A `upgrade` from the rung comes before all else.
     """
 
     depth: int
     pool: CutPool = ()
-    climb: Climb | None = field(default=None, kw_only=True)
+    upgrade: Upgrade | None = field(default=None, kw_only=True)
 
     def run(self, workspace: Workspace) -> Outcome:
-        if not self.climb:
+        if not self.upgrade:
             return super().run(workspace)
         settings, usage = workspace.settings, Usage()
         with usage.phase("relaxation"):
-            rung = self.climb.taken(workspace.network, settings.relaxation, settings.solver.name, self.rung or Rung())
+            level = self.upgrade.taken(
+                workspace.network, settings.relaxation, settings.solver.name, self.level or Level()
+            )
         # The pool's cuts are in the variables of the model that they were found for.
-        outcome = replace(self, rung=rung, climb=None, pool=()).run(workspace)
+        outcome = replace(self, level=level, upgrade=None, pool=()).run(workspace)
         outcome.usage.add(usage)
         return outcome
 
@@ -64,15 +66,15 @@ class BoundTask(BoxTask):
         return replace(self, pool=())
 
     def attempt(self, workspace: Workspace) -> Outcome:
-        usage, settings, model = Usage(), workspace.settings, workspace.model_on(self.rung)
+        usage, settings, model = Usage(), workspace.settings, workspace.model_on(self.level)
         with usage.phase("propagation"):
             box, steps = workspace.propagated(self.box, ROUNDS)
         if box.empty:
             return Outcome(usage, math.inf, steps=steps)
         with usage.phase("relaxation"):
             program = model.program(box, pool=self.pool)
-            if self.witness:
-                self.witness.audit(model, box, program, self.pool)
+            if self.known_point:
+                self.known_point.check_rows(model, box, program, self.pool)
             found, pool = self._bounded(workspace, model, box, program)
             if (floor := box_bound(program)) > found.lower:
                 found = replace(found, lower=floor, z=np.zeros(len(program.b)))
@@ -84,7 +86,7 @@ class BoundTask(BoxTask):
             if workspace.stop():
                 return Outcome(usage, found.lower, Narrowing.between(self.box, box), steps=steps)
             x = found.x
-            relaxed = None if x is None else replace(read_relaxed(model, workspace.fit, box, x), rung=self.rung)
+            relaxed = None if x is None else replace(read_relaxed(model, workspace.fit, box, x), level=self.level)
             choices, narrowed = None, box
             if len(model.network.choices):
                 narrowed, shares = self._fixed(workspace, box, program, None if pool else found.z, steps)
@@ -92,12 +94,14 @@ class BoundTask(BoxTask):
                     return Outcome(usage, math.inf, steps=steps)
                 choices = open_choices(model, narrowed, relaxed, shares)
             split = choose_split(settings.branching, model, narrowed, relaxed, self.depth)
-        multipliers = hold = None
+        multipliers = fixed_multipliers = None
         if found.x is not None and found.z is not None and settings.tightens_at(self.depth):
             multipliers = Multipliers.of(program, found.x, found.z)
             # A neighbourhood pays only where it leaves out more buses than it has.
             if program.forms and not (pool or self.pool) and len(workspace.network.buses) > 2 * NEARBY_BUSES:
-                hold = Hold(box, self.rung, found.z, steps[-1].checksum if settings.proof else None)
+                fixed_multipliers = FixedMultipliers(
+                    box, self.level, found.z, steps[-1].checksum if settings.proof else None
+                )
         return Outcome(
             usage,
             found.lower,
@@ -108,7 +112,7 @@ class BoundTask(BoxTask):
             steps=steps,
             multipliers=multipliers,
             step_work=step_work(program),
-            hold=hold,
+            fixed_multipliers=fixed_multipliers,
             choices=choices,
             can_be_full=workspace.can_be_full,
         )
@@ -119,7 +123,7 @@ class BoundTask(BoxTask):
         """The box less the choices that the multipliers rule out, and the `shares` of `Fixing`. Adds to `steps`."""
         if z is None:
             return box, np.zeros(len(box.lo))
-        model = workspace.model_on(self.rung)
+        model = workspace.model_on(self.level)
         fixing = fixed_by_multipliers(model.space, box, program, z, self.cutoff)
         if fixing.box is box:
             return box, fixing.shares
@@ -137,7 +141,13 @@ class BoundTask(BoxTask):
         # A box that inherits cuts gets only the rounds that show whether the gains tail off.
         rounds = TAILING_ROUNDS + 1 if self.depth or self.pool else MOST_ROUNDS
         loop = Loop(
-            model, settings.solver, workspace.stop, self.cutoff, rounds, patience=_PATIENCE, witness=self.witness
+            model,
+            settings.solver,
+            workspace.stop,
+            self.cutoff,
+            rounds,
+            patience=_PATIENCE,
+            known_point=self.known_point,
         )
         return loop.run(box, None, self.pool, found)
 
@@ -161,7 +171,7 @@ class CheapBoundTask(BoxTask):
 
 
 @dataclass(frozen=True, eq=False)
-class SurveyTask(CheapBoundTask):
+class FirstLevelTask(CheapBoundTask):
     """Comes before a search's first bound. Where the matrices are large, it may solve `soc`, and chooses a rung."""
 
     with_soc: bool
@@ -171,19 +181,19 @@ class SurveyTask(CheapBoundTask):
         with usage.phase("relaxation"):
             large = workspace.large_matrices
         outcome = super().attempt(workspace) if large and self.with_soc else Outcome(Usage())
-        rung = Rung()
-        if workspace.climbs and not workspace.stop():
+        level = Level()
+        if workspace.starts_on_small_cliques and not workspace.stop():
             with usage.phase("relaxation"):
                 most_in_step, most = (
                     work_in_time(work, outcome.usage, workspace.stop.remaining)
                     for work in (outcome.step_work, outcome.usage.work)
                 )
                 if workspace.can_be_full and full_strength_work(len(workspace.network.pairs))[1] <= most:
-                    rung = Rung(full=True)
+                    level = Level(full=True)
                 else:
-                    rung = small_cliques(workspace.network, workspace.settings.solver.name, most_in_step)
+                    level = small_cliques(workspace.network, workspace.settings.solver.name, most_in_step)
         outcome.usage.add(usage)
-        return replace(outcome, first_rung=rung)
+        return replace(outcome, first_level=level)
 
 
 def work_in_time(work: float, usage: Usage, seconds: float) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from bnb.search.outcome import Outcome, Usage
 from bnb.search.tasks.local import LocalTask
 from bnb.search.workspace import Workspace
-from bounding.conic.ladder import Rung
+from bounding.conic.levels import Level
 from bounding.conic.lower_bound import lower_bound
 from bounding.conic.relaxed_point import Relaxed, read_relaxed
 from bounding.narrowing.propagation import ROUNDS
@@ -21,12 +21,12 @@ class DiveTask:
     """It proves nothing. A local solve starts from its last relaxed point, whose undecided controls are rounded."""
 
     box: Box
-    rung: Rung
+    level: Level
     cutoff: float
     most_iterations: float = math.inf
 
     def run(self, workspace: Workspace) -> Outcome:
-        usage, model, stop = Usage(), workspace.model_on(self.rung), workspace.stop
+        usage, model, stop = Usage(), workspace.model_on(self.level), workspace.stop
         box: Box | None = self.box
         relaxed = None
         with usage.phase("local"):

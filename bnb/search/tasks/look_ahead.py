@@ -10,9 +10,9 @@ import numpy as np
 from bnb.search.outcome import Outcome, Usage
 from bnb.search.tasks.box_task import BoxTask
 from bnb.search.workspace import Workspace
+from bounding.conic.known_point import KnownPoint
 from bounding.conic.lower_bound import lower_bound
 from bounding.conic.relaxed_point import Relaxed
-from bounding.conic.witness import Witness
 from bounding.narrowing.look_ahead import Multipliers, prices_of_ranges, shares_of_ends
 from bounding.narrowing.selection import batches_by_place, ranked_ends, violation_of_entries
 from relaxations.lifting.box import Box
@@ -38,16 +38,16 @@ class LookAheadTask(BoxTask):
     plan: Plan
     relaxed: Relaxed
     multipliers: Multipliers | None
-    incumbent: Witness | None
+    incumbent: KnownPoint | None
 
     def attempt(self, workspace: Workspace) -> Outcome:
-        usage, network, model, box = Usage(), workspace.network, workspace.model_on(self.rung), self.box
+        usage, network, model, box = Usage(), workspace.network, workspace.model_on(self.level), self.box
         solves, count, size, window = self.plan
         solved = [self.multipliers] if self.multipliers else []
         if self.incumbent and workspace.settings.users_families:
             # Under an aim the box soon loses the incumbent, and its bounds can then no longer test a user's rows.
             around = self.incumbent.box_around(box, network)
-            self.incumbent.audit(model, around, model.program(around))
+            self.incumbent.check_rows(model, around, model.program(around))
         with usage.phase("tightening"):
             if solves:
                 program = model.program(self.ahead)

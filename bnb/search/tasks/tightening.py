@@ -10,48 +10,52 @@ from bnb.search.outcome import Outcome, Usage
 from bnb.search.tasks.box_task import BoxTask
 from bnb.search.tree import Narrowing
 from bnb.search.workspace import Workspace
+from bounding.conic.known_point import TIGHTENING
 from bounding.conic.lower_bound import lower_bound
 from bounding.conic.recording.steps import Step
-from bounding.conic.witness import TIGHTENING
-from bounding.narrowing.neighbourhood import HeldProgram, Hold
+from bounding.narrowing.neighbourhood import DualisedProgram, FixedMultipliers
 from bounding.narrowing.selection import End
 from bounding.narrowing.tightening import Guide, tighten
 
 
 @dataclass(frozen=True, eq=False)
 class TightenTask(BoxTask):
-    """Tighten these `ends` of a box's ranges. With a `hold`, the solves cover their neighbourhood alone.
+    """Tighten these `ends` of a box's ranges. With a `fixed_multipliers`, the solves cover their neighbourhood alone.
 
     It leaves a `reserve` of seconds before the time limit, since only the bound after it turns ranges into a result.
     """
 
     ends: list[End]
     guide: Guide
-    hold: Hold | None = None
+    fixed_multipliers: FixedMultipliers | None = None
     reserve: float = 0.0
 
     step: ClassVar[str] = TIGHTENING
 
     def for_nearby_network(self) -> Self:
-        return replace(self, guide=replace(self.guide, pool=()), hold=self.hold and replace(self.hold, z=np.zeros(0)))
+        return replace(
+            self,
+            guide=replace(self.guide, pool=()),
+            fixed_multipliers=self.fixed_multipliers and replace(self.fixed_multipliers, z=np.zeros(0)),
+        )
 
     def attempt(self, workspace: Workspace) -> Outcome:
-        usage, settings, model = Usage(), workspace.settings, workspace.model_on(self.rung)
+        usage, settings, model = Usage(), workspace.settings, workspace.model_on(self.level)
         box, stop = self.box, workspace.stop.sooner(self.reserve)
         steps: list[Step] = []
         reach = None
         if not box.empty and not stop():
             with usage.phase("tightening"):
-                held = self._held_program(workspace, self.hold) if self.hold else None
+                dualised = self._dualised_program(workspace, self.fixed_multipliers) if self.fixed_multipliers else None
                 kept = steps if settings.proof else None
                 box, reach, usage.solves["tightening"], usage.work = tighten(
-                    model, box, self.ends, self.cutoff, self.guide, settings.solver, stop, kept, held
+                    model, box, self.ends, self.cutoff, self.guide, settings.solver, stop, kept, dualised
                 )
                 usage.families = model.take_tally()
-        if self.hold:
-            steps = [replace(step, held_by=self.hold.checksum) for step in steps]
+        if self.fixed_multipliers:
+            steps = [replace(step, dualised_by=self.fixed_multipliers.checksum) for step in steps]
         # The rows of a hold are fixed, so nothing would gain from propagation before the next bound.
-        if (usage.solves["tightening"] and not self.hold) or box.empty:
+        if (usage.solves["tightening"] and not self.fixed_multipliers) or box.empty:
             with usage.phase("propagation"):
                 box, more = workspace.propagated(box, 2)
                 steps += more
@@ -59,11 +63,11 @@ class TightenTask(BoxTask):
             return Outcome(usage, math.inf, steps=steps)
         return Outcome(usage, narrowing=Narrowing.between(self.box, box), steps=steps, reach=reach)
 
-    def _held_program(self, workspace: Workspace, hold: Hold) -> HeldProgram:
+    def _dualised_program(self, workspace: Workspace, fixed_multipliers: FixedMultipliers) -> DualisedProgram:
         """A hold from another network has no multipliers, so the box is bounded anew."""
-        if len(hold.z):
-            return workspace.held_program(hold)
-        model = workspace.model_on(hold.rung)
+        if len(fixed_multipliers.z):
+            return workspace.dualised_program(fixed_multipliers)
+        model = workspace.model_on(fixed_multipliers.level)
         program = model.program(self.box)
         z = lower_bound(program, workspace.settings.solver, workspace.stop).z
-        return HeldProgram(model.space, program, 0 * program.b if z is None else z)
+        return DualisedProgram(model.space, program, 0 * program.b if z is None else z)

@@ -15,7 +15,7 @@ _DENSE = 24
 
 
 @dataclass(frozen=True, eq=False)
-class Form:
+class StandardForm:
     """The rows are `embedding` times the program's. Cones begin at `starts`, and have their centres in `identity`.
 
     `unit` is the factor by which each cone has been scaled.
@@ -43,7 +43,7 @@ def supports(program: ConicProgram) -> bool:
     return all(block.cone != Cone.SECOND_ORDER or 2 <= block.order <= 4 for block in program.blocks)
 
 
-def standard_form(program: ConicProgram) -> Form:
+def standard_form(program: ConicProgram) -> StandardForm:
     def rows_of(cone: Cone) -> Array:
         parts = [np.arange(block.rows.start, block.rows.stop) for block in program.blocks if block.cone == cone]
         return np.concatenate([np.zeros(0, int), *parts])
@@ -80,7 +80,7 @@ def standard_form(program: ConicProgram) -> Form:
     # keeps the multipliers small where large ones would gain nothing.
     room = np.maximum.reduceat(program.error[source], 2 * starts) * unit
     b = embedding @ program.b + identity * room[owner]
-    return Form(embedding, matrix, b, *counts, orders, starts, unit, identity)
+    return StandardForm(embedding, matrix, b, *counts, orders, starts, unit, identity)
 
 
 def _matrix_order(block: Block) -> int:

@@ -28,13 +28,13 @@ from relaxations.model import Model
 class Step:
     """A record, the bound that it gives its node, and whether it narrows the node's box.
 
-    A neighbourhood's step is `held_by` a bound, which is known by its record's checksum.
+    A neighbourhood's step is `dualised_by` a bound, which is known by its record's checksum.
     """
 
     record: bytes
     lower: float
     narrows: bool
-    held_by: int | None = None
+    dualised_by: int | None = None
 
     @property
     def checksum(self) -> int:
@@ -97,15 +97,15 @@ def fixing_step(model: Model, box: Box, program: ConicProgram, z: Array, cutoff:
     return Step(record, -math.inf, True)
 
 
-def tightening_step(model: Model, box: Box, program: ConicProgram, pushes: Sequence[Push], emptied: bool) -> Step:
-    fields = {"step": "tighten", "solves": [push.fields for push in pushes]}
-    return Step(_with_multipliers(fields, model, box, program, pushes), math.inf if emptied else -math.inf, True)
+def tightening_step(model: Model, box: Box, program: ConicProgram, narrowings: Sequence[Push], emptied: bool) -> Step:
+    fields = {"step": "tighten", "solves": [push.fields for push in narrowings]}
+    return Step(_with_multipliers(fields, model, box, program, narrowings), math.inf if emptied else -math.inf, True)
 
 
 def _with_multipliers(
-    fields: dict[str, Any], model: Model, box: Box, program: ConicProgram, pushes: Sequence[Push]
+    fields: dict[str, Any], model: Model, box: Box, program: ConicProgram, narrowings: Sequence[Push]
 ) -> bytes:
-    z = np.array([push.z for push in pushes])
+    z = np.array([push.z for push in narrowings])
     pairs, wide = model.network.pairs, model.widened(box)
     arrays, names, parts = {"lo": wide.lo, "hi": wide.hi, "ratio": pairs.ratio, "shift": pairs.shift}, [], []
     if len(model.network.branches.jumpers):
@@ -125,14 +125,14 @@ def _with_multipliers(
 
 
 def nearby_step(
-    whole: ConicProgram, part: ConicProgram, cones: Sequence[Array], pushes: Sequence[Push], emptied: bool
+    whole: ConicProgram, part: ConicProgram, cones: Sequence[Array], narrowings: Sequence[Push], emptied: bool
 ) -> Step:
     """Solves of a `part` that has these `cones` of each block of a bound's `whole` program."""
-    z = np.array([push.z for push in pushes])
+    z = np.array([push.z for push in narrowings])
     blocks = dict(zip((n for n, chosen in enumerate(cones) if len(chosen)), part.blocks, strict=False))
     named = [(name, n, side) for name, n, side in _named(whole.blocks) if n in blocks]
     arrays = {name: cones[n] for name, n, _ in named}
-    fields = {"step": "nearby", "solves": [push.fields for push in pushes], "rows": list(arrays)}
+    fields = {"step": "nearby", "solves": [push.fields for push in narrowings], "rows": list(arrays)}
     arrays["z"] = np.hstack([_natural(blocks[n], z[:, blocks[n].rows], side) for _, n, side in named])
     return Step(encoded(fields, arrays, ["z"]), math.inf if emptied else -math.inf, True)
 

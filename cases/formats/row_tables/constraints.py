@@ -7,14 +7,14 @@ import numpy as np
 from cases.arrays import Array
 from cases.errors import CaseError
 from cases.formats.row_tables.source import alike_names, group_names, named_columns, numbers_in, opened_table, origins
-from cases.formats.sheets.cells import Form
+from cases.formats.sheets.cells import NumberForm
 from cases.formats.sheets.sheet import Sheet
 from cases.tables.constraints import COLUMNS, Constraint, Term
 from cases.trusted.problem.tables import LARGEST, MOST_TERMS, QUANTITIES
 
 LONGEST_NAME = 200
 # A distribution factor is often written as a percentage.
-_FORMS = {"FACTOR": Form.PLAIN | Form.PERCENTAGE | Form.SIGNED_PERCENTAGE}
+_FORMS = {"FACTOR": NumberForm.PLAIN | NumberForm.PERCENTAGE | NumberForm.SIGNED_PERCENTAGE}
 
 
 def read_constraints(given: Any, warnings: list[str]) -> tuple[Constraint, ...]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from cases.errors import CaseError
 from cases.formats.row_tables.source import named_columns, numbers_in, opened_table, origins
-from cases.formats.sheets.cells import Form
+from cases.formats.sheets.cells import NumberForm
 from cases.tables.controls import COLUMNS, MOST_STEPS, Control, stepped_values
 from cases.trusted.problem.tables import MOST_VALUES, SETTING_LIMITS, SETTINGS, STATUSES
 
@@ -26,7 +26,7 @@ def read_controls(given: Any, warnings: list[str]) -> tuple[Control, ...]:
             raise CaseError(f"{sheet.source} has {len(sheet):,} rows, which is over the limit of {MOST_CONTROLS:,}")
         columns = named_columns(sheet, SETTINGS)
         # A tap may be 95%, but -5% might be either that ratio or a slip.
-        form = Form.PLAIN | Form.PERCENTAGE * (np.array(columns) == "TAP")
+        form = NumberForm.PLAIN | NumberForm.PERCENTAGE * (np.array(columns) == "TAP")
         numbers = numbers_in(sheet, ["ID", *_RANGE], (), dict.fromkeys(_RANGE, form)).T.tolist()
         lists = sheet.number_lists("VALUES", form, _RANGE) if "VALUES" in sheet.header else [()] * len(sheet)
         controls: dict[tuple[str, int | None], Control] = {}

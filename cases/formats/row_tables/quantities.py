@@ -5,7 +5,7 @@ from difflib import get_close_matches
 from typing import NamedTuple
 
 from cases.errors import InputError
-from cases.formats.sheets.cells import Form, forms_of
+from cases.formats.sheets.cells import NumberForm, forms_of
 from cases.tables.columns import INPUT_COLUMNS
 
 _LIMITS = ["min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"]
@@ -79,4 +79,4 @@ def require_unit(column: str, unit: str | None) -> None:
 def written_forms(column: str) -> int:
     """How a value that this column is set to may be written."""
     like = "VM" if column.endswith("_pu") or column == "scaling" else "BR_STATUS" if column == "in_service" else column
-    return forms_of(like) & ~(Form.SIGNED_PERCENTAGE * (column == "scaling"))
+    return forms_of(like) & ~(NumberForm.SIGNED_PERCENTAGE * (column == "scaling"))

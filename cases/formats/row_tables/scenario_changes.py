@@ -11,7 +11,7 @@ from cases.formats.row_tables.elements import Edit, Elements, element_changes
 from cases.formats.row_tables.quantities import ELEMENT_COLUMNS, Quantity, named_column, written_forms
 from cases.formats.row_tables.source import group_names
 from cases.formats.row_tables.wide import read_wide
-from cases.formats.sheets.cells import Form
+from cases.formats.sheets.cells import NumberForm
 from cases.formats.sheets.sheet import MOST_CELLS, Sheet
 from cases.tables.case import Case
 from cases.tables.changes import ACTIONS, KINDS, Change, PackedChanges, known_kind
@@ -124,7 +124,7 @@ def _checked_rows(sheet: Sheet, case: Case) -> tuple[Array, Array, Array]:
     actions = _actions(sheet, case)
     tables, columns, kinds = map(np.array, zip(*_ASKED, strict=True))
     # 110% is a factor. It is no amount to add, and +10% might be either 1.1 or 0.1.
-    as_factor = Form.PLAIN | Form.PERCENTAGE * (kinds == "scale")
+    as_factor = NumberForm.PLAIN | NumberForm.PERCENTAGE * (kinds == "scale")
     forms = np.where(kinds == "set", list(map(written_forms, columns)), as_factor)
     ids, values = sheet.numbers(["ID", "VALUE"], ["VALUE"], {"VALUE": forms.astype(np.int8)[actions]}).T
     has_id, bad = sheet.filled("ID"), np.isnan(values) | (np.isinf(values) & (kinds != "set")[actions])

@@ -28,7 +28,7 @@ Cell = str | float | Percentage | NoValue
 LIST_SEPARATOR = "|"
 
 
-class Form:
+class NumberForm:
     """Ways to write a number, as bits. Only some columns take those after PLAIN."""
 
     EMPTY, PLAIN, PERCENTAGE, SIGNED_PERCENTAGE, MONEY, TRUTH = 1, 2, 4, 8, 16, 32
@@ -61,8 +61,8 @@ def text_of(cell: Cell) -> str:
 
 def forms_of(column: str) -> int:
     """How a value of this column of a case may be written. 95% is a voltage, but it is no amount of MW."""
-    ratio = Form.PERCENTAGE | Form.SIGNED_PERCENTAGE
-    return Form.PLAIN | Form.TRUTH * (column in _STATUSES) | ratio * (column in _PER_UNIT)
+    ratio = NumberForm.PERCENTAGE | NumberForm.SIGNED_PERCENTAGE
+    return NumberForm.PLAIN | NumberForm.TRUTH * (column in _STATUSES) | ratio * (column in _PER_UNIT)
 
 
 def number_in(cell: Cell, mark: str | None) -> tuple[float, int]:
@@ -72,15 +72,22 @@ def number_in(cell: Cell, mark: str | None) -> tuple[float, int]:
         ValueError: The cell has no number. The words complete the sentence "PD is ...".
     """
     if isinstance(cell, float):
-        return cell, Form.PLAIN
+        return cell, NumberForm.PLAIN
     if isinstance(cell, NoValue):
         raise ValueError(cell.cause)
     if isinstance(cell, Percentage):
-        return cell.value, Form.PERCENTAGE if cell.value > 0 else Form.SIGNED_PERCENTAGE if cell.value else Form.PLAIN
+        return (
+            cell.value,
+            NumberForm.PERCENTAGE
+            if cell.value > 0
+            else NumberForm.SIGNED_PERCENTAGE
+            if cell.value
+            else NumberForm.PLAIN,
+        )
     if not cell:
-        return math.nan, Form.EMPTY
+        return math.nan, NumberForm.EMPTY
     if cell.lower() in _TRUTHS:
-        return _TRUTHS[cell.lower()], Form.TRUTH
+        return _TRUTHS[cell.lower()], NumberForm.TRUTH
     text, form = _without_unit(cell)
     if mark and _GROUPED[mark].fullmatch(text):
         text = text.replace("," if mark == "." else ".", "")
@@ -108,12 +115,12 @@ def _without_unit(cell: str) -> tuple[str, int]:
 
     A spreadsheet's format for accounts has brackets for a minus, and a dash for no money.
     """
-    text, form = cell.replace("\N{MINUS SIGN}", "-"), Form.PLAIN
+    text, form = cell.replace("\N{MINUS SIGN}", "-"), NumberForm.PLAIN
     if bracketed := _BRACKETED.fullmatch(text):
         text = "-" + "".join(bracketed.groups())
     if text.endswith("%"):
-        text, form = text[:-1].rstrip(), Form.SIGNED_PERCENTAGE if text[0] in "+-" else Form.PERCENTAGE
+        text, form = text[:-1].rstrip(), NumberForm.SIGNED_PERCENTAGE if text[0] in "+-" else NumberForm.PERCENTAGE
     elif len(text) < 50 and (money := _MONEY.fullmatch(text)):
-        text, form = "".join(filter(None, money.groups())), Form.MONEY
+        text, form = "".join(filter(None, money.groups())), NumberForm.MONEY
         text = "0" if text == "-" else text
     return re.sub(r"[\s'\u2019]", "", text) if _SPACED.fullmatch(text) else text, form

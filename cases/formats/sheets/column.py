@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cases.arrays import Array
-from cases.formats.sheets.cells import Cell, Form, number_in, shows_mark
+from cases.formats.sheets.cells import Cell, NumberForm, number_in, shows_mark
 
 _RUN_CELLS = 10_000
 _SAMPLE = 150
@@ -24,7 +24,7 @@ Run = str | list[Cell] | Array
 
 
 class Numbers(NamedTuple):
-    """For each row, its number and the `Form` of that. `causes` says, by their codes, why cells have no number."""
+    """For each row, its number and its `NumberForm`. `causes` says, by their codes, why cells have no number."""
 
     values: Array
     forms: Array
@@ -74,13 +74,13 @@ class Column(NamedTuple):
                 with suppress(ValueError):
                     plain = run.replace(",", ".").split(_JOINT) if isinstance(run, str) else run
                     values.frombytes(np.array(plain, float).tobytes())
-                    forms.frombytes(bytes([Form.PLAIN]) * (len(values) - len(forms)))
+                    forms.frombytes(bytes([NumberForm.PLAIN]) * (len(values) - len(forms)))
                     continue
             for cell in _cells(run):
                 try:
                     value, form = number_in(cell, mark)
                 except ValueError as error:
-                    value, form, causes[len(values)] = np.nan, Form.EMPTY, str(error)
+                    value, form, causes[len(values)] = np.nan, NumberForm.EMPTY, str(error)
                 values.append(value)
                 forms.append(form)
         return Numbers(np.asarray(values)[self.codes], np.asarray(forms)[self.codes], causes)

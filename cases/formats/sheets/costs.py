@@ -8,7 +8,7 @@ import numpy as np
 
 from cases.arrays import Array
 from cases.errors import CaseError
-from cases.formats.sheets.cells import Form
+from cases.formats.sheets.cells import NumberForm
 from cases.formats.sheets.keys import Parent, following, row_names, row_numbers
 from cases.formats.sheets.sheet import Sheet, listed
 from cases.tables.columns import Cost, CostModel
@@ -146,7 +146,7 @@ def _amounts(sheet: Sheet, columns: Sequence[str], required: Collection[str]) ->
     money = [name for name in columns if name not in COST_HEADER and name[0] not in "XP"]
     if len(signs := sheet.currencies(money)) > 1:
         raise CaseError(f"{sheet.source} has costs in {' and '.join(signs)}; use one currency throughout")
-    return sheet.numbers(columns, required, dict.fromkeys(money, Form.PLAIN | Form.MONEY))
+    return sheet.numbers(columns, required, dict.fromkeys(money, NumberForm.PLAIN | NumberForm.MONEY))
 
 
 def _value_columns(sheet: Sheet) -> tuple[list[str], list[str], list[str]]:

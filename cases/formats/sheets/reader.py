@@ -10,7 +10,7 @@ import numpy as np
 from cases.arrays import Array
 from cases.errors import CaseError
 from cases.formats.sheets.books import Book
-from cases.formats.sheets.cells import Form, number_in
+from cases.formats.sheets.cells import NumberForm, number_in
 from cases.formats.sheets.costs import BUS_HEADINGS, COST_HEADER, cost_rows, generators_rows, with_values_headed
 from cases.formats.sheets.earlier import (
     HIDDEN_SHEET,
@@ -210,7 +210,7 @@ def _settings(sheet: Sheet) -> dict[str, Any]:
             raise sheet.error(row, f"the setting {name!r:.40} is there twice" if name else "SETTING is empty")
         try:
             number, form = number_in(value, None)
-            settings[name.lower()] = number if form in (Form.PLAIN, Form.TRUTH) else value
+            settings[name.lower()] = number if form in (NumberForm.PLAIN, NumberForm.TRUTH) else value
         except ValueError:
             settings[name.lower()] = value.lower()
     return settings

@@ -12,7 +12,7 @@ import numpy as np
 
 from cases.arrays import Array
 from cases.errors import CaseError
-from cases.formats.sheets.cells import CURRENCY, LIST_SEPARATOR, Cell, Form, NoValue, forms_of, text_of
+from cases.formats.sheets.cells import CURRENCY, LIST_SEPARATOR, Cell, NoValue, NumberForm, forms_of, text_of
 from cases.formats.sheets.column import Column, ColumnBuilder, column_of
 
 # A header may have this many rows of titles and notes above it.
@@ -25,10 +25,12 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 # A cost's coefficient, which may have its unit. One in kW or per unit would be another number.
 _COEFFICIENT = re.compile(rf"C_?(\d+)(_?[(\[]({CURRENCY.pattern}|USD|EUR|GBP|MW|HR?|[2²^/*·_()])*[)\]])?")
 _MISFITS = {
-    Form.PERCENTAGE: "a percentage, which is ambiguous here; write the number itself",
-    Form.SIGNED_PERCENTAGE: "a percentage with a sign, which is ambiguous here; write the number itself, or a factor",
-    Form.MONEY: "money, and not a cost",
-    Form.TRUTH: "not a number, and not a status",
+    NumberForm.PERCENTAGE: "a percentage, which is ambiguous here; write the number itself",
+    NumberForm.SIGNED_PERCENTAGE: (
+        "a percentage with a sign, which is ambiguous here; write the number itself, or a factor"
+    ),
+    NumberForm.MONEY: "money, and not a cost",
+    NumberForm.TRUTH: "not a number, and not a status",
 }
 
 # What tells a header from a title: the headings that it must have, or a pattern that one of them must fit.
@@ -203,10 +205,10 @@ class Sheet:
         for k, column in enumerate(columns):
             table[:, k], written, causes = self._columns[column].numbers(mark)
             self._refuse(column, causes)
-            allowed = (forms or {}).get(column, forms_of(column)) | Form.EMPTY * (column not in required)
+            allowed = (forms or {}).get(column, forms_of(column)) | NumberForm.EMPTY * (column not in required)
             for at in np.flatnonzero((written & allowed) == 0)[:1]:
                 form, shown = written[at], self.only_row(at).labels(column)[0]
-                cause = "empty" if form == Form.EMPTY else f"{shown!r:.40}, {_MISFITS[form]}"
+                cause = "empty" if form == NumberForm.EMPTY else f"{shown!r:.40}, {_MISFITS[form]}"
                 raise self.error(self.rows[at], f"{column} is {cause}")
         return table
 

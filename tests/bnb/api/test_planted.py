@@ -82,7 +82,7 @@ FEATURES = {
 @pytest.mark.parametrize("feature", FEATURES)
 def test_rows_keep_the_planted_point(feature):
     for n, (network, planted) in enumerate(one_of_each_kind(FEATURES[feature])):
-        settings = make_settings().with_stars(tuple(range(len(network.buses))) * (n % 2))
+        settings = make_settings().with_cut_buses(tuple(range(len(network.buses))) * (n % 2))
         model = Model(network, settings.relaxation, settings.cuts)
         for box in boxes_around(network, planted, n, 3):
             assert not broken_rows(model, box, planted)

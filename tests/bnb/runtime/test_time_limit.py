@@ -27,12 +27,12 @@ class Broken:
     """A back end that hangs, dies or raises in its first solve, and leaves its process id behind."""
 
     fault: str
-    witness: str
+    known_point: str
     name: str = "broken"
     attempts: int = 1
 
     def prepare(self, program, effort, stop):
-        with open(self.witness, "w") as file:
+        with open(self.known_point, "w") as file:
             file.write(str(os.getpid()))
         if self.fault == "hang":
             time.sleep(3600)
@@ -96,7 +96,7 @@ def test_a_plug_in_that_cannot_be_sent_works_here(apart):
 
 
 def test_soc_comes_before_large_matrices_and_its_bound_is_proven(monkeypatch, tmp_path):
-    monkeypatch.setattr("bounding.conic.ladder._LARGE_WORK_PER_PAIR", 0)
+    monkeypatch.setattr("bounding.conic.levels._LARGE_WORK_PER_PAIR", 0)
 
     def stop_at_second_bound(progress):
         if progress.lower_bound > MERIT_ORDER_COST + 1:
@@ -111,14 +111,14 @@ def test_soc_comes_before_large_matrices_and_its_bound_is_proven(monkeypatch, tm
 
 
 def test_a_search_takes_full_strength_where_the_cliques_do_not_fit(monkeypatch):
-    monkeypatch.setattr("bounding.conic.ladder.needed_bytes", lambda orders, solver: 1e30 * (max(orders) > 2))
+    monkeypatch.setattr("bounding.conic.levels.needed_bytes", lambda orders, solver: 1e30 * (max(orders) > 2))
     result = bnb.solve("three-bus", node_limit=1, tightening="off", cuts=())
     assert result.lower_bound == pytest.approx(bnb.bound("three-bus", "sdp").lower_bound, rel=1e-4)
     assert not result.warnings
 
 
 def test_a_search_takes_soc_where_sdp_does_not_fit(monkeypatch):
-    monkeypatch.setattr("bounding.conic.ladder.needed_bytes", lambda orders, solver: 1e30 * (max(orders) > 2))
+    monkeypatch.setattr("bounding.conic.levels.needed_bytes", lambda orders, solver: 1e30 * (max(orders) > 2))
     monkeypatch.setattr("bnb.search.workspace.full_strength_fits", lambda network: False)
     result = bnb.solve("three-bus", node_limit=1, tightening="off", cuts=())
     assert result.lower_bound == pytest.approx(bnb.bound("three-bus", "soc").lower_bound, rel=1e-3)

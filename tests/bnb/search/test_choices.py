@@ -13,7 +13,7 @@ from bnb.search.outcome import Outcome, Usage
 from bnb.search.settings import make_settings
 from bnb.search.tasks import BoundTask, DiveTask, LocalTask
 from bnb.search.workspace import Workspace
-from bounding.conic.ladder import Rung
+from bounding.conic.levels import Level
 from bounding.stop import Stop
 from cases.problem.build import build_network
 from cases.problem.choices import discrete_controls
@@ -27,7 +27,7 @@ LINES, UNITS = [{"table": "branch", "column": "BR_STATUS"}], [{"table": "gen", "
 
 def workspace_of(name, controls, **options):
     network = build_network(*open_case(name, {"controls": controls, **options}))
-    return Workspace(network, make_settings().with_stars(()), Stop())
+    return Workspace(network, make_settings().with_cut_buses(()), Stop())
 
 
 def changes_at(network, point):
@@ -47,7 +47,7 @@ def test_closed_switches_give_the_bound_of_the_plain_case_back():
 def test_a_dive_stops_units_that_the_case_runs():
     workspace = workspace_of("pglib_opf_case24_ieee_rts", UNITS)
     network = workspace.network
-    point = DiveTask(initial_box(network), Rung(), math.inf).run(workspace).point
+    point = DiveTask(initial_box(network), Level(), math.inf).run(workspace).point
     assert total_cost(network.costs, point.u) < 56_000 < total_cost(network.costs, LocalTask(0).run(workspace).point.u)
 
 

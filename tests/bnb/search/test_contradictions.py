@@ -10,11 +10,11 @@ import bnb
 from bnb.plugins import Interval, nonnegative
 from bnb.search import tasks
 from bnb.search.outcome import Outcome, Usage
-from bounding.conic.witness import Witness
+from bounding.conic.known_point import KnownPoint
 from bounding.narrowing.propagation import Propagator
 from cases.problem.feasibility import largest_violation
 from cases.problem.point import Point
-from relaxations.lifting import stars
+from relaxations.lifting import cut_buses
 from relaxations.model import Model
 from relaxations.registry import CUTS, RELAXATIONS
 from tests.support import BRANCH_CUTS, FIVE_BUS_COST, boxes_around, five_bus_fields, planted, with_a_passive_bus
@@ -157,17 +157,17 @@ def test_a_point_within_the_tolerance_contradicts_no_valid_row(seed):
     assert largest_violation(network, point) > 1e-10
     model = Model(network, RELAXATIONS["sdp"], list(CUTS.values()))
     for box in boxes_around(network, exact, seed, 2):
-        Witness.of(network, point).examine_rows(model, box)
+        KnownPoint.of(network, point).examine_rows(model, box)
 
 
 def test_a_wrong_equation_of_a_passive_bus_is_named(monkeypatch):
-    recomputed = stars._recomputed
+    recomputed = cut_buses._recomputed
 
     def skewed(space, relations):
         form, error, notes = recomputed(space, relations)
         form.data[0] *= 1.01
         return form, error, notes
 
-    monkeypatch.setattr(stars, "_recomputed", skewed)
+    monkeypatch.setattr(cut_buses, "_recomputed", skewed)
     result = bnb.bound(with_a_passive_bus(), cuts="lifted,bus-current")
     assert_named(result, "cut family", "bus-current")

@@ -9,13 +9,13 @@ import pytest
 
 import bnb
 from bnb.runtime.cluster.messages import Packer, Unpacker
-from bnb.search.agenda import Agenda
+from bnb.search.node_queue import NodeQueue
 from bnb.search.outcome import Outcome, Usage
-from bnb.search.scheduling.pace import Pace
+from bnb.search.scheduling.subtree_size import SubtreeSizer
 from bnb.search.subtrees import SubtreeTask
 from bnb.search.tasks import BoundTask, LocalTask, TightenTask
 from bnb.search.time_sheet import TimeSheet
-from bnb.storage.journal import Branch
+from bnb.storage.journal import Branching
 from cases.problem.cost_values import total_cost
 from scripts.checks.random_cases import planted_case
 from tests.support import THREE_BUS_COST
@@ -126,13 +126,13 @@ def test_no_bound_passes_a_planted_point(shuffled, tmp_path, seed):
 
 
 def test_ranges_that_arrive_after_a_split_harm_neither_the_bound_nor_its_proof(shuffled, monkeypatch, tmp_path):
-    late, absorb = [], Agenda.absorb
+    late, absorb = [], NodeQueue.absorb
 
-    def noting(agenda, assignment, outcome):
+    def noting(node_queue, assignment, outcome):
         late.append(assignment.move and assignment.nodes[0].move and assignment.nodes[0].move.splits)
-        return absorb(agenda, assignment, outcome)
+        return absorb(node_queue, assignment, outcome)
 
-    monkeypatch.setattr(Agenda, "absorb", noting)
+    monkeypatch.setattr(NodeQueue, "absorb", noting)
     monkeypatch.setattr("bnb.search.moves.branch.Branch.slowing", 1)
     shuffled(8, seconds=1)
     result = bnb.solve("three-bus", relaxation="soc", cuts="lifted", gap=1e-3, proof=tmp_path / "proof")
@@ -142,13 +142,13 @@ def test_ranges_that_arrive_after_a_split_harm_neither_the_bound_nor_its_proof(s
 
 
 def test_a_neighbourhood_that_arrives_after_the_next_bound_is_in_the_proof(shuffled, monkeypatch, tmp_path):
-    late, add = [], Branch.add
+    late, add = [], Branching.add
 
-    def noting(branch, entry, held_by):
-        add(branch, entry, held_by)
+    def noting(branch, entry, dualised_by):
+        add(branch, entry, dualised_by)
         late.append(branch.entries[-1] != entry)
 
-    monkeypatch.setattr(Branch, "add", noting)
+    monkeypatch.setattr(Branching, "add", noting)
     monkeypatch.setattr("bounding.narrowing.neighbourhood.NEARBY_BUSES", 5)
     monkeypatch.setattr("bnb.search.tasks.bounds.NEARBY_BUSES", 5)
     executor, case = shuffled(4), "pglib_opf_case24_ieee_rts__sad"
@@ -159,15 +159,15 @@ def test_a_neighbourhood_that_arrives_after_the_next_bound_is_in_the_proof(shuff
 
 
 def test_workers_go_further_below_each_node_the_more_of_them_there_are():
-    pace = Pace()
-    pace.note(0.4, 100, tightened=False)
-    few, many = pace.loan(2, 10**5, 0), pace.loan(512, 10**5, 0)
+    subtree_size = SubtreeSizer()
+    subtree_size.note(0.4, 100, tightened=False)
+    few, many = subtree_size.subtree_size(2, 10**5, 0), subtree_size.subtree_size(512, 10**5, 0)
     assert few.tasks == few.nodes > 10
     assert many.tasks > 10 * many.nodes
-    assert pace.loan(512, 500, 400).nodes > pace.loan(512, 500, 0).nodes == 1
-    assert pace.loan(1, 10**5, 0) is None
-    pace.note(0.004, 1, tightened=True)
-    assert pace.loan(512, 1, 0) is None
+    assert subtree_size.subtree_size(512, 500, 400).nodes > subtree_size.subtree_size(512, 500, 0).nodes == 1
+    assert subtree_size.subtree_size(1, 10**5, 0) is None
+    subtree_size.note(0.004, 1, tightened=True)
+    assert subtree_size.subtree_size(512, 1, 0) is None
 
 
 def test_the_time_sheet_adds_up():

@@ -11,7 +11,7 @@ import bnb
 from bnb.search.moves import MOVES
 from bnb.search.moves.move import Move
 from bnb.search.scheduling.local_solves import LocalSolves
-from bnb.search.scheduling.rule import HOPE, Record, choose, gain_between
+from bnb.search.scheduling.rule import HOPE, MoveHistory, choose, gain_between
 
 
 def offer(kind, gain, work=1.0, slowing=1.0):
@@ -20,7 +20,7 @@ def offer(kind, gain, work=1.0, slowing=1.0):
 
 def moves_made(gain_of, count):
     """Play two moves of unit work and a split, where `gain_of(kind, turn)` is what each gains."""
-    record, made = Record(spent=1.0), []
+    record, made = MoveHistory(spent=1.0), []
     while len(made) < count and "split" not in made:
         offers = [offer(kind, record.trial(kind).mean) for kind in "ab"]
         made.append(kind := choose([*offers, offer("split", 0, slowing=2)], record).kind)
@@ -29,14 +29,14 @@ def moves_made(gain_of, count):
 
 
 def test_the_best_gain_for_its_work_is_chosen():
-    record = Record(spent=10.0).credited("cheap", 0).credited("dear", 0)
+    record = MoveHistory(spent=10.0).credited("cheap", 0).credited("dear", 0)
     assert choose([offer("cheap", 0.1), offer("dear", 0.3, work=4)], record).kind == "cheap"
     assert choose([offer("cheap", 0.1), offer("dear", 0.5, work=4)], record).kind == "dear"
 
 
 @pytest.mark.parametrize(("spent", "chosen"), [(1.0, "slowing"), (100.0, "plain")])
 def test_a_move_that_slows_later_work_must_gain_more_the_longer_the_search(spent, chosen):
-    assert choose([offer("plain", 0.1), offer("slowing", 1.0, slowing=2)], Record(spent)).kind == chosen
+    assert choose([offer("plain", 0.1), offer("slowing", 1.0, slowing=2)], MoveHistory(spent)).kind == chosen
 
 
 @pytest.mark.parametrize("better", "ab")
@@ -52,7 +52,7 @@ def test_a_move_that_starts_to_pay_takes_over():
 
 
 def test_a_move_that_gains_nothing_is_not_repeated_for_long():
-    record, made = Record(spent=100.0).credited("tighten", 0.2), []
+    record, made = MoveHistory(spent=100.0).credited("tighten", 0.2), []
     while "split" not in made:
         offers = [offer("tighten", record.trial("tighten").mean, work=10), offer("split", 0, slowing=2)]
         made.append(choose(offers, record).kind)
@@ -73,7 +73,7 @@ def test_a_new_move_needs_only_its_class(monkeypatch):
         def offered(cls, at):
             return None if cls.kind in at.node.record.trials else cls()
 
-    monkeypatch.setattr("bnb.search.agenda.MOVES", (*MOVES, BoundAgain))
+    monkeypatch.setattr("bnb.search.node_queue.MOVES", (*MOVES, BoundAgain))
     result = bnb.solve("five-bus")
     assert result.status == "optimal"
     assert [move["kind"] for move in result.moves if move["node"]][:2] == ["first bound", "bound again"]

@@ -21,7 +21,7 @@ from tests.support import holds, planted_with_choices, replayed
 
 def solved(seed):
     network, point = planted_with_choices(seed)
-    settings = make_settings().with_stars(())
+    settings = make_settings().with_cut_buses(())
     model = Model(network, settings.relaxation, settings.cuts)
     program = model.program(model.space.initial)
     return model, point, program, lower_bound(program, Native(), Stop())

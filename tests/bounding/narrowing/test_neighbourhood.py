@@ -9,7 +9,7 @@ from bounding.backends.native.backend import Native
 from bounding.conic.lower_bound import lower_bound
 from bounding.conic.recording.records import encoded
 from bounding.conic.recording.steps import bound_step, fixing_step
-from bounding.narrowing.neighbourhood import HeldProgram
+from bounding.narrowing.neighbourhood import DualisedProgram
 from bounding.narrowing.selection import both_ends, nearest_buses
 from bounding.narrowing.tightening import Guide, tighten
 from bounding.stop import Stop
@@ -34,7 +34,7 @@ def smallest_neighbourhoods(monkeypatch):
 
 def model_of(network, seed):
     settings = make_settings()
-    return Model(network, LowRankSemidefinite(), (settings.with_stars(()) if seed % 2 else settings).cuts)
+    return Model(network, LowRankSemidefinite(), (settings.with_cut_buses(()) if seed % 2 else settings).cuts)
 
 
 def tightened(seed, box, plant=planted):
@@ -43,11 +43,14 @@ def tightened(seed, box, plant=planted):
     model, random, cost = model_of(network, seed), np.random.default_rng(seed), total_cost(network.costs, point.u)
     program = model.program(box)
     found = lower_bound(program, Native(), Stop())
-    held, steps = HeldProgram(model.space, program, found.z), [bound_step(model, box, program, found.z, found.lower)]
+    dualised, steps = (
+        DualisedProgram(model.space, program, found.z),
+        [bound_step(model, box, program, found.z, found.lower)],
+    )
     guide = Guide(coordinates(network, point), found.lower)
     for part in (getattr(box.layout, part) for part in PARTS):
         entries = [int(random.integers(part.start, part.stop))]
-        box = tighten(model, box, both_ends(entries), cost, guide, Native(), Stop(), steps, held)[0]
+        box = tighten(model, box, both_ends(entries), cost, guide, Native(), Stop(), steps, dualised)[0]
     return box, records_of(MAGIC + b"".join(step.record for step in steps))
 
 
@@ -76,7 +79,7 @@ def test_with_discrete_controls_it_survives_the_solvers_ranges_and_the_checkers(
 
 def test_the_held_cost_is_under_the_true_one_for_any_multipliers():
     """Those of a bound, disturbed. Where they leave no semidefinite form, the held cost is minus infinity."""
-    held = 0
+    dualised = 0
     for seed in range(40):
         network, point = planted(seed)
         model, random = model_of(network, seed), np.random.default_rng(seed)
@@ -84,21 +87,21 @@ def test_the_held_cost_is_under_the_true_one_for_any_multipliers():
             program, centre = model.program(box), np.array([seed % 3])
             z = lower_bound(program, Native(), Stop()).z
             z = z * (1 + random.normal(size=len(z)) * 10.0 ** random.integers(-9, -1))
-            near = HeldProgram(model.space, program, z).around(centre, Affine.constant(0.0, 1))
+            near = DualisedProgram(model.space, program, z).around(centre, Affine.constant(0.0, 1))
             buses = np.unique(voltage_basis(model.space).matrix[nearest_buses(neighbours(network), centre, 1)].indices)
             x = np.append(model.lift(point, box)[near.columns], 0)
             x[-1] = near.program.forms.at(in_basis(model.space, point)[buses], len(x))[-1]
             cost, found = total_cost(network.costs, point.u), near.program.cost.at(x)
             assert found <= cost + 1e-9 * abs(cost), seed
-            held += len(near.columns) < len(program.lo) and found > -np.inf
-    assert held > 30
+            dualised += len(near.columns) < len(program.lo) and found > -np.inf
+    assert dualised > 30
 
 
 def test_a_neighbourhood_is_small_and_has_the_bound_of_the_whole():
     model = model_of(build_network(bnb.read_case("pglib_opf_case300_ieee")), 2)
     program = model.program(model.space.initial)
     whole = lower_bound(program, Native(), Stop())
-    near = HeldProgram(model.space, program, whole.z).around(np.array([100]), Affine.constant(0.0, 1)).program
+    near = DualisedProgram(model.space, program, whole.z).around(np.array([100]), Affine.constant(0.0, 1)).program
     assert len(near.b) < len(program.b) / 4
     assert lower_bound(near, Native(), Stop(), whole.lower * 1.01).lower == pytest.approx(whole.lower, rel=1e-4)
 
@@ -106,10 +109,10 @@ def test_a_neighbourhood_is_small_and_has_the_bound_of_the_whole():
 def test_multipliers_that_hold_nothing_tighten_nothing_and_say_so():
     model = model_of(build_network(bnb.read_case("pglib_opf_case30_ieee")), 0)
     program = model.program(box := model.space.initial)
-    held = HeldProgram(model.space, program, np.random.default_rng(0).normal(size=len(program.b)))
+    dualised = DualisedProgram(model.space, program, np.random.default_rng(0).normal(size=len(program.b)))
     guide = Guide(box.ranges.middle, 0.0)
     with pytest.warns(UserWarning, match="was not tightened"):
-        assert tighten(model, box, both_ends([0]), 1e9, guide, Native(), Stop(), None, held).box is box
+        assert tighten(model, box, both_ends([0]), 1e9, guide, Native(), Stop(), None, dualised).box is box
 
 
 def test_the_checker_confirms_each_range():
@@ -131,9 +134,12 @@ def test_the_checker_confirms_ranges_where_the_bound_has_far_larger_multipliers_
     network = build_network(bnb.read_case("pglib_opf_case89_pegase__api"))
     model = model_of(network, 0)
     found = lower_bound(program := model.program(box := model.space.initial), Native(), Stop())
-    held, steps = HeldProgram(model.space, program, found.z), [bound_step(model, box, program, found.z, found.lower)]
+    dualised, steps = (
+        DualisedProgram(model.space, program, found.z),
+        [bound_step(model, box, program, found.z, found.lower)],
+    )
     guide = Guide(model.coordinates(found.x, box), found.lower)
-    after = tighten(model, box, both_ends(range(8)), found.lower * 1.01, guide, Native(), Stop(), steps, held).box
+    after = tighten(model, box, both_ends(range(8)), found.lower * 1.01, guide, Native(), Stop(), steps, dualised).box
     assert (after.vm.width < box.vm.width).sum() > 2
     assert replayed(network, records_of(MAGIC + b"".join(step.record for step in steps))).box.lo[:8] == pytest.approx(
         after.lo[:8]

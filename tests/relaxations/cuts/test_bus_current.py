@@ -8,8 +8,8 @@ from bnb.search.settings import make_settings
 from bnb.search.tasks import LocalTask
 from bnb.search.workspace import Workspace
 from bounding.backends.native.backend import Native
+from bounding.conic.known_point import accommodating
 from bounding.conic.lower_bound import lower_bound
-from bounding.conic.witness import accommodating
 from bounding.stop import Stop
 from cases.graph.cliques import chordal_extension
 from cases.graph.passive import admittance_matrix, is_passive, reduced_cliques

@@ -9,7 +9,7 @@ import bnb
 from bnb.search.settings import make_settings
 from bnb.search.tasks import LocalTask
 from bnb.search.workspace import Workspace
-from bounding.conic.witness import accommodating
+from bounding.conic.known_point import accommodating
 from bounding.stop import Stop
 from cases.graph.cliques import chordal_extension, neighbours
 from cases.graph.cycles import network_cycles

@@ -46,7 +46,7 @@ EARLIER_STEP = "earlier step"
 
 
 @dataclass(frozen=True, eq=False)
-class Witness(Frozen):
+class KnownPoint(Frozen):
     """A point that passed the feasibility check. `values` are its entries of a box.
 
     `violation` is in per-unit power: that of a voltage or an angle counts as what it could drive through a branch.
@@ -58,14 +58,14 @@ class Witness(Frozen):
     values: Array
 
     @staticmethod
-    def of(network: Network, point: Point) -> "Witness":
+    def of(network: Network, point: Point) -> "KnownPoint":
         bare = replace(point, prices=None)
         strongest = abs(network.ends.y_mutual).max(initial=1)
         violation = max(
             found.amount.max(initial=0) * (strongest if "voltage" in found.kind or "angle" in found.kind else 1)
             for found in residuals(network, point)
         )
-        return Witness(bare, total_cost(network.costs, point.u), float(violation), coordinates(network, point))
+        return KnownPoint(bare, total_cost(network.costs, point.u), float(violation), coordinates(network, point))
 
     @property
     def ceiling(self) -> float:
@@ -77,7 +77,7 @@ class Witness(Frozen):
         room = slack * (1 + abs(self.values))
         return (self.values < box.lo - room) | (self.values > box.hi + room)
 
-    def if_in(self, box: Box) -> "Witness | None":
+    def if_in(self, box: Box) -> "KnownPoint | None":
         return None if self.outside(box).any() else self
 
     def far_outside(self, box: Box) -> Array:
@@ -123,7 +123,7 @@ class Witness(Frozen):
             if (x := self.lifted(alone, box)) is not None and exact.breaks(program, x):
                 raise Contradiction("cut family" if cut else "relaxation", (cut or model.relaxation).name)
 
-    def audit(self, model: Model, box: Box, program: ConicProgram, pool: CutPool = ()) -> None:
+    def check_rows(self, model: Model, box: Box, program: ConicProgram, pool: CutPool = ()) -> None:
         """Test the program of a box that holds the point."""
         if (x := self.lifted(model, box)) is not None and self.breaks(program, x):
             self.examine_rows(model, box, pool)

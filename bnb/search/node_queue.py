@@ -14,10 +14,10 @@ from bnb.search.scheduling.aims import Aims
 from bnb.search.scheduling.move_log import MadeMove, OpenMoves
 from bnb.search.scheduling.rule import choose, gain_between
 from bnb.search.settings import Settings
-from bnb.search.tasks import BoundTask, BoxTask, LocalTask, SurveyTask, Task
+from bnb.search.tasks import BoundTask, BoxTask, FirstLevelTask, LocalTask, Task
 from bnb.search.tree import Frontier, Node
-from bounding.conic.ladder import Rung
-from bounding.conic.witness import Witness
+from bounding.conic.known_point import KnownPoint
+from bounding.conic.levels import Level
 from bounding.stop import Stop
 from cases.trusted.problem.network import Network
 from relaxations.lifting.box import Box, initial_box
@@ -43,7 +43,7 @@ class Assignment:
     move: Move | None = None
 
 
-class Agenda:
+class NodeQueue:
     """Each feasible point that costs less than `upper` lies in an open node, at or above its bound.
 
     An open node is in the frontier, or is busy with a bound or a move, or has reached the `aim` and waits for the next.
@@ -61,10 +61,10 @@ class Agenda:
     ) -> None:
         self.log_move, self._open_moves = log_move, OpenMoves()
         self.upper = self.aim = self.most_visited = math.inf
-        self.witness: Witness | None = None
+        self.known_point: KnownPoint | None = None
         self.visited, self.at_node_limit, self.workers = 0, False, 1
         self.observers: list[Observer] = []
-        self.initial, self.last_rung = initial_box(network), Rung()
+        self.initial, self.last_level = initial_box(network), Level()
         self.frontier = Frontier(settings.node_order)
         self._network, self._settings, self._stop, self._aims = network, settings, stop, aims
         self._busy: set[Node] = set()
@@ -92,8 +92,8 @@ class Agenda:
     def needs_work(self, node: Node) -> bool:
         return node.lower < min(node.aim, self.aim) and not self.settled(node.lower)
 
-    def witness_in(self, box: Box) -> Witness | None:
-        return self.witness and self.witness.if_in(box)
+    def known_point_in(self, box: Box) -> KnownPoint | None:
+        return self.known_point and self.known_point.if_in(box)
 
     def begin_stage(self, nodes: Sequence[Node]) -> None:
         """Take in these open nodes, and aim no higher than any of them can prove."""
@@ -141,7 +141,7 @@ class Agenda:
         self.keep(successors)
         self._busy.difference_update(nodes)
 
-    def take_to_lend(self) -> Node | None:
+    def take_for_subtree(self) -> Node | None:
         """As `take`, unless workers are still tightening that node."""
         if (node := self.take()) and self._running[node]:
             self.release([node], [node])
@@ -150,11 +150,11 @@ class Agenda:
             self._sources.pop(node, None)
         return node
 
-    def survey(self) -> Assignment | None:
+    def choose_first_level(self) -> Assignment | None:
         if self._busy or (node := self.take()) is None:
             return None
         box, fresh = node.box(self.initial), not node.depth and not node.visited
-        return Assignment(SurveyTask(box, self.upper, fresh, witness=self.witness_in(box)), [node])
+        return Assignment(FirstLevelTask(box, self.upper, fresh, known_point=self.known_point_in(box)), [node])
 
     def next_bound(self) -> Assignment | None:
         if (node := self.take()) is None:
@@ -162,8 +162,8 @@ class Agenda:
         self.visited += not node.visited
         node.visited, box, cutoff = True, node.box(self.initial), min(self.upper, node.aim)
         # Under an aim, a bound's multipliers may rightly rule out the incumbent's choices.
-        witness = None if node.aim < self.upper and len(self._network.choices) else self.witness_in(box)
-        task = BoundTask(box, cutoff, node.depth, node.pool, witness=witness, rung=node.rung)
+        known_point = None if node.aim < self.upper and len(self._network.choices) else self.known_point_in(box)
+        task = BoundTask(box, cutoff, node.depth, node.pool, known_point=known_point, level=node.level)
         return Assignment(node.move.next_bound(task) if node.move else task, [node])
 
     def due_task(self) -> Assignment | None:
@@ -186,8 +186,8 @@ class Agenda:
             for observer in self.observers:
                 observer.aimed(node, rest)
         box, self._running[node] = node.box(self.initial), self._running[node] + 1
-        witness = self.witness_in(box) if node.aim >= self.upper else None
-        return Assignment(move.next_task(box, min(self.upper, node.aim), witness), [node], move)
+        known_point = self.known_point_in(box) if node.aim >= self.upper else None
+        return Assignment(move.next_task(box, min(self.upper, node.aim), known_point), [node], move)
 
     def absorb(self, assignment: Assignment, outcome: Outcome) -> bool:
         """Take in the outcome of a task on one node. Returns false if other work has overtaken it."""
@@ -211,10 +211,10 @@ class Agenda:
         elif isinstance(task, BoundTask):
             self._end_move(node)
             self._advance(node, outcome)
-        elif isinstance(task, SurveyTask):
-            self.last_rung = outcome.first_rung or Rung()
+        elif isinstance(task, FirstLevelTask):
+            self.last_level = outcome.first_level or Level()
             for each in self:
-                each.rung = self.last_rung
+                each.level = self.last_level
             self.release([node], [node])
         return needed
 
@@ -244,9 +244,9 @@ class Agenda:
             node.move.conclude(node, bounded, gain_between(node.record.reached, bounded.lower, goal))
         else:
             node.record = record_after(node.record, bounded)
-        self.last_rung, node.move = node.rung, None
+        self.last_level, node.move = node.level, None
         if self._aims:
-            self._aims.note(node.rung)
+            self._aims.note(node.level)
             self.aim = self._aims.lowered(self.aim, self.lower, self.upper, tolerance)
         if not self.needs_work(node) or self._stop():
             self.release([node], [node])
@@ -256,7 +256,7 @@ class Agenda:
             self._settings,
             node,
             bounded,
-            self.witness,
+            self.known_point,
             self._stop.remaining,
             self.workers,
             self._sources.get(node),

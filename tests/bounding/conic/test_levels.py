@@ -7,7 +7,7 @@ import pytest
 import bnb
 from bnb.search.settings import make_settings
 from bounding.backends.work import matrix_step_work
-from bounding.conic.ladder import Climb, Rung, small_cliques
+from bounding.conic.levels import Level, Upgrade, small_cliques
 from cases.problem.build import build_network
 from relaxations.algebra.rows import semidefinite
 from relaxations.families.sdp import ChordalSemidefinite
@@ -21,32 +21,32 @@ def network():
     return build_network(bnb.read_case(MESHED))
 
 
-def work_on(network, rung):
-    return matrix_step_work(ChordalSemidefinite(widest=rung.widest).orders_with_stars(network, rung.stars))
+def work_on(network, level):
+    return matrix_step_work(ChordalSemidefinite(widest=level.widest).orders_with_stars(network, level.cut_buses))
 
 
 def test_the_first_rung_falls_with_the_time_that_is_left(network):
-    assert [small_cliques(network, "native", work) for work in (math.inf, 0)] == [Rung(12), Rung(4)]
+    assert [small_cliques(network, "native", work) for work in (math.inf, 0)] == [Level(12), Level(4)]
 
 
 def test_cliques_that_do_not_fit_in_memory_give_way_to_soc_with_a_warning(network, monkeypatch):
-    monkeypatch.setattr("bounding.conic.ladder.needed_bytes", lambda orders, solver: 1e30)
+    monkeypatch.setattr("bounding.conic.levels.needed_bytes", lambda orders, solver: 1e30)
     with pytest.warns(UserWarning, match="does not fit in memory"):
-        assert small_cliques(network, "native", math.inf) == Rung(2)
+        assert small_cliques(network, "native", math.inf) == Level(2)
 
 
 def test_a_climb_makes_the_cliques_whole_if_it_can_and_otherwise_keeps_to_its_work(network):
-    buses, start = tuple(range(0, 160, 8)), Rung(6)
-    assert Climb(buses, math.inf).taken(network, SDP, "native", start) == Rung()
-    work = work_on(network, Rung(6, buses[:10]))
-    assert Climb(buses, work).taken(network, SDP, "native", start) == Rung(6, buses[:10])
-    assert Climb(buses, 0).taken(network, SDP, "native", start) == start
+    buses, start = tuple(range(0, 160, 8)), Level(6)
+    assert Upgrade(buses, math.inf).taken(network, SDP, "native", start) == Level()
+    work = work_on(network, Level(6, buses[:10]))
+    assert Upgrade(buses, work).taken(network, SDP, "native", start) == Level(6, buses[:10])
+    assert Upgrade(buses, 0).taken(network, SDP, "native", start) == start
 
 
 @pytest.fixture
 def large_matrices(monkeypatch):
-    monkeypatch.setattr("bounding.conic.ladder._LARGE_WORK_PER_PAIR", 0)
-    monkeypatch.setattr("bounding.conic.ladder.SMALL_ORDER", 4)
+    monkeypatch.setattr("bounding.conic.levels._LARGE_WORK_PER_PAIR", 0)
+    monkeypatch.setattr("bounding.conic.levels.SMALL_ORDER", 4)
 
 
 def kinds_of(result):

@@ -16,25 +16,25 @@ from relaxations.families.sdp import ChordalSemidefinite
 from relaxations.lifting.family import Family, HoldsStars
 from relaxations.registry import RELAXATIONS
 
-Stars = tuple[int, ...]
+CutBuses = tuple[int, ...]
 # From this much `matrix_work` for each bus pair, a solve takes over ten times as long as one of `soc`.
 _LARGE_WORK_PER_PAIR = 3e5
 # One clique of a higher order is that much work on a network of 14,000 pairs, so the rest need not be found.
-_HIGHEST_SURVEYED = 40
+_HIGHEST_COUNTED = 40
 # The order of the cliques on the first rung, and on that of a run that is short of time or memory.
 SMALL_ORDER, _LEAST_ORDER = 12, 4
 # A climb may make a step this many times as dear.
 _MOST_GROWTH = 3
 
 
-class Rung(NamedTuple):
-    """`widest` bounds the order of the cliques of `sdp`, if it is given. `stars` have the bus-current cut.
+class Level(NamedTuple):
+    """`widest` bounds the order of the cliques of `sdp`, if it is given. `cut_buses` have the bus-current cut.
 
     At `full` strength there are no cliques, and every bus has that cut.
     """
 
     widest: int | None = None
-    stars: Stars = ()
+    cut_buses: CutBuses = ()
     full: bool = False
 
     def applied_to(self, relaxation: Family) -> Family:
@@ -43,55 +43,55 @@ class Rung(NamedTuple):
         return RELAXATIONS["soc"] if self.widest == 2 else ChordalSemidefinite(widest=self.widest)
 
 
-class Climb(NamedTuple):
+class Upgrade(NamedTuple):
     """A move to a higher rung, whose steps take at most `most_work`. It adds `buses`, or makes the cliques whole."""
 
-    buses: Stars
+    buses: CutBuses
     most_work: float
 
-    def taken(self, network: Network, relaxation: Family, solver: str, rung: Rung) -> Rung:
+    def taken(self, network: Network, relaxation: Family, solver: str, level: Level) -> Level:
         """The highest rung that memory, time and a moderate growth of the cliques allow, or else this one."""
         halves = [self.buses[: len(self.buses) >> n] for n in range(len(self.buses).bit_length())]
-        higher = [rung._replace(stars=tuple(sorted({*rung.stars, *buses}))) for buses in halves]
-        if not isinstance(rung.applied_to(relaxation), HoldsStars):
-            return higher[0] if higher else rung
-        moderate = _MOST_GROWTH * (matrix_step_work(_orders(network, relaxation, rung)) + HANDLING_WORK)
-        whole = [Rung()] if rung.widest and not chordal_extension(network, (), _HIGHEST_SURVEYED).core else []
+        higher = [level._replace(cut_buses=tuple(sorted({*level.cut_buses, *buses}))) for buses in halves]
+        if not isinstance(level.applied_to(relaxation), HoldsStars):
+            return higher[0] if higher else level
+        moderate = _MOST_GROWTH * (matrix_step_work(_orders(network, relaxation, level)) + HANDLING_WORK)
+        whole = [Level()] if level.widest and not chordal_extension(network, (), _HIGHEST_COUNTED).core else []
         for candidate in [*whole, *higher]:
             work = matrix_step_work(orders := _orders(network, relaxation, candidate))
             if work <= self.most_work and (work <= moderate or candidate in whole) and _fits_memory(orders, solver):
                 return candidate
-        return rung
+        return level
 
 
-def has_ladder(relaxation: Family) -> bool:
+def has_levels(relaxation: Family) -> bool:
     """Whether a search may take another rung in the place of the relaxation itself."""
     return relaxation == RELAXATIONS["sdp"]
 
 
 def has_large_matrices(network: Network, relaxation: Family, solver: str) -> bool:
     """Whether one solve takes far longer than one of `soc`, or may not fit in memory."""
-    if has_ladder(relaxation):
-        extension = chordal_extension(network, (), _HIGHEST_SURVEYED)
+    if has_levels(relaxation):
+        extension = chordal_extension(network, (), _HIGHEST_COUNTED)
         if extension.core or not _fits_memory([len(clique) for clique in extension.cliques], solver):
             return True
     return matrix_work(network, relaxation) >= _LARGE_WORK_PER_PAIR * len(network.pairs)
 
 
-def small_cliques(network: Network, solver: str, most_work: float) -> Rung:
+def small_cliques(network: Network, solver: str, most_work: float) -> Level:
     """The rung after `soc`, short of full strength. A step on it takes at most `most_work`, unless it is the lowest."""
     for widest in SMALL_ORDER, _LEAST_ORDER:
         orders = ChordalSemidefinite(widest=widest).matrix_orders(network)
         if _fits_memory(orders, solver) and (matrix_step_work(orders) <= most_work or widest == _LEAST_ORDER):
-            return Rung(widest)
+            return Level(widest)
     notify("the relaxation sdp does not fit in memory on this case; the search used soc")
-    return Rung(2)
+    return Level(2)
 
 
-def _orders(network: Network, relaxation: Family, rung: Rung) -> list[int]:
-    family = rung.applied_to(relaxation)
+def _orders(network: Network, relaxation: Family, level: Level) -> list[int]:
+    family = level.applied_to(relaxation)
     assert isinstance(family, HoldsStars)
-    return family.orders_with_stars(network, rung.stars)
+    return family.orders_with_stars(network, level.cut_buses)
 
 
 def _fits_memory(orders: list[int], solver: str) -> bool:
