@@ -4,6 +4,8 @@ import inspect
 import re
 import shlex
 import shutil
+import subprocess
+import tomllib
 
 import pytest
 
@@ -64,6 +66,37 @@ def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch, comma
             assert language == "sh"
             for line in re.findall("^bnb .*", text, re.MULTILINE):
                 run(line)
+
+
+def test_every_other_command_is_run_too():
+    """These set up, build or check the project. Each is run below, or by `.ci/run` and the scripts that it calls."""
+    lines = [line for page in PAGES for kind, text in blocks(page) if kind == "sh" for line in text.splitlines()]
+    commands = {line.partition("#")[0].strip() for line in lines if not line.startswith("bnb ")} - {""}
+    in_ci = "\n".join((ROOT / name).read_text() for name in (".ci/run", "scripts/check_verifier"))
+    stands_for = {
+        "scripts/test": "scripts/test",
+        ".venv/bin/python -m mkdocs": "-m mkdocs build",
+        "python scripts/build_verifier": "scripts/build_verifier",
+        "pip install dist/": "wheel/*.whl",
+        "bnb-verify": "bin/bnb-verify",
+    }
+    here = {"scripts/run", "source .venv/bin/activate", ".venv/bin/python -m scripts.reference", ".ci/run"}
+    assert {line for line in commands if not line.startswith(tuple(stands_for))} == here
+    assert all(text in in_ci for text in stands_for.values())
+
+
+@pytest.mark.skipif(not (ROOT / ".venv/installed-dev").exists(), reason="the project is not set up in .venv")
+def test_the_first_commands_of_the_readme():
+    commands = "scripts/run --quiet --workers 1 && source .venv/bin/activate && bnb --version"
+    out = subprocess.run(["bash", "-c", commands], cwd=ROOT, capture_output=True, text=True, check=True).stdout
+    assert "optimal (the gap is closed)" in out
+    assert out.endswith(f"opf-bnb {tomllib.loads((ROOT / 'pyproject.toml').read_text())['project']['version']}\n")
+
+
+def test_no_page_names_a_commit():
+    pages = [*PAGES, ROOT / "scripts/benchmarks/figures/README.md"]
+    commit = r"(?<![\w.])(?=\d*[a-f])(?=[a-f]*\d)[0-9a-f]{7}(?![\w.])"
+    assert [(page.name, found) for page in pages for found in re.findall(commit, page.read_text())] == []
 
 
 def test_links_lead_somewhere():

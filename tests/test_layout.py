@@ -31,8 +31,11 @@ RANK = {part: rank for rank, row in enumerate(ROWS) for part in row}
 
 
 def imported(path):
-    """The package and the first name under it, of each import."""
-    for node in ast.walk(ast.parse(path.read_text())):
+    """The package and the first name under it, of each import. The options only name the types of plug-ins."""
+    body = ast.parse(path.read_text()).body
+    if path == ROOT / "bnb/options.py":
+        body = [node for node in body if not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING")]
+    for node in ast.walk(ast.Module(body, [])):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".")[:2] for alias in node.names)
         elif isinstance(node, ast.ImportFrom):

@@ -14,7 +14,10 @@ from cases.problem.build import build_network
 from cases.problem.point import Point
 from cases.trusted.records import MAGIC, Reader
 from scripts.benchmarks.ledger import Ledger
-from scripts.benchmarks.measure import print_header, print_row
+from scripts.benchmarks.measure import known_figures, print_header, print_row
+
+# A case whose published gap is under this many percent gets the tight gap. The other leaves room for the box's cost.
+_PUBLISHED_AS_CLOSED, _TIGHT_GAP, _GAP, _SECONDS = 2e-4, 5e-7, 9e-5, 30
 
 
 def proved(case: str, gap: float, seconds: float) -> dict[str, Any]:
@@ -41,17 +44,27 @@ def proved(case: str, gap: float, seconds: float) -> dict[str, Any]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="+")
-    parser.add_argument("--gap", type=float, default=5e-7)
-    parser.add_argument("--time-limit", type=float, default=100)
     parser.add_argument("--ledger", type=Path, default=Path("benchmarks/both-ends.json"))
-    given = parser.parse_args()
-    ledger = Ledger(given.ledger)
-    print_header("Case", "Over the dispatch's cost", "Proved gap", "Solve, s", "Of that the box, s", "Check, s")
-    for case in given.cases:
-        row = ledger.get(f"{case} {given.gap} {given.time_limit}", partial(proved, case, given.gap, given.time_limit))
-        shares = ("none" if row[name] is None else f"{row[name]:.1e}" for name in ("excess", "gap"))
-        print_row(case, *shares, *(f"{row[name]:.2f}" for name in ("solve", "box", "check")))
+    ledger = Ledger(parser.parse_args().ledger)
+
+    def row_of(case: str, gap: float) -> dict[str, Any]:
+        return ledger.get(f"{case} {gap}", partial(proved, case, gap, _SECONDS))
+
+    rows = [row_of(known["case"], 0.5) for known in known_figures("pglib_small.csv")]
+    boxed = [row for row in rows if row["excess"] is not None]
+    print(f"{len(boxed)} of {len(rows)} small cases get a proved upper bound, within", end=" ")
+    print(
+        f"{max(row['excess'] for row in boxed):.1e} of the cost, in {max(row['box'] for row in boxed):.2f} s at most.\n"
+    )
+    print_header(
+        "Case", "Proved gap %", "Published %", "Over the dispatch's cost", "Solve, s", "The box, s", "Check, s"
+    )
+    for known in known_figures("proved_gaps.csv"):
+        row = row_of(known["case"], _TIGHT_GAP if float(known["gap"]) < _PUBLISHED_AS_CLOSED else _GAP)
+        gap, excess = (
+            "none" if row[name] is None else f"{row[name] * k:.2g}" for name, k in (("gap", 100), ("excess", 1))
+        )
+        print_row(known["case"], gap, known["gap"], excess, *(f"{row[name]:.2f}" for name in ("solve", "box", "check")))
 
 
 if __name__ == "__main__":

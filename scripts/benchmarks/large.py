@@ -108,6 +108,17 @@ def agreement(run: Runner, known: list[dict[str, str]]) -> bool:
     return max(shortfalls.values()) <= 1e-4
 
 
+def threads(run: Runner, known: list[dict[str, str]]) -> bool:
+    """The seconds of a bound by `sdp` with one thread, and with two. Both must give the same bound."""
+    print_header("Case", "One thread, s", "Two, s", "Speed-up")
+    met = True
+    for name in ("case2312_goc", "case2742_goc", "case3120sp_k"):
+        one, two = (run("bound", f"pglib_opf_{name}", "--relaxation", "sdp", "--workers", count) for count in "12")
+        print_row(name, f"{one['seconds']:.1f}", f"{two['seconds']:.1f}", f"{one['seconds'] / two['seconds']:.2f}")
+        met &= one["lower_bound"] == two["lower_bound"]
+    return met
+
+
 def limits(run: Runner, known: list[dict[str, str]]) -> bool:
     """Limits that fall in the first local solve, in the set-up of a program, and in its solve."""
     print_header("Command", "Case", "Limit", "Seconds", "MB", "Lower bound / known cost")
@@ -132,7 +143,7 @@ def _resources(row: dict[str, Any]) -> tuple[str, str]:
 
 
 def main() -> None:
-    checks = {check.__name__: check for check in (gaps, tcr, growth, full, agreement, limits)}
+    checks = {check.__name__: check for check in (gaps, tcr, growth, full, agreement, threads, limits)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("checks", nargs="+", choices=list(checks))
     parser.add_argument("--ledger", type=Path, default=Path("benchmarks/large.json"))

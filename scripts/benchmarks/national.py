@@ -5,7 +5,6 @@ import re
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from statistics import geometric_mean
 
 from scripts.benchmarks.ledger import Ledger
 from scripts.benchmarks.measure import known_figures, percent, print_header, print_row
@@ -46,10 +45,6 @@ def main() -> None:
     better = sum(gap <= max(float(known["gap"]), CLOSED) for gap, known in zip(gaps, cases, strict=True))
     print(f"\nOf {len(gaps)} cases, {closed} close, {tenth} are within 0.1% and {one} within 1%.")
     print(f"{better} are closed, or have a gap no larger than the published one.")
-    earlier = [float(known["earlier_gap"]) for known in cases]
-    if ratios := [max(gap, CLOSED) / other for gap, other in zip(gaps, earlier, strict=True) if other > CLOSED]:
-        mean = geometric_mean(ratios)
-        print(f"Of each gap that an earlier release left open, {mean:.3f} is left, and at most {max(ratios):.3f}.")
     sys.exit(f"a bound above a known cost, or a rejected proof: {', '.join(faults)}" if faults else 0)
 
 
