@@ -18,6 +18,7 @@ from cases.tables.defaults import OBJECTIVE
 
 if TYPE_CHECKING:
     from bnb.search.branching import BranchingRule
+    from bnb.search.plugins.proposals import Move
     from bnb.search.tree import NodeOrder
     from bounding.backends.protocol import Backend
     from relaxations.lifting.family import Family
@@ -158,6 +159,10 @@ class SearchOptions(SolverOptions, total=False):
     node_order: Annotated[
         "str | NodeOrder",
         Option("best-first|depth-first", "Which open node is next.", "best-first", "It may be a `NodeOrder`."),
+    ]
+    moves: Annotated[
+        "Move | Iterable[Move]",
+        Option(None, "Your own `Move` objects, which compete with the built-in moves after each bound.", ()),
     ]
     ray_address: Annotated[str | None, Option("ADDRESS", "A Ray cluster to work on: HOST:PORT, or auto.")]
 

@@ -6,6 +6,7 @@ from bnb.shadowing import require_own_packages
 require_own_packages()
 
 from bnb.search.branching import BranchingRule
+from bnb.search.plugins.proposals import Move, NodeView, Proposal
 from bnb.search.tree import NodeOrder
 from bounding.backends.protocol import Answer, Backend, Effort, Goal
 from relaxations.algebra.affine import Affine
@@ -29,7 +30,10 @@ __all__ = [
     "Family",
     "Goal",
     "Interval",
+    "Move",
     "NodeOrder",
+    "NodeView",
+    "Proposal",
     "Rows",
     "Separator",
     "Space",

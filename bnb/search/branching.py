@@ -1,12 +1,15 @@
 """Branching rules: which range of a box to split, and where."""
 
-from typing import Protocol, runtime_checkable
+from numbers import Integral, Real
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
+from bnb.search.plugins.faults import surviving_plugin
 from bounding.conic.relaxed_point import Relaxed
 from bounding.narrowing.selection import leading_ends
 from cases.arrays import Array
+from cases.errors import InputError
 from cases.problem.cost_values import total_cost
 from relaxations.choices.switches import open_pairs
 from relaxations.lifting.box import Box
@@ -15,27 +18,36 @@ from relaxations.model import NARROWEST, Model
 
 Split = tuple[int, float]
 
-# Every so many levels the widest range is split, so that the search converges under any rule.
+# At every eighth depth the widest range is split, so that the search converges under any rule.
 _WIDEST_EVERY = 8
 
 
 @runtime_checkable
 class BranchingRule(Protocol):
-    """Decides which range of a node's box to split, and where."""
+    """Decides which range of a node's box to split, and where.
+
+    Attributes:
+        name: What results, studies and warnings call it.
+    """
 
     name: str
 
     def choose(self, model: Model, box: Box, relaxed: Relaxed | None) -> Split | None:
-        """An entry of the box and a value inside its range, or None to leave the choice to `widest`.
+        """An entry of the box and a value strictly inside its range, or None to leave the choice to `widest`.
 
-        `relaxed` is None after a failed solve.
+        It gets a `Model`, the node's `Box`, and a `Relaxed`, which is None after a failed solve.
         """
         ...
 
 
+def can_be_split(box: Box) -> Array:
+    """Whether each range is wide enough for a split to change the relaxation."""
+    return box.ranges.width > 1.5 * NARROWEST
+
+
 def _widths(box: Box) -> Array:
     """The width of each range that is worth splitting, and zero for the others."""
-    return np.where(box.ranges.width > 1.5 * NARROWEST, box.ranges.width, 0)
+    return np.where(can_be_split(box), box.ranges.width, 0)
 
 
 class Widest:
@@ -83,7 +95,9 @@ class Violation:
             entry = int(entries[np.argmax(error[:, pair]), pair])
         else:
             return None
-        return entry, float(values[entry] + box.ranges.middle[entry]) / 2
+        # Fixing by multipliers may have narrowed the box since the solve, and left the point outside.
+        value = float(values[entry] + box.ranges.middle[entry]) / 2
+        return (entry, value) if box.lo[entry] < value < box.hi[entry] else None
 
 
 def _candidates(model: Model, box: Box, relaxed: Relaxed) -> tuple[Array, Array]:
@@ -121,18 +135,44 @@ BRANCHING: dict[str, BranchingRule] = {"violation": Violation(), "widest": Wides
 
 
 def choose_split(rule: BranchingRule, model: Model, box: Box, relaxed: Relaxed | None, depth: int) -> Split | None:
-    """The rule's split if it is a real one, or else the widest. None if no range can be split."""
+    """The rule's split if it gives a valid one, or else the widest. None if no range can be split."""
     of_margin = _margin_split(model, box, relaxed)
     if of_margin and depth % 2 == 0:
         return of_margin
-    split = rule.choose(model, box, relaxed) if (depth + 1) % _WIDEST_EVERY else None
-    if split is not None and box.lo[split[0]] < split[1] < box.hi[split[0]]:
-        return int(split[0]), float(split[1])
+    if not is_turn_of_widest(depth):
+        with surviving_plugin(f"the branching rule '{rule.name}' was replaced by widest at a node"):
+            if (split := rule.choose(model, box, relaxed)) is not None:
+                return checked_split(split, box)
     return Widest().choose(model, box, relaxed) or of_margin
 
 
+def is_turn_of_widest(depth: int) -> bool:
+    return (depth + 1) % _WIDEST_EVERY == 0
+
+
+def checked_entry(entry: Any, box: Box) -> int:
+    """A plug-in's entry of the box, as an int. Raises `InputError` if it is none."""
+    if isinstance(entry, bool) or not isinstance(entry, Integral) or not 0 <= int(entry) < len(box.lo):
+        raise InputError(f"{entry} is no entry of the box, which are the integers from 0 to {len(box.lo) - 1}")
+    return int(entry)
+
+
+def checked_split(split: Any, box: Box) -> Split:
+    """A plug-in's split, as an int and a float. Raises `InputError` unless it leaves two smaller boxes."""
+    if not isinstance(split, tuple | list) or len(split) != 2 or not isinstance(split[1], Real):
+        raise InputError(f"a split is an entry of the box and a number, and it gave {split!r}")
+    entry, value = checked_entry(split[0], box), float(split[1])
+    if not box.lo[entry] < value < box.hi[entry]:
+        part, place = box.layout.locate(entry)
+        raise InputError(
+            f"the value {value:.6g} is not strictly inside [{box.lo[entry]:.6g}, {box.hi[entry]:.6g}], the range of "
+            f"entry {entry}, which is {part}[{place}]"
+        )
+    return entry, value
+
+
 def _margin_split(model: Model, box: Box, relaxed: Relaxed | None) -> Split | None:
-    """A factor t on limits of current lets them reach sqrt(t hi(t)) times the limit, which only a split of t mends."""
+    """Split a margin t on current limits at sqrt(t hi(t)). The relaxation allows that factor until t is split."""
     margin = model.network.margin
     if relaxed is None or margin is None or margin.of != "ratings" or not model.network.ends.limits_current.any():
         return None

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 from bnb.search.branching import Split
-from bnb.search.moves import MOVES
+from bnb.search.moves import MOVES, require_free_names
 from bnb.search.moves.move import Move, Situation, record_after
+from bnb.search.moves.proposed import proposed_moves
 from bnb.search.outcome import Outcome
 from bnb.search.scheduling.aims import Aims
 from bnb.search.scheduling.move_log import MadeMove, OpenMoves
@@ -44,7 +45,7 @@ class Assignment:
 
 
 class NodeQueue:
-    """Each feasible point that costs less than `upper` lies in an open node, at or above its bound.
+    """Holds the open nodes. Each feasible point that costs less than `upper` lies in one, at or above its bound.
 
     An open node is in the frontier, or is busy with a bound or a move, or has reached the `aim` and waits for the next.
     It stops being busy only once it, or its children, are back in the tree. So an exception loses no node, and a
@@ -59,6 +60,7 @@ class NodeQueue:
         aims: Aims | None,
         log_move: Callable[[Node, MadeMove], None],
     ) -> None:
+        require_free_names(move.name for move in settings.moves)
         self.log_move, self._open_moves = log_move, OpenMoves()
         self.upper = self.aim = self.most_visited = math.inf
         self.known_point: KnownPoint | None = None
@@ -83,7 +85,7 @@ class NodeQueue:
 
     @property
     def lower(self) -> float:
-        """It is capped at `upper`, since costlier points have been cut off."""
+        """The global lower bound. It is capped at `upper`, since costlier points have been cut off."""
         return min(self.upper, self.frontier.lower, self._later.lower, *(node.lower for node in self._busy))
 
     def settled(self, lower: float) -> bool:
@@ -101,7 +103,7 @@ class NodeQueue:
         self.keep(nodes)
 
     def keep(self, nodes: Iterable[Node]) -> None:
-        """Drop those that cannot beat the incumbent, or have passed their own aim. The others stay in the bound."""
+        """Queue these nodes, except those whose bound has reached the incumbent's cost or their own aim."""
         for node in nodes:
             if self.needs_work(node):
                 self.frontier.push(node)
@@ -167,18 +169,18 @@ class NodeQueue:
         return Assignment(node.move.next_bound(task) if node.move else task, [node])
 
     def due_task(self) -> Assignment | None:
-        """One for a move that a bound waits for, and that no worker has in hand."""
+        """A task of a move that a bound waits for, and that no worker has in hand."""
         found = (item for item in self._moving.items() if item[1].has_task and not item[1].is_running)
         return next((self._task(node, move) for node, move in found), None)
 
     def spare_task(self) -> Assignment | None:
-        """One for a worker that would idle, from the node with the lowest bound that has one."""
+        """A task for a worker that would idle, from the node with the lowest bound that has one."""
         nodes = (node for node, move in self._sources.items() if move.has_task and self.needs_work(node))
         node = min(nodes, key=lambda node: (node not in self._moving, self._running[node], node.lower), default=None)
         return self._task(node, self._sources[node]) if node else None
 
     def _task(self, node: Node, move: Move) -> Assignment:
-        """The incumbent is no witness to work under an aim, which is meant to exclude it."""
+        """The move's next task. Under an aim it gets no known point, since it is meant to exclude the incumbent."""
         if node.lower < self.aim < min(node.aim, self.upper):
             # The node for costlier points comes first, so that an exception leaves none of them uncovered.
             self.keep([rest := replace(node, lower=self.aim, move=None)])
@@ -261,7 +263,8 @@ class NodeQueue:
             self.workers,
             self._sources.get(node),
         )
-        node.move = move = choose([offer for kind in MOVES if (offer := kind.offered(at))], node.record)
+        offers = [offer for kind in MOVES if (offer := kind.offered(at))]
+        node.move = move = choose([*offers, *proposed_moves(at, self.initial, self.upper)], node.record)
         if move.ends_node:
             self._sources.pop(node, None)
         if move.ends_node and not move.splits:

@@ -8,6 +8,7 @@ from typing import Any, Unpack
 
 from bnb.options import SearchOptions, require_known, with_defaults
 from bnb.search.branching import BRANCHING, BranchingRule
+from bnb.search.plugins.proposals import Move
 from bnb.search.tree import NODE_ORDERS, NodeOrder
 from bounding.backends.protocol import Backend
 from bounding.backends.registry import BACKENDS
@@ -25,7 +26,7 @@ _MOST_LOCAL_WORKERS = 8 * machine_cores()
 
 @dataclass(frozen=True)
 class Settings:
-    """Each plug-in is given by name or as an object, and held as an object."""
+    """The checked options of a search. Each plug-in is an object here, even if it was given by name."""
 
     relaxation: Family
     cuts: tuple[Family, ...]
@@ -40,6 +41,7 @@ class Settings:
     workers: int | None
     ray_address: str | None
     proof: bool = False
+    moves: tuple[Move, ...] = ()
 
     @property
     def users_families(self) -> list[Family]:
@@ -49,12 +51,12 @@ class Settings:
 
     @property
     def bus_current(self) -> BusCurrentCut | None:
-        """That cut, unless the relaxation has it at every bus anyway."""
+        """The bus-current cut among the cuts, unless the relaxation has it at every bus anyway."""
         cuts = () if isinstance(self.relaxation, UsesForms) else self.cuts
         return next((cut for cut in cuts if isinstance(cut, BusCurrentCut)), None)
 
     def with_cut_buses(self, buses: tuple[int, ...] | None) -> "Settings":
-        """The same settings, with the bus-current cut, if they have it, at these buses alone, or with None at all."""
+        """The same settings, with their bus-current cut, if any, at these buses alone. None stands for all buses."""
         return replace(
             self, cuts=tuple(replace(c, buses=buses) if isinstance(c, BusCurrentCut) else c for c in self.cuts)
         )
@@ -67,10 +69,12 @@ class Settings:
         return max(self.gap * abs(upper), self.abs_gap) if math.isfinite(upper) else 0.0
 
     def describe(self, names: Iterable[str] | None = None) -> dict[str, Any]:
-        """The options as a result shows them, with each plug-in by its name."""
+        """The options as a result shows them, with each plug-in by its name. `moves` is left out if there are none."""
         shown = dict(vars(self))
         shown |= {name: shown[name].name for name in ("relaxation", "solver", "branching", "node_order")}
         shown["cuts"] = [cut.name for cut in self.cuts]
+        if moves := shown.pop("moves"):
+            shown["moves"] = [move.name for move in moves]
         return {name: shown[name] for name in names or shown}
 
 
@@ -89,6 +93,7 @@ def make_settings(**options: Unpack[SearchOptions]) -> Settings:
         solver=plugin("solver", solver, {}, Backend),
         branching=plugin("branching rule", given["branching"], BRANCHING, BranchingRule),
         node_order=plugin("node order", given["node_order"], NODE_ORDERS, NodeOrder),
+        moves=_moves(given["moves"]),
         gap=require_amount("the gap", given["gap"]),
         abs_gap=require_amount("the absolute gap", given["abs_gap"]),
         time_limit=require_time(given["time_limit"]),
@@ -121,16 +126,24 @@ def require_amount(name: str, value: Any) -> float:
 
 
 def plugin(kind: str, choice: Any, known: Mapping[str, Any], protocol: Any) -> Any:
+    """The plug-in that is `known` by this name, or the object itself if it has the protocol's members."""
     if isinstance(choice, str):
         name, colon, argument = choice.partition(":")
         found = known[require_choice(kind, name, known)]
         if colon and not isinstance(found, Configurable):
             raise InputError(f"the {kind} {name!r} takes nothing after a colon")
         return found.configured(argument) if colon else found
-    if isinstance(choice, type) or not isinstance(choice, protocol):
-        raise InputError(
-            f"a {kind} is a name, or an object that follows bnb.plugins.{protocol.__name__}: got {choice!r}"
-        )
+    return _require_members(kind, choice, protocol)
+
+
+def _require_members(kind: str, choice: Any, protocol: Any) -> Any:
+    if isinstance(choice, type):
+        raise InputError(f"the {kind} {choice.__name__} is a class; pass an object of it, as {choice.__name__}()")
+    members = [name for name in (*getattr(protocol, "__annotations__", ()), *vars(protocol)) if name[0] != "_"]
+    if missing := [name for name in members if getattr(choice, name, None) is None]:
+        raise InputError(f"a {kind} object needs {', '.join(members)}: {choice!r} lacks {', '.join(missing)}")
+    if not isinstance(choice.name, str) or not choice.name:
+        raise InputError(f"the name of the {kind} {choice!r} must be a string, and is {choice.name!r}")
     return choice
 
 
@@ -139,6 +152,15 @@ def chosen_formulation(choice: Any) -> Any:
     from bounding.formulations.registry import FORMULATIONS
 
     return plugin("formulation", choice, FORMULATIONS, Formulation)
+
+
+def _moves(moves: Any) -> tuple[Move, ...]:
+    is_list = isinstance(moves, Iterable) and not isinstance(moves, str)
+    listed = list(moves) if is_list else [] if moves is None else [moves]
+    names = [_require_members("move", move, Move).name for move in listed]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"two moves have the name {repeated[0]!r}")
+    return tuple(listed)
 
 
 def _cuts(cuts: Any) -> tuple[Family, ...]:

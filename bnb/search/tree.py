@@ -5,13 +5,16 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import count
+from numbers import Real
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 import numpy as np
 
+from bnb.search.plugins.faults import surviving_plugin
 from bnb.search.scheduling.rule import MoveHistory
 from bounding.conic.levels import Level
 from cases.arrays import Array
+from cases.errors import InputError
 from relaxations.algebra.intervals import Interval
 from relaxations.lifting.box import Box
 from relaxations.lifting.cut_pool import CutPool
@@ -56,7 +59,7 @@ class Narrowing:
 
 @dataclass(slots=True, eq=False)
 class Node:
-    """No feasible point of the node's box costs less than `lower`, unless it costs more than the incumbent.
+    """A box and its bound: no feasible point in it costs less than `lower`, unless it costs more than the incumbent.
 
     Its box may have lost points that cost more than its `aim`. Other nodes cover those. The fields from `pool` on only
     steer the work on it. `reach` is the hull of its latest tightening solves' points, and `move` is the one under way.
@@ -72,7 +75,7 @@ class Node:
     reach: Interval | None = None
     record: MoveHistory = field(default_factory=MoveHistory)
     move: "Move | None" = None
-    # What the log of moves calls it, once it has made one.
+    # Its number in the log of moves, or 0 before its first move.
     number: int = 0
 
     def box(self, initial: Box) -> Box:
@@ -86,7 +89,7 @@ class Node:
         self.record = replace(self.record, spent=self.record.spent + work)
 
     def take_on(self, copy: "Node", narrowing: Narrowing) -> None:
-        """Become what a worker has made of a copy of this node."""
+        """Take over the state of a copy of this node, which a worker has returned from a subtree."""
         self.narrowing, self.lower, self.visited = narrowing, max(self.lower, copy.lower), copy.visited
         self.pool, self.level, self.reach, self.record, self.move = (
             copy.pool,
@@ -109,12 +112,16 @@ class Node:
 
 @runtime_checkable
 class NodeOrder(Protocol):
-    """Decides which open node is worked on next."""
+    """Decides which open node is worked on next.
+
+    Attributes:
+        name: What results, studies and warnings call it.
+    """
 
     name: str
 
-    def key(self, lower: float, depth: int) -> float:
-        """The node with the least key is taken first."""
+    def key(self, lower: float, depth: int) -> float | tuple[float, ...]:
+        """A number or a tuple of numbers, from a node's lower bound and depth. The least key goes first."""
         ...
 
 
@@ -145,7 +152,7 @@ class Frontier:
         self._order = order
         self._numbers = count()
         self._waiting: dict[int, Node] = {}
-        self._by_key: list[tuple[float, int]] = []
+        self._by_key: list[tuple[tuple[float, ...], int]] = []
         self._by_bound: list[tuple[float, int]] = []
         self._aside: list[Node] = []
         self._least_aside = math.inf
@@ -159,8 +166,17 @@ class Frontier:
     def push(self, node: Node) -> None:
         number = next(self._numbers)
         self._waiting[number] = node
-        heapq.heappush(self._by_key, (self._order.key(node.lower, node.depth), number))
+        heapq.heappush(self._by_key, (self._key(node), number))
         heapq.heappush(self._by_bound, (node.lower, number))
+
+    def _key(self, node: Node) -> tuple[float, ...]:
+        with surviving_plugin(f"the node order '{self._order.name}' was replaced by best-first at a node"):
+            key = self._order.key(node.lower, node.depth)
+            parts = key if isinstance(key, tuple) else (key,)
+            if not all(isinstance(part, Real) and not math.isnan(part) for part in parts):
+                raise InputError(f"its key is {key!r}, and must be a number or a tuple of numbers")
+            return parts
+        return (node.lower,)
 
     def first(self) -> Node:
         return self._waiting[self._by_key[0][1]]

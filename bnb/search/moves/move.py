@@ -1,6 +1,5 @@
 """What the search asks of a move."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -31,11 +30,11 @@ class Situation:
     earlier: "Move | None"
 
 
-class Move(ABC):
-    """Work that leads up to a node's next bound. `gain`, `work` and `slowing` are what it offers to the rule.
+class Move:
+    """The work on a node between two bounds. The scheduler compares moves by `gain`, `work` and `slowing`.
 
-    One that `ends_node` leads up to the first bound of each child of its `splits`. Each of those after the first is of
-    the last one's upper child. With none, the node is set aside.
+    A move that `ends_node` makes its `splits`, and lasts until the first bound of each child. Each split after the
+    first is of the upper child of the one before. With no splits, the node is set aside.
     """
 
     kind: str
@@ -46,9 +45,9 @@ class Move(ABC):
     splits: Sequence[Split] = ()
 
     @classmethod
-    @abstractmethod
     def offered(cls, at: Situation) -> Self | None:
-        """The move, if it can be made. This changes nothing."""
+        """The move, if it can be made. This changes nothing. Each class in `MOVES` has it."""
+        raise NotImplementedError
 
     @property
     def is_done(self) -> bool:
@@ -68,7 +67,7 @@ class Move(ABC):
         raise NotImplementedError
 
     def absorb(self, node: Node, task: BoxTask, outcome: Outcome) -> None:
-        """Hear how a task went. Its bound and its ranges have already been applied to the node."""
+        """Take in a task's outcome. Its bound and its ranges have already been applied to the node."""
         raise NotImplementedError
 
     def next_bound(self, task: BoundTask) -> BoundTask:
@@ -80,7 +79,7 @@ class Move(ABC):
 
 
 def record_after(record: MoveHistory, bounded: Outcome) -> MoveHistory:
-    """A bound that was lost leaves the figures of the last."""
+    """The history, with this bound's value, work and seconds. A bound whose task was lost changes nothing."""
     if not bounded.usage.work:
         return record
     reached, seconds = max(record.reached, bounded.lower), seconds_for_bound(bounded.usage)
