@@ -46,7 +46,10 @@ class Child:
         self._process: subprocess.Popen[bytes] | None = None
 
     def ask(self, settings: bytes, function: bytes, listener: Listener) -> Message:
-        """The child's last message, which is ('ended', None) if the time ran out or it died. Close it then."""
+        """Run a pickled function in the child, and return its last message.
+
+        That is ('ended', None) if the time ran out or the child died. The caller must then `close` it.
+        """
         requests: list[Any] = [(settings, function, self._stop.deadline)]
         if self._process is None:
             if self._stop():

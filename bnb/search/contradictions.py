@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from bnb.search.settings import Settings
 from bounding.conic.known_point import EARLIER_STEP, ROOT_BOX, TIGHTENING, Contradiction, KnownPoint
-from bounding.local.casadi_model import price_unit
+from bounding.local.casadi_model import objective_scale
 from bounding.notices import notify
 from cases.trusted.problem.network import Network
 from relaxations.families.sdp import ChordalSemidefinite
@@ -27,7 +27,7 @@ def contradiction_on_arrival(
         return Contradiction("step", ROOT_BOX)
     # A slightly infeasible point can cost less than the true optimum. This allows for that, at prices a hundred times
     # the typical one at every bus.
-    ceiling = known_point.ceiling + 1e3 * price_unit(network) * len(network.buses) * known_point.violation
+    ceiling = known_point.ceiling + 1e3 * objective_scale(network) * len(network.buses) * known_point.violation
     # The ranges of unlimited injections keep an optimal point, and need not hold every feasible one.
     if ceiling >= cutoff or outside.any():
         return None

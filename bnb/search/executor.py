@@ -16,7 +16,7 @@ class Executor(Protocol):
 
     @property
     def capacity(self) -> int:
-        """How many tasks it should hold now: one for each worker, or more."""
+        """How many tasks may be submitted and unfinished now: one for each worker, or more."""
         ...
 
     def submit(self, ticket: int, task: Task) -> None: ...

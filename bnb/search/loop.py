@@ -1,4 +1,4 @@
-"""The branch-and-bound loop. It holds the incumbent and the agenda, and hands every solve to an executor."""
+"""The branch-and-bound loop. It keeps the incumbent and the open nodes, and hands every solve to an executor."""
 
 import math
 import time
@@ -33,9 +33,10 @@ from cases.trusted.problem.network import Network
 
 # Once the time is up, tasks in flight get this long to return what they have.
 _GRACE_SECONDS = 1.0
-# Once this many tasks a worker have been given up, as for want of memory, the next would most likely be too.
+# The search stalls once failed tasks >= _MOST_FAILED_TASKS * workers. After such failures, as for want of memory, the
+# next task would most likely fail too.
 _MOST_FAILED_TASKS = 3
-# Dives and exchanges wait for this much work, in which the tree of a tiny problem is done.
+# The work that is done before the first dive or exchange. It is enough to finish the tree of a tiny problem.
 _HEAD_START = 0.05
 
 
@@ -54,6 +55,7 @@ class State:
 
 
 def _phase(assignment: Assignment) -> str:
+    """The phase that the log shows while this task runs."""
     if isinstance(assignment.task, LocalTask | DiveTask):
         return "local"
     if assignment.move:
@@ -63,9 +65,10 @@ def _phase(assignment: Assignment) -> str:
 
 
 class Search:
-    """Keeps the executor busy with the agenda's work, and with local solves.
+    """Keeps the executor busy with work on the open nodes, and with local solves.
 
-    The incumbent is a witness to the agenda's bounds: after a `contradiction`, the search ends, and they mean nothing.
+    Every bound is checked against the incumbent. If one excludes it, the search ends with a `contradiction`, and its
+    lower bounds must not be used.
     """
 
     def __init__(
@@ -96,7 +99,7 @@ class Search:
         self._running: dict[int, Assignment] = {}
         self._starts: deque[Point | int] = deque([] if self.incumbent else [0])
         self._hint: Point | None = None
-        # The ticket of the task that tests the root's rows against the witness, once there is one.
+        # The ticket of the task that checks the root's rows against the incumbent, once one has been submitted.
         self._row_check: int | None = None
         self._local_solves, self._sizer = LocalSolves(len(network.pairs)), SubtreeSizer()
         self._exchanges = Exchanges(network) if has_choices(network) else None
@@ -137,7 +140,11 @@ class Search:
         self._starts.appendleft(point)
 
     def begin_at_optimum(self, point: Point) -> None:
-        """As `start_from`, for what a flat start has led to. If it is feasible here too, that is not done again."""
+        """Begin from a local optimum that a flat start has already found.
+
+        If it is feasible here, it becomes the incumbent and the flat start is skipped. Otherwise a local solve starts
+        from it.
+        """
         if not is_feasible(self.network, point):
             self._starts.appendleft(point)
             return
@@ -145,7 +152,7 @@ class Search:
         self._starts = deque([point] if has_continuous_controls(self.network) else [])
 
     def look_first_near(self, hint: Point) -> None:
-        """Put a similar network's dispatch before the flat start, which is then tried only if that finds nothing."""
+        """Start the first local solve from a similar network's dispatch. The flat start follows only if that fails."""
         if not self.incumbent:
             self._hint = hint
             self._starts.appendleft(hint)
@@ -182,18 +189,22 @@ class Search:
             for ticket, outcome in self._executor.wait():
                 self.time_sheet.ended(ticket, outcome.seconds, self._absorb(self._running[ticket], outcome))
                 del self._running[ticket]
-            self.time_sheet.attend(self.workers)
+            self.time_sheet.count_workers(self.workers)
             if not self.contradiction:
                 report(self)
         return "stalled" if self.contradiction else "optimal" if self.incumbent else "infeasible"
 
     def _unless_closed(self, status: str) -> str:
-        """Exchanges that are cut short after the gap has closed take nothing from that."""
+        """Return `status`, or "optimal" if the gap is closed and only the final exchanges were cut short."""
         closed = self.incumbent and self._node_queue.settled(self.lower) and not self._awaits_row_check()
         return "optimal" if closed and self._exchanges else status
 
     def _has_last_work(self) -> bool:
-        """Once the gap is closed, the rows are still tested, and each change is taken back to see if it saves."""
+        """Whether work remains after the gap has closed, and start the next exchange if so.
+
+        The rows must still be checked against the incumbent, and each changed control is put back to see if the change
+        saves anything.
+        """
         if self._awaits_row_check() or not self._exchanges or self._stop():
             return self._awaits_row_check()
         if not self._exchanges.is_running and (task := self._exchanges.undoing(self._local_solves.most_iterations)):
@@ -208,7 +219,7 @@ class Search:
     def _dispatch(self) -> bool:
         """Start the most urgent task, if there is one."""
         node_queue, root = self._node_queue, self._node_queue.initial
-        node_queue.workers = self._sizer.fed(self.workers)
+        node_queue.workers = self._sizer.workers_kept_busy(self.workers)
         if self._row_check is None and self._awaits_row_check():
             check_rows = RowCheckTask(
                 root, self.upper, known_point=node_queue.known_point_in(root), level=node_queue.last_level
@@ -241,7 +252,10 @@ class Search:
         return Assignment(task) if task else None
 
     def _subtrees(self) -> Assignment | None:
-        """Near a node limit nothing is lent, so that the count is exact."""
+        """Subtrees for a worker to search by itself, or None.
+
+        Near a node limit there are none, so the count is exact.
+        """
         room = self._node_queue.most_visited - self.nodes > MOST_SUBTREE_TASKS * self._executor.capacity
         waiting, running = len(self._node_queue.frontier), len(self._running)
         subtree_size = (
@@ -274,12 +288,12 @@ class Search:
             self._row_check = None
             self._local_solves.gained()
         if self.incumbent is None:
-            # These were meant to find any dispatch at all.
+            # The random starts were only meant to find a first dispatch.
             self._starts = deque(start for start in self._starts if start == 0 or isinstance(start, Point))
         self.incumbent, node_queue.upper, node_queue.known_point = point, min(known_point.cost, self.upper), known_point
 
     def _absorb(self, assignment: Assignment, outcome: Outcome) -> bool:
-        """Take in a task's outcome. Returns false if other work has overtaken it."""
+        """Take in a task's outcome. Returns false if other work has made it needless."""
         task, nodes, node_queue = assignment.task, assignment.nodes, self._node_queue
         self.usage.add(outcome.usage)
         if outcome.out_of_time:
@@ -290,7 +304,7 @@ class Search:
         if self.contradiction:
             return True
         if isinstance(task, SubtreeTask):
-            return self._take_back(assignment, outcome)
+            return self._absorb_subtrees(assignment, outcome)
         self.failed_tasks += outcome.failed
         self._has_first_level |= isinstance(task, FirstLevelTask)
         if isinstance(task, BoundTask | TightenTask):
@@ -315,15 +329,15 @@ class Search:
         after, tolerance = (self.lower, self.upper), self.settings.tolerance(self.upper)
         self.move_log.add(None, made_move(kind, work, outcome.seconds, before, after, tolerance))
 
-    def _take_back(self, subtree_size: Assignment, outcome: Outcome) -> bool:
+    def _absorb_subtrees(self, assignment: Assignment, outcome: Outcome) -> bool:
         if not isinstance(outcome, SubtreeOutcome):
-            # It kept ending its workers. Single tasks will show which node is at fault.
+            # The task kept crashing its workers. Tasks on single nodes will show which node is at fault.
             self._hands_out_subtrees = False
-            self._node_queue.release(subtree_size.nodes, subtree_size.nodes)
+            self._node_queue.release(assignment.nodes, assignment.nodes)
             return False
-        useful = not all(self._node_queue.settled(root.lower) for root in subtree_size.nodes)
-        graft(self._node_queue, subtree_size.nodes, outcome)
-        self._sizer.returned(SubtreeSize(len(subtree_size.nodes), outcome.tasks))
+        useful = not all(self._node_queue.settled(root.lower) for root in assignment.nodes)
+        graft(self._node_queue, assignment.nodes, outcome)
+        self._sizer.returned(SubtreeSize(len(assignment.nodes), outcome.tasks))
         self._sizer.note(outcome.seconds, outcome.tasks, bool(outcome.usage.solves["tightening"]))
         self._plan_local_solves(outcome)
         return useful

@@ -27,7 +27,7 @@ from relaxations.model import Tally
 class Usage:
     """The seconds spent in each phase, the solves made in it, and what each cut family did.
 
-    `work` stands in for the seconds wherever the search makes a choice: see `bounding.backends.work`.
+    `work` is predicted time. The search decides by it, and not by the seconds: see `bounding.backends.work`.
     """
 
     seconds: dict[str, float] = field(default_factory=dict)
@@ -61,19 +61,19 @@ class Outcome:
         narrowing: Keeps each feasible point of the task's box that costs at most the task's cutoff.
         lower: Bounds the cost of those points, and is infinite if there is none.
         point: An operating point that passed the feasibility check.
-        iterations: Those of a local solve.
+        iterations: The iterations of a local solve.
         failed: The task was given up, and proves nothing.
         out_of_time: The task stopped for the time limit, perhaps a little before it.
         seconds: How long the task took.
         steps: The records that a proof needs for this outcome.
         step_work: The work of one solver step on the program that gave the bound.
-        multipliers: Those of a bound's rows that depend on ranges.
-        batches: The ends that a look-ahead would tighten, with the best first.
-        reach: The hull of the points of tightening's solves.
-        hold: All of a bound's multipliers, where tightening in neighbourhoods may pay.
+        multipliers: A bound's multipliers on the rows that depend on ranges.
+        batches: The range ends that a look-ahead chose to tighten, in groups, with the best first.
+        reach: The smallest box that contains the solutions of the task's tightening solves.
+        fixed_multipliers: All of a bound's multipliers, where tightening in neighbourhoods may pay.
         can_be_full: Whether `sdp-full` could take the place of the bound's relaxation.
         choices: What could be done about the discrete controls that a bound leaves undecided.
-        first_rung: Where a survey says that nodes should begin.
+        first_level: The level of relaxation at which nodes should begin, from a `FirstLevelTask`.
         contradiction: A step or family that excluded the incumbent. No bound that rests on it can be trusted.
     """
 

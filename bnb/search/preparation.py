@@ -45,7 +45,7 @@ def prepared(workspace: Workspace, solving: bool = True) -> Settings:
 
 
 def _with_chosen_cut_buses(workspace: Workspace, count: int) -> Settings:
-    """Buses are added in rounds, since the cut at one moves the relaxed point's errors to others."""
+    """Choose `count` buses for the bus-current cut, in three rounds: a cut at one bus moves the errors to others."""
     network, settings, stop = workspace.network, workspace.settings, workspace.stop
     cut_buses: CutBuses = ()
     for share in (0.25, 0.5, 1):
@@ -61,5 +61,5 @@ def _with_chosen_cut_buses(workspace: Workspace, count: int) -> Settings:
 
 
 def prepared_for_search(workspace: Workspace) -> Settings:
-    """As `prepared`, but the default relaxation needs nothing: the search takes its rungs as far as they fit."""
+    """As `prepared`, but leave the default relaxation alone: the search itself chooses levels of it that fit."""
     return workspace.settings if has_levels(workspace.settings.relaxation) else prepared(workspace)

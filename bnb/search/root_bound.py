@@ -18,7 +18,7 @@ from bounding.conic.known_point import KnownPoint
 from bounding.conic.lower_bound import lower_bound
 from bounding.conic.relaxed_point import Relaxed, read_relaxed
 from bounding.conic.safe import box_bound
-from bounding.conic.separation import MOST_ROUNDS, Loop
+from bounding.conic.separation import MOST_ROUNDS, SeparationLoop
 from bounding.local.casadi_model import LARGE_BUSES
 from bounding.narrowing.propagation import Propagator
 from bounding.narrowing.selection import violated_batches
@@ -29,7 +29,7 @@ from cases.problem.point import Point
 from relaxations.lifting.box import Box, initial_box
 from relaxations.lifting.cut_pool import CutPool
 
-# The first round of tightening takes this share of the pairs, or these few. Each later one takes twice the share.
+# Round k of tightening, from 0, covers max(_FIRST_SHARE * 2^k * pairs, _FEWEST_PAIRS) bus pairs.
 _FIRST_SHARE, _FEWEST_PAIRS, _ROUNDS = 0.1, 8, 3
 
 
@@ -131,9 +131,9 @@ class RootBound:
 
 @dataclass(frozen=True, eq=False)
 class TextbookTask(BoxTask):
-    """Bound the root by rows from the case's own ranges. Propagated ranges serve only to make the multipliers safe.
+    """Bound the root by the relaxation as published, with rows built from the case's own ranges.
 
-    The cycles are left out of that, since they take long to find.
+    Propagated ranges are used only in the safe bound. That propagation leaves out cycles, which take long to find.
     """
 
     report: BoundListener = ignore_bound
@@ -161,7 +161,7 @@ class TextbookTask(BoxTask):
                 self.known_point.check_rows(model, box, program)
             found, own = lower_bound(program, backend, stop, self.cutoff), model.space.ranges(box)
             self.report(first := max(found.lower, box_bound(replace(program, lo=own.lo, hi=own.hi))))
-            loop = Loop(
+            loop = SeparationLoop(
                 model, backend, stop, self.cutoff, MOST_ROUNDS, report=self.report, known_point=self.known_point
             )
             found, pool = loop.run(box, known, (), found)

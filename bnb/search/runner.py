@@ -10,9 +10,9 @@ from bnb.search.workspace import Workspace
 from bounding.machine.exhaustion import surviving_exhaustion
 
 T = TypeVar("T")
-# Hears of each better lower bound that a function reaches on its way.
+# A callback for each better lower bound that a function reaches on its way.
 BoundListener = Callable[[float], None]
-# Hears of anything that a function finds on its way, which is then kept even if the function is cut short.
+# A callback for a function's intermediate results, which are then kept even if the function is cut short.
 Listener = Callable[[Any], None]
 
 
@@ -35,7 +35,7 @@ class Runner:
         return self.call(partial(run_timed, task)) or self.lost_outcome()
 
     def lost_outcome(self) -> Outcome:
-        """What stands for work that was cut short. It has failed, unless the run was stopping anyway."""
+        """The outcome to use for work that was cut short. It counts as failed, unless the run was stopping anyway."""
         return Outcome(Usage(), failed=not self.workspace.stop())
 
 

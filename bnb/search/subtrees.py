@@ -1,4 +1,4 @@
-"""Nodes that take milliseconds are lent to a worker, which searches below them for a while by itself."""
+"""Where nodes take only milliseconds, a worker is handed several, and searches their subtrees by itself."""
 
 import math
 from collections.abc import Sequence
@@ -117,7 +117,10 @@ class SubtreeTask:
 
 
 def hand_out_subtrees(node_queue: NodeQueue, count: int, most_tasks: int) -> Assignment | None:
-    """Up to `count` nodes of the frontier. One that other workers are tightening is not lent."""
+    """Make a `SubtreeTask` of up to `count` nodes of the frontier.
+
+    It stops at one that other workers are tightening.
+    """
     roots: list[Node] = []
     while len(roots) < count and (node := node_queue.take_for_subtree()):
         roots.append(node)

@@ -4,18 +4,21 @@ from collections.abc import Callable
 
 
 class TimeSheet:
-    """Work is overtaken if other work has made its result needless, or the search ends before it does."""
+    """Divides the workers' time into useful, overtaken and idle.
+
+    A task is overtaken if other work has made its result needless, or the search ends before it does.
+    """
 
     def __init__(self, clock: Callable[[], float]) -> None:
         self._clock, self._last = clock, clock()
         self._workers = 1
-        self._paid = self._useful = self._overtaken = 0.0
+        self._total = self._useful = self._overtaken = 0.0
         self._started: dict[int, float] = {}
 
-    def attend(self, workers: int) -> None:
-        """This many workers are there from now on."""
+    def count_workers(self, workers: int) -> None:
+        """Add up the workers' time until now, and note how many there are from now on."""
         now = self._clock()
-        self._paid += self._workers * (now - self._last)
+        self._total += self._workers * (now - self._last)
         self._last, self._workers = now, workers
 
     def started(self, ticket: int) -> None:
@@ -27,7 +30,11 @@ class TimeSheet:
         self._overtaken += seconds * (not useful)
 
     def seconds(self) -> dict[str, float]:
-        """Sums over the workers, up to the last attendance."""
+        """The seconds of each kind, summed over the workers, up to the last call of `count_workers`."""
         unfinished = sum(max(self._last - start, 0.0) for start in list(self._started.values())[: self._workers])
         overtaken = self._overtaken + unfinished
-        return {"useful": self._useful, "overtaken": overtaken, "idle": max(self._paid - self._useful - overtaken, 0.0)}
+        return {
+            "useful": self._useful,
+            "overtaken": overtaken,
+            "idle": max(self._total - self._useful - overtaken, 0.0),
+        }

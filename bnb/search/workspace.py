@@ -50,7 +50,7 @@ class Workspace:
         return Model(self.network, self.settings.relaxation, self.settings.cuts)
 
     def model_on(self, level: Level | None) -> Model:
-        """With no rung, the model is the settings' own."""
+        """The model at this level of relaxation. With no level, it is the one that the settings name."""
         settings, cut = self.settings, self.settings.bus_current
         if level is None or (
             level == Level(cut_buses=level.cut_buses) and (cut is None or cut.buses == level.cut_buses)
@@ -58,14 +58,14 @@ class Workspace:
             return self.model
         if level not in self._on_levels:
             cuts = settings.with_cut_buses(None if level.full else level.cut_buses).cuts
-            # The last one stays too, since a climb may be taken back.
+            # The previous level's model is kept too, since an upgrade may be undone.
             self._on_levels = dict(list(self._on_levels.items())[-1:])
             self._on_levels[level] = Model(self.network, level.applied_to(settings.relaxation), cuts)
         self._on_levels[level] = self._on_levels.pop(level)
         return self._on_levels[level]
 
     def dualised_program(self, fixed_multipliers: FixedMultipliers) -> DualisedProgram:
-        """The last one is kept, since a round's tasks all share it."""
+        """The program for these multipliers. The last one is cached, since all the tasks of a round share it."""
         if self._dualised is None or self._dualised[0] != fixed_multipliers.key:
             model = self.model_on(fixed_multipliers.level)
             self._dualised = (
@@ -85,7 +85,7 @@ class Workspace:
 
     @cached_property
     def can_be_full(self) -> bool:
-        """Whether `sdp-full` may stand for the relaxation: our solver takes the cuts' rows, and it fits the memory."""
+        """Whether `sdp-full` may replace the relaxation: our solver takes the cuts' rows, and it fits the memory."""
         settings, cut = self.settings, self.settings.bus_current
         if not has_levels(settings.relaxation) or settings.solver.name != "native" or (cut and cut.count is not None):
             return False
@@ -113,7 +113,11 @@ class Workspace:
         return narrowed, propagation_steps(box, narrowed, propagator.cycles, rounds) if self.settings.proof else []
 
     def _propagator_in(self, box: Box) -> Propagator:
-        """Once every switch is decided, the cycles are those of the network that is left. The last one is kept."""
+        """The propagator for this box.
+
+        Once every switch is decided, it uses the cycles of the closed branches alone. The last such propagator is
+        cached.
+        """
         network, status = self.network, self.network.switches.status
         if not len(status) or is_undecided(box.lo, box.hi, status).any():
             return self.propagator

@@ -111,7 +111,7 @@ def load_checkpoint(path: StrPath, case: Case, reading: Reading, network: Networ
 
 
 def stored_ceiling(path: StrPath) -> float | None:
-    """That of the margin which a checkpoint is of. `load_checkpoint` says what is wrong with a file that has none."""
+    """The ceiling of the margin that a checkpoint is of, or None. `load_checkpoint` reports any fault in the file."""
     try:
         with _opened(path) as archive:
             member = archive.getinfo("header.json")

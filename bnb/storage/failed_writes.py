@@ -10,7 +10,7 @@ from cases.errors import InputError
 
 @contextmanager
 def warning_on_failure(consequence: str) -> Iterator[None]:
-    """The result is worth more than a file beside it."""
+    """Turn a failed write into a warning, since the result is worth more than a file beside it."""
     try:
         with surviving_exhaustion(consequence):
             yield

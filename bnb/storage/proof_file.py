@@ -58,7 +58,7 @@ def _needed(journal: Journal, lower: float) -> Iterator[bytes]:
     """The steps that the claim depends on.
 
     A node becomes a leaf at its first step whose bound reaches the claim. Of its earlier steps, only those that narrow
-    its box are needed, and each bound that held the rest of the network for a neighbourhood. Steps under an
+    its box are needed, and each bound whose multipliers a neighbourhood's step uses. Steps under an
     aim that is lower than the claim are left out, and those for the costlier points take their place.
     """
     waiting = [journal.root]

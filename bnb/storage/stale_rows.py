@@ -19,7 +19,10 @@ def lost_work(status: str, warnings: Iterable[str]) -> str | None:
 
 
 def misread(case: Case, reading: Reading, digest: object, read_as: Mapping[str, Any]) -> str | None:
-    """Why a row of revision 1 is of the wrong problem, if it is. It was of that `digest`, `read_as` these options."""
+    """Why a row of revision 1 is of the wrong problem, or None.
+
+    Its case had this `digest`, and the options `read_as`.
+    """
     return case.why_misread({"name": case.name, "sha256": digest}, read_as, reading.flow_limit)
 
 

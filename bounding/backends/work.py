@@ -18,7 +18,7 @@ HANDLING_WORK = 4e-4
 
 
 def work_of_matrices(orders: Sequence[int] | Array | int) -> Array:
-    """One interior-point step on a Hermitian matrix of each order: its entries, scaling and elimination."""
+    """The work of one interior-point step on a Hermitian matrix of each order: entries, scaling and elimination."""
     n = np.asarray(orders, float)
     return 1e-7 * n**2 + 6e-9 * n**4 + 1e-11 * n**6
 
@@ -33,7 +33,10 @@ def low_rank_step_work(rows: int, coefficients: int) -> float:
 
 
 def full_strength_work(pairs: int) -> tuple[float, float]:
-    """That of a step of `sdp-full` with the default cuts, and of a whole bound, which takes more on a large network."""
+    """The work of one step of `sdp-full` with the default cuts, and of a whole bound.
+
+    A bound takes more steps on a large network.
+    """
     step = low_rank_step_work(20 * pairs, 8 * pairs)
     return step, step * 8 * pairs**0.2
 

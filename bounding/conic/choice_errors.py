@@ -12,14 +12,14 @@ from relaxations.lifting.box import Box
 
 
 class ChoiceErrors(NamedTuple):
-    """For each entry of a box that holds a choice: the `value` that the point's voltages and injections give it.
+    """For each entry of a box that is a discrete control: the `value` that the point's voltages and injections imply.
 
-    `error` is the power, in per unit, that its nearest choice would move. `stake` is what its farthest would.
+    `error` is the power, in per unit, that would shift if it took its nearest choice, and `largest_error` its farthest.
     """
 
     value: Array
     error: Array
-    stake: Array
+    largest_error: Array
 
 
 def choice_errors(network: Network, box: Box, values: Array) -> ChoiceErrors:
@@ -33,14 +33,18 @@ def choice_errors(network: Network, box: Box, values: Array) -> ChoiceErrors:
     np.add.at(strength, layout.u.start + network.zero_unless[outputs], box.u.largest[outputs])
     nearest = box.hi - box.lo
     np.minimum.at(nearest, choices.entry, abs(value[choices.entry] - choices.lower))
-    error, stake = nearest * strength, np.maximum(value - box.lo, box.hi - value) * strength
+    error, largest_error = nearest * strength, np.maximum(value - box.lo, box.hi - value) * strength
     if len(status := network.switches.status):
-        error[status], stake[status] = _of_switches(network, box, values)
-    return ChoiceErrors(value, error, stake)
+        error[status], largest_error[status] = _of_switches(network, box, values)
+    return ChoiceErrors(value, error, largest_error)
 
 
 def _of_switches(network: Network, box: Box, values: Array) -> tuple[Array, Array]:
-    """A status just under 1 is enough to free a branch's angle. So the cycles that it is on count in its error."""
+    """Each switch's error and its flow.
+
+    A status just under 1 is enough to free a branch's angle, so the error counts the flow that would have to circle
+    through the branch.
+    """
     switches, layout, status = network.switches, box.layout, values[network.switches.status]
     p, q = network.injections.powers(values[layout.u])
     carried, share = values[layout.p] + 1j * values[layout.q], np.ones(len(network.branches))

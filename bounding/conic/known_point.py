@@ -1,4 +1,4 @@
-"""The incumbent as a witness against the lower bound: no row, narrowing or bound may exclude a feasible point.
+"""Checking the lower bound against the incumbent: no row, narrowing or bound may exclude a feasible point.
 
 The incumbent is feasible only to a tolerance, so a valid step can exclude it by a little, or through large
 multipliers by a lot. An exclusion is therefore only a suspicion. It becomes a `Contradiction` if it happens again on
@@ -69,11 +69,11 @@ class KnownPoint(Frozen):
 
     @property
     def ceiling(self) -> float:
-        """A lower bound above this is more than rounding above the point's cost."""
+        """The point's cost with room for rounding. A lower bound above this excludes the point."""
         return self.cost + 1e-6 * abs(self.cost) + 1e-7
 
     def outside(self, box: Box, slack: float = 1e-6) -> Array:
-        """Which entries lie outside the box by more than this share of their size, or of 1."""
+        """Which of the point's entries lie outside the box by more than slack * (1 + abs(entry))."""
         room = slack * (1 + abs(self.values))
         return (self.values < box.lo - room) | (self.values > box.hi + room)
 
@@ -81,7 +81,10 @@ class KnownPoint(Frozen):
         return None if self.outside(box).any() else self
 
     def far_outside(self, box: Box) -> Array:
-        """The same, beyond what the violation can explain. Near a flow limit that is its square root."""
+        """Which entries lie further outside the box than the point's violation can explain.
+
+        Near a flow limit, an entry can move by the square root of the violation.
+        """
         return self.outside(box, 1e-5 + 10 * self.violation**0.5)
 
     def lifted(self, model: Model, box: Box) -> Array | None:
@@ -106,7 +109,10 @@ class KnownPoint(Frozen):
         return bool(((x < program.lo - room) | (x > program.hi + room)).any())
 
     def require_kept_by(self, family: str, cuts: Affine, x: Array) -> None:
-        """Separated cuts cannot be made again on another network, so they get a wide allowance instead."""
+        """Raise a `Contradiction` if these separated cuts exclude the point, whose variables are x.
+
+        They cannot be made again on a nearby network, so they get a wide allowance instead.
+        """
         if (cuts.at(x) < -1e-6 - 1e3 * self.violation).any():
             raise Contradiction("cut family", family)
 
@@ -124,7 +130,7 @@ class KnownPoint(Frozen):
                 raise Contradiction("cut family" if cut else "relaxation", (cut or model.relaxation).name)
 
     def check_rows(self, model: Model, box: Box, program: ConicProgram, pool: CutPool = ()) -> None:
-        """Test the program of a box that holds the point."""
+        """Raise a `Contradiction` if the program's rows exclude the point. The box must contain the point."""
         if (x := self.lifted(model, box)) is not None and self.breaks(program, x):
             self.examine_rows(model, box, pool)
 

@@ -1,6 +1,7 @@
-"""The ladder of relaxations: `soc`, small cliques, whole ones with ever more of the bus-current cut, and `sdp-full`.
+"""The levels of relaxation that a search can use, from weak to strong.
 
-Each rung is taken only if it fits the memory, and the work that the caller has time for.
+They are `soc`, `sdp` on small cliques, `sdp` on whole cliques with the bus-current cut at ever more buses, and
+`sdp-full`. A level is used only if it fits the memory and the time that is left.
 """
 
 from typing import NamedTuple
@@ -17,18 +18,21 @@ from relaxations.lifting.family import Family, HoldsStars
 from relaxations.registry import RELAXATIONS
 
 CutBuses = tuple[int, ...]
-# From this much `matrix_work` for each bus pair, a solve takes over ten times as long as one of `soc`.
+# The `matrix_work` for each bus pair from which a solve takes over ten times as long as one of `soc`.
 _LARGE_WORK_PER_PAIR = 3e5
-# One clique of a higher order is that much work on a network of 14,000 pairs, so the rest need not be found.
+# A single clique of more buses than this passes that threshold on a network of 14,000 pairs, so the search for cliques
+# can stop there.
 _HIGHEST_COUNTED = 40
-# The order of the cliques on the first rung, and on that of a run that is short of time or memory.
+# The most buses in a clique at the first level, and in a run that is short of time or memory.
 SMALL_ORDER, _LEAST_ORDER = 12, 4
-# A climb may make a step this many times as dear.
+# The largest factor by which adding cut buses may raise the work of a solver's step.
 _MOST_GROWTH = 3
 
 
 class Level(NamedTuple):
-    """`widest` bounds the order of the cliques of `sdp`, if it is given. `cut_buses` have the bus-current cut.
+    """A level of relaxation.
+
+    `widest`, if given, limits the buses in a clique of `sdp`. `cut_buses` have the bus-current cut.
 
     At `full` strength there are no cliques, and every bus has that cut.
     """
@@ -44,13 +48,16 @@ class Level(NamedTuple):
 
 
 class Upgrade(NamedTuple):
-    """A move to a higher rung, whose steps take at most `most_work`. It adds `buses`, or makes the cliques whole."""
+    """A request for a stronger level: whole cliques, or the cut at `buses` too.
+
+    A solver's step on it may take `most_work`.
+    """
 
     buses: CutBuses
     most_work: float
 
     def taken(self, network: Network, relaxation: Family, solver: str, level: Level) -> Level:
-        """The highest rung that memory, time and a moderate growth of the cliques allow, or else this one."""
+        """The strongest level that memory, time and a moderate growth of the cliques allow, or else `level` itself."""
         halves = [self.buses[: len(self.buses) >> n] for n in range(len(self.buses).bit_length())]
         higher = [level._replace(cut_buses=tuple(sorted({*level.cut_buses, *buses}))) for buses in halves]
         if not isinstance(level.applied_to(relaxation), HoldsStars):
@@ -65,7 +72,7 @@ class Upgrade(NamedTuple):
 
 
 def has_levels(relaxation: Family) -> bool:
-    """Whether a search may take another rung in the place of the relaxation itself."""
+    """Whether a search may use other levels in the place of this relaxation."""
     return relaxation == RELAXATIONS["sdp"]
 
 
@@ -79,7 +86,10 @@ def has_large_matrices(network: Network, relaxation: Family, solver: str) -> boo
 
 
 def small_cliques(network: Network, solver: str, most_work: float) -> Level:
-    """The rung after `soc`, short of full strength. A step on it takes at most `most_work`, unless it is the lowest."""
+    """The level with the largest small cliques that fit the memory, and whose steps take at most `most_work`.
+
+    The smallest cliques need only fit the memory. If even they do not, the level is `soc`.
+    """
     for widest in SMALL_ORDER, _LEAST_ORDER:
         orders = ChordalSemidefinite(widest=widest).matrix_orders(network)
         if _fits_memory(orders, solver) and (matrix_step_work(orders) <= most_work or widest == _LEAST_ORDER):

@@ -21,7 +21,10 @@ _WORTH_REPORTING = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class ConicBound:
-    """`lower` is safe, and infinite for a box that is proven empty. `z` gave it. The point `x` is only a guide."""
+    """A safe `lower` bound, which is infinite for a box that is proven empty, and the multipliers `z` that gave it.
+
+    The solver's point `x` only guides the search.
+    """
 
     lower: float
     x: Array | None = None
@@ -31,7 +34,7 @@ class ConicBound:
 
 
 def guarded(backend: Backend, program: ConicProgram, effort: Effort, stop: Stop) -> Solve:
-    """The back end's solve, with a failure or a malformed answer reported, and turned into an answer of NaN."""
+    """Wrap the back end's solve, so that a failure or a malformed answer is reported and becomes an answer of NaN."""
     solve: Solve | None = None
 
     def attempt(q: Array, goal: Goal) -> Answer:
@@ -80,7 +83,7 @@ def lower_bound(
     """Bound the program's cost. `upper` is the incumbent's cost.
 
     After an inaccurate solve, the safe bound lies well under the solver's own objective. The solve is then repeated
-    with other settings, unless that loss is under the share `patience` of the gap to `upper`.
+    with other settings, unless that loss is under patience * (upper - bound).
     """
     cost, scale = program.cost, cost_scale(program, upper)
     scaled = replace(program, cost=Objective(cost.p / scale, cost.q / scale))

@@ -12,9 +12,10 @@ from relaxations.model import stars_in_cliques
 
 
 def needed_bytes(orders: Iterable[int], solver: str) -> float:
-    """A matrix of order n makes a dense block of order n^2 in the Newton system, or 2 n^2 once it is made real.
+    """The memory that a solver needs for matrices of these orders.
 
-    The native method shares its work space among the blocks. SCS keeps no such block.
+    A matrix of order n makes a dense block of order n^2 in the Newton system, or 2 n^2 once it is made real. The native
+    method shares its work space among the blocks. SCS keeps no such block.
     """
     squares = [float(order) ** 2 for order in orders]
     blocks = [0.0, *(square**2 for square in squares)]

@@ -13,8 +13,8 @@ from cases.arrays import Array
 from relaxations.algebra.forms import Forms
 
 _EPS = float(np.finfo(float).eps)
-# M's diagonal is lifted before it is factored, by this many times more at each try. The checker's matrix differs from
-# ours by rounding, so one try more is paid for.
+# M's diagonal is raised by a small `lift` before it is factored, and each failed try multiplies the lift by _LIFT. The
+# checker's matrix differs from ours by rounding, so the bound allows for one try more.
 _LIFT = 8
 
 
@@ -27,23 +27,23 @@ def reduced_form(forms: Forms, slopes: Array, kept: Array, spare: float = 0.0) -
     """A matrix H on the `kept` entries of v, and the most by which these variables' sum can lie under v* H v.
 
     C has columns for the other entries alone, so it leaves the Schur complement: the sum's least over those.
-    The first lift is M's rounding error. With a `spare`, the only one is that which costs this much.
+    The first lift is M's rounding error. With a `spare`, only the lift that lowers the bound by `spare` is tried.
     """
     matrix, sizes, reach = forms.matrix(slopes), forms.row_sizes(slopes), np.maximum(forms.reach, 1e-100)
     own = _EPS * ((forms.term_counts + 8) * sizes) @ reach + abs(slopes[forms.column]) @ forms.error
-    price, held = _LIFT * sizes @ reach + 1e-190, sparse.csr_array((len(kept), len(kept)))
-    lift = min(max(spare / price, _EPS), _EPS**0.5)
+    lift_cost, reduced = _LIFT * sizes @ reach + 1e-190, sparse.csr_array((len(kept), len(kept)))
+    lift = min(max(spare / lift_cost, _EPS), _EPS**0.5)
     while (root := _root(matrix + sparse.diags_array(lift * sizes / reach), kept)) is None:
         if spare or not (lift := lift * _LIFT) <= _EPS**0.5:
-            return held, math.inf
+            return reduced, math.inf
     rest, magnitudes = sparse.csr_array(matrix - root @ root.conj().T), abs(root)
     # An entry of C C* sums no more terms than either of its rows has.
     own += _EPS * ((np.diff(root.indptr) + 4) * reach) @ (magnitudes @ (magnitudes.T @ reach))
     if len(kept):
         chosen = sparse.eye_array(len(reach), format="csr")[kept]
-        held = chosen @ (rest + rest.conj().T) @ chosen.T / 2
-        rest, own = rest - chosen.T @ held @ chosen, own + _EPS * reach[kept] @ (abs(held) @ reach[kept])
-    return sparse.csr_array(held), 2 * float(own + reach @ (abs(rest) @ reach)) + lift * price
+        reduced = chosen @ (rest + rest.conj().T) @ chosen.T / 2
+        rest, own = rest - chosen.T @ reduced @ chosen, own + _EPS * reach[kept] @ (abs(reduced) @ reach[kept])
+    return sparse.csr_array(reduced), 2 * float(own + reach @ (abs(rest) @ reach)) + lift * lift_cost
 
 
 def _root(matrix: sparse.csr_array, kept: Array) -> sparse.csr_array | None:

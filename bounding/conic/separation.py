@@ -20,16 +20,16 @@ from relaxations.lifting.cut_pool import CutPool, Cuts, Separator, Subproblem
 from relaxations.lifting.family import Family
 from relaxations.model import Model
 
-# A new cut, scaled to a largest coefficient of 1, is added only if the relaxed point violates it by this much.
+# The least violation at which a new cut is added, once it is scaled to a largest coefficient of 1.
 _VIOLATED = 1e-7
-# The loop stops when this many rounds together close less than this share of the gap.
+# The loop stops once the last TAILING_ROUNDS rounds together close less than the share _LEAST_GAIN of the gap.
 TAILING_ROUNDS, _LEAST_GAIN, MOST_ROUNDS = 3, 0.01, 50
-# A cut leaves the pool once it has had this much slack for that many rounds.
+# A cut leaves the pool once its slack has been over this for TAILING_ROUNDS rounds in a row.
 _SLACK = 1e-5
 
 
 @dataclass(frozen=True)
-class Loop:
+class SeparationLoop:
     """The cutting-plane loop of one box. `report` is called with each better bound.
 
     `upper` and `patience` are passed to `lower_bound`. Each new cut is tested against the `known_point`, an
@@ -90,14 +90,14 @@ class Loop:
         return Cuts(family.name, found, box, np.zeros(len(found), int)) if len(found) else None
 
     def _credit(self, new: list[Cuts], x: Array, gain: float) -> None:
-        """Families share a round's gain by how far their cuts were broken."""
+        """Share a round's gain among the families, in proportion to the violation of their cuts."""
         broken = np.array([cuts.expression.at(x).sum() for cuts in new])
         for cuts, share in zip(new, broken / broken.sum(), strict=True):
             self.model.tally[cuts.family].gain += float(share * gain) if 0 < gain < np.inf else 0.0
 
 
 def _require_usable(name: str, cuts: Affine, same_variables: bool, local: list[Array]) -> None:
-    """A cut travels to other workers and boxes, so its variables must mean the same there."""
+    """Refuse cuts that cannot be sent to other workers and boxes, where their variables must mean the same."""
     if not isinstance(cuts, Affine) or np.iscomplexobj(cuts.values) or not np.isfinite(cuts.values).all():
         raise InputError(f"the cut family {name} must separate real, finite expressions")
     if not same_variables:

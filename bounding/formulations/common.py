@@ -7,7 +7,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 import pyomo.environ as pyo
 
-from bounding.local.casadi_model import has_balance, price_unit
+from bounding.local.casadi_model import has_balance, objective_scale
 from cases.arrays import Array
 from cases.errors import InputError
 from cases.problem.choices import has_choices
@@ -55,7 +55,7 @@ def dispatch_model(network: Network, reactive: bool = True) -> pyo.ConcreteModel
     model.pairs = pyo.RangeSet(0, len(network.pairs) - 1)
     model.u = bounded(injections.finite_lower, injections.finite_upper)
 
-    unit = price_unit(network)
+    unit = objective_scale(network)
     slope, intercept = (costs.slope / unit).tolist(), (costs.intercept / unit).tolist()
     usable = (links.entry >= network.first_u) & (reactive | (links.entry < network.first_u + len(injections)))
     chosen = np.setdiff1d(np.arange(len(links)), links.row[~usable])
@@ -142,7 +142,7 @@ def end_power(network: Network, e: int, w: Any, real: Any, imaginary: Any) -> tu
 
 def start_dispatch(model: pyo.ConcreteModel, network: Network, point: Point) -> None:
     assign(model.u, point.u)
-    assign(model.envelope, piecewise_costs(network.costs, point.u) / price_unit(network))
+    assign(model.envelope, piecewise_costs(network.costs, point.u) / objective_scale(network))
 
 
 def assign(variables: pyo.Var, numbers: Array) -> None:

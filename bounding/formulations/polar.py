@@ -57,7 +57,7 @@ class Polar:
 
 
 def _add_links_and_products(model: pyo.ConcreteModel, network: Network, w: list[Any]) -> None:
-    """Those links that hold a flow or a voltage. The model has the others."""
+    """Add the products, and the links that involve a flow or a voltage. The model already has the other links."""
     links, products = network.links, network.products
     others = [*[None] * len(network.pairs), *model.p.values(), *model.q.values(), *model.u.values()]
     chosen, squared = np.unique(links.row[links.entry < network.first_u]), [*w, *others]

@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import numeric_expr as nodes
 
 from bounding.formulations.common import Formulation
-from bounding.local.casadi_model import price_unit
+from bounding.local.casadi_model import objective_scale
 from bounding.local.ipopt import Nlp, NlpAnswer
 from bounding.stop import Stop
 from cases.arrays import Array
@@ -36,7 +36,7 @@ class FormulationSolver:
         self.model = model = formulation.build(network)
         self._variables = list(model.component_data_objects(pyo.Var))
         self._rows = list(model.component_data_objects(pyo.Constraint, active=True))
-        self._unit = price_unit(network)
+        self._unit = objective_scale(network)
         x = casadi.SX.sym("x", len(self._variables))
         known = dict(zip(map(id, self._variables), casadi.vertsplit(x), strict=True))
         cost = casadi.SX(translate(next(model.component_data_objects(pyo.Objective, active=True)).expr, known))

@@ -18,7 +18,10 @@ def _line_flows(x: Any, data: Any) -> tuple[Any, Any]:
 
 
 def _jumper_flows(x: Any, data: Any) -> tuple[Any, Any]:
-    """The same, from both magnitudes and the two drops. `data` has abs(z), z / abs(z), the tap and the ends' shunts."""
+    """P and Q at both ends of a jumper, from both voltage magnitudes and the two scaled drops in x.
+
+    `data` has abs(z), z / abs(z), the tap and the ends' shunts.
+    """
     z, own, sides = data[0], casadi.vertcat(x[0] / data[3], x[1]), casadi.DM([1, -1])
     both, angle = own[0] * own[1], z * x[3]
     along = sides * own * x[2] + both * 2 * casadi.sin(angle / 2) ** 2 / z
@@ -58,7 +61,7 @@ def _with_derivatives(terms: Any, x: Any, data: Any, weights: Any) -> tuple[Any,
 
 @cache
 def batched_branch_functions(flow_limit: str, jumper: bool) -> tuple[Any, ...]:
-    """The same, with a column for each of `BATCH` branches. These take longer to make, and are quicker to run."""
+    """`branch_functions`, with a column for each of `BATCH` branches. These are slower to make, and quicker to run."""
     return tuple(map(_on_columns, branch_functions(flow_limit, jumper)))
 
 

@@ -27,7 +27,7 @@ from cases.problem.point import Point, Prices
 from cases.trusted.problem.network import Network
 from relaxations.algebra.intervals import Interval, joined, symmetric
 
-# A local optimum that costs less than this share of `price_unit` is solved again to a finer tolerance, since IPOPT's
+# A local optimum that costs under this share of `objective_scale` is solved again to a finer tolerance, since IPOPT's
 # usual one would be most of its cost.
 _TINY_COST = 1e-2
 # A smaller network is solved quickly anyway. It keeps MUMPS, whose pivoting is the safer, and has no batches to make.
@@ -54,7 +54,7 @@ class PolarSolver:
 
     def __init__(self, network: Network, stop: Stop, further_cost: Array | None = None) -> None:
         """`further_cost` has a quadratic's three coefficients for each entry of vm, va and u."""
-        self._network, self._unit, self._further_cost = network, price_unit(network), further_cost
+        self._network, self._unit, self._further_cost = network, objective_scale(network), further_cost
         self.last_iterations, self._large = 0, len(network.buses) >= LARGE_BUSES
         buses, ends, pairs, links, costs = network.buses, network.ends, network.pairs, network.links, network.costs
         injections, n = network.injections, len(buses)
@@ -289,7 +289,7 @@ class PolarSolver:
         return x, cost, rows, derivatives
 
 
-def price_unit(network: Network) -> float:
+def objective_scale(network: Network) -> float:
     """A cost to divide by, so that IPOPT sees prices of about ten."""
     costs = network.costs
     slopes = np.concatenate([abs(costs.coefficients[1:]).sum(axis=0), abs(costs.slope)])

@@ -40,7 +40,7 @@ def selected_dispatch(
     give_up: GiveUp | None = None,
     most_iterations: float = np.inf,
 ) -> tuple[Point | None, int]:
-    """The same with this selection, or else with the start's own. Returns IPOPT's iterations too."""
+    """Look for a dispatch with this selection, or else with the start's own. Returns IPOPT's iterations too."""
     if selection is None:
         selection = (
             nearest_selection(network, start) if isinstance(start, Point) else numbered_selection(network, start)

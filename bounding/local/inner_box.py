@@ -26,14 +26,14 @@ from cases.trusted.upper_bound.slopes import Sloped
 _ON_LIMIT, _SHARES_ON_LIMITS = 1e-7, (1.0, 1e-3)
 # Another box is tried if one costs this share more than the dispatch.
 _GOOD_ENOUGH = 1e-7
-# The radius is this many times the least that could pass the test. A move aims at this many times each margin.
+# The radius is _SAFETY times the least that could pass the test. A move aims at _AIM times each margin.
 _SAFETY, _AIM = 1.5, 2.0
 _NEWTON_STEPS, _ACTIVE_SETS, _POWER_STEPS = 6, 25, 6
 # After a longer move than this, the equations are linearised again.
 _LONG_MOVE = 1e-5
-# A variable this near a limit moves this many times as easily as the others.
+# A variable within _NEAR_LIMIT of a limit moves _EASE times as easily as the others.
 _NEAR_LIMIT, _EASE = 1e-6, 0.01
-# A limit may give way by this much for each unit of its multiplier, so that dependent limits can be active together.
+# A limit may give way by _GIVE * its multiplier, so that dependent limits can be active together.
 _GIVE = 1e-11
 # A load margin is in the link of every load, which makes a dense block of the Gram matrix. With more links than this,
 # it is held at a share below its value instead.
@@ -133,7 +133,7 @@ def _spread(functions: Sloped, radius: Array) -> Array:
 
 
 def _normal_factors(rows: sparse.csr_array, give: Array | float) -> tuple[SuperLU, Array]:
-    """Those of the rows' Gram matrix, after they are multiplied by the scales that give each the norm 1."""
+    """The factors of the rows' Gram matrix, once each row is scaled to the norm 1, and those scales."""
     gram = rows @ rows.T
     scale = 1 / np.sqrt(np.maximum(gram.diagonal(), 1e-200))
     scaled = sparse.diags_array(scale) @ gram @ sparse.diags_array(scale)

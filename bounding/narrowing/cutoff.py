@@ -1,4 +1,4 @@
-"""The program that tightening solves: the relaxation, with its cost held under a cutoff."""
+"""The program that tightening solves: the relaxation, with the constraint cost <= cutoff."""
 
 from dataclasses import replace
 
@@ -23,13 +23,13 @@ def with_cutoff(program: ConicProgram, cutoff: float, centre: Array, gap: float)
         return replace(program, cost=Objective(nothing, nothing)), np.inf
     unit = float(np.clip(gap, 1e-5 * cost_scale(program, cutoff), cost_scale(program, cutoff)))
     curved, slope = np.flatnonzero(cost.p), (cost.q + cost.p * centre) / unit
-    priced, count = np.flatnonzero(slope), len(curved)
+    sloped, count = np.flatnonzero(slope), len(curved)
     g, each = 1 / max(count, 1), np.arange(count)
     root, cone = np.sqrt(g * cost.p[curved] / 2 / unit), height + 1 + 3 * each
     matrix = program.A.tocoo()
-    rows = np.concatenate([matrix.row, np.full(len(priced) + count, height), cone, cone + 1, cone + 2])
-    columns = np.concatenate([matrix.col, priced, n + each, n + each, n + each, curved])
-    values = np.concatenate([matrix.data, slope[priced], np.ones(count), np.full(2 * count, -0.5), root])
+    rows = np.concatenate([matrix.row, np.full(len(sloped) + count, height), cone, cone + 1, cone + 2])
+    columns = np.concatenate([matrix.col, sloped, n + each, n + each, n + each, curved])
+    values = np.concatenate([matrix.data, slope[sloped], np.ones(count), np.full(2 * count, -0.5), root])
     room = (cutoff - cost.constant + cost.p @ centre**2 / 2) / unit
     constants = np.column_stack([np.full(count, g / 2), np.full(count, -g / 2), root * centre[curved]])
     b = np.concatenate([program.b, [room], constants.ravel()])

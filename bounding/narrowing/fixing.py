@@ -21,9 +21,10 @@ _ROOM = 1e-6
 
 
 class Fixing(NamedTuple):
-    """`box` keeps each point that costs at most the cutoff, by the multipliers `z`.
+    """The `box` that is left by the multipliers `z`. It keeps each point that costs at most the cutoff.
 
-    `shares` has, for each entry, the share of the gap that its dearer end takes. It is negative if that is the lower.
+    For each entry, `shares` is slope * width / (cutoff - bound): the share of the gap that moving to the costlier end
+    of its range would take. It is negative if that end is the lower one.
     """
 
     box: Box

@@ -1,8 +1,9 @@
-"""Which ends to tighten: those that hold the bound down most, as the multipliers of the rows on them show.
+"""Which range ends to tighten: those that keep the bound down most, as the multipliers of their rows show.
 
-The *forecast* is the box that tightening every range would probably leave. A range's price is what its way from there
-back to its own width adds to the slack of the rows that depend on it, times their multipliers. A bound's multipliers
-are blind to rows that are still slack, so a solve on the forecast may give a second set. None of this is a bound.
+The *forecast* is the box that tightening every range would probably leave. A range's *score* estimates what tightening
+it would add to the bound. It is the sum of z * (slack at the range's present width - slack at its forecast width), over
+the rows that depend on the range, z being their multipliers. A bound's multipliers are zero on rows that are still
+slack, so a solve on the forecast box may give a second set. None of this is a bound.
 """
 
 from collections import Counter
@@ -39,14 +40,20 @@ class Multipliers:
 
 
 def forecast(box: Box, reach: Interval) -> Box:
-    """Tightening cannot pass the points that the relaxation can `reach`, and stops a little short of them."""
+    """The box that tightening would probably leave: a little wider than `reach`, the hull of known relaxed points.
+
+    Tightening cannot cut off a point of the relaxation, and its solves stop a little short of the best range.
+    """
     lo, hi = np.clip([reach.lo, reach.hi], box.lo, box.hi)
     return replace(box, lo=lo - ACCURACY * (lo - box.lo), hi=hi + ACCURACY * (box.hi - hi))
 
 
-def prices_of_ranges(model: Model, box: Box, ahead: Box, solves: Sequence[Multipliers]) -> Array:
-    """For each solve, the price of each entry. Voltages and taps go back at once, then angles, then P, then Q."""
-    layout, prices = box.layout, np.zeros((len(solves), len(box.lo)))
+def scores_of_ranges(model: Model, box: Box, ahead: Box, solves: Sequence[Multipliers]) -> Array:
+    """The score of each entry's range, in one row for each solve.
+
+    Ranges are widened from the forecast `ahead` to the `box` in four groups: voltages and taps, angles, P, and Q.
+    """
+    layout, scores = box.layout, np.zeros((len(solves), len(box.lo)))
     active, reactive = model.network.injections.powers(np.r_[layout.u])
     parts = [np.r_[layout.vm], np.r_[layout.angle], np.r_[layout.p, active], np.r_[layout.q, reactive]]
     parts[0] = np.append(parts[0], model.network.products.factor)
@@ -60,18 +67,19 @@ def prices_of_ranges(model: Model, box: Box, ahead: Box, solves: Sequence[Multip
             cone, entry = rows.ranges
             weight = (growth * moved)[entry]
             share = np.divide(weight, sum_by(cone, weight, rows.count)[cone], out=0 * weight, where=weight > 0)
-            for price, solve in zip(prices, solves, strict=True):
+            for score, solve in zip(scores, solves, strict=True):
                 if key in solve.of_blocks and share.any():
-                    price += sum_by(entry, share * _loss(rows, wide, solve.x, *solve.of_blocks[key])[cone], len(price))
-    return prices
+                    score += sum_by(entry, share * _loss(rows, wide, solve.x, *solve.of_blocks[key])[cone], len(score))
+    return scores
 
 
-def shares_of_ends(box: Box, ahead: Box, values: Array, prices: Iterable[Array]) -> Array:
-    """Each end's mean share of these sets of prices: a row for the lower ends, and one for the upper.
+def shares_of_range_ends(box: Box, ahead: Box, values: Array, scores: Iterable[Array]) -> Array:
+    """Each range end's mean share of these sets of scores: a row for the lower ends, and one for the upper.
 
-    At a value x, a secant lies (x - lo) (hi - x) above its square. A range's ends share its price as they lessen that.
+    At a value x, the secant of x^2 lies (x - lo) (hi - x) above it. A range's two ends share its score in proportion to
+    how much tightening each would lessen that error.
     """
-    shares = [price / price.sum() for price in prices if price.sum() > 0]
+    shares = [score / score.sum() for score in scores if score.sum() > 0]
     way = np.array([ahead.lo - box.lo, box.hi - ahead.hi])
     sides = way * (np.array([box.hi - values, values - box.lo]) + ACCURACY * box.ranges.width)
     return np.divide(sum(shares) * sides, len(shares) * sides.sum(axis=0), out=0 * sides, where=len(shares) * sides > 0)
@@ -91,7 +99,10 @@ def _keyed(blocks: Iterable[_AnyRows]) -> Iterator[tuple[_Key, _AnyRows]]:
 
 
 def _loss(narrow: Rows, wide: Rows, x: Array, index: Array, z: Array) -> Array:
-    """What each narrow cone's wide version takes from the bound. One that has none grows as slack as any other."""
+    """What widening each cone takes from the bound: its multipliers times the rise in its slack.
+
+    A cone that the wide box leaves out is given the largest rise of any other.
+    """
     rise = _aligned(wide.index, _slack(wide, x), narrow.index, np.nan) - _slack(narrow, x)
     rise = np.where(np.isnan(rise), np.nanmax(rise, axis=0, initial=0), rise)
     return np.maximum((rise * _aligned(index, z, narrow.index, 0.0)).sum(axis=1), 0)

@@ -1,9 +1,10 @@
-"""Programs on a few hundred buses, in which the rest of the network is held by the multipliers of a bound.
+"""Programs on a few hundred buses, with the rest of the network dualised by the fixed multipliers z of a bound.
 
-At a feasible point, the cost is at least itself less z'(rows), for any of the rows. Taken over the rows outside a
-neighbourhood, that is a cost in the neighbourhood's own variables, plus terms in the others. Of those, the forms are at
-least a form in the neighbourhood's voltages, and the rest have a known least. The least value of it all is the whole
-bound, and the work of a solve does not depend on the network's size.
+At a feasible point, cost >= cost - z'(b - Ax), for any subset of the rows. Take the rows outside a neighbourhood. The
+right side is then a cost in the neighbourhood's own variables, plus terms in the other variables. Among those terms,
+the Hermitian forms are at least one form in the neighbourhood's voltages, and the rest have a known minimum over their
+ranges. The minimum of the resulting program is the whole network's bound, and the work of a solve does not depend on
+the network's size.
 """
 
 import hashlib
@@ -35,7 +36,7 @@ NEARBY_BUSES = 400
 
 @dataclass(frozen=True, eq=False)
 class FixedMultipliers:
-    """The multipliers `z` of a bound on this box and rung. `checksum` is that of the bound's step in a proof."""
+    """The multipliers `z` of a bound on this box and level. `checksum` identifies the bound's step in a proof."""
 
     box: Box
     level: Level | None
@@ -44,13 +45,13 @@ class FixedMultipliers:
 
     @cached_property
     def key(self) -> bytes:
-        """The same in every process."""
+        """A hash of the box and the multipliers, which is the same in every process."""
         return hashlib.sha256(np.concatenate([self.box.lo, self.box.hi, self.z]).tobytes()).digest()
 
 
 @dataclass(frozen=True, eq=False)
 class Neighbourhood:
-    """`program` has these `columns` of the whole one, and for each of the whole one's blocks, these `cones`.
+    """A neighbourhood's `program`, with the `columns` and the `cones` of each block that it takes from the whole one.
 
     Its last variable is the form that stands for the rest of the network. Its last block only keeps the solver's
     variables finite: the safe bound has their ranges anyway.
@@ -76,8 +77,8 @@ class DualisedProgram:
     def __init__(self, space: Space, program: ConicProgram, z: Array) -> None:
         assert program.forms
         self.program, self._forms = program, program.forms
-        # This has paid for the rounding of the whole form. A neighbourhood pays again for the part outside it, as the
-        # checker does: it reduces the whole form, and then takes the neighbourhood's part out.
+        # This bound allows for the rounding of the whole form. A neighbourhood allows again for the part outside it, as
+        # the checker does: it reduces the whole form, and then takes the neighbourhood's part out.
         self._bound = safe_bound(program, program.cost, z)
         self._space, self._z = space, into_dual(program.blocks, z)
         self._slope = program.cost.q + program.transposed[0] @ self._z
@@ -96,7 +97,7 @@ class DualisedProgram:
         self._has_place = self._is_form | np.isin(np.arange(len(program.lo)), space.u.columns - 1)
 
     def around(self, centres: Array, objectives: Affine) -> Neighbourhood:
-        """The buses nearest to the centres, with their anchors, and the variables of the `objectives`."""
+        """The neighbourhood of the buses nearest to the centres, with their anchors and the `objectives`' variables."""
         space, near = self._space, nearest_buses(self._around, centres, NEARBY_BUSES)
         buses = np.unique(voltage_basis(space).matrix[near].indices)
         layout = space.initial.layout
@@ -126,14 +127,14 @@ class DualisedProgram:
         terms, z = self._by_rows[taken], self._z[taken]
         places = np.searchsorted(columns, terms.indices)
         matrix = sparse.csr_array((terms.data, places, terms.indptr), (height, len(columns))).tocsc()
-        priced = Objective(whole.cost.p[columns], self._slope[columns])
+        lagrangian = Objective(whole.cost.p[columns], self._slope[columns])
         lo, hi = whole.lo[columns], whole.hi[columns]
-        part = ConicProgram(priced, matrix, whole.b[taken], tuple(blocks), lo, hi, whole.error[taken])
-        # The whole bound has these variables at their least, and these rows priced. Both are undone.
-        undone = [*-least_terms(part, priced.p, priced.q)[~self._is_form[columns]], *(part.b * z)]
-        errors = 2 * rounding_error(part, priced, z) + 1e-15 * abs(self._bound)
+        part = ConicProgram(lagrangian, matrix, whole.b[taken], tuple(blocks), lo, hi, whole.error[taken])
+        # The whole bound has these variables at their minimum, and these rows dualised. Both are undone.
+        undone = [*-least_terms(part, lagrangian.p, lagrangian.q)[~self._is_form[columns]], *(part.b * z)]
+        errors = 2 * rounding_error(part, lagrangian, z) + 1e-15 * abs(self._bound)
         constant = math.fsum([self._bound, *undone]) - errors
-        return replace(part, cost=Objective(priced.p, priced.q - part.transposed[0] @ z, constant))
+        return replace(part, cost=Objective(lagrangian.p, lagrangian.q - part.transposed[0] @ z, constant))
 
     def _with_forms(self, part: ConicProgram, columns: Array, buses: Array) -> ConicProgram:
         others = self._slope.copy()

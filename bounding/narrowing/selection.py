@@ -1,4 +1,7 @@
-"""The ends of ranges that tightening takes, in groups, and where the relaxed point's violation suggests it."""
+"""Which range ends to tighten together in a batch, and which ranges the relaxed point's violation points to.
+
+A *range end* is the lower or upper limit of one entry of a box. `network.ends` are another thing: the ends of branches.
+"""
 
 from collections.abc import Iterable, Iterator
 
@@ -10,15 +13,16 @@ from cases.graph.cliques import neighbours
 from cases.trusted.problem.network import Network
 from relaxations.lifting.box import Box, Layout
 
-# A batch shares one program and its analytic centre. A proof's record holds this many solves.
+# The most range ends in a batch of tightening, which shares one program and its analytic centre. A proof's record has
+# room for no more solves.
 ENDS_IN_BATCH = 16
-# The ends of a neighbourhood's batch lie among this many buses at its centre.
+# The range ends of a neighbourhood's batch lie among the _CENTRAL_BUSES buses nearest to its centre.
 _CENTRAL_BUSES = 100
-# An entry of the box, and a side of its range: 1 for the upper end, and -1 for the lower.
+# A range end: an entry of the box, and 1 for its upper limit or -1 for its lower.
 End = tuple[int, int]
 
 
-def both_ends(entries: Iterable[int]) -> list[End]:
+def both_range_ends(entries: Iterable[int]) -> list[End]:
     return [(entry, side) for entry in entries for side in (1, -1)]
 
 
@@ -31,14 +35,17 @@ def buses_of(network: Network, layout: Layout, entries: Array) -> Array:
     return np.column_stack([near[entries], far[entries]])
 
 
-def ranked_ends(shares: Array) -> list[End]:
-    """Those that have a share, with the largest first. The first row of `shares` is that of the lower ends."""
+def ranked_range_ends(shares: Array) -> list[End]:
+    """The range ends with a nonzero share, largest first. `shares` has a row for lower ends, then one for upper."""
     upper, entry = np.divmod(np.argsort(-shares.ravel(), kind="stable")[: np.count_nonzero(shares)], shares.shape[1])
     return list(zip(entry.tolist(), (2 * upper - 1).tolist(), strict=True))
 
 
 def batches_by_place(network: Network, layout: Layout, ends: list[End], window: int) -> Iterator[list[End]]:
-    """Each has the first end that is left, and those of the next `window` that lie at the buses nearest to it."""
+    """Group ranked range ends into batches that each lie at one place in the network.
+
+    A batch takes the best range end that is left, and others near it from among the best `window` that are left.
+    """
     around, buses = neighbours(network), buses_of(network, layout, np.array([entry for entry, _ in ends], int))
     left = np.arange(len(ends))
     while len(left):
@@ -72,14 +79,14 @@ def leading_ends(network: Network, layout: Layout, values: Array) -> Array:
 
 
 def entries_of_pairs(network: Network, layout: Layout, values: Array) -> Array:
-    """A row for each pair: P and Q at its leading end, its angle, and both voltages. With no branch, P and Q are -1."""
+    """A row of entries for each pair: P and Q at its most loaded branch end (or -1), its angle, and both voltages."""
     pairs, ends = network.pairs, leading_ends(network, layout, values)
     flows = (np.where(ends < 0, ends, part.start + ends) for part in (layout.p, layout.q))
     return np.column_stack([*flows, np.r_[layout.angle], layout.vm.start + pairs.i, layout.vm.start + pairs.j])
 
 
 def violation_of_entries(network: Network, box: Box, ahead: Box, relaxed: Relaxed) -> Array:
-    """That of the pairs which each entry belongs to, times the share of its squared width that `ahead` takes away."""
+    """Score each entry by its pairs' violation, times 1 - (its width in `ahead` / its width in `box`)^2."""
     entries, before = entries_of_pairs(network, box.layout, relaxed.values), box.ranges.width**2
     violation = np.broadcast_to(relaxed.violation[:, None], entries.shape)[entries >= 0]
     share = np.divide(before - ahead.ranges.width**2, before, out=0 * before, where=before > 0)
@@ -88,9 +95,9 @@ def violation_of_entries(network: Network, box: Box, ahead: Box, relaxed: Relaxe
 
 def violated_batches(network: Network, layout: Layout, relaxed: Relaxed, count: int) -> list[list[End]]:
     """A batch for each injection whose cost is underestimated, then one for each of the `count` most violated pairs."""
-    batches = [both_ends([layout.u.start + int(k)]) for k in np.flatnonzero(relaxed.cost_error > 0)]
+    batches = [both_range_ends([layout.u.start + int(k)]) for k in np.flatnonzero(relaxed.cost_error > 0)]
     worst, taken = np.argsort(-relaxed.violation, kind="stable")[:count], {-1}
     for entries in entries_of_pairs(network, layout, relaxed.values)[worst].tolist():
-        batches.append(both_ends(entry for entry in entries if entry not in taken))
+        batches.append(both_range_ends(entry for entry in entries if entry not in taken))
         taken.update(entries)
     return batches

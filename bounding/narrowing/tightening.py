@@ -1,4 +1,4 @@
-"""Optimisation-based bound tightening: push one quantity as far as the relaxation and the cost cutoff allow."""
+"""Optimisation-based bound tightening (OBBT): minimise or maximise one quantity over the relaxation, under a cutoff."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ from bounding.backends.protocol import Backend, Effort, Goal
 from bounding.backends.work import solving_work
 from bounding.conic.lower_bound import guarded
 from bounding.conic.recording.short_multipliers import CliqueShortener, FormShortener
-from bounding.conic.recording.steps import Push, Step, nearby_step, tightening_step
+from bounding.conic.recording.steps import RecordedSolve, Step, nearby_step, tightening_step
 from bounding.conic.safe import safe_bound
 from bounding.narrowing.cutoff import with_cutoff
 from bounding.narrowing.neighbourhood import DualisedProgram
@@ -28,10 +28,10 @@ from relaxations.lifting.space import Space
 from relaxations.model import NARROWEST, Model
 from relaxations.thinning import needed_rows
 
-# A bound cannot move past a point of the relaxation. So if a known point is within this share of the range from the
-# bound, its solve is skipped.
+# A range end cannot move past a point of the relaxation. So its solve is skipped if a known one lies within
+# _LEAST_ROOM_TO_GAIN * width of it.
 _LEAST_ROOM_TO_GAIN = 0.1
-# A solve stops once its new bound is within this share of the range from the best possible one.
+# A solve stops once its new range end is within ACCURACY * width of the best possible one.
 ACCURACY = 0.02
 # A status is decided as soon as one end of its range moves at all. Its solve aims at a move of this size.
 _DECIDES = 5e-3
@@ -86,17 +86,17 @@ def tighten(
         if range_solver.program.cost.constant == -np.inf:
             notify("a neighbourhood was not tightened: the rest of the network could not be reduced to its border")
             break
-        box, x = range_solver.push(box, entry, side, inside[entry])
+        box, x = range_solver.tighten_end(box, entry, side, inside[entry])
         solves += 1
         if x is not None:
             reach = reach.holding(range_solver.values_at(x, box, inside))
-    if steps is not None and range_solver and (narrowings := range_solver.narrowings()):
+    if steps is not None and range_solver and (recorded := range_solver.recorded_solves()):
         if dualised and range_solver.near:
             steps.append(
-                nearby_step(dualised.program, range_solver.program, range_solver.near.cones, narrowings, box.empty)
+                nearby_step(dualised.program, range_solver.program, range_solver.near.cones, recorded, box.empty)
             )
         else:
-            steps.append(tightening_step(model, first, range_solver.program, narrowings, box.empty))
+            steps.append(tightening_step(model, first, range_solver.program, recorded, box.empty))
     return Tightened(
         box,
         reach,
@@ -158,7 +158,7 @@ class _RangeSolver:
         values[entries] = np.where(entries < layout.vm.stop, np.sqrt(np.maximum(own.real, 0)), others)
         return values
 
-    def narrowings(self) -> list[Push]:
+    def recorded_solves(self) -> list[RecordedSolve]:
         """The solves that narrowed the box, as a proof keeps them."""
         if not self._claims:
             return []
@@ -166,28 +166,28 @@ class _RangeSolver:
         w = np.flatnonzero((self.near.columns if self.near else np.arange(space.size)) < len(space.w))
         shortener = FormShortener(program, w) if program.forms else CliqueShortener(space, program)
         return [
-            shortener.push(solve.fields, solve.objective, solve.z, solve.least, solve.width, solve.scale)
+            shortener.shorten(solve.fields, solve.objective, solve.z, solve.least, solve.width, solve.scale)
             if solve.objective
-            else Push.in_full(solve.fields, self.program, solve.z)
+            else RecordedSolve.in_full(solve.fields, self.program, solve.z)
             for solve in self._claims
         ]
 
     def _own(self, expression: Affine) -> Affine:
         return self.near.translated(expression) if self.near else expression
 
-    def push(self, box: Box, entry: int, side: int, inside: float) -> tuple[Box, Array | None]:
+    def tighten_end(self, box: Box, entry: int, side: int, inside: float) -> tuple[Box, Array | None]:
         """The box with a new upper (side 1) or lower (side -1) end for the entry, and the solver's point."""
-        new, x = self._pushed(box, entry, side, inside)
+        new, x = self._narrowed(box, entry, side, inside)
         if new.empty or (new.lo[entry], new.hi[entry]) != (box.lo[entry], box.hi[entry]):
             claim = {"entry": entry, "side": side, "lo": float(new.lo[entry]), "hi": float(new.hi[entry])}
             self._claims.append(replace(self._last, fields=claim | self._last.fields))
         return new, x
 
-    def _pushed(self, box: Box, entry: int, side: int, inside: float) -> tuple[Box, Array | None]:
+    def _narrowed(self, box: Box, entry: int, side: int, inside: float) -> tuple[Box, Array | None]:
         space = self._model.space
         part, k = box.layout.locate(entry)
         if part == "angle":
-            return self._push_angle(box, k, side, inside)
+            return self._narrowed_angle(box, k, side, inside)
         ranges = box.ranges[entry : entry + 1]
         if part in ("p", "q"):
             expression = space.flow[k : k + 1].real if part == "p" else space.flow[k : k + 1].imag
@@ -205,7 +205,7 @@ class _RangeSolver:
         end += side * PAD * (1 + abs(end))
         return box.narrowed(entry, *((-np.inf, end) if side > 0 else (end, np.inf))), x
 
-    def _push_angle(self, box: Box, k: int, side: int, inside: float) -> tuple[Box, Array | None]:
+    def _narrowed_angle(self, box: Box, k: int, side: int, inside: float) -> tuple[Box, Array | None]:
         """Bound Re(W e^(-j centre)) = |V_i| |V_j| cos(angle - centre) from below.
 
         The magnitudes' ranges matter least where that cosine is zero, so the centre lies a quarter turn from
@@ -240,27 +240,32 @@ class _RangeSolver:
         if np.isnan(answer.z).any():
             return -np.inf, None
         z, x = answer.z[: len(program.b)], answer.x[: len(q)]
-        price = max(float(answer.z[len(z)]) / self._unit, 0.0) if np.isfinite(self._cutoff) else 0.0
-        priced, self._last = self._priced(price), _Solve({"price": price, "cutoff": self._cutoff if price else None}, z)
-        if answer.infeasible and safe_bound(program, priced, z) > 0:
+        multiplier = max(float(answer.z[len(z)]) / self._unit, 0.0) if np.isfinite(self._cutoff) else 0.0
+        penalty, self._last = (
+            self._cutoff_term(multiplier),
+            _Solve({"price": multiplier, "cutoff": self._cutoff if multiplier else None}, z),
+        )
+        if answer.infeasible and safe_bound(program, penalty, z) > 0:
             self._last.fields["entry"] = None
             return np.inf, None
-        objective = Objective(priced.p, priced.q + q, priced.constant + constant)
+        objective = Objective(penalty.p, penalty.q + q, penalty.constant + constant)
         least = safe_bound(program, objective, z)
         self._last = replace(self._last, objective=objective, least=least, width=hi - lo)
         return least, x if not answer.infeasible and np.isfinite(x).all() else None
 
-    def _priced(self, price: float) -> Objective:
-        """An expression that is at most price (cost - cutoff), and so is not positive at any point that must be kept.
+    def _cutoff_term(self, multiplier: float) -> Objective:
+        """An expression that is at most multiplier * (cost - cutoff), and so is not positive at any point to be kept.
 
-        That holds for any price >= 0. So the new range rests on the cost itself, and not on the rows that expressed the
-        cutoff to the solver.
+        That holds for any multiplier >= 0, which a proof stores as "price". So the new range rests on the cost itself,
+        and not on the rows that expressed the cutoff to the solver.
         """
         program, cost = self.program, self.program.cost
-        if not price > 0:
+        if not multiplier > 0:
             return Objective(0 * cost.p, 0 * cost.q)
         size = abs(cost.constant) + abs(self._cutoff) + abs(cost.q) @ np.maximum(-program.lo, program.hi)
-        return Objective(price * cost.p, price * cost.q, price * (cost.constant - self._cutoff - 1e-14 * size))
+        return Objective(
+            multiplier * cost.p, multiplier * cost.q, multiplier * (cost.constant - self._cutoff - 1e-14 * size)
+        )
 
 
 def _quantities(space: Space, layout: Layout, entries: Array) -> Affine:

@@ -14,11 +14,11 @@ from cases.trusted.problem.network import Network
 from cases.trusted.problem.tables import Problem
 
 
-def build_network(case: Case, reading: Reading | None = None, lender: Problem | None = None) -> Network:
-    """`lender` is as for `stated_problem`."""
+def build_network(case: Case, reading: Reading | None = None, fallback: Problem | None = None) -> Network:
+    """Check a case and convert it to its network. `fallback` is as for `stated_problem`."""
     try:
         reading = (reading or Reading()).completed(case)
-        problem, warnings = stated_problem(case, reading, lender)
+        problem, warnings = stated_problem(case, reading, fallback)
         network = network_of(problem)
         warnings += _added_references(problem, network)
         names = tuple(own.name for own in stated_sums(reading))

@@ -13,7 +13,7 @@ from cases.trusted.problem.network import Network
 
 @lru_cache(maxsize=4)
 def jumper_forest(network: Network) -> list[TreeBranch]:
-    """Its places count among the network's jumpers."""
+    """A spanning forest of the jumpers. Its branches are numbered by their places among the network's jumpers."""
     return spanning_forest(network, network.branches.jumpers)
 
 

@@ -213,7 +213,10 @@ def _own_buses(network: Network) -> Array:
 
 
 def _own_flow_prices(network: Network, prices: Prices) -> Array:
-    """Those at the from ends and at the to ends of the case's branches, and then a column of zeros."""
+    """The prices of the flow limits of the case's branches: a row for from ends and one for to ends.
+
+    A last column of zeros is added.
+    """
     products, own = network.products, network.problem.tables
     flow, meters = np.split(prices.flow.reshape(2, -1).copy(), [len(own["branch"])], axis=1)
     # A rating at the from end may have gone to an added tie.

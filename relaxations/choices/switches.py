@@ -108,7 +108,7 @@ class _Hull:
         return found
 
     def _closed_box(self, box: Box) -> Box:
-        """That of the switches alone, while they are closed. Where one cannot be, any range serves."""
+        """The box of the switches alone, while they are closed. Where one cannot be closed, any range serves."""
         own = box.ranges[self._entries] & self._closed_ranges
         return replace(self._alone.initial, lo=np.minimum(own.lo, own.hi), hi=np.maximum(own.lo, own.hi))
 

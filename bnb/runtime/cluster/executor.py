@@ -24,7 +24,7 @@ _ALONE_SECONDS = 20.0
 
 
 class RayExecutor:
-    """A task that runs alone may use the other workers' cores."""
+    """Runs tasks on Ray's workers, or here while there are none. A task that runs alone may use all the cores."""
 
     def __init__(self, runner: Runner) -> None:
         self.most_workers = 1
@@ -116,7 +116,7 @@ class RayExecutor:
                 # A copy, since this thread adds to the network's caches while the other would be pickling them.
                 network = pickle.loads(pickle.dumps(self._workspace.network))
                 workers = self._workspace.settings.workers or machine_cores()
-                self._session = local_session(workers, lambda: self._recruit(network))
+                self._session = local_session(workers, lambda: self._open_pool(network))
         elif self._session.settled.is_set() and not self._ray_failed:
             opened, self._opened = self._opened or InputError(f"Ray did not start: {self._session.error}"), None
             if isinstance(opened, InputError):
@@ -126,7 +126,7 @@ class RayExecutor:
                 self._pool = opened
         return self._pool
 
-    def _recruit(self, network: Network) -> None:
+    def _open_pool(self, network: Network) -> None:
         try:
             pool = self._new_pool(network)
             pool.dispatch()

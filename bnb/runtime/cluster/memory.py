@@ -9,10 +9,10 @@ from bounding.notices import notify
 
 # A worker's size until one has been measured, from runs on 1,354 to 78,484 buses.
 SMALLEST_WORKER_BYTES, _BYTES_PER_BUS = 300e6, 70e3
-# When a worker outgrows its share, the next share is this much larger than it, so that it seldom happens again.
+# When a worker outgrows its reservation, the next is _HEADROOM * its peak, so that it seldom happens again.
 _HEADROOM = 1.25
-# Beyond what is loaded, work may take these bytes, and this many times a worker's for each bus: with our conic solver,
-# and with the others.
+# Beyond what is loaded, work may take _LEAST_SPARE_BYTES + growth * _BYTES_PER_BUS * buses. The growth is the first
+# factor with our conic solver, and the second with the others.
 _LEAST_SPARE_BYTES, _MOST_GROWTH, _MOST_GROWTH_OF_OTHERS = 100e6, 5, 25
 # What it takes to describe a dispatch, and to write it and a checkpoint.
 _RESULT_BYTES, _RESULT_BYTES_PER_BUS = 20e6, 10e3

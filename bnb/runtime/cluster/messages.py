@@ -17,9 +17,10 @@ from relaxations.lifting.box import Box
 
 # A smaller box takes less time to send than to look up.
 _FEWEST_ENTRIES = 500
-# A box is compared with this many stored ones, and is stored itself if it differs from each in over this share.
+# A box is compared with the last _BASES stored ones. It is stored itself if it differs from each in over the share
+# _MOST_CHANGED of its entries.
 _BASES, _MOST_CHANGED = 3, 0.15
-# Beyond those of the latest task, this many parts and bytes stay in the store.
+# Limits on what stays in the object store, besides the parts of the latest task.
 _MOST_PARTS, _MOST_BYTES = 64, 2**25
 
 

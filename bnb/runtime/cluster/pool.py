@@ -22,7 +22,7 @@ from cases.errors import InputError
 
 MOST_ATTEMPTS = 3
 _POLL_SECONDS = 0.1
-_CENSUS_SECONDS = 2.0
+_RECOUNT_SECONDS = 2.0
 _PROBE_SECONDS = 12
 
 
@@ -37,7 +37,10 @@ class _Order:
 
 @dataclass(eq=False)
 class _Actor:
-    """Ray has `reserved` this many bytes for it. It `holds` the shared parts of messages that have these keys."""
+    """One worker.
+
+    `reserved` is its memory in bytes, and `holds` has the keys of the shared message parts that it has.
+    """
 
     handle: Any
     reserved: int
@@ -60,7 +63,7 @@ class Pool:
         self._actors: list[_Actor] = []
         # These keep their cores, so that no other actor is placed there.
         self._unfit: list[_Actor] = []
-        self._next_census, self.depth = 0.0, Depth()
+        self._next_recount, self.depth = 0.0, Depth()
 
     @property
     def idle(self) -> bool:
@@ -96,13 +99,13 @@ class Pool:
                 self._count_loss(error)
 
     def dispatch(self) -> None:
-        if time.monotonic() >= self._next_census:
-            self._next_census = time.monotonic() + _CENSUS_SECONDS
-            self._recruit()
+        if time.monotonic() >= self._next_recount:
+            self._next_recount = time.monotonic() + _RECOUNT_SECONDS
+            self._adjust_workers()
         for actor in [actor for actor in self._actors if actor.retiring and not actor.calls]:
             self._drop(actor)
             ray.kill(actor.handle)
-            self._next_census = 0.0
+            self._next_recount = 0.0
         for held in range(self.depth.tasks):
             for actor in self._actors:
                 if not self._queue:
@@ -136,8 +139,11 @@ class Pool:
             cause = str(error).strip().rpartition("\n")[2].partition(" Worker exit detail")[0][:300]
             notify(f"a worker was lost, and its tasks ran again: {type(error).__name__}: {cause}")
 
-    def _recruit(self) -> None:
-        """Ray places workers by their reservations. So where memory is tight, those with outgrown ones are replaced."""
+    def _adjust_workers(self) -> None:
+        """Start workers until there are as many as the cluster's cores and memory allow.
+
+        Ray places workers by their reservations. So where memory is tight, any that has outgrown its own is replaced.
+        """
         resources = [node["Resources"] for node in ray.nodes() if node["Alive"] and node["Resources"].get("CPU")]
         hosts = [Host(int(own["CPU"]), own.get("memory", 0.0)) for own in resources]
         wanted = self._size or max(sum(host.cores for host in hosts) - len(self._unfit), 1)
@@ -174,7 +180,7 @@ class Pool:
             notify(notice)
         if peak > self._budget.needs:
             self._budget.grow_to(peak)
-            self._next_census = 0.0
+            self._next_recount = 0.0
         self.depth.note(outcome)
         return [(actor.calls.popleft()[1].ticket, outcome)]
 
@@ -184,6 +190,6 @@ class Pool:
         self._drop(actor)
         ray.kill(actor.handle)
         if orders := [order for _, order in actor.calls]:
-            orders[0].attempts, self._next_census = orders[0].attempts + 1, 0.0
+            orders[0].attempts, self._next_recount = orders[0].attempts + 1, 0.0
         self._queue.extendleft(order for order in reversed(orders) if order.attempts < MOST_ATTEMPTS)
         return [(order.ticket, Outcome(Usage(), failed=True)) for order in orders if order.attempts >= MOST_ATTEMPTS]

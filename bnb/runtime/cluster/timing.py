@@ -1,4 +1,4 @@
-"""What the length of tasks decides: when a private Ray starts, and what a worker holds."""
+"""What depends on how long tasks take: when a private Ray starts, and how many tasks a worker is sent at once."""
 
 from collections.abc import Iterable
 
@@ -19,7 +19,7 @@ _SHORT_TASK = 0.04
 
 
 class Timing:
-    """It is `threaded` if the threads of the last bound kept this many `cores` busy."""
+    """Decides when a private Ray starts. `threaded` says whether the last bound's threads kept all the `cores` busy."""
 
     def __init__(self, settings: Settings, cores: int) -> None:
         self.cores = cores
@@ -33,7 +33,7 @@ class Timing:
             self.threaded = self._has_threads and fills_cores(outcome.step_work, self.cores)
 
     def ray_is_due(self, elapsed: float, remaining: float, waiting: Iterable[Task]) -> bool:
-        """Not before the root has failed to close the gap."""
+        """Whether to start Ray now. It never starts before the root has been bounded and has left a gap."""
         earliest = _ASKED_SECONDS if self._asked else _HARD_SECONDS
         if self.threaded and not any(isinstance(task, LookAheadTask | TightenTask) for task in waiting):
             earliest += _THREADED_SECONDS
@@ -41,7 +41,7 @@ class Timing:
 
 
 class Depth:
-    """How many `tasks` a worker should hold."""
+    """How many `tasks` a worker is sent at once: two if they are short, and otherwise one."""
 
     def __init__(self) -> None:
         self._typical_seconds = 0.0

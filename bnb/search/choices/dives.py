@@ -12,7 +12,7 @@ class Dives:
         self._work, self._running = 0.0, False
 
     def due(self, node_queue: NodeQueue, all_work: float, most_iterations: float) -> DiveTask | None:
-        """One from the best open node, once the root has been split."""
+        """A dive from the first open node, if the root is split, no dive is running, and dives have work to spare."""
         if (
             self._running
             or self._work >= _SHARE * all_work

@@ -1,4 +1,4 @@
-"""Better dispatches by exchanging one choice at a time. Each exchange is a local solve on the network that it makes."""
+"""Local search over the discrete controls. An exchange changes one choice of a known dispatch, and solves locally."""
 
 import math
 from dataclasses import dataclass
@@ -15,9 +15,10 @@ from cases.problem.own_terms import selection_at
 from cases.problem.point import Point
 from cases.trusted.problem.network import Network
 
-# Exchanges get this many times the work of the bounds while the best dispatch has some left, and then this share.
+# Exchanges get _FIRST_SHARE times the work of the bounds while the best dispatch has untried ones, and _LATER_SHARE
+# times otherwise.
 _FIRST_SHARE, _LATER_SHARE = 2.0, 0.3
-# Only this many of the cheapest dispatches are kept to start from.
+# How many of the cheapest dispatches are kept as starting points.
 _MOST_KEPT = 200
 # Dispatches within this share of the best take about equal turns.
 _NEAR_BEST = 1e-5
@@ -27,7 +28,7 @@ EQUAL_COSTS = 1e-8
 
 @dataclass(eq=False)
 class _Dispatch:
-    """`tries` counts the exchanges that have started from it. It is `spent` once none is left."""
+    """A known dispatch. `tries` counts the exchanges made from it, and it is `spent` once all have been tried."""
 
     selection: Array
     point: Point
@@ -37,7 +38,10 @@ class _Dispatch:
 
 
 class Exchanges:
-    """The best dispatch has its exchanges first, in the order of their last effects. Then the next best have theirs."""
+    """Chooses the next exchange: from the best dispatch first, and then from the next best.
+
+    The exchanges of one dispatch are tried in the order of what each last did to the cost.
+    """
 
     def __init__(self, network: Network) -> None:
         self._network, self._discrete = network, discrete_controls(network)
@@ -66,6 +70,7 @@ class Exchanges:
         return self._best is own
 
     def ended(self, task: LocalTask, point: Point | None, work: float) -> None:
+        """Charge an exchange's work, and remember what it did to the cost."""
         if task.selection is None:
             return
         self._credit -= work
@@ -79,12 +84,15 @@ class Exchanges:
             )
 
     def suggest(self, relaxed: Point, is_decided: bool) -> None:
-        """A node's point takes turns with the exchanges. One whose choices are all decided goes before them."""
+        """Offer a node's relaxed point for rounding to a selection.
+
+        It takes turns with the exchanges, or goes before them if all its choices are decided.
+        """
         if is_decided or not (self._suggested and self._urgent):
             self._suggested, self._urgent = relaxed, is_decided
 
     def due(self, other_work: float, most_iterations: float) -> LocalTask | None:
-        """The next exchange, if its turn has come after this much other work in all."""
+        """The next exchange, if its turn has come. `other_work` is the total that the rest of the search has done."""
         best = self._best
         self._credit += (other_work - self._other_work) * (_FIRST_SHARE if best and not best.spent else _LATER_SHARE)
         self._other_work = other_work
@@ -104,7 +112,7 @@ class Exchanges:
         return None
 
     def undoing(self, most_iterations: float) -> LocalTask | None:
-        """An exchange that takes a change of the best dispatch back, in case it saves nothing."""
+        """An exchange that puts one changed control of the best dispatch back, in case the change saves nothing."""
         if not (best := self._best):
             return None
         own = self._discrete.own[self._discrete.change[best.selection] & (self._discrete.own >= 0)]
@@ -120,7 +128,11 @@ class Exchanges:
         return not known
 
     def _exchanges(self, origin: _Dispatch) -> Array:
-        """Rows of two choices to go to, with the most promising first. At the limit on changes, one is taken back."""
+        """The exchanges from a dispatch, with the most promising first.
+
+        Each row has the choice to take, twice. At the limit on changes, its second choice undoes another change
+        instead.
+        """
         discrete, now = self._discrete, origin.selection
         near = np.concatenate([np.maximum(now - 1, discrete.first), np.minimum(now + 1, discrete.last), discrete.own])
         near = np.setdiff1d(near[near >= 0], now)

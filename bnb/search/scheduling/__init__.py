@@ -1,1 +1,1 @@
-"""What the search spends its time on: more buses, tightening, branching or local solves, by measured gain."""
+"""What the search spends its time on, by measured gain: stronger relaxations, tightening, branching or local solves."""

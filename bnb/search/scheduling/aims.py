@@ -1,4 +1,8 @@
-"""The aim: the cost under which ranges are tightened. A lower one shrinks them faster, and proves less."""
+"""The aim: a target for the lower bound, under the incumbent's cost, which tightening uses as its cutoff.
+
+Excluding every point that costs less than the aim proves that the aim is a lower bound. A lower aim shrinks ranges
+faster, and proves less.
+"""
 
 import math
 from bisect import bisect_left
@@ -7,40 +11,44 @@ from bnb.search.scheduling.rule import HOPE
 from bounding.conic.levels import Level
 from bounding.stop import Stop
 
-# The last aim leaves this share of the tolerance, so that a proof meets the gap with room for its own rounding.
+# The final aim is upper - _SHARE_OF_TOLERANCE * tolerance, so that a proof meets the gap with room for its own
+# rounding.
 _SHARE_OF_TOLERANCE = 0.99
-# A box cannot go back to a higher aim. So the aim falls only if that leaves at most this share of what is to be proved.
+# A box that was tightened under one aim is useless for a higher one. So the aim falls only for a clear saving: new aim
+# - lower < _LEAST_FALL * (old aim - lower).
 _LEAST_FALL = 0.8
 
 
 class Aims:
-    """Follows the search's lower bound, to foresee where it will stand at the time limit."""
+    """Chooses the aim. It follows the search's lower bound, to predict where that will stand at the time limit."""
 
     def __init__(self, stop: Stop) -> None:
         self._stop, self._seconds = stop, stop.remaining
         self._history: list[tuple[float, float]] = []
-        self._rungs: set[Level] = set()
+        self._levels: set[Level] = set()
 
     def note(self, level: Level) -> None:
-        """The history begins anew with each stronger relaxation, whose gain will not come again."""
-        if level not in self._rungs:
-            self._rungs.add(level)
+        """Restart the history at each new level of relaxation, since the jump in the bound will not come again."""
+        if level not in self._levels:
+            self._levels.add(level)
             self._history.clear()
 
     def lowered(self, aim: float, lower: float, upper: float, tolerance: float) -> float:
-        """The aim from now on: the tolerance under the incumbent, or the bound that the time limit allows."""
+        """The aim from now on: just within the tolerance of the incumbent, or the bound that the time limit allows."""
         if not math.isfinite(upper - lower) or lower >= min(aim, upper):
             return aim
         gap = self._gap_at_limit(min(aim, upper), lower, upper)
-        # A stage would cost a search that may yet close its chance. So the tolerance must be the farther way off.
+        # A lower aim would spoil a search that may yet close the gap. So the predicted gap is aimed at only if gap /
+        # tolerance > (upper - lower) / gap.
         wanted = upper - (gap if gap**2 > (upper - lower) * tolerance else _SHARE_OF_TOLERANCE * tolerance)
         return wanted if lower < wanted < upper and wanted - lower < _LEAST_FALL * (aim - lower) else aim
 
     def _gap_at_limit(self, aim: float, lower: float, upper: float) -> float:
-        """The gap goes on shrinking as in the later half of the history, and the faster the nearer the aim is.
+        """Predict the gap at the time limit, or return 0 if there is no limit or too little history.
 
-        An early forecast is poor, and an aim that is reached early wastes the time that is left. So its share of the
-        gap is at most the square of the time limit's share at the next bound.
+        The gap is taken to shrink at its rate in the later half of the history, and faster the nearer the aim is. An
+        early prediction is poor, and an aim that is reached early wastes the time that is left. So the result is at
+        most (upper - lower) (t / T)^2, where t is the expected time of the next bound and T the time limit.
         """
         if self._seconds == math.inf:
             return 0.0

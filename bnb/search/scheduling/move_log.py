@@ -15,10 +15,10 @@ MOST_MOVES = 20_000
 
 @dataclass(frozen=True)
 class MadeMove:
-    """`before` and `after` are lower and upper bounds: a node's own, or with no `node`, those of the whole search.
+    """One finished move, or with a `count` over 1, the sum of several.
 
-    `halvings` is how many times the move halved their gap, down to the tolerance. With a `count` over 1, this is the
-    sum of that many moves.
+    `before` and `after` are (lower bound, upper bound): the node's own, or with no `node`, the whole search's.
+    `halvings` is log2(gap before / gap after), where neither gap counts as less than the tolerance.
     """
 
     kind: str
@@ -35,7 +35,7 @@ class MadeMove:
 def made_move(
     kind: str, work: float, seconds: float, before: tuple[float, float], after: tuple[float, float], tolerance: float
 ) -> MadeMove:
-    """A move from an infinite gap has no halvings."""
+    """Describe a move, and compute its halvings. They are 0 if either gap is infinite."""
     first, last = (max(upper - lower, tolerance, math.ulp(0)) for lower, upper in (before, after))
     halvings = math.log2(first) - math.log2(last) if math.isfinite(first) and math.isfinite(last) else 0.0
     return MadeMove(kind, work, seconds, before, after, halvings)
@@ -51,12 +51,15 @@ class OpenMoves:
         return list(self._spent)
 
     def charge(self, node: Node, outcome: Outcome) -> None:
-        """Call this before the outcome is applied to the node."""
+        """Add a task's work to the node's current move. Call this before the outcome is applied to the node."""
         work, seconds, lower = self._spent.get(node, (0.0, 0.0, node.lower))
         self._spent[node] = work + outcome.usage.work, seconds + outcome.seconds, lower
 
     def close(self, node: Node, upper: float, tolerance: float) -> MadeMove:
-        """Both ends are taken with today's incumbent, so that a better dispatch is not credited to this move."""
+        """End the node's current move.
+
+        Both gaps use the present incumbent, so that a better dispatch is not credited to this move.
+        """
         work, seconds, lower = self._spent.pop(node)
         kind = node.move.kind if node.move else FIRST_BOUND
         before, after = (min(lower, upper), upper), (min(node.lower, node.aim, upper), upper)
@@ -64,7 +67,7 @@ class OpenMoves:
 
 
 class MoveLog:
-    """The moves in the order of their ends. Nodes are numbered from 1, as each ends its first move."""
+    """The moves in the order in which they ended. Nodes are numbered from 1, as each ends its first move."""
 
     def __init__(self) -> None:
         self._moves: list[MadeMove] = []

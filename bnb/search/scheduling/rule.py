@@ -5,9 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Protocol, TypeVar
 
-# The gain that a move is hoped to bring if it has rested for all of the node's history.
+# An exploration bonus. A move's expected gain is raised by HOPE * r^2, r being the share of the work since it was last
+# made.
 HOPE = 0.05
-# The weight of earlier gains in their mean. A bound stands still until its last loose place is mended.
+# mean = _MEMORY * mean + (1 - _MEMORY) * gain. The memory is long, because a bound can stand still for several rounds
+# and then jump.
 _MEMORY = 0.67
 
 
@@ -21,7 +23,7 @@ class Offer(Protocol):
 
 
 class MoveGains(NamedTuple):
-    """A move's `last` gain, the `mean` of its gains, and when it `ended`."""
+    """A move's `last` gain, the `mean` of its gains, and the node's total work when it last `ended`."""
 
     last: float = 0.0
     mean: float = HOPE
@@ -30,9 +32,10 @@ class MoveGains(NamedTuple):
 
 @dataclass(frozen=True)
 class MoveHistory:
-    """A node's history, which its children inherit: the work `spent`, and each move's trial.
+    """A node's history, which its children inherit: the work `spent`, and in `trials` the gains of each kind of move.
 
-    Its own solves have `reached` this bound. The last took `bound_work`, and the next is allowed `bound_seconds`.
+    `reached` is the best bound from the node's own solves. Its last bound took `bound_work`, and the next is allowed
+    `bound_seconds`.
     """
 
     spent: float = 0.0
@@ -49,6 +52,7 @@ class MoveHistory:
         return 1 - self.trial(kind).ended / self.spent if self.spent else 1.0
 
     def credited(self, kind: str, gain: float) -> "MoveHistory":
+        """The history after a move of this kind has ended with this gain. A negative gain counts as 0."""
         gain = max(gain, 0)
         mean = gain + _MEMORY * (self.trial(kind).mean - gain)
         return replace(self, trials={**self.trials, kind: MoveGains(gain, mean, self.spent)})
@@ -57,22 +61,26 @@ class MoveHistory:
 AnyOffer = TypeVar("AnyOffer", bound=Offer)
 
 
-def choose(offers: Sequence[AnyOffer], record: MoveHistory) -> AnyOffer:
-    """The offer with the most gain for its work. The work still to come is taken to be as much as has been spent.
+def choose(offers: Sequence[AnyOffer], history: MoveHistory) -> AnyOffer:
+    """The offer with the greatest (gain + HOPE r^2) / (work + (slowing - 1) S).
 
-    A short rest counts for next to nothing. Otherwise two moves that gain nothing would take turns for ever.
+    S is the work spent so far, which also serves as the estimate of the work still to come. r is the share of S since
+    the move was last made. It is squared, because two moves that gain nothing would otherwise take turns for ever.
     """
 
     def merit(offer: Offer) -> float:
-        return (offer.gain + HOPE * record.rested(offer.kind) ** 2) / (offer.work + (offer.slowing - 1) * record.spent)
+        return (offer.gain + HOPE * history.rested(offer.kind) ** 2) / (
+            offer.work + (offer.slowing - 1) * history.spent
+        )
 
     return max(offers, key=merit)
 
 
 def gain_between(before: float, after: float, goal: float) -> float:
-    """The logarithm of the factor by which a bound came closer to its `goal`. With none, that is its own size away.
+    """The gain of a bound that went from `before` to `after`: log((goal - before) / (goal - after)).
 
-    It is negative for a bound that has fallen back.
+    It is negative for a bound that has fallen, and HOPE for one that has reached the goal. An infinite `goal` is
+    replaced by max(before, after) + abs(after).
     """
     if not (math.isfinite(before) and math.isfinite(after)):
         return 0.0

@@ -18,7 +18,7 @@ from bounding.conic.lower_bound import ConicBound, lower_bound
 from bounding.conic.recording.steps import Step, bound_step, fixing_step
 from bounding.conic.relaxed_point import read_relaxed
 from bounding.conic.safe import box_bound
-from bounding.conic.separation import MOST_ROUNDS, TAILING_ROUNDS, Loop
+from bounding.conic.separation import MOST_ROUNDS, TAILING_ROUNDS, SeparationLoop
 from bounding.narrowing.fixing import fixed_by_multipliers
 from bounding.narrowing.look_ahead import Multipliers
 from bounding.narrowing.neighbourhood import NEARBY_BUSES, FixedMultipliers
@@ -34,7 +34,7 @@ from relaxations.registry import RELAXATIONS
 
 # An inaccurate solve is repeated only if it loses over this share of the gap.
 _PATIENCE = 0.25
-# A later bound may take more steps, so it is given this many times the seconds that the last one would need.
+# A later bound may take more steps, so it is allowed _TIME_MARGIN times the seconds of the last one.
 _TIME_MARGIN = 1.4
 
 
@@ -42,7 +42,7 @@ _TIME_MARGIN = 1.4
 class BoundTask(BoxTask):
     """Propagate a box's ranges, bound its cost, and choose where it would be split.
 
-    A `upgrade` from the rung comes before all else.
+    With an `upgrade`, the task first moves to a stronger level of relaxation.
     """
 
     depth: int
@@ -120,7 +120,7 @@ class BoundTask(BoxTask):
     def _fixed(
         self, workspace: Workspace, box: Box, program: ConicProgram, z: Array | None, steps: list[Step]
     ) -> tuple[Box, Array]:
-        """The box less the choices that the multipliers rule out, and the `shares` of `Fixing`. Adds to `steps`."""
+        """Rule out choices by reduced-cost fixing. Returns the box and `Fixing.shares`, and adds to `steps`."""
         if z is None:
             return box, np.zeros(len(box.lo))
         model = workspace.model_on(self.level)
@@ -140,7 +140,7 @@ class BoundTask(BoxTask):
         found = lower_bound(program, settings.solver, workspace.stop, self.cutoff, patience=_PATIENCE)
         # A box that inherits cuts gets only the rounds that show whether the gains tail off.
         rounds = TAILING_ROUNDS + 1 if self.depth or self.pool else MOST_ROUNDS
-        loop = Loop(
+        loop = SeparationLoop(
             model,
             settings.solver,
             workspace.stop,
@@ -172,7 +172,10 @@ class CheapBoundTask(BoxTask):
 
 @dataclass(frozen=True, eq=False)
 class FirstLevelTask(CheapBoundTask):
-    """Comes before a search's first bound. Where the matrices are large, it may solve `soc`, and chooses a rung."""
+    """Choose the level of relaxation at which a search begins.
+
+    Where the matrices are large, `with_soc` first bounds the box by `soc`, whose time shows which level fits the limit.
+    """
 
     with_soc: bool
 
@@ -197,7 +200,7 @@ class FirstLevelTask(CheapBoundTask):
 
 
 def work_in_time(work: float, usage: Usage, seconds: float) -> float:
-    """The most that the `work` of a bound, or of its steps, could be for it to end in these seconds."""
+    """The work that fits in `seconds`, given that `work` took the time in `usage`: work * seconds / time allowed."""
     return work * seconds / needed if work and (needed := seconds_for_bound(usage)) else math.inf
 
 

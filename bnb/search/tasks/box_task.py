@@ -1,4 +1,4 @@
-"""What all work on a box shares: its fields, and its test against the witness."""
+"""What all tasks on a box share: their fields, and the check of their outcome against the incumbent."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
@@ -20,7 +20,7 @@ from relaxations.lifting.cut_pool import CutPool
 class BoxTask(ABC):
     """Work that may exclude points of a box that cost over `cutoff`, or are infeasible, but never the `known_point`.
 
-    With no `level`, the relaxation is the settings' own. Its conic solves may use this many `cores`.
+    With no `level`, the relaxation is the settings' own. Its conic solves may use up to `cores` threads.
     """
 
     box: Box
@@ -29,7 +29,7 @@ class BoxTask(ABC):
     level: Level | None = field(default=None, kw_only=True)
     cores: int = field(default=1, kw_only=True)
 
-    # The step that a contradiction names, if the witness survives both the families' rows and propagation.
+    # The step that a contradiction names, if the known point survives both the families' rows and propagation.
     step: ClassVar[str] = SAFE_BOUND
 
     def run(self, workspace: Workspace) -> Outcome:
@@ -55,7 +55,7 @@ class BoxTask(ABC):
         return outcome.lower > known_point.ceiling or bool(known_point.outside(narrowed).any())
 
     def _examine(self, workspace: Workspace, known_point: KnownPoint, outcome: Outcome) -> None:
-        """Raise a `Contradiction`, unless the witness is excluded only because it is not exactly feasible."""
+        """Raise a `Contradiction`, unless the known point was excluded only because it is not exactly feasible."""
         known_point.examine_rows(workspace.model_on(self.level), self.box)
         nearby = Workspace(accommodating(workspace.network, known_point.point), workspace.settings, workspace.stop)
         box = known_point.box_around(self.box, nearby.network)
@@ -74,7 +74,7 @@ class BoxTask(ABC):
 
 @dataclass(frozen=True, eq=False)
 class RowCheckTask(BoxTask):
-    """Test a box's rows against a witness that was found after they were used."""
+    """Check a box's rows against an incumbent that was found after they were used."""
 
     pool: CutPool = ()
 

@@ -18,7 +18,10 @@ from relaxations.lifting.box import Box
 
 @dataclass(frozen=True, eq=False)
 class DiveTask:
-    """It proves nothing. A local solve starts from its last relaxed point, whose undecided controls are rounded."""
+    """Solve the relaxation, fix half of the undecided controls, and repeat. This proves no bound.
+
+    A local solve starts from the last relaxed point, with any controls that are still undecided rounded.
+    """
 
     box: Box
     level: Level
@@ -45,11 +48,11 @@ class DiveTask:
 
 
 def _half_decided(workspace: Workspace, box: Box, relaxed: Relaxed) -> Box | None:
-    """The undecided controls that are nearest to a choice take it. None if there are none."""
+    """The box with half of its undecided controls fixed: those nearest to a choice. None if all are decided."""
     network, discrete = workspace.network, discrete_controls(workspace.network)
-    held = choices_within(network, box.lo, box.hi)
-    distances = np.where(held, discrete.distances(relaxed.values), np.inf)
-    nearest = discrete.least(distances)[np.bincount(discrete.owner, held, len(discrete)) > 1]
+    remaining = choices_within(network, box.lo, box.hi)
+    distances = np.where(remaining, discrete.distances(relaxed.values), np.inf)
+    nearest = discrete.least(distances)[np.bincount(discrete.owner, remaining, len(discrete)) > 1]
     chosen = np.searchsorted(network.choices.row, nearest[np.argsort(distances[nearest])[: (len(nearest) + 1) // 2]])
     choices = network.choices
     return box.narrowed(choices.entry[chosen], choices.lower[chosen], choices.upper[chosen]) if len(chosen) else None

@@ -16,8 +16,8 @@ from cases.problem.choices import has_choices
 from cases.problem.point import Point
 from relaxations.lifting.box import Box
 
-# A first local solve that is still infeasible after its typical iterations pauses for `soc`, and after twice as many
-# for the chosen relaxation. A large network needs this many times more even if it is feasible.
+# A first local solve that is still infeasible pauses for `soc` after TYPICAL_ITERATIONS, and for the chosen relaxation
+# after twice as many. On a large network both are multiplied by this, since even a feasible one takes longer.
 _LATER_IF_LARGE = 4
 
 

@@ -13,15 +13,16 @@ from bnb.search.workspace import Workspace
 from bounding.conic.known_point import KnownPoint
 from bounding.conic.lower_bound import lower_bound
 from bounding.conic.relaxed_point import Relaxed
-from bounding.narrowing.look_ahead import Multipliers, prices_of_ranges, shares_of_ends
-from bounding.narrowing.selection import batches_by_place, ranked_ends, violation_of_entries
+from bounding.narrowing.look_ahead import Multipliers, scores_of_ranges, shares_of_range_ends
+from bounding.narrowing.selection import batches_by_place, ranked_range_ends, violation_of_entries
 from relaxations.lifting.box import Box
 
 
 class Plan(NamedTuple):
-    """Whether the forecast is solved too, and how many `batches` to give, each of `size` ends.
+    """What a look-ahead should do: whether it `solves` on the forecast box, and how many `batches` it returns.
 
-    With a `window`, each batch lies at one place instead, and is drawn from that many of the best ends that are left.
+    A batch has `size` range ends. With a `window`, each batch instead lies at one place in the network, and is drawn
+    from the best `window` range ends that are left.
     """
 
     solves: bool
@@ -32,7 +33,7 @@ class Plan(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LookAheadTask(BoxTask):
-    """Rank the ends of a box, by its last bound's `multipliers` and by the forecast, `ahead`."""
+    """Rank the range ends of a box for tightening, by its last bound's `multipliers` and the forecast box, `ahead`."""
 
     ahead: Box
     plan: Plan
@@ -55,12 +56,12 @@ class LookAheadTask(BoxTask):
                 usage.solves["tightening"], usage.work = found.solves, found.work
                 if found.z is not None:
                     solved.append(Multipliers.of(program, self.relaxed.x if found.x is None else found.x, found.z))
-            prices = prices_of_ranges(model, box, self.ahead, solved)
-            if not prices.any():
+            scores = scores_of_ranges(model, box, self.ahead, solved)
+            if not scores.any():
                 # No row has named its ranges. So the relaxed point's violation has to show where they matter.
-                prices = violation_of_entries(network, box, self.ahead, self.relaxed)[None]
-            shares = shares_of_ends(box, self.ahead, np.clip(self.relaxed.values, box.lo, box.hi), prices)
-            ends = ranked_ends(shares)
+                scores = violation_of_entries(network, box, self.ahead, self.relaxed)[None]
+            shares = shares_of_range_ends(box, self.ahead, np.clip(self.relaxed.values, box.lo, box.hi), scores)
+            ends = ranked_range_ends(shares)
             batches = (
                 batches_by_place(network, box.layout, ends, window)
                 if window

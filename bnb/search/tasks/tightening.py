@@ -20,9 +20,9 @@ from bounding.narrowing.tightening import Guide, tighten
 
 @dataclass(frozen=True, eq=False)
 class TightenTask(BoxTask):
-    """Tighten these `ends` of a box's ranges. With a `fixed_multipliers`, the solves cover their neighbourhood alone.
+    """Tighten these `ends` of a box's ranges. With `fixed_multipliers`, the solves cover their neighbourhood alone.
 
-    It leaves a `reserve` of seconds before the time limit, since only the bound after it turns ranges into a result.
+    The task stops `reserve` seconds before the time limit, since narrower ranges help only if a bound follows them.
     """
 
     ends: list[End]
@@ -54,7 +54,8 @@ class TightenTask(BoxTask):
                 usage.families = model.take_tally()
         if self.fixed_multipliers:
             steps = [replace(step, dualised_by=self.fixed_multipliers.checksum) for step in steps]
-        # The rows of a hold are fixed, so nothing would gain from propagation before the next bound.
+        # A neighbourhood's rows are those of the last bound's box, so propagation would gain nothing before the next
+        # bound.
         if (usage.solves["tightening"] and not self.fixed_multipliers) or box.empty:
             with usage.phase("propagation"):
                 box, more = workspace.propagated(box, 2)
@@ -64,7 +65,10 @@ class TightenTask(BoxTask):
         return Outcome(usage, narrowing=Narrowing.between(self.box, box), steps=steps, reach=reach)
 
     def _dualised_program(self, workspace: Workspace, fixed_multipliers: FixedMultipliers) -> DualisedProgram:
-        """A hold from another network has no multipliers, so the box is bounded anew."""
+        """The program from which neighbourhoods are cut.
+
+        On a nearby network the multipliers are empty, so the box is bounded again to get some.
+        """
         if len(fixed_multipliers.z):
             return workspace.dualised_program(fixed_multipliers)
         model = workspace.model_on(fixed_multipliers.level)

@@ -63,7 +63,7 @@ class Scaling:
         self._middle = self._scaled(z, 1)
 
     def weights(self) -> Array:
-        """Those of the linear rows, then each entry of the cones' matrices."""
+        """The weights of the linear rows, then each entry of the cones' matrices."""
         matrices = 2 * self._mirrored[:, None] * self._mirrored - np.diag(self._signs[:, 0])[:, :, None]
         return np.append(self._weights, matrices / self._stretch**2)
 

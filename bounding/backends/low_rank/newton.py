@@ -11,7 +11,7 @@ from bounding.backends.low_rank.cones import Scaling
 from bounding.backends.low_rank.layout import Layout, runs
 from cases.arrays import Array
 
-# No row's weight times its squared gradient passes this multiple of a typical price, or rounding would drown M.
+# A row's weight * its squared gradient is at most _MOST_WEIGHT * a typical multiplier, or rounding would drown M.
 _MOST_WEIGHT = 1e13
 
 
@@ -75,7 +75,7 @@ class Newton:
         self._dense_rows = layout.A[layout.dense].toarray()
         self._sizes = np.minimum(layout.forms.reach, 1)[layout.nodes] ** 2
 
-    def factor(self, at: Iterate, matrix: Array, curvature: Array, price: float) -> Scaling:
+    def factor(self, at: Iterate, matrix: Array, curvature: Array, typical_multiplier: float) -> Scaling:
         """Linearise at this iterate, whose M is `matrix`. The own variables' costs have this `curvature`."""
         layout, factors = self._layout, self._factors
         a, b = (layout.forms.left @ at.V)[layout.term], (layout.forms.right @ at.V)[layout.term]
@@ -84,12 +84,14 @@ class Newton:
         squares = np.bincount(
             layout.owner[layout.term], np.einsum("ij,ij->i", parts, parts) * self._sizes, layout.formed
         )
-        self._gives = (self._squares @ np.append(squares, np.ones(len(at.own))) + 1e-12) / (_MOST_WEIGHT * price)
+        self._gives = (self._squares @ np.append(squares, np.ones(len(at.own))) + 1e-12) / (
+            _MOST_WEIGHT * typical_multiplier
+        )
         self._gives[layout.dense] = 0
         self._scaling = scaling = Scaling(layout.cones, at.s, at.z, self._gives)
         factors.weights[:], factors.entries[:] = scaling.weights(), 2 * matrix[layout.voltages :]
         factors.diagonal[self._of_columns] = np.repeat(2 * matrix[: layout.voltages].real, 2 * self.width)
-        factors.diagonal[self._of_own] = curvature + 1e-9 * price
+        factors.diagonal[self._of_own] = curvature + 1e-9 * typical_multiplier
         factors.factor()
         self._border = np.array([self._transposed @ row for row in self._dense_rows]).reshape(-1, len(self._position))
         self._solved_border = np.array([factors.solved(row.copy()) for row in self._border]).reshape(self._border.shape)

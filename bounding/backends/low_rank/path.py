@@ -2,7 +2,7 @@
 
 The multipliers leave a Hermitian form M in the voltages, which is kept definite. The barrier log det M would need the
 dense inverse of M. So the central path here is M V = e (V + N) instead, for a small e and fixed random columns N. A
-direction in which M nears singular then grows in V, and the rows that it breaks push M back. The Newton system is as
+direction in which M nears singular then grows in V, and the rows that it breaks move M back. The Newton system is as
 sparse as the network, and is definite throughout. If M alone holds the steps back, V is given another column.
 """
 
@@ -18,12 +18,12 @@ from cases.arrays import Array
 
 # The optimum mostly has rank two, and the way there needs one column more.
 _FIRST_COLUMNS, _MOST_COLUMNS = 3, 6
-# V gets another column once M has cut this many steps in a row to under this share of their length.
+# V gets another column once M has cut _STEPS_HELD_BACK steps in a row to under _HELD_BACK times their length.
 _STEPS_HELD_BACK, _HELD_BACK = 3, 0.25
 # On the path, V* M V is this share of the sum of the products s z.
 _SHARE_OF_MATRIX = 0.6
-# Each inequality is relaxed by s z over this many typical prices. Its multiplier then stays moderate where the row has
-# next to no room, as at a passive bus.
+# Each inequality is relaxed by s z / (_DAMPING * a typical multiplier). Its multiplier then stays moderate where the
+# row has next to no room, as at a passive bus.
 _DAMPING = 5.0
 # A step goes this far towards the edge of the cones, and of where M is definite. It is cut until M is.
 _TO_EDGE, _CUT = 0.9, 0.75
@@ -117,11 +117,11 @@ class Path:
         if self._newton.width != width:
             self._newton = Newton(self._library, layout, width, self._threads)
         newton, per_voltage = self._newton, self._degree / layout.voltages
-        prices = np.sort(np.append(abs(at.z[: layout.cones.equations]), 0))
-        # Half of the equations balance reactive power, which has next to no price.
-        price = prices[len(prices) * 3 // 4] + now.mu * per_voltage
-        scaling = newton.factor(at, matrix, self._p[layout.formed :], price)
-        slopes, room = now.slopes + self._p * now.x, layout.cones.identity / (_DAMPING * price)
+        sizes = np.sort(np.append(abs(at.z[: layout.cones.equations]), 0))
+        # Half of the equations balance reactive power, whose multipliers are almost zero.
+        typical_multiplier = sizes[len(sizes) * 3 // 4] + now.mu * per_voltage
+        scaling = newton.factor(at, matrix, self._p[layout.formed :], typical_multiplier)
+        slopes, room = now.slopes + self._p * now.x, layout.cones.identity / (_DAMPING * typical_multiplier)
         # V V* is the same for any unitary factor on V. So N is turned towards V, or it would keep turning V.
         left, _, right = np.linalg.svd(self._noise[:, :width].conj().T @ at.V)
         force = 2 * _SHARE_OF_MATRIX * per_voltage * (at.V + self._noise[:, :width] @ (left @ right / math.sqrt(width)))

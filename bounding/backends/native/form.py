@@ -34,7 +34,7 @@ class StandardForm:
     identity: Array
 
     def multipliers(self, z: Array) -> Array:
-        """Those of the program's rows."""
+        """The multipliers of the program's own rows, from the solver's z."""
         embedding = self.embedding
         return sum_by(embedding.indices, embedding.data * np.repeat(z, 2), embedding.shape[1])
 

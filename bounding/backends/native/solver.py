@@ -25,10 +25,11 @@ _FEASIBLE, _ROUGHLY_FEASIBLE, _CENTRED = 1e-7, 1e-6, 1e-3
 _JAMMED = 1e-3
 # The gap at the start, for each attempt at a program. A larger one takes more steps, and is less likely to jam.
 FIRST_GAPS = 1e3, 1e5
-# A further step, and making its bound safe, take the time of this many steps. If that would overrun the time limit by
-# more than these seconds, the work would be ended and lost. So the solve stops, with its best bound so far.
+# A further step, and making its bound safe, take the time of _STEPS_TO_FINISH steps. If that would overrun the time
+# limit by more than _OVERRUN_SECONDS, the process would be killed and the work lost. So the solve stops, with its best
+# bound so far.
 _STEPS_TO_FINISH, _OVERRUN_SECONDS = 3, 0.5
-# Each further thread needs this much work in a step. The library has no threads on Windows.
+# The work in a step that each further thread needs. The library has no threads on Windows.
 WORK_PER_THREAD, MOST_THREADS = 1.5e-3, 1 if os.name == "nt" else 8
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bounding.conic.recording.steps import Push, row_factors
+from bounding.conic.recording.steps import RecordedSolve, row_factors
 from bounding.conic.safe import least_terms, rounding_error, safe_bound
 from bounding.conic.safe_forms import form_shortfall
 from cases.arrays import Array
@@ -21,8 +21,8 @@ from relaxations.algebra.program import Block, ConicProgram, Objective
 from relaxations.algebra.rows import Cone
 from relaxations.lifting.space import Space
 
-# Rounding one multiplier moves its row's terms by at most this share of the range. Each further try is this many
-# times finer, until one serves.
+# Rounding one multiplier may move its row's terms by a share of the range. That share starts at _COARSEST, and is
+# divided by _FINER at each failed try, down to _FINEST.
 _COARSEST, _FINEST, _FINER = 1e-3, 1e-9, 4
 # The checker's form differs from ours in its last digits. So ours must hold with this share of each row's terms to
 # spare, and with this share of the range. On four PGLib cases, the differences took at most a fifth of that.
@@ -46,9 +46,9 @@ class Shortener(ABC):
             sizes = self._sizes[block.rows].reshape(len(block.index), -1)
             sizes[:] = sizes.max(axis=1, keepdims=True)
 
-    def push(
+    def shorten(
         self, fields: dict[str, Any], objective: Objective, z: Array, least: float, width: float, scale: float
-    ) -> Push:
+    ) -> RecordedSolve:
         """Multipliers that bound the `objective` by `least`, as z does. They are z itself if no shorter ones are found.
 
         The solver's objective is `scale` times the record's, and has a range of this `width`.
@@ -61,9 +61,9 @@ class Shortener(ABC):
                 shift = self._shift(objective, short * scale / self._factors, least, _SPARE * width)
                 if shift is not None:
                     self._first_share = min(share * _FINER, _COARSEST)
-                    return Push(fields | {"shift": shift / scale}, short)
+                    return RecordedSolve(fields | {"shift": shift / scale}, short)
                 share /= _FINER
-        return Push.in_full(fields, self._program, z, scale)
+        return RecordedSolve.in_full(fields, self._program, z, scale)
 
     def _to_round(self, objective: Objective, z: Array) -> Array:
         return z

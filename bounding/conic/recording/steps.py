@@ -42,10 +42,10 @@ class Step:
 
 
 @dataclass(frozen=True, eq=False)
-class Push:
-    """One solve: its fields in the record, and its multipliers `z`, which lie in the dual cone.
+class RecordedSolve:
+    """One solve as a proof records it: its fields, and its multipliers `z`, which lie in the dual cone.
 
-    They are those of the rows as the checker has them, without their `row_factors`.
+    The multipliers belong to the rows as the checker has them, without their `row_factors`.
     """
 
     fields: dict[str, Any]
@@ -86,26 +86,32 @@ def propagation_steps(before: Box, after: Box, cycles: Cycles, rounds: int) -> l
 def bound_step(model: Model, box: Box, program: ConicProgram, z: Array, lower: float) -> Step:
     """With an infinite `lower`, z shows that the box is empty."""
     if lower == math.inf:
-        return tightening_step(model, box, program, [Push.in_full({"entry": None, "price": 0.0}, program, z)], True)
-    record = _with_multipliers({"step": "bound"}, model, box, program, [Push.in_full({}, program, z)])
+        return tightening_step(
+            model, box, program, [RecordedSolve.in_full({"entry": None, "price": 0.0}, program, z)], True
+        )
+    record = _with_multipliers({"step": "bound"}, model, box, program, [RecordedSolve.in_full({}, program, z)])
     return Step(record, lower, False)
 
 
 def fixing_step(model: Model, box: Box, program: ConicProgram, z: Array, cutoff: float) -> Step:
     """A bound whose slopes narrow the ranges of choices, for the points that cost at most the `cutoff`."""
-    record = _with_multipliers({"step": "bound", "cutoff": cutoff}, model, box, program, [Push.in_full({}, program, z)])
+    record = _with_multipliers(
+        {"step": "bound", "cutoff": cutoff}, model, box, program, [RecordedSolve.in_full({}, program, z)]
+    )
     return Step(record, -math.inf, True)
 
 
-def tightening_step(model: Model, box: Box, program: ConicProgram, narrowings: Sequence[Push], emptied: bool) -> Step:
-    fields = {"step": "tighten", "solves": [push.fields for push in narrowings]}
-    return Step(_with_multipliers(fields, model, box, program, narrowings), math.inf if emptied else -math.inf, True)
+def tightening_step(
+    model: Model, box: Box, program: ConicProgram, solves: Sequence[RecordedSolve], emptied: bool
+) -> Step:
+    fields = {"step": "tighten", "solves": [solve.fields for solve in solves]}
+    return Step(_with_multipliers(fields, model, box, program, solves), math.inf if emptied else -math.inf, True)
 
 
 def _with_multipliers(
-    fields: dict[str, Any], model: Model, box: Box, program: ConicProgram, narrowings: Sequence[Push]
+    fields: dict[str, Any], model: Model, box: Box, program: ConicProgram, solves: Sequence[RecordedSolve]
 ) -> bytes:
-    z = np.array([push.z for push in narrowings])
+    z = np.array([solve.z for solve in solves])
     pairs, wide = model.network.pairs, model.widened(box)
     arrays, names, parts = {"lo": wide.lo, "hi": wide.hi, "ratio": pairs.ratio, "shift": pairs.shift}, [], []
     if len(model.network.branches.jumpers):
@@ -125,14 +131,14 @@ def _with_multipliers(
 
 
 def nearby_step(
-    whole: ConicProgram, part: ConicProgram, cones: Sequence[Array], narrowings: Sequence[Push], emptied: bool
+    whole: ConicProgram, part: ConicProgram, cones: Sequence[Array], solves: Sequence[RecordedSolve], emptied: bool
 ) -> Step:
     """Solves of a `part` that has these `cones` of each block of a bound's `whole` program."""
-    z = np.array([push.z for push in narrowings])
+    z = np.array([solve.z for solve in solves])
     blocks = dict(zip((n for n, chosen in enumerate(cones) if len(chosen)), part.blocks, strict=False))
     named = [(name, n, side) for name, n, side in _named(whole.blocks) if n in blocks]
     arrays = {name: cones[n] for name, n, _ in named}
-    fields = {"step": "nearby", "solves": [push.fields for push in narrowings], "rows": list(arrays)}
+    fields = {"step": "nearby", "solves": [solve.fields for solve in solves], "rows": list(arrays)}
     arrays["z"] = np.hstack([_natural(blocks[n], z[:, blocks[n].rows], side) for _, n, side in named])
     return Step(encoded(fields, arrays, ["z"]), math.inf if emptied else -math.inf, True)
 

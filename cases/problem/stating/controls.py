@@ -30,7 +30,7 @@ class PlacedControl(NamedTuple):
 
 
 def placed_controls(case: Case, controls: Iterable[Control], tables: Mapping[str, Array]) -> list[PlacedControl]:
-    """One for each setting in service that is controlled. A row that names an element overrides one that does not."""
+    """A control for each controlled setting in service. A row that names an element overrides one that does not."""
     elements, found = Elements(case, tables), {}
     for control in sorted(controls, key=lambda control: control.id is not None):
         rows = _rows_with_device(case, control.column) if control.id is None else [elements.row(control)]

@@ -22,13 +22,13 @@ from cases.trusted.problem.tables import LARGEST, Problem, table
 _LARGEST_ANGLE = 3600
 
 
-def stated_problem(case: Case, reading: Reading, lender: Problem | None = None) -> tuple[Problem, list[str]]:
+def stated_problem(case: Case, reading: Reading, fallback: Problem | None = None) -> tuple[Problem, list[str]]:
     """Check the case, and keep what is in service. The `reading` is complete. Returns the warnings too.
 
-    Where the reading has no constraints or no controls, those of the `lender`, a proof's problem, take their place.
+    Where the reading has no constraints or no controls, they are taken from `fallback`, which is a proof's problem.
     """
-    lent = lender.tables if lender and not reading.controls else None
-    controls = controls_stated_in(lent, lent) if lent else reading.controls
+    from_proof = fallback.tables if fallback and not reading.controls else None
+    controls = controls_stated_in(from_proof, from_proof) if from_proof else reading.controls
     warnings, given, case = list(case.warnings), case, with_candidates(case, controls)
     bus = buses_in_service(case)
     gen, (gen_bus,) = _in_service(Table("gen", case.gen), Gen.GEN_STATUS, [Gen.GEN_BUS], case, bus)
@@ -54,12 +54,12 @@ def stated_problem(case: Case, reading: Reading, lender: Problem | None = None) 
         "power_factor": power_factor_table(gen, reading.convention == "matpower"),
         **stated_costs(priced_parts(case, gen, dcline) if reading.objective == "cost" else []),
     }
-    if lender and not reading.constraints:
-        tables |= {name: lender.tables[name] for name in SUM_TABLES}
+    if fallback and not reading.constraints:
+        tables |= {name: fallback.tables[name] for name in SUM_TABLES}
     else:
         tables |= sum_tables(case, reading, tables)
     # A case that was saved again may have other bus numbers than the proof's, so its controls go by their places.
-    reading = replace(reading, controls=controls_stated_in(lent, tables)) if lent else reading
+    reading = replace(reading, controls=controls_stated_in(from_proof, tables)) if from_proof else reading
     tables |= control_tables(given, reading, tables, warnings)
     ceiling = None if reading.ceiling is None else float(reading.ceiling)
     return Problem(reading.objective, ceiling, float(case.base_mva), tables), warnings

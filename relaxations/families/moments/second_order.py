@@ -56,7 +56,7 @@ class SecondOrder:
         return rows
 
     def _moment_matrices(self, group: Group) -> list[Rows]:
-        """Those of x_a, of x_a x_b, and of 1 with the real and imaginary parts of x_a conj(x_c)."""
+        """The moment matrices of x_a, of x_a x_b, and of 1 with the real and imaginary parts of x_a conj(x_c)."""
         n, first, second = group.order, group.first, group.second
         square, (row, column) = group.monomials(*places(n)), places(len(first))
         left, right = group.monomials(first[row], first[column]), group.monomials(second[row], second[column])

@@ -53,7 +53,7 @@ def test_the_proof_and_the_checkpoint_of_a_starved_search_hold(tmp_path):
 @pytest.mark.parametrize(
     ("place", "status", "consequence"),
     [
-        ("bnb.search.node_queue.Agenda._advance", "stalled", "the search stopped"),
+        ("bnb.search.node_queue.NodeQueue._advance", "stalled", "the search stopped"),
         ("bnb.api.search_run.merit_order_bound", "optimal", "the bound of merit order is missing"),
         ("bnb.api.search_run.inner_box", "optimal", "the proof does not cover the upper bound"),
         ("bnb.storage.autosave.save_checkpoint", "optimal", "no checkpoint is saved"),

@@ -8,7 +8,7 @@ import pytest
 
 import bnb
 from bounding.backends.native.backend import Native
-from bounding.conic.one_price import balance_program, price_bound
+from bounding.conic.merit_order import balance_program, uniform_multiplier_bound
 from cases.problem.cost_values import total_cost
 from relaxations.lifting.space import Space
 from tests.support import FIVE_BUS_COST, boxes_around, planted
@@ -41,11 +41,11 @@ class Broken:
         raise MemoryError("from the back end")
 
 
-def test_one_price_bounds_the_cost_of_feasible_points():
+def test_merit_order_bounds_the_cost_of_feasible_points():
     for seed in range(60):
         network, point = planted(seed)
         for box in boxes_around(network, point, seed):
-            lower = price_bound(balance_program(Space(network), box)).lower
+            lower = uniform_multiplier_bound(balance_program(Space(network), box)).lower
             assert -1e12 < lower <= total_cost(network.costs, point.u), seed
 
 
@@ -57,7 +57,7 @@ def test_no_time_gives_the_bound_of_merit_order(command):
 
 
 @pytest.mark.parametrize("command", [bnb.solve, bnb.bound])
-def test_work_apart_gives_the_same_result(command, request):
+def test_a_child_process_gives_the_same_result(command, request):
     here = command("five-bus", time_limit=600)
     request.getfixturevalue("apart")
     there = command("five-bus", time_limit=600)
@@ -83,7 +83,7 @@ class Unbuildable:
         raise LookupError("from the family")
 
 
-def test_an_error_apart_is_raised_here(apart):
+def test_an_error_in_the_child_process_is_raised_here(apart):
     with pytest.raises(LookupError, match="from the family"):
         bnb.bound("five-bus", cuts=[Unbuildable()], time_limit=600)
 

@@ -14,7 +14,7 @@ from bounding.conic.known_point import KnownPoint
 from bounding.narrowing.propagation import Propagator
 from cases.problem.feasibility import largest_violation
 from cases.problem.point import Point
-from relaxations.lifting import cut_buses
+from relaxations.lifting import stars
 from relaxations.model import Model
 from relaxations.registry import CUTS, RELAXATIONS
 from tests.support import BRANCH_CUTS, FIVE_BUS_COST, boxes_around, five_bus_fields, planted, with_a_passive_bus
@@ -161,13 +161,13 @@ def test_a_point_within_the_tolerance_contradicts_no_valid_row(seed):
 
 
 def test_a_wrong_equation_of_a_passive_bus_is_named(monkeypatch):
-    recomputed = cut_buses._recomputed
+    recomputed = stars._recomputed
 
     def skewed(space, relations):
         form, error, notes = recomputed(space, relations)
         form.data[0] *= 1.01
         return form, error, notes
 
-    monkeypatch.setattr(cut_buses, "_recomputed", skewed)
+    monkeypatch.setattr(stars, "_recomputed", skewed)
     result = bnb.bound(with_a_passive_bus(), cuts="lifted,bus-current")
     assert_named(result, "cut family", "bus-current")

@@ -15,7 +15,7 @@ from bnb.search.scheduling.subtree_size import SubtreeSizer
 from bnb.search.subtrees import SubtreeTask
 from bnb.search.tasks import BoundTask, LocalTask, TightenTask
 from bnb.search.time_sheet import TimeSheet
-from bnb.storage.journal import Branching
+from bnb.storage.journal import TreeNode
 from cases.problem.cost_values import total_cost
 from scripts.checks.random_cases import planted_case
 from tests.support import THREE_BUS_COST
@@ -87,7 +87,7 @@ def test_the_loop_takes_outcomes_in_any_order_and_needs_no_early_incumbent(shuff
 
 
 @pytest.mark.parametrize("workers", [2, 16])
-def test_lent_subtrees_are_in_the_proof_and_the_checkpoints(shuffled, tmp_path, workers):
+def test_subtrees_handed_to_workers_are_in_the_proof_and_the_checkpoints(shuffled, tmp_path, workers):
     executor, files = shuffled(workers, 0.001), {"proof": tmp_path / "proof", "checkpoint": tmp_path / "saved"}
     first = bnb.solve("three-bus", gap=2e-3, **BRANCHING, **files)
     assert executor.kinds[SubtreeTask] > 1
@@ -101,7 +101,7 @@ def test_lent_subtrees_are_in_the_proof_and_the_checkpoints(shuffled, tmp_path, 
     assert_proved("three-bus", second, files["proof"])
 
 
-def test_a_loan_that_fails_loses_no_node(shuffled):
+def test_a_subtree_task_that_fails_loses_no_node(shuffled):
     executor = shuffled(2, 0.001, fails=lambda task: isinstance(task, SubtreeTask))
     result = bnb.solve("three-bus", gap=2e-3, **BRANCHING)
     assert executor.kinds[SubtreeTask]
@@ -133,7 +133,7 @@ def test_ranges_that_arrive_after_a_split_harm_neither_the_bound_nor_its_proof(s
         return absorb(node_queue, assignment, outcome)
 
     monkeypatch.setattr(NodeQueue, "absorb", noting)
-    monkeypatch.setattr("bnb.search.moves.branch.Branch.slowing", 1)
+    monkeypatch.setattr("bnb.search.moves.branch.Branching.slowing", 1)
     shuffled(8, seconds=1)
     result = bnb.solve("three-bus", relaxation="soc", cuts="lifted", gap=1e-3, proof=tmp_path / "proof")
     assert any(late)
@@ -142,13 +142,13 @@ def test_ranges_that_arrive_after_a_split_harm_neither_the_bound_nor_its_proof(s
 
 
 def test_a_neighbourhood_that_arrives_after_the_next_bound_is_in_the_proof(shuffled, monkeypatch, tmp_path):
-    late, add = [], Branching.add
+    late, add = [], TreeNode.add
 
     def noting(branch, entry, dualised_by):
         add(branch, entry, dualised_by)
         late.append(branch.entries[-1] != entry)
 
-    monkeypatch.setattr(Branching, "add", noting)
+    monkeypatch.setattr(TreeNode, "add", noting)
     monkeypatch.setattr("bounding.narrowing.neighbourhood.NEARBY_BUSES", 5)
     monkeypatch.setattr("bnb.search.tasks.bounds.NEARBY_BUSES", 5)
     executor, case = shuffled(4), "pglib_opf_case24_ieee_rts__sad"
@@ -173,11 +173,11 @@ def test_workers_go_further_below_each_node_the_more_of_them_there_are():
 def test_the_time_sheet_adds_up():
     now = [0.0]
     sheet = TimeSheet(lambda: now[0])
-    sheet.attend(3)
+    sheet.count_workers(3)
     for ticket in range(3):
         sheet.started(ticket)
     now[0] = 10.0
     sheet.ended(0, 7.0, useful=True)
     sheet.ended(1, 2.0, useful=False)
-    sheet.attend(3)
+    sheet.count_workers(3)
     assert sheet.seconds() == {"useful": 7.0, "overtaken": 12.0, "idle": 11.0}

@@ -1,4 +1,4 @@
-"""Each rung of the ladder fits the time and the memory."""
+"""Each level of relaxation fits the time and the memory."""
 
 import math
 
@@ -25,7 +25,7 @@ def work_on(network, level):
     return matrix_step_work(ChordalSemidefinite(widest=level.widest).orders_with_stars(network, level.cut_buses))
 
 
-def test_the_first_rung_falls_with_the_time_that_is_left(network):
+def test_the_first_level_falls_with_the_time_that_is_left(network):
     assert [small_cliques(network, "native", work) for work in (math.inf, 0)] == [Level(12), Level(4)]
 
 
@@ -35,7 +35,7 @@ def test_cliques_that_do_not_fit_in_memory_give_way_to_soc_with_a_warning(networ
         assert small_cliques(network, "native", math.inf) == Level(2)
 
 
-def test_a_climb_makes_the_cliques_whole_if_it_can_and_otherwise_keeps_to_its_work(network):
+def test_an_upgrade_makes_the_cliques_whole_if_it_can_and_otherwise_keeps_to_its_work(network):
     buses, start = tuple(range(0, 160, 8)), Level(6)
     assert Upgrade(buses, math.inf).taken(network, SDP, "native", start) == Level()
     work = work_on(network, Level(6, buses[:10]))
@@ -59,7 +59,7 @@ def test_a_search_on_large_matrices_begins_at_full_strength(large_matrices, tmp_
     assert bnb.verify(MESHED, tmp_path / "proof").lower_bound >= result.lower_bound
 
 
-def test_a_search_that_lacks_the_memory_for_that_climbs_from_small_cliques(large_matrices, monkeypatch, tmp_path):
+def test_a_search_that_lacks_the_memory_for_that_upgrades_from_small_cliques(large_matrices, monkeypatch, tmp_path):
     monkeypatch.setattr("bnb.search.workspace.full_strength_fits", lambda network: False)
     result = bnb.solve(MESHED, gap=0.01, tightening="off", proof=tmp_path / "proof")
     assert (result.status, set(kinds_of(result))) == ("optimal", {"first bound", "strengthen"})

@@ -1,4 +1,4 @@
-"""Prices come from the ranges that rows name, whatever the rows are called."""
+"""Scores come from the ranges that rows name, whatever the rows are called."""
 
 from dataclasses import replace
 
@@ -8,8 +8,8 @@ import pytest
 import bnb
 from bounding.backends.native.backend import Native
 from bounding.conic.lower_bound import lower_bound
-from bounding.narrowing.look_ahead import Multipliers, forecast, prices_of_ranges, shares_of_ends
-from bounding.narrowing.selection import batches_by_place, buses_of, ranked_ends
+from bounding.narrowing.look_ahead import Multipliers, forecast, scores_of_ranges, shares_of_range_ends
+from bounding.narrowing.selection import batches_by_place, buses_of, ranked_range_ends
 from bounding.stop import Stop
 from cases.problem.build import build_network
 from relaxations.algebra.affine import Affine
@@ -34,25 +34,25 @@ class Renamed:
         return [replace(own, kind=own.kind[::-1], ranges=own.ranges if self.with_ranges else None) for own in rows]
 
 
-def priced(cuts, share):
-    """The bound's rise on a box that is narrower by this share, and the prices that foresee it."""
+def scored(cuts, share):
+    """The bound's rise on a box that is narrower by this share, and the scores that foresee it."""
     model = Model(build_network(bnb.read_case(SAD)), RELAXATIONS["sdp"], cuts)
     program = model.program(box := model.space.initial)
     found = lower_bound(program, Native(), Stop())
     values = np.clip(model.coordinates(found.x, box), box.lo, box.hi)
     ahead = forecast(box, (box.ranges - values) * (1 - share) + values)
-    prices = prices_of_ranges(model, box, ahead, [Multipliers.of(program, found.x, found.z)])
-    return lower_bound(model.program(ahead), Native(), Stop()).lower - found.lower, prices[0]
+    scores = scores_of_ranges(model, box, ahead, [Multipliers.of(program, found.x, found.z)])
+    return lower_bound(model.program(ahead), Native(), Stop()).lower - found.lower, scores[0]
 
 
-def test_prices_sum_to_the_rise_in_the_bound_to_first_order():
-    rise, prices = priced([CUTS["lifted"], CUTS["current"], CUTS["bus-current"]], 0.02)
-    assert prices.sum() == pytest.approx(rise, rel=0.25)
+def test_scores_sum_to_the_rise_in_the_bound_to_first_order():
+    rise, scores = scored([CUTS["lifted"], CUTS["current"], CUTS["bus-current"]], 0.02)
+    assert scores.sum() == pytest.approx(rise, rel=0.25)
 
 
-def test_a_users_rows_are_priced_as_ours_are_if_they_name_their_ranges():
+def test_a_users_rows_are_scored_as_ours_are_if_they_name_their_ranges():
     ours, theirs, unnamed = (
-        priced([cut], 0.5)[1] for cut in (CUTS["lifted"], Renamed("lifted"), Renamed("lifted", False))
+        scored([cut], 0.5)[1] for cut in (CUTS["lifted"], Renamed("lifted"), Renamed("lifted", False))
     )
     assert ours.sum() > 0
     assert theirs == pytest.approx(ours)
@@ -73,12 +73,12 @@ def test_a_choice_of_cones_keeps_their_ranges_and_a_wrong_count_is_refused():
         rows.depending_on(np.array([7]))
 
 
-def test_only_ends_with_a_way_to_go_are_ranked():
+def test_only_range_ends_with_a_way_to_go_are_ranked():
     box = initial_box(network_of(five_bus_fields()))
-    ahead, prices = forecast(box, Interval(box.lo, box.ranges.middle)), np.zeros((1, len(box.lo)))
-    prices[0, [1, 3]] = 1, 3
-    shares = shares_of_ends(box, ahead, box.ranges.middle, prices)
-    assert (ranked_ends(shares), shares.sum()) == ([(3, 1), (1, 1)], pytest.approx(1))
+    ahead, scores = forecast(box, Interval(box.lo, box.ranges.middle)), np.zeros((1, len(box.lo)))
+    scores[0, [1, 3]] = 1, 3
+    shares = shares_of_range_ends(box, ahead, box.ranges.middle, scores)
+    assert (ranked_range_ends(shares), shares.sum()) == ([(3, 1), (1, 1)], pytest.approx(1))
 
 
 def test_batches_by_place_have_each_end_once_and_begin_with_the_best():

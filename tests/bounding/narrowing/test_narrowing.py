@@ -8,7 +8,7 @@ import pytest
 from bnb.api.read_case import chosen_reading
 from bounding.backends.registry import BACKENDS
 from bounding.narrowing.propagation import Propagator
-from bounding.narrowing.selection import both_ends
+from bounding.narrowing.selection import both_range_ends
 from bounding.narrowing.tightening import Guide, tighten
 from bounding.stop import Stop
 from cases.graph.cycles import angle_cycles
@@ -97,7 +97,7 @@ def test_tightening_keeps_a_feasible_point_at_the_cutoff(seed, solver, plant):
             *random.permutation(network.choices.entry.copy())[:3].tolist(),
         ]
         guide = Guide(random.uniform(box.lo, box.hi), cost - 100)
-        after, _, solves, _ = tighten(model, box, both_ends(entries), cutoff, guide, BACKENDS[solver](), Stop())
+        after, _, solves, _ = tighten(model, box, both_range_ends(entries), cutoff, guide, BACKENDS[solver](), Stop())
         assert solves
         assert holds(after, network, point)
 
@@ -113,7 +113,7 @@ def test_the_cutoff_narrows_ranges_to_the_optimum_and_empties_a_box_under_it():
     box, guide = propagator(network).narrow(model.space.initial), Guide(coordinates(network, best), 17000)
     angles = list(range(box.layout.angle.start, box.layout.angle.stop))
     free, capped, below = (
-        tighten(model, box, both_ends(angles), cutoff, guide, BACKENDS["clarabel"](), Stop())[0]
+        tighten(model, box, both_range_ends(angles), cutoff, guide, BACKENDS["clarabel"](), Stop())[0]
         for cutoff in (np.inf, FIVE_BUS_COST + 0.01, 17000)
     )
     assert holds(capped, network, best)

@@ -10,7 +10,7 @@ from bounding.conic.lower_bound import lower_bound
 from bounding.conic.recording.records import encoded
 from bounding.conic.recording.steps import bound_step, fixing_step
 from bounding.narrowing.neighbourhood import DualisedProgram
-from bounding.narrowing.selection import both_ends, nearest_buses
+from bounding.narrowing.selection import both_range_ends, nearest_buses
 from bounding.narrowing.tightening import Guide, tighten
 from bounding.stop import Stop
 from cases.graph.cliques import neighbours
@@ -50,7 +50,7 @@ def tightened(seed, box, plant=planted):
     guide = Guide(coordinates(network, point), found.lower)
     for part in (getattr(box.layout, part) for part in PARTS):
         entries = [int(random.integers(part.start, part.stop))]
-        box = tighten(model, box, both_ends(entries), cost, guide, Native(), Stop(), steps, dualised)[0]
+        box = tighten(model, box, both_range_ends(entries), cost, guide, Native(), Stop(), steps, dualised)[0]
     return box, records_of(MAGIC + b"".join(step.record for step in steps))
 
 
@@ -77,8 +77,8 @@ def test_with_discrete_controls_it_survives_the_solvers_ranges_and_the_checkers(
     assert "nearby" in steps
 
 
-def test_the_held_cost_is_under_the_true_one_for_any_multipliers():
-    """Those of a bound, disturbed. Where they leave no semidefinite form, the held cost is minus infinity."""
+def test_the_dualised_cost_is_under_the_true_one_for_any_multipliers():
+    """Those of a bound, disturbed. Where they leave no semidefinite form, the dualised cost is minus infinity."""
     dualised = 0
     for seed in range(40):
         network, point = planted(seed)
@@ -106,13 +106,13 @@ def test_a_neighbourhood_is_small_and_has_the_bound_of_the_whole():
     assert lower_bound(near, Native(), Stop(), whole.lower * 1.01).lower == pytest.approx(whole.lower, rel=1e-4)
 
 
-def test_multipliers_that_hold_nothing_tighten_nothing_and_say_so():
+def test_multipliers_that_give_no_bound_tighten_nothing_and_say_so():
     model = model_of(build_network(bnb.read_case("pglib_opf_case30_ieee")), 0)
     program = model.program(box := model.space.initial)
     dualised = DualisedProgram(model.space, program, np.random.default_rng(0).normal(size=len(program.b)))
     guide = Guide(box.ranges.middle, 0.0)
     with pytest.warns(UserWarning, match="was not tightened"):
-        assert tighten(model, box, both_ends([0]), 1e9, guide, Native(), Stop(), None, dualised).box is box
+        assert tighten(model, box, both_range_ends([0]), 1e9, guide, Native(), Stop(), None, dualised).box is box
 
 
 def test_the_checker_confirms_each_range():
@@ -139,7 +139,9 @@ def test_the_checker_confirms_ranges_where_the_bound_has_far_larger_multipliers_
         [bound_step(model, box, program, found.z, found.lower)],
     )
     guide = Guide(model.coordinates(found.x, box), found.lower)
-    after = tighten(model, box, both_ends(range(8)), found.lower * 1.01, guide, Native(), Stop(), steps, dualised).box
+    after = tighten(
+        model, box, both_range_ends(range(8)), found.lower * 1.01, guide, Native(), Stop(), steps, dualised
+    ).box
     assert (after.vm.width < box.vm.width).sum() > 2
     assert replayed(network, records_of(MAGIC + b"".join(step.record for step in steps))).box.lo[:8] == pytest.approx(
         after.lo[:8]

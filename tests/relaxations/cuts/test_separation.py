@@ -9,7 +9,7 @@ import bnb
 from bnb.plugins import Interval
 from bnb.search.settings import make_settings
 from bounding.conic.lower_bound import ConicBound, lower_bound
-from bounding.conic.separation import Loop
+from bounding.conic.separation import SeparationLoop
 from bounding.stop import Stop
 from cases.graph.cycles import cycle_basis, cycle_terms, pair_graph
 from cases.problem.build import build_network
@@ -46,7 +46,7 @@ def test_separated_cuts_keep_feasible_points(family):
             start, x = lower_bound(model.program(box), solver, Stop()), model.lift(point, box)
             noisy = ConicBound(-np.inf, x + np.random.default_rng(seed).normal(size=len(x)) * 0.01)
             for tried in (start, noisy):
-                for cuts in Loop(model, solver, Stop(), np.inf, rounds=1).run(box, None, (), tried)[1]:
+                for cuts in SeparationLoop(model, solver, Stop(), np.inf, rounds=1).run(box, None, (), tried)[1]:
                     assert cuts.expression.at(x).min() > -1e-12
                     found += len(cuts.age)
     assert found > 100

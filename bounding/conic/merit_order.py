@@ -1,4 +1,4 @@
-"""A bound with no conic solve: one price for active power at every bus, which is dispatch in order of merit."""
+"""A bound with no conic solve: dispatch in order of merit, by one multiplier on every bus's active power balance."""
 
 import numpy as np
 
@@ -13,12 +13,12 @@ from relaxations.lifting.space import Space
 
 def balance_program(space: Space, box: Box) -> ConicProgram:
     """The cost, and the balance of active power alone."""
-    # This makes the variables of costs that are not quadratic. Their ranges stand in for their rows.
+    # This makes the variables of costs that are not quadratic. Only their ranges are used, and not their rows.
     cost_rows(space, box)
     return assemble(objective(space), balance_rows(space, space.flow)[:1], space.ranges(box))
 
 
-def price_bound(program: ConicProgram) -> ConicBound:
+def uniform_multiplier_bound(program: ConicProgram) -> ConicBound:
     """The best safe bound with one multiplier on all rows. The bound is concave in it, so bisection finds the best."""
     cost, supply, demand = program.cost, program.A.sum(axis=0), program.b.sum()
     used = abs(supply) > 0
@@ -26,8 +26,8 @@ def price_bound(program: ConicProgram) -> ConicBound:
     high = float((abs(q) + p * np.maximum(-lo, hi)).max(initial=0))
     low, p = -high, np.maximum(p, 1e-100)
     # Single precision is enough for a first bound.
-    while np.float32(low) < np.float32(price := (low + high) / 2) < np.float32(high):
-        x = np.minimum(np.maximum(-(q + price * supply) / p, lo), hi)
-        low, high = (price, high) if supply @ x > demand else (low, price)
+    while np.float32(low) < np.float32(multiplier := (low + high) / 2) < np.float32(high):
+        x = np.minimum(np.maximum(-(q + multiplier * supply) / p, lo), hi)
+        low, high = (multiplier, high) if supply @ x > demand else (low, multiplier)
     z = np.full(len(program.b), (low + high) / 2)
     return ConicBound(safe_bound(program, cost, z), z=z)
