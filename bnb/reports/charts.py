@@ -1,32 +1,30 @@
-"""The report's charts of voltages, bounds and the tree."""
+"""The report's charts of voltages and bounds, and what all its charts share."""
 
 import math
 from typing import Any
 
-import numpy as np
-
 from bnb.reports.page import Chart
 from bnb.results.formatting import cost_unit
-from bnb.results.history import History, Visit
+from bnb.results.history import History
 from bnb.results.own_terms import shown_gap
 from bnb.results.result import Result, finite
 from cases.arrays import Array
-from cases.trusted.problem.tables import MAXIMA
 
 BLUE, GREEN, GREY, ORANGE, RED = "#1f6fb2", "#2c9c69", "#5b6472", "#ee9b26", "#cc2f2f"
 # A log scale has no place for a gap of 0. This is in percent.
 _LEAST_GAP = 1e-8
 
 
-def chart_layout(x: dict[str, Any], y: dict[str, Any], height: int = 320) -> dict[str, Any]:
+def chart_layout(x: dict[str, Any], y: dict[str, Any], height: int = 340) -> dict[str, Any]:
     axis = {"gridcolor": "#e6e9ef", "zeroline": False, "automargin": True}
     return {
         "xaxis": axis | x,
         "yaxis": axis | y,
         "height": height,
-        "margin": {"l": 70, "r": 20, "t": 30, "b": 45},
+        "margin": {"l": 50, "r": 10, "t": 30, "b": 45},
         "font": {"family": "system-ui, sans-serif", "color": "#1c2330"},
-        "legend": {"orientation": "h", "y": 1, "yanchor": "bottom"},
+        # The toolbar has the top to itself.
+        "legend": {"orientation": "h", "yref": "container", "y": 0, "yanchor": "bottom"},
         "hovermode": "closest",
         "hoverlabel": {"bgcolor": "white", "align": "left"},
     }
@@ -60,9 +58,9 @@ def voltage_profile(buses: list[dict[str, Any]]) -> Chart:
         | {"hovertemplate": "Bus %{x}<br>%{y:.4f} pu<extra></extra>"},
     ]
     # A limit such as 0 or 2 per unit would squeeze the voltages into a line.
-    low = max(min(bus["vmin"] or 0 for bus in buses), min(voltages) - 0.15)
-    high = min(max(bus["vmax"] for bus in buses), max(voltages) + 0.15)
-    x = _titled("Bus", type="category", nticks=30, showgrid=False)
+    low = max(min(bus["vmin"] or 0 for bus in buses), min(voltages) - 0.2)
+    high = min(max(bus["vmax"] for bus in buses), max(voltages) + 0.2)
+    x = _titled("Bus", type="category", nticks=12, showgrid=False)
     return Chart("voltages", traces, chart_layout(x, _titled("Voltage (pu)", range=[low - 0.01, high + 0.01])))
 
 
@@ -87,37 +85,3 @@ def bounds_charts(history: History, result: Result) -> list[Chart]:
     ]
     cost = _titled(f"Bound ({cost_unit(result.settings) or 'factor'})", exponentformat="none", hoverformat=".10~g")
     return charts + [Chart("bounds", bounds, chart_layout(clock, cost) | {"showlegend": True})] * bool(bounds)
-
-
-def tree_chart(history: History, result: Result) -> Chart:
-    order: list[tuple[Visit, int]] = []
-    waiting = [(root, 0) for root in history.roots]
-    while waiting:
-        order.append(waiting.pop())
-        waiting += [(child, order[-1][1] + 1) for child in order[-1][0].children]
-    across = {visit: float(n) for n, visit in enumerate(visit for visit, _ in order if not visit.children)}
-    for visit, _ in reversed(order):
-        across[visit] = float(np.mean([across[child] for child in visit.children or [visit]]))
-    edges = [[(across[v], depth), (across[child], depth + 1)] for v, depth in order for child in v.children]
-    traces = [segments(np.reshape(edges, (-1, 2, 2))) | {"line": {"color": "#b4bac4", "width": 1}, "showlegend": False}]
-    # The tree holds the costs that the search minimised, and that of a maximum is its negative.
-    sign = -1 if result.settings["objective"] in MAXIMA else 1
-    attained = result.lower_bound if sign < 0 else result.upper_bound
-    upper = math.inf if attained is None else sign * attained
-    enough = upper - max(result.settings["gap"] * min(abs(upper), 1e300), result.settings["abs_gap"])
-    kinds = ["split" if v.split else "closed" if v.lower >= enough else "open" for v, _ in order]
-    for kind, colour in (("split", GREY), ("closed", GREEN), ("open", RED)):
-        if own := [entry for entry, other in zip(order, kinds, strict=True) if other == kind]:
-            traces.append(
-                {
-                    "x": [across[visit] for visit, _ in own],
-                    "y": [depth for _, depth in own],
-                    "hovertext": [f"{kind}, bound {sign * visit.lower:.8g}" for visit, _ in own],
-                    "hoverinfo": "text",
-                    "mode": "markers",
-                    "marker": {"color": colour, "size": float(np.clip(80 / len(order) ** 0.5, 3, 10))},
-                    "name": f"{kind}: {len(own)}",
-                }
-            )
-    depth = _titled("Depth", autorange="reversed", dtick=1 + max(depth for _, depth in order) // 10)
-    return Chart("tree", traces, chart_layout({"visible": False}, depth, 380))

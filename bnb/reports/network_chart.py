@@ -1,4 +1,4 @@
-"""The network as a chart that can be zoomed, with its values on hover, coloured by price or by loading."""
+"""The network as a chart in which a bus can be found, coloured by price, loading, voltage or what an outage does."""
 
 from collections.abc import Iterator
 from html import escape
@@ -8,34 +8,38 @@ import numpy as np
 
 from bnb.reports.charts import BLUE, GREEN, GREY, ORANGE, RED, chart_layout, segments
 from bnb.reports.network_layout import bus_places
+from bnb.reports.network_marks import PURPLE, mark_traces
 from bnb.reports.page import Chart
-from bnb.results.display.changes import changes, is_status
 from bnb.results.display.tables import TextTable
-from bnb.results.formatting import place, price_unit
+from bnb.results.display.words import OUTAGE_WORDS
+from bnb.results.formatting import price_style, price_unit
 from bnb.results.result import Result
 from bounding.conic.relaxed_point import Relaxed
 from cases.arrays import Array
 from cases.trusted.problem.network import Network
 
 Trace = dict[str, Any]
+View = dict[str, Any]
 
 # A branch with this share of the misplaced power is said to carry the gap.
 CARRYING = 0.005
-_MOST_LABELLED_BUSES = 60
+_MOST_BUSES_ON_WHOLE_SCALE = 200
+_PALE = "#b4bac4"
 # The least loading of each class, in percent, with its name, colour and width.
 _LOADINGS = [
     (0, "under 50%", "#8fb8de", 1.3),
-    (50, "50 to 80%", "#2c9c69", 1.8),
+    (50, "50 to 80%", GREEN, 1.8),
     (80, "80 to 100%", ORANGE, 2.4),
     (99.95, "at its limit", RED, 3.5),
-    (100.05, "over its limit", "#7a0177", 5),
+    (100.05, "over its limit", PURPLE, 5),
 ]
-# The name, symbol, size and colour of each change's mark. A unit's surrounds its bus.
-_SWITCHED = {
-    "opened": ("branch opened", "x-thin", 10, RED),
-    "closed": ("branch closed", "cross-thin", 12, GREEN),
-    "stopped": ("unit stopped", "diamond-open", 26, RED),
-    "started": ("unit started", "square-open", 26, GREEN),
+# The colour, width and dash of what is out, by the outage's status.
+_OUTAGES = {
+    "secure": ("#8fb8de", 1.3, "solid"),
+    "islanded": (BLUE, 2, "dot"),
+    "violated": (ORANGE, 2.4, "solid"),
+    "undecided": (GREY, 3.5, "dash"),
+    "no_solution": (RED, 5, "solid"),
 }
 
 
@@ -46,146 +50,121 @@ def gap_carriers(network: Network, relaxed: Relaxed | None) -> Array:
 
 
 def network_chart(network: Network, result: Result, tables: dict[str, TextTable], shares: Array) -> Chart:
-    """Each trace belongs to the views that its `meta` lists, and a button shows one view."""
+    """Draw the network. A trace shows in the views that its `meta` lists, and network.js shows one view at a time."""
     at, branches, pairs = bus_places(network), network.branches, network.pairs
     ends = np.stack([at[branches.source], at[branches.target]], axis=1)
-    solution, closed = result.solution or {"bus": [], "branch": []}, _in_service(result, "branch", branches.row)
-    middles, ends = _middles(network, ends), ends[closed]
-    loading = np.array([row["loading_percent"] for row in solution["branch"]] or [None] * len(ends), float)
-    colours = _bus_colours(result)
-    views = [*colours, *["Loading"] * bool(np.isfinite(loading).any())] or ["Network"]
-    views.sort(key=["Price", "Loading", "Voltage", "Network"].index)
-    plain = [view for view in views if view != "Loading"]
+    closed, middles = _in_service(result, "branch", branches.row), _middles(network, ends)
+    flows = result.solution["branch"] if result.solution else []
+    loading = np.array([row["loading_percent"] for row in flows] or [None] * closed.sum(), float)
+    views = _views(result, bool(np.isfinite(loading).any()))
+    every = list(views)
+    of_state = [view for view in views if view != "Outages"]
+    keys = [f"bus {bus}" for bus in network.buses.id.tolist()] + [f"branch {row + 1}" for row in branches.row.tolist()]
+    spots = dict(zip(keys, np.vstack([at, middles]).round(2).tolist(), strict=True))
 
     heavy = shares >= CARRYING
-    carrying = np.stack([at[pairs.i[heavy]], at[pairs.j[heavy]]], axis=1)
     classes = np.where(np.isnan(loading), -1, np.searchsorted([least for least, *_ in _LOADINGS], loading, "right") - 1)
     traces = [
-        _lines(carrying, "carries the gap", "#f9d9a8", 10, views),
-        *(trace | {"meta": views} for trace in _switching(network, result, at, middles)),
-        _lines(ends, "branch", "#b4bac4", 1, plain) | {"showlegend": False},
-        _lines(ends[classes < 0], "no rating", "#b4bac4", 1, ["Loading"]),
+        _lines(np.stack([at[pairs.i[heavy]], at[pairs.j[heavy]]], axis=1), "carries the gap", "#f9d9a8", 10, every),
+        _lines(ends[~closed], "open branch", GREY, 1, every, "dash"),
+        _lines(ends[closed], "branch", _PALE, 1, [view for view in views if view != "Loading"]) | {"showlegend": False},
+        _lines(ends[closed][classes < 0], "no rating", _PALE, 1, ["Loading"]),
         *(
-            _lines(ends[classes == k], name, colour, width, views if least > 99 else ["Loading"])
+            _lines(ends[closed][classes == k], name, colour, width, of_state if least > 99 else ["Loading"])
             for k, (least, name, colour, width) in enumerate(_LOADINGS)
         ),
-        _branch_hover(branches.row[closed], middles[closed], tables.get("Branches")) | {"meta": views},
+        *_outages(result, branches.row, ends, spots),
+        *(trace | {"meta": of_state} for trace in mark_traces(result, spots)),
+        _branch_hover(branches.row[closed], middles[closed], tables.get("Branches")) | {"meta": every},
+        _buses(network, result, at, tables.get("Buses")) | {"meta": every},
+        _voltage_rings(result, spots) | {"meta": every},
     ]
-    traces = [trace for trace in traces if trace["x"] and set(trace["meta"]) & set(views)]
-    buses = _buses(network, result, at, tables.get("Buses"))
-    traces.append(buses | {"meta": views, "marker": buses["marker"] | colours.get(views[0], {"color": GREY})})
-    if limited := [
-        limit["bus"] for limit in result.binding or result.violations or [] if limit["kind"].startswith("voltage")
-    ]:
-        x, y = at[np.isin(network.buses.id, limited)].round(2).T.tolist()
-        ring = {"symbol": "circle-open", "size": 2 * min(buses["marker"]["size"]) + 2, "color": RED}
-        traces.append(
-            {
-                "x": x,
-                "y": y,
-                "mode": "markers",
-                "marker": ring,
-                "name": f"voltage {'past' if result.violations else 'at'} its limit",
-                "hoverinfo": "skip",
-                "meta": views,
-            }
-        )
-
-    bus_trace = next(k for k, trace in enumerate(traces) if trace["name"] == "bus")
-    buttons = [_button(view, traces, bus_trace, colours.get(view, {"color": GREY})) for view in views]
     hidden = {"visible": False}
-    layout = chart_layout(hidden, hidden | {"scaleanchor": "x"}, 700) | {"dragmode": "pan", "hoverdistance": 12}
-    layout["margin"] = {"l": 0, "r": 0, "t": 40, "b": 0}
+    layout = chart_layout(hidden, hidden | {"scaleanchor": "x"}, 700) | {"hoverdistance": 12, "showlegend": True}
+    layout["margin"] = {"l": 0, "r": 0, "t": 0, "b": 0}
     layout["legend"] = {"orientation": "h", "y": 0, "yanchor": "top"}
-    if len(views) > 1:
-        layout["updatemenus"] = [
-            {
-                "type": "buttons",
-                "direction": "right",
-                "buttons": buttons,
-                "x": 0,
-                "xanchor": "left",
-                "y": 1,
-                "yanchor": "bottom",
-            }
-        ]
-    return Chart("network", [trace | {"visible": views[0] in trace["meta"]} for trace in traces], layout)
+    finder = {
+        "views": [view | {"name": name} for name, view in views.items()],
+        "buses": network.buses.id.tolist(),
+        "names": [bus.get("name") for bus in result.solution["bus"]] if result.solution else [],
+        "branches": np.column_stack([branches.row + 1, branches.source, branches.target]).tolist(),
+    }
+    shown = [trace for trace in traces if trace["x"] and set(trace["meta"]) & set(views)]
+    return Chart("network", shown, layout, finder)
 
 
-def _button(view: str, traces: list[Trace], bus_trace: int, colour: dict[str, Any]) -> dict[str, Any]:
-    styles = {"visible": [view in trace["meta"] for trace in traces]}
-    markers = [trace.get("marker", {}) for trace in traces]
-    markers[bus_trace] = {name: markers[bus_trace][name] for name in ("size", "symbol", "line", "opacity")} | colour
-    return {"label": view, "method": "restyle", "args": [styles | {"marker": markers}]}
+def _views(result: Result, is_rated: bool) -> dict[str, View]:
+    """Each view has the `marker` of the buses, and a `note` on its colours. The page opens with the first."""
+    buses, grey = result.solution["bus"] if result.solution else [], {"color": GREY}
+    views: dict[str, View] = {}
+    if result.outages:
+        views["Outages"] = {"marker": grey, "note": "Each branch or unit is coloured by what its own outage does."}
+    if buses and None not in (prices := [bus["lam_p"] for bus in buses]):
+        views["Price"] = _scale(prices, price_unit(result.settings, "MW"), price_style(result.settings), "Viridis")
+    if is_rated:
+        views["Loading"] = {"marker": grey, "note": ""}
+    if buses:
+        views["Voltage"] = _scale([bus["vm"] for bus in buses], "pu", ".3f", "Cividis")
+    if result.outages and result.violations:
+        views["Outages"] = views.pop("Outages")
+    return views or {"Network": {"marker": grey, "note": ""}}
 
 
-def _bus_colours(result: Result) -> dict[str, dict[str, Any]]:
+def _scale(values: list[float], unit: str, style: str, colours: str) -> View:
     """A few extreme prices would leave one colour for all the rest, so the scale of a large network leaves them out."""
-    views = {"Price": ("lam_p", price_unit(result.settings, "MW"), "Viridis"), "Voltage": ("vm", "pu", "Cividis")}
-    found: dict[str, dict[str, Any]] = {}
-    for view, (key, unit, scale) in views.items():
-        values = [bus[key] for bus in (result.solution or {"bus": []})["bus"]]
-        if values and None not in values:
-            low, high = np.percentile(values, [1, 99] if len(values) > 200 else [0, 100]).tolist()
-            bar = {"title": {"text": unit}, "thickness": 14, "len": 0.6}
-            found[view] = {"color": [float(f"{value:.5g}") for value in values], "colorscale": scale, "colorbar": bar}
-            found[view] |= {"cmin": low, "cmax": max(high, low + 1e-4 * abs(low) + 1e-9), "showscale": True}
-    return found
+    low, high = np.percentile(values, [1, 99] if len(values) > _MOST_BUSES_ON_WHOLE_SCALE else [0, 100]).tolist()
+    least, most, high = min(values), max(values), max(high, low + 1e-4 * abs(low) + 1e-9)
+    ticks = [low, (low + high) / 2, high]
+    signs = ["≤ " * (least < low), "", "≥ " * (most > high)]
+    bar: dict[str, Any] = {"title": {"text": unit, "side": "top"}, "orientation": "h", "thickness": 10, "len": 0.7}
+    bar |= {"tickvals": ticks, "ticktext": [f"{sign}{tick:z{style}}" for sign, tick in zip(signs, ticks, strict=True)]}
+    marker = {"color": [float(f"{value:.7g}") for value in values], "colorscale": colours, "colorbar": bar}
+    beyond = sum(not low <= value <= high for value in values)
+    note = (
+        f"The colour scale is clipped: {beyond:,} of the buses lie beyond it, and have the colour of its ends. "
+        f"The whole range is {least:z{style}} to {most:z{style}} {unit}."
+    )
+    return {"marker": marker | {"cmin": low, "cmax": high, "showscale": True}, "note": note * bool(beyond)}
 
 
-def _lines(ends: Array, name: str, colour: str, width: float, views: list[str]) -> Trace:
-    return segments(ends) | {"name": name, "line": {"color": colour, "width": width}, "meta": views}
+def _lines(ends: Array, name: str, colour: str, width: float, views: list[str], dash: str = "solid") -> Trace:
+    return segments(ends) | {"name": name, "line": {"color": colour, "width": width, "dash": dash}, "meta": views}
+
+
+def _points(points: list[list[float]], name: str, marker: dict[str, Any]) -> Trace:
+    x, y = [x for x, _ in points], [y for _, y in points]
+    return {"x": x, "y": y, "mode": "markers", "marker": marker, "name": name, "hoverinfo": "skip"}
+
+
+def _outages(result: Result, rows: Array, ends: Array, spots: dict[str, list[float]]) -> Iterator[Trace]:
+    for status, (colour, width, dash) in _OUTAGES.items():
+        own, words = [row for row in result.outages or [] if row["status"] == status], OUTAGE_WORDS[status]
+        out = np.isin(rows + 1, [row["id"] for row in own if row["table"] == "branch"])
+        yield _lines(ends[out], f"branch out: {words}", colour, width, ["Outages"], dash)
+        units = [spots[f"bus {row['from_bus']}"] for row in own if row["table"] == "gen"]
+        marker = {"symbol": "square-open", "size": 14 + 3 * width, "color": colour, "line": {"width": 2}}
+        yield _points(units, f"unit out: {words}", marker) | {"meta": ["Outages"]}
+
+
+def _voltage_rings(result: Result, spots: dict[str, list[float]]) -> Trace:
+    limited = [spots[f"bus {limit['bus']}"] for limit in result.binding or [] if limit["kind"].startswith("voltage")]
+    ring = {"symbol": "circle-open", "size": 24 if len(spots) < 150 else 11, "color": RED}
+    return _points(limited, "voltage at its limit", ring)
 
 
 def _buses(network: Network, result: Result, at: Array, table: TextTable | None) -> Trace:
-    count, ids, injections = len(network.buses), network.buses.id.tolist(), network.injections
+    """The sizes are those for a few buses. The page scales them down to the room that each bus has."""
+    injections = network.injections
     running = np.delete(injections.bus, np.flatnonzero(~_in_service(result, "gen", injections.gen_row)))
-    generates, size = np.isin(np.arange(count), running), round(float(np.clip(130 / count**0.5, 4, 14)))
-    marker = {
-        "size": np.where(generates, size + 2, size).tolist(),
-        "symbol": generates.astype(int).tolist(),
-        "line": {"width": 0},
-        "opacity": 1,
-    }
-    x, y = at.round(2).T.tolist()
-    trace = {"x": x, "y": y, "mode": "markers", "marker": marker, "name": "bus", "showlegend": False}
-    if count <= _MOST_LABELLED_BUSES:
-        trace |= {"mode": "markers+text", "text": list(map(str, ids)), "textposition": "top right"}
-    return trace | (_hover(table) if table else {"hovertext": [f"Bus {bus}" for bus in ids], "hoverinfo": "text"})
+    generates = np.isin(np.arange(len(network.buses)), running)
+    marker = {"size": (14 + 2 * generates).tolist(), "symbol": generates.astype(int).tolist()}
+    trace = _points(at.round(2).tolist(), "bus", marker | {"line": {"width": 0}, "opacity": 1})
+    return trace | _hover(table, [f"Bus {bus}" for bus in network.buses.id.tolist()])
 
 
 def _in_service(result: Result, table: str, rows: Array) -> Array:
     """Which of these rows of the case, from 0, the dispatch has. With no dispatch, all count."""
     return np.isin(rows + 1, [entry["row"] for entry in result.solution[table]] if result.solution else rows + 1)
-
-
-def _switching(network: Network, result: Result, at: Array, middles: Array) -> Iterator[Trace]:
-    """A mark for each branch and unit that was switched. The line of an open branch is dashed."""
-    branches, injections = network.branches, network.injections
-    opened = ~_in_service(result, "branch", branches.row)
-    dashed = segments(np.stack([at[branches.source[opened]], at[branches.target[opened]]], axis=1))
-    yield dashed | {"name": "open branch", "line": {"color": GREY, "width": 1, "dash": "dash"}}
-    switched = [entry for entry in changes(result.controls) if is_status(entry)]
-    for change, (name, symbol, size, colour) in _SWITCHED.items():
-        own = [entry for entry in switched if entry["change"] == change]
-        rows = [entry["id"] - 1 for entry in own]
-        if name.startswith("branch"):
-            spots = middles[np.searchsorted(branches.row, rows)]
-        else:
-            spots = at[injections.bus[np.searchsorted(injections.gen_row, rows)]]
-        # Several units may share a bus, and a hover shows only one point.
-        texts: dict[tuple[float, float], list[str]] = {}
-        for (x, y), entry in zip(spots.round(2).tolist(), own, strict=True):
-            texts.setdefault((x, y), []).append(escape(f"{place(entry)}: {change}", quote=False))
-        yield {
-            "x": [x for x, _ in texts],
-            "y": [y for _, y in texts],
-            "mode": "markers",
-            "marker": {"symbol": symbol, "size": size, "color": colour, "line": {"width": 2, "color": colour}},
-            "name": name,
-            "hovertext": ["<br>".join(lines) for lines in texts.values()],
-            "hoverinfo": "text",
-        }
 
 
 def _middles(network: Network, ends: Array) -> Array:
@@ -201,15 +180,18 @@ def _middles(network: Network, ends: Array) -> Array:
 
 def _branch_hover(rows: Array, middles: Array, table: TextTable | None) -> Trace:
     """A line has values only at its points, so each branch gets an unseen one."""
-    x, y = middles.round(2).T.tolist()
-    trace = {"x": x, "y": y, "mode": "markers", "marker": {"size": 4, "opacity": 0, "color": BLUE}, "name": "flows"}
-    names = [f"Branch {row + 1}" for row in rows.tolist()]
-    return trace | {"showlegend": False} | (_hover(table) if table else {"hovertext": names, "hoverinfo": "text"})
+    trace = _points(middles.round(2).tolist(), "flows", {"size": 4, "opacity": 0, "color": BLUE})
+    return trace | _hover(table, [f"Branch {row + 1}" for row in rows.tolist()])
 
 
-def _hover(table: TextTable) -> Trace:
+def _hover(table: TextTable | None, names: list[str]) -> Trace:
+    """Each point shows its row of the table, or with no dispatch its name."""
+    if table is None:
+        return {"hovertext": names, "hoverinfo": "text", "showlegend": False}
     lines = [f"{column.heading} %{{customdata[{k}]}} {column.unit}".strip() for k, column in enumerate(table.columns)]
     return {
         "customdata": [[escape(cell, quote=False) for cell in row] for row in table.cells],
         "hovertemplate": f"<b>{lines[0]}</b><br>{'<br>'.join(lines[1:])}<extra></extra>",
+        "hoverinfo": "all",
+        "showlegend": False,
     }

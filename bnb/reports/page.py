@@ -62,11 +62,15 @@ class Image(Protocol):
 
 @dataclass(frozen=True)
 class Chart:
-    """A figure in the JSON form of Plotly. Plotly reads tags in its texts, so users' text must be escaped."""
+    """A figure in the JSON form of Plotly. Plotly reads tags in its texts, so users' text must be escaped.
+
+    The network's chart has a `finder`: its views, buses and branches, for the controls of network.js.
+    """
 
     name: str
     traces: list[dict[str, Any]]
     layout: dict[str, Any]
+    finder: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -92,7 +96,7 @@ def write_page(path: StrPath, title: str, sections: Sequence[Section], headline:
     if any(isinstance(part, Chart) for part in parts):
         from plotly.offline import get_plotlyjs
 
-        scripts += [get_plotlyjs(), _script("charts.js")]
+        scripts += [get_plotlyjs(), _script("network.js"), _script("charts.js")]
     digests = [base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts]
     environment = jinja2.Environment(loader=jinja2.PackageLoader("bnb.reports"), autoescape=True, trim_blocks=True)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}

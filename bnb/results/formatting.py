@@ -76,6 +76,11 @@ def place(item: Mapping[str, Any]) -> str:
     return f"{name} at bus {item['bus']}" + ", as a generator" * (item.get("element") in ("load", "storage"))
 
 
+def network_place(item: Mapping[str, Any]) -> str:
+    """The branch or bus at which a page draws an item, such as "bus 4". It is empty for a constraint."""
+    return next((f"{table} {item[table]}" for table in ("branch", "bus") if table in item), "")
+
+
 def violation_text(item: Mapping[str, Any]) -> str:
     """A limit that a power flow violates, with its size."""
     beyond = f"{item['excess']:.4g} {item['unit']}".strip()

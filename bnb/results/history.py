@@ -12,9 +12,13 @@ MOST_NODES = 2000
 
 @dataclass(eq=False)
 class Visit:
+    """A node as it is drawn. Its `split` is of a range, or is the aim at which its costs were split."""
+
     lower: float
+    depth: int
+    aim: float
     children: list["Visit"] = field(default_factory=list)
-    split: bool = False
+    split: Split | float | None = None
 
 
 class History:
@@ -22,8 +26,9 @@ class History:
 
     def __init__(self, nodes: list[Node]) -> None:
         self.bounds: list[tuple[float, float, float]] = []
-        self._visits = {node: Visit(node.lower) for node in nodes[:MOST_NODES]}
+        self._visits = {node: Visit(node.lower, node.depth, node.aim) for node in nodes[:MOST_NODES]}
         self.roots, self._count = list(self._visits.values()), len(self._visits)
+        self.is_resumed, self.is_cut_short = any(node.depth for node in nodes), len(nodes) > MOST_NODES
         self.first: Relaxed | None = None
         self.root: Relaxed | None = None
 
@@ -38,12 +43,16 @@ class History:
             visit.lower = max(visit.lower, outcome.lower)
 
     def aimed(self, node: Node, rest: Node) -> None:
-        if visit := self._visits.get(node):
-            self._visits[rest] = visit
+        self._split(node, node.aim, [node, rest])
 
     def branched(self, node: Node, split: Split, children: list[Node]) -> None:
+        self._split(node, split, children)
+
+    def _split(self, node: Node, split: Split | float, parts: list[Node]) -> None:
         if visit := self._visits.pop(node, None):
-            visit.split = True
-            if self._count < MOST_NODES:
-                visit.children, self._count = [Visit(visit.lower) for _ in children], self._count + len(children)
-                self._visits.update(zip(children, visit.children, strict=True))
+            visit.split = split
+            self.is_cut_short |= self._count + len(parts) > MOST_NODES
+            if not self.is_cut_short:
+                visit.children = [Visit(max(visit.lower, part.lower), visit.depth + 1, part.aim) for part in parts]
+                self._visits.update(zip(parts, visit.children, strict=True))
+                self._count += len(parts)

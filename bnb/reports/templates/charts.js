@@ -2,14 +2,14 @@
 "use strict";
 
 for (const chart of document.querySelectorAll(".chart")) {
-  const figure = JSON.parse(chart.nextElementSibling.textContent);
-  figure.config = {
-    responsive: true,
-    displaylogo: false,
-    // The page works offline, and sends nothing anywhere.
-    modeBarButtons: [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "resetScale2d", "toImage"]],
-  };
-  Plotly.newPlot(chart, figure);
-  addEventListener("beforeprint", () => Plotly.relayout(chart, { width: PAPER_WIDTH }));
-  addEventListener("afterprint", () => Plotly.relayout(chart, { width: null }));
+  const { data, layout, finder } = JSON.parse(chart.nextElementSibling.textContent);
+  // The page works offline, and its toolbar has nothing that would send a chart anywhere.
+  const buttons = ["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "resetScale2d", "toImage"];
+  const config = { responsive: true, displaylogo: false, modeBarButtons: [buttons] };
+  // A finger on a chart scrolls the page, until a tool is chosen.
+  layout.dragmode = matchMedia("(pointer: coarse)").matches ? false : "zoom";
+  if (finder) drawNetwork(chart, data, layout, finder);
+  else Plotly.newPlot(chart, data, layout, config);
+  addEventListener("beforeprint", () => Plotly.relayout(chart, { width: PAPER_WIDTH, height: chart.offsetHeight }));
+  addEventListener("afterprint", () => Plotly.relayout(chart, { width: null, height: null, autosize: true }));
 }

@@ -7,11 +7,22 @@ _UNSERVED = "today's load cannot be served"
 
 
 def result_growth(result: Any) -> list[str]:
-    """Say a result's load margin. Today's load follows from the dispatch's, where the result stores that."""
+    """Say a result's load margin."""
+    return growth_lines(result, result.margin, _load_today(result))
+
+
+def dispatch_growth(result: Any, where: str) -> str:
+    """Say only how much load the dispatch serves, if there is one. `where` follows the word "load"."""
+    return (
+        "" if result.margin is None else _change(result.margin) + where + _amounts(_load_today(result), result.margin)
+    )
+
+
+def _load_today(result: Any) -> complex:
+    """That of the loads that grow. It follows from the dispatch's, where the result stores that."""
     at, factor = set(result.settings.get("at", ())), result.margin
     buses = [bus for bus in result.solution["bus"] if bus["id"] in at or not at] if result.solution else []
-    today = sum(complex(bus.get("pd", 0), bus.get("qd", 0)) for bus in buses) / factor if factor else 0j
-    return growth_lines(result, factor, today)
+    return sum(complex(bus.get("pd", 0), bus.get("qd", 0)) for bus in buses) / factor if factor else 0j
 
 
 def growth_lines(record: Any, factor: float | None, today: complex) -> list[str]:

@@ -21,7 +21,7 @@ from bnb.results.formatting import (
 _LISTED = 50
 _NEXT_STEPS = [
     "`bnb solve CASE --objective shed` gives the least load to shed",
-    "`bnb margin CASE --of load`, `ratings` or `voltage` gives how far those must change",
+    "`bnb margin CASE --of load` gives how far the load must fall, and likewise for ratings or voltage",
 ]
 _MOST_SHED = 5
 _ALONE = {
@@ -69,17 +69,23 @@ def _check(check: Any) -> dict[str, Any]:
     }
 
 
-def _hint(hint: dict[str, list[Any]]) -> dict[str, list[str]]:
+def island_words(island: dict[str, int]) -> str:
+    if island["buses"] == 1:
+        return f"bus {island['reference']} alone"
+    return f"the {island['buses']:,} connected buses that include bus {island['reference']}"
+
+
+def imbalance_words(bus: dict[str, Any]) -> str:
     def lack(amount: float, unit: str) -> list[str]:
         return [f"{abs(amount):.4g} {unit} {'short' if amount > 0 else 'over'}"] * (abs(amount) >= 1e-4)
 
+    return ", ".join(lack(bus["short_mw"], "MW") + lack(bus["short_mvar"], "MVAr"))
+
+
+def _hint(hint: dict[str, list[Any]]) -> dict[str, list[str]]:
     return {
-        "island": [f"that of bus {item['reference']} ({item['buses']} in all)" for item in hint["islands"]],
-        "unbalanced": [
-            f"{place(item | {'bus': item['id']})}: "
-            + ", ".join(lack(item["short_mw"], "MW") + lack(item["short_mvar"], "MVAr"))
-            for item in hint["buses"]
-        ],
+        "island": [*map(island_words, hint["islands"])],
+        "unbalanced": [f"{place(item | {'bus': item['id']})}: {imbalance_words(item)}" for item in hint["buses"]],
         "in the way": [f"{place(item)}: {item['kind']}" for item in hint["limits"]],
     }
 

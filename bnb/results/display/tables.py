@@ -1,11 +1,12 @@
 """A dispatch as tables with headings and units, for the terminal, the report and a notebook alike."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from bnb.results.display.changes import changes, has_discrete, is_status
 from bnb.results.display.flows import outage_name, worst_first
-from bnb.results.formatting import element_name, load_names, place, price_style, price_unit, printable
+from bnb.results.formatting import element_name, load_names, network_place, place, price_style, price_unit, printable
 
 Row = dict[str, Any]
 
@@ -21,9 +22,12 @@ class Column(NamedTuple):
 
 @dataclass(frozen=True)
 class TextTable:
+    """`places` has the bus or branch of each row, for the report's links to the network."""
+
     title: str
     columns: list[Column]
     cells: list[list[str]]
+    places: list[str]
 
     @property
     def headings(self) -> list[str]:
@@ -120,8 +124,8 @@ def dispatch_tables(result: Any) -> list[TextTable]:
         _table("Load shed", shed, [entry | {"name": load_names(entry)} for entry in result.shed or []]),
         *_tables_of_additions(result),
         _table("Generators", gen, rows["gen"]),
-        _table("Buses", bus, rows["bus"]),
-        _table("Branches", branch, rows["branch"]),
+        _table("Buses", bus, rows["bus"], lambda row: f"bus {row['id']}"),
+        _table("Branches", branch, rows["branch"], lambda row: f"branch {row['row']}"),
         _table("DC lines", [Column("row", "Line", "", "d"), name, *flows], rows["dcline"]),
         _table("Binding limits", limit, binding),
     ]
@@ -145,9 +149,13 @@ def _tables_of_flow(result: Any) -> list[TextTable]:
     ]
     tables = [
         _table("Violations", violation, [item | {"place": place(item)} for item in result.violations or []]),
-        _table("Outages", outage, outages),
+        _table("Outages", outage, outages, _outage_place),
     ]
     return [table for table in tables if table.cells]
+
+
+def _outage_place(row: Row) -> str:
+    return f"branch {row['id']}" if row["table"] == "branch" else f"bus {row['from_bus']}"
 
 
 def _tables_of_additions(result: Any) -> list[TextTable]:
@@ -191,9 +199,12 @@ def _amounts(**headings: str) -> list[Column]:
     return [Column(key, heading, "MW" if key[0] == "p" else "MVAr", ".2f") for key, heading in headings.items()]
 
 
-def _table(title: str, columns: list[Column], rows: list[Row]) -> TextTable:
+def _table(
+    title: str, columns: list[Column], rows: list[Row], place_of: Callable[[Row], str] = network_place
+) -> TextTable:
     used = [column for column in columns if any(row.get(column.key) not in (None, "") for row in rows)]
-    return TextTable(title, used, [[_cell(row.get(column.key), column.style) for column in used] for row in rows])
+    cells = [[_cell(row.get(column.key), column.style) for column in used] for row in rows]
+    return TextTable(title, used, cells, list(map(place_of, rows)))
 
 
 def _cell(value: Any, style: str) -> str:

@@ -15,6 +15,13 @@ STATUS_WORDS = {
     "unbounded": "the margin has no end",
     "not_found": "no feasible point was found, which does not prove that there is none",
 }
+OUTAGE_WORDS = {
+    "secure": "every limit is kept",
+    "islanded": "an island forms",
+    "violated": "a limit is violated",
+    "undecided": "no solution was found",
+    "no_solution": "proven to have no solution",
+}
 # What is sought, and the subject of a sentence which says that there is none.
 MARGIN_WORDS = {
     "load": ("the largest factor on every load", "No factor on the loads"),
@@ -45,4 +52,8 @@ def sum_words(settings: dict[str, Any]) -> str:
 
 def discrete_words(count: int, most_changes: int | None) -> str:
     limit = "" if most_changes is None else f" (at most {most_changes:,} may change)"
-    return f"{count:,} discrete control{'s' * (count != 1)}{limit}"
+    return counted(count, "discrete control") + limit
+
+
+def counted(count: int, one: str, several: str = "") -> str:
+    return f"{count:,} {one if count == 1 else several or f'{one}s'}"
