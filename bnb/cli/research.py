@@ -3,84 +3,70 @@
 import sys
 from typing import Annotated, Any, Unpack
 
-from typer import Argument, Option
+from typer import Option
 
 import bnb
 from bnb import defaults
-from bnb.cli.flags import Case, Quiet, with_flags
+from bnb.cli.flags import Case, Cases, Quiet, with_flags
 from bnb.cli.output import Output, end_runs, existing, once_read, warn
 from bnb.cli.standard_streams import print_result
-from bnb.options import ReadingOptions
+from bnb.options import TEXTBOOK, BatchOptions, ReadingOptions
 from bnb.results.display.summary import labelled
 from bnb.results.formatting import cost_text, gap_text, printable
 
 
-@with_flags()
+@with_flags(
+    repeatable=True,
+    defaults={"relaxation": defaults.STUDY_RELAXATION, **TEXTBOOK},
+    meanings={
+        "time_limit": "The seconds allowed for each run.",
+        "workers": "Make this many runs at once, on Ray. By default they are made in turn.",
+        "ray_address": "A Ray cluster to make the runs on: HOST:PORT, or auto.",
+    },
+)
 def study(
-    cases: Annotated[list[str], Argument(metavar="CASE...", help="Case files or names.")],
+    cases: Cases,
     out: Annotated[str, Option(metavar="FOLDER", help="Where the files go. A study that is there is resumed.")],
-    relaxation: Annotated[
-        list[str] | None, Option(metavar="NAME", help=f"Repeat it for several. [default: {defaults.STUDY_RELAXATION}]")
-    ] = None,
-    cuts: Annotated[
-        list[str] | None, Option(metavar="A,B", help=f"One cut set; repeat it. [default: {defaults.PLAIN_CUTS}]")
-    ] = None,
-    tightening: Annotated[list[str] | None, Option(metavar="off|root|all", help="Repeat it. [default: off]")] = None,
     ablate: Annotated[bool, Option("--ablate", help="Add each family alone, and each set without it.")] = False,
     search: Annotated[bool, Option("--search", help="Run `solve`, in the place of `bound`.")] = False,
     repeats: Annotated[int, Option(metavar="N", help="Time each run this often.")] = defaults.STUDY_REPEATS,
-    gap: float = defaults.GAP,
-    time_limit: float | None = None,
-    node_limit: int | None = None,
-    solver: str = "auto",
-    workers: int | None = None,
-    ray_address: str | None = None,
     quiet: Quiet = False,
-    **options: Unpack[ReadingOptions],
+    **options: Unpack[BatchOptions],
 ) -> None:
-    """Compare relaxations and cut families on several cases."""
+    """Compare settings on the same cases. Repeat a flag to vary its option."""
+    from bnb.studies.choices import Several, listed
+    from bnb.studies.folder import Folder
+    from bnb.studies.trial import ALWAYS_SHOWN, column_of
 
     def log(row: dict[str, Any]) -> None:
         outcome = row["error"] or f"{gap_text(row['gap'])} in {row['seconds']:.2f} s"
-        print(printable(f"{_label(row)}: {outcome}"), file=sys.stderr, flush=True)
+        print(printable(f"{label(row)}: {outcome}"), file=sys.stderr, flush=True)
+
+    def label(row: dict[str, Any]) -> str:
+        further = [column_of(name) for name in options if name not in ALWAYS_SHOWN and column_of(name) in row]
+        words = [row[name] for name in ("case", *ALWAYS_SHOWN)]
+        return " ".join([*words, *(f"{name}={row[name]}" for name in further), row["status"]])
 
     # The keys of stored runs have these options, whether or not they were given.
-    stored_as: ReadingOptions = {"objective": "cost", "convention": None, "flow_limit": None, "dclines": None}
+    stored_as: dict[str, Any] = {"objective": "cost", "convention": None, "flow_limit": None, "dclines": None}
+    given = stored_as | {name: Several(listed(values)) for name, values in options.items()}
     done = bnb.study(
-        cases,
-        out,
-        relaxations=relaxation or defaults.STUDY_RELAXATION,
-        cuts=cuts or defaults.PLAIN_CUTS,
-        tightening=tightening or "off",
-        ablate=ablate,
-        search=search,
-        repeats=repeats,
-        gap=gap,
-        time_limit=time_limit,
-        node_limit=node_limit,
-        solver=solver,
-        workers=workers,
-        ray_address=ray_address,
-        progress=None if quiet else log,
-        **stored_as | options,
+        cases, out, ablate=ablate, search=search, repeats=repeats, progress=None if quiet else log, **given
     )
     for text in dict.fromkeys(f"{row['case']}: {text}" for row in done.rows for text in row.get("warnings", [])):
         warn(text)
     failed = sum(bool(row["error"]) for row in done.rows)
-    written = existing(out, "report.html", "results.csv", "results.tex", "plots", "study.json", "runs")
+    written = existing(out, *Folder.outputs, "study.json")
     print_result(printable(f"{len(done.rows)} runs, {failed} failed: see {out}/report.html") + "\n")
     print_result(labelled({"wrote": written}))
     if done.errors:
-        print_result(labelled({"bounds": [_bounds(row) for row in done.rows if row["lower_bound"] is not None]}))
+        bounded = [row for row in done.rows if row["lower_bound"] is not None]
+        print_result(labelled({"bounds": [f"{label(row)}: {_bounds(row)}" for row in bounded]}))
     end_runs("study", done)
 
 
-def _label(row: dict[str, Any]) -> str:
-    return " ".join(row[name] for name in ("case", "relaxation", "cuts", "tightening", "status"))
-
-
 def _bounds(row: dict[str, Any]) -> str:
-    return f"{_label(row)}: {cost_text(row['lower_bound'], upper=False)} to {cost_text(row['upper_bound'], upper=True)}"
+    return f"{cost_text(row['lower_bound'], upper=False)} to {cost_text(row['upper_bound'], upper=True)}"
 
 
 @with_flags()

@@ -1,1 +1,1 @@
-"""Studies: a grid of runs that compares relaxations and cut families."""
+"""Studies: a grid of runs that compares settings on the same cases."""

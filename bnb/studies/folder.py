@@ -29,7 +29,7 @@ class Study:
 
 class Folder(RunFolder):
     kind, format = "study", 1
-    outputs = ("results.csv", "results.tex", "report.html", "runs", "plots")
+    outputs = ("report.html", "comparison.csv", "comparison.tex", "results.csv", "results.tex", "plots", "runs")
     fields: ClassVar[dict[str, Any]] = {
         **dict.fromkeys(COLUMNS, Number),
         "case": str,
@@ -46,6 +46,11 @@ class Folder(RunFolder):
         """Write the plan, and give each trial the row of an earlier run, if that still serves."""
         found = {trial: self._serving_row(trial) for trial in trials}
         self.write_plan(settings, [key for key, _ in found.values()])
+        for trial, (key, row) in found.items():
+            # A run that was made before one of its options was varied lacks that label.
+            if row and not trial.labels.items() <= row.items():
+                row.update(trial.labels)
+                self.save(key, row, {"reading": trial.reading.stored()})
         return {trial: row for trial, (_, row) in found.items()}
 
     def keep(self, trial: Trial, row: Row) -> bool:

@@ -7,7 +7,8 @@ import sys
 import pytest
 
 import bnb
-from bnb.studies.analysis import Analysis, Setting
+from bnb.studies.analysis import Analysis
+from bnb.studies.setting import Setting
 from scripts.checks.namespaces import can_isolate, isolated
 from tests.support import ROOT, SAMPLES, five_bus_text
 
@@ -41,15 +42,51 @@ def test_names_stay_text_in_the_tables(hostile):
     latex = (hostile / "study" / "results.tex").read_text()
     assert r"\textless{}script\textgreater{} &" in latex
     assert r"\$a\_\{\%\#\&\}\textbackslash{}\textasciitilde{}\textasciicircum{} &" in latex
-    assert [path.read_bytes()[:4] for path in (hostile / "study" / "plots").iterdir()] == [b"%PDF"] * 4
+    assert "'=1+1," in (hostile / "study" / "comparison.csv").read_text()
     assert "gain alone" not in (hostile / "study" / "report.html").read_text()
+
+
+def test_the_plots_have_no_type_3_fonts(hostile):
+    plots = [path.read_bytes() for path in (hostile / "study" / "plots").iterdir()]
+    assert [(b"/CIDFontType2" in plot, b"/Type3" in plot) for plot in plots] == [(True, False)] * 4
+
+
+def test_the_report_serves_on_a_phone_by_keyboard_and_in_print(hostile, browser):
+    def cases():
+        return browser.execute_script(
+            "return [...document.querySelector('tbody').rows].map(r => r.cells[0].textContent)"
+        )
+
+    def widest(selector):
+        return browser.execute_script(
+            f"return Math.max(...[...document.querySelectorAll('{selector}')].map(e=>e.getBoundingClientRect().right))"
+        )
+
+    phone = {"width": 390, "height": 800, "deviceScaleFactor": 1, "mobile": True}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+    try:
+        browser.get((hostile / "study/report.html").as_uri())
+        assert browser.execute_script("return document.documentElement.scrollWidth") == 390
+        assert "“cuts cycle-sdp, current” wins on the gap" in browser.find_element("css selector", ".headline").text
+        # The plots' text is 12 px high at their natural size.
+        assert browser.execute_script("return [...document.images].every(image => image.width >= image.naturalWidth)")
+        before = cases()
+        browser.find_element("css selector", "thead button").send_keys("\n")
+        assert before != cases() and sorted(before) == sorted(cases())
+        assert browser.find_element("css selector", "tfoot td, tfoot th").text == "Shifted geometric mean"
+        browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": "print"})
+        browser.execute_script("dispatchEvent(new Event('beforeprint'))")
+        assert widest("table, img") <= 701
+    finally:
+        browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": ""})
+        browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
 
 
 def test_the_report_shows_offline_in_a_browser(hostile, browser):
     browser.get((hostile / "study/report.html").as_uri())
     widths = browser.execute_script("return [...document.images].map(image => image.naturalWidth)")
     assert [width > 500 for width in widths] == [True] * 4
-    assert browser.execute_script("return document.querySelectorAll('script, b').length") == 0
+    assert browser.execute_script("return document.querySelectorAll('script, b').length") == 1
     assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
     assert [text for text in HOSTILE if text not in browser.find_element("tag name", "body").text] == []
     assert browser.get_log("browser") == []
@@ -72,10 +109,12 @@ def test_a_study_resumes_after_ctrl_c_and_ablates(tmp_path):
     assert done.complete
     assert done.rows == made == bnb.load_study(tmp_path).rows
     assert [row["cuts"] for row in made[::2]] == ["current,cycle-sdp", "none", "current", "cycle-sdp"]
-    analysis = Analysis(done.rows)
-    both, current = (analysis.share(Setting("soc", cuts, "off")) for cuts in ("current,cycle-sdp", "current"))
+    analysis = Analysis(done.rows, done.settings)
+    both, current, cycles = (
+        analysis.share(Setting((("cuts", cuts),))) for cuts in ("current,cycle-sdp", "current", "cycle-sdp")
+    )
     assert [(alone, left_out) for name, _, alone, left_out in analysis.gains() if name == "current"] == [
-        (current, both - analysis.share(Setting("soc", "cycle-sdp", "off")))
+        (current, both - cycles)
     ]
     assert 0 < current < both <= 1
     assert "gain alone" in (tmp_path / "report.html").read_text()
