@@ -17,6 +17,7 @@ from relaxations.algebra.rows import Rows, nonnegative
 from relaxations.choices.conditions import condition_rows
 from relaxations.choices.switches import switch_rows
 from relaxations.cuts.flow_rlt import FlowProductCut
+from relaxations.families.users_rows import rows_of
 from relaxations.lifting.box import Box
 from relaxations.lifting.cut_pool import CutPool
 from relaxations.lifting.family import Family, HoldsStars, NeedsStars, OwnFlows, OwnNetworkRows, UsesForms
@@ -32,7 +33,7 @@ NARROWEST = 1e-4
 
 @dataclass
 class Tally:
-    """A cut family's most fixed `rows` in a program, its separated `cuts`, and the rise in bounds that those gave."""
+    """What a cut family did: its most `rows` in one program, its separated `cuts`, and their `gain` in the bound."""
 
     rows: int = 0
     cuts: int = 0
@@ -50,13 +51,18 @@ def has_flow_products(cuts: Sequence[Family]) -> bool:
 
 
 def stars_in_cliques(network: Network, relaxation: Family, cuts: Sequence[Family]) -> tuple[int, ...]:
-    """The buses whose stars the cuts need, if the relaxation can hold them."""
+    """The buses that the cuts need in one clique with their neighbours, if the relaxation can provide that."""
     wanted = {bus for cut in cuts if isinstance(cut, NeedsStars) for bus in cut.stars(network)}
     return tuple(sorted(wanted)) if wanted and isinstance(relaxation, HoldsStars) else ()
 
 
 class Model:
-    """Keeps what depends on the network alone, so that a program for a new box is quick to build."""
+    """The relaxation of a network with its cuts, which builds a conic program for each box.
+
+    Attributes:
+        network: The `Network`.
+        space: The `Space` of its variables. `model.space.flow.at(relaxed.x)` gives the relaxed flows.
+    """
 
     def __init__(self, network: Network, relaxation: Family, cuts: Sequence[Family] = ()) -> None:
         self.network = network
@@ -97,14 +103,14 @@ class Model:
         return list({id(block): block for block in rows + self.relaxing_rows(box)}.values())
 
     def relaxing_rows(self, box: Box) -> list[Rows]:
-        """Those that relax what is not convex, on a box that has been `widened`: of the problem, and of each family."""
+        """The rows that relax what is not convex, those of each family included, on a box that has been `widened`."""
         space = self.space
         rows = cost_rows(space, box) + linked_voltage_rows(space, box) + product_rows(space, box)
         rows += switch_rows(space, box) + condition_rows(space, box) if len(self.network.choices) else []
-        rows += self.relaxation.rows(space, box)
+        rows += rows_of(self.relaxation, space, box)
         for family in self.cuts:
             started, tally = time.perf_counter(), self.tally[family.name]
-            own = family.rows(space, box)
+            own = rows_of(family, space, box)
             tally.add(Tally(rows=sum(block.count for block in own), seconds=time.perf_counter() - started))
             rows += own
         return rows

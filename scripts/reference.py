@@ -14,8 +14,106 @@ from bnb import options, plugins
 _GROUPS = options.ReadingOptions, options.SolverOptions, options.SearchOptions, options.FileOptions
 _GROUP_TITLES = "Reading options", "Solver options", "Search options", "File options"
 _FIRST = ("solve", "margin", "flow", "bound", "local", "verify", "check", "batch", "study", "read_case", "write_case")
-# A class's other members are not public.
-_ONLY_MEMBERS = {"Case": ("changed",)}
+# The public methods and properties of these classes, and of each in `bnb.plugins`. Their public fields are the
+# attributes that their docstrings list.
+_ONLY_MEMBERS = {
+    "Case": ("changed",),
+    "Family": ("name", "rows"),
+    "Separator": ("separate",),
+    "BranchingRule": ("choose",),
+    "Move": ("propose",),
+    "NodeOrder": ("key",),
+    "Backend": ("prepare",),
+    "Space": ("variables", "once", "product", "injected", "flow", "current"),
+    "Affine": ("stacked", "real", "imag", "conj", "sum", "summed", "at"),
+    "Rows": ("where", "depending_on"),
+    "Box": ("ranges", "vm", "angle", "p", "q", "u"),
+    "Layout": ("locate",),
+    "Interval": ("width", "middle", "largest", "squared", "cos", "sin"),
+    "Relaxed": ("violation",),
+    "Cone": ("dimension",),
+}
+_PLUGIN_GROUPS = {
+    "Plug-ins": "Family Separator BranchingRule Move NodeView Proposal NodeOrder Backend",
+    "Expressions and rows": "Space Affine nonnegative zero second_order semidefinite Rows Subproblem",
+    "Boxes and relaxed points": "Box Layout Interval Model Relaxed Point",
+    "The network": "Network Buses Branches Ends Pairs Injections cycles Cycle",
+    "Conic programs": "ConicProgram Objective Block Cone Effort Goal Answer",
+}
+_PLUGINS = """These and all that follow are names in `bnb.plugins`, and [Extending](extending.md) has examples. Only the
+members that are listed here are public. Treat what a plug-in is given as read-only.
+"""
+# The docstrings of these classes are for a reader of the solver or the checker. A plug-in may rely on this much.
+_PUBLIC_PARTS = {
+    "Network": """The problem as it is solved: what is in service, in per unit and radians.
+
+    Each part is a record of NumPy arrays with one entry for each element, and `len` counts those. Elements refer to
+    each other by position, from 0, and not by the file's numbers. Controls, shedding and margins add elements
+    after the case's own.
+
+    Attributes:
+        name: The case's name.
+        base_mva: The power that is 1 per unit, in MVA.
+        buses: Its `Buses`.
+        branches: Its `Branches`.
+        ends: Its `Ends`, two for each branch.
+        pairs: Its `Pairs` of joined buses.
+        injections: Its `Injections`.
+    """,
+    "Buses": """The buses. At each, the injections equal `load` + conj(`shunt`) w + the flows into its ends.
+
+    Attributes:
+        id: Its number in the case.
+        load: P + jQ of its loads, less its fixed generation.
+        shunt: Its complex admittance to ground.
+        vmin: The lower limit of its voltage magnitude.
+        vmax: The upper limit.
+        reference: Whether its angle is fixed.
+    """,
+    "Branches": """The lines and transformers, as pi models with the ideal transformer at the from end.
+
+    Attributes:
+        row: Its row in the case's table of branches, from 0.
+        source: The bus at its from end.
+        target: The bus at its to end.
+        impedance: Its series impedance r + jx.
+        tap: Its turns ratio, which is 1 for a line.
+        shift: Its phase shift.
+    """,
+    "Ends": """Every from end, then every to end: branch k has the ends k and `len(branches) + k`.
+
+    Attributes:
+        bus: The bus at this end.
+        other: The bus at the far end.
+        y_self: The current into the branch at this end is `y_self` V_bus + `y_mutual` V_other.
+        y_mutual: See `y_self`.
+        pair: The pair of its two buses.
+        sign: 1 if `bus` is that pair's `i`, and otherwise -1.
+        limit: Its flow limit, which is infinite if there is none or the branch may open.
+        limit_kind: What that limits: 'apparent' power, 'current' or 'active' power.
+    """,
+    "Pairs": """Buses that are joined, by branches or by a limit on their angle. Parallel branches share one pair.
+
+    Attributes:
+        i: Its first bus.
+        j: Its second bus, with i < j.
+        limited: Whether its angle in a box is Va_i - Va_j itself. If not, the two may differ by whole turns.
+        admittance: About the sum of its branches' abs(y). Use it to scale and to rank, and not to derive a row.
+    """,
+    "Injections": """The generators, and then the DC lines' terminals. Of n, number k has P = u[k] and Q = u[n + k].
+
+    Attributes:
+        bus: The bus that it feeds.
+    """,
+    "Point": """Voltages and injections, in per unit and radians.
+
+    Attributes:
+        vm: Each bus's voltage magnitude.
+        va: Each bus's voltage angle.
+        voltage: Each bus's complex voltage.
+        u: The values of `Space.u`.
+    """,
+}
 _INTRODUCTION = """# Python reference
 
 The functions and results are names in `bnb`, such as `bnb.solve`. What a plug-in needs is in `bnb.plugins`.
@@ -34,9 +132,10 @@ def reference() -> str:
         *_option_tables(),
     ]
     parts += ["## Results and errors\n", *(_class(name, own) for name, own in public.items() if inspect.isclass(own))]
-    parts.append("## Plug-ins\n")
-    for name in plugins.__all__:
-        parts.append((_class if inspect.isclass(own := getattr(plugins, name)) else _function)(name, own))
+    for title, names in _PLUGIN_GROUPS.items():
+        parts += [f"## {title}\n", *[_PLUGINS] * (title == "Plug-ins")]
+        for name in names.split():
+            parts.append((_class if inspect.isclass(own := getattr(plugins, name)) else _function)(name, own))
     return "\n".join(parts)
 
 
@@ -63,12 +162,13 @@ def _parameters(function: Any, taken: Any = ()) -> str:
 
 
 def _class(name: str, kind: type) -> str:
-    parts = [f"### {name}\n", _markdown(inspect.getdoc(kind) or "")]
+    parts = [f"### {name}\n", _markdown(inspect.cleandoc(_PUBLIC_PARTS.get(name) or inspect.getdoc(kind) or ""))]
+    only = _ONLY_MEMBERS.get(name, () if name in plugins.__all__ else None)
     names = [own.name for own in fields(kind)] if is_dataclass(kind) else [*getattr(kind, "__annotations__", ())]
-    if (names := [own for own in names if not own.startswith("_")]) and name not in _ONLY_MEMBERS:
+    if (names := [own for own in names if not own.startswith("_")]) and only is None:
         parts.append(f"Fields: {', '.join(f'`{own}`' for own in names)}.\n")
     for member, value in _members(kind):
-        if member in _ONLY_MEMBERS.get(name, [member]):
+        if only is None or member in only:
             call = f"({_parameters(getattr(kind, member))})" if callable(getattr(kind, member)) else ""
             parts.append(f"**`{name}.{member}{call}`**\n\n{_markdown(inspect.getdoc(value) or '')}")
     return "\n".join(parts)

@@ -46,7 +46,7 @@ class Entry(NamedTuple):
 
 @dataclass(eq=False)
 class TreeNode:
-    """A node's steps. For each of its aims, from the highest down, `rests` has the steps for costlier points."""
+    """A node's steps. `rests` has each of its aims, the highest first, with the tree for the points that cost more."""
 
     entries: list[Entry] = field(default_factory=list)
     split: Split | None = None
@@ -58,7 +58,7 @@ class TreeNode:
         return [*self.children, *(rest for _, rest in self.rests)]
 
     def add(self, entry: Entry, dualised_by: int | None) -> None:
-        """A neighbourhood rests on the last bound before it. So one that arrives after later bounds goes before them.
+        """Add a step. A neighbourhood uses the multipliers of the bound `dualised_by`, so it goes before later bounds.
 
         Its task was sent before they came back, so it needs none of the steps that then follow it.
         """
@@ -79,7 +79,7 @@ class Journal:
 
     @property
     def error(self) -> str:
-        """Why it records no more, if so."""
+        """Why the journal has stopped recording, or an empty string."""
         return self._steps.error
 
     def absorbed(self, node: Node, outcome: Outcome) -> None:

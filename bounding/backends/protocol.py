@@ -13,10 +13,14 @@ from relaxations.algebra.program import ConicProgram
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """The variables x, and the rows' multipliers z: for an infeasible program, the certificate of that.
+    """What a solve returns. A bound is computed from `z` alone, so a wrong answer can only weaken it.
 
-    A back end may count the `steps` that it took. The search then judges the cost of its choices better. It may
-    also say why it stopped, in a word or two, as its `ending`. No bound rests on that.
+    Attributes:
+        x: The variables.
+        z: The rows' multipliers, in the dual cone, with p x + q + A'z = 0. For an infeasible program, its certificate.
+        infeasible: Whether the solver found the program infeasible.
+        steps: Its iterations, if it counts them. The search then estimates the work of its moves better.
+        ending: Why it stopped, in a word or two, for a result's `conic_endings`.
     """
 
     x: Array
@@ -28,7 +32,12 @@ class Answer:
 
 @dataclass(frozen=True)
 class Effort:
-    """A `rough` solve serves tightening. Each later `attempt` at a program should try other settings."""
+    """How hard a solver should try.
+
+    Attributes:
+        rough: Whether a low accuracy will do, as in tightening.
+        attempt: How many solves of this program were inaccurate before. Each attempt should use other settings.
+    """
 
     rough: bool = False
     attempt: int = 0
@@ -38,9 +47,11 @@ class Effort:
 class Goal:
     """When a solve may stop, in the objective's units. A back end is free to ignore this.
 
-    That is when its bound is within `tolerance` of the optimum, or at least `enough`, or when a feasible point
-    shows that the optimum is at most `futile`. The tolerance widens to this `share` of what the optimum lacks of
-    `enough`.
+    Attributes:
+        tolerance: Stop once the bound is within max(tolerance, share (enough - optimum)) of the optimum.
+        enough: Stop once the bound is at least this.
+        futile: Stop once a feasible point shows that the optimum is at most this.
+        share: See `tolerance`.
     """
 
     tolerance: float = 1e-7
@@ -54,11 +65,19 @@ Solve = Callable[[Array, Goal], Answer]
 
 @runtime_checkable
 class Backend(Protocol):
-    """A conic solver. `attempts` is how many different settings it has to try on one program."""
+    """A conic solver.
+
+    Attributes:
+        name: What results, studies and warnings call it.
+        attempts: How many different settings it has to try on one program.
+    """
 
     name: str
     attempts: int
 
     def prepare(self, program: ConicProgram, effort: Effort, stop: Stop) -> Solve:
-        """A function that solves the program with its first argument in the place of `program.cost.q`."""
+        """A function from (q, goal) to an `Answer`, which solves the program with q in the place of `program.cost.q`.
+
+        `stop()` turns true when it should return what it has, and `stop.remaining` gives the seconds until then.
+        """
         ...

@@ -17,15 +17,16 @@ from relaxations.model import Model
 
 @dataclass(frozen=True, eq=False)
 class Relaxed(Frozen):
-    """A relaxation's solution `x`, and the errors that keep it from being an operating point.
+    """A relaxation's solution, and the errors that keep it from being an operating point.
 
     Attributes:
-        values: Its value for each entry of the box.
-        point: Voltages and injections that are fitted to it, from which a local solve can start.
-        magnitude_error: For each bus pair, abs(y) (sqrt(w_i w_j) - abs(W_ij)), in per-unit power.
-        angle_error: For each bus pair, abs(y) times the angle by which W misses the fitted voltages.
-        cost_error: For each injection, how far the convex envelope lies under its true cost.
-        rung: That of its model, if a search chose one.
+        values: Its value for each entry of the box. It may lie at an end of the range, or outside a range that has
+            been narrowed since the solve.
+        x: The relaxation's variables, for `Affine.at`.
+        point: A `Point` that is fitted to it, and is seldom feasible.
+        magnitude_error: For each pair, abs(y) (sqrt(w_i w_j) - abs(W_ij)) in per-unit power, y being its admittance.
+        angle_error: For each pair, abs(y) times the angle between W_ij and the product of the fitted voltages.
+        cost_error: For each entry of u, how far the convex envelope lies under its true cost.
     """
 
     values: Array
@@ -34,10 +35,12 @@ class Relaxed(Frozen):
     angle_error: Array
     cost_error: Array
     x: Array
+    # That of its model, if a search chose one.
     level: Level | None = None
 
     @property
     def violation(self) -> Array:
+        """`magnitude_error` + `angle_error`, for each pair."""
         return self.magnitude_error + self.angle_error
 
 

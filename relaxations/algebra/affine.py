@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 from scipy import sparse
 
 from cases.arrays import Array
+from cases.errors import InputError
 
 Numbers = Array | complex
 
@@ -15,21 +17,33 @@ Numbers = Array | complex
 # still confirm each bound.
 ROUNDING = 1e-13
 
+_SCALARS = float, int, complex
+_NOT_AFFINE = "is not affine; use a variable that stands for it, such as space.w or space.product, or a cone"
+_NOT_NUMBERS = (
+    "an expression is not an array of numbers; use its own operators, sum(), conj() or Affine.stacked, "
+    "or at(x) for its values"
+)
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Affine:
-    """Expression n is sum_k values[n, k] x[columns[n, k]]. Column 0 is the constant 1.
+    """An array of real or complex affine expressions in a relaxation's variables.
 
-    Terms are never merged, and `sizes` keeps the magnitude that each had before any cancellation. Rounding
-    errors are proportional to these, and the safe bound allows for them.
+    It has a length, and is indexed like a NumPy vector, except that one index gives an array of one expression.
+    Expressions can be added and subtracted, with each other or with numbers, and multiplied or divided by numbers.
+    Arrays combine entry by entry, and one of length 1 is repeated. Anything that is not affine raises `InputError`.
     """
 
+    # Expression n is sum_k values[n, k] x[columns[n, k]]. Column 0 is the constant 1. Terms are never merged, and
+    # `sizes` keeps the magnitude that each had before any cancellation. Rounding errors are proportional to these, and
+    # the safe bound allows for them.
     columns: Array
     values: Array
     sizes: Array
 
-    # Makes numpy leave `array * affine` to the methods below.
-    __array_ufunc__ = None
+    # Makes NumPy leave `array * affine` to the methods below. With `__array_ufunc__ = None` it would too, but a call
+    # such as np.sqrt would then never reach `__array__` and its message.
+    __array_priority__ = 1000
 
     @staticmethod
     def of(columns: Array) -> "Affine":
@@ -56,48 +70,118 @@ class Affine:
     def __len__(self) -> int:
         return len(self.columns)
 
-    def __getitem__(self, index: Array | slice) -> "Affine":
-        return Affine(self.columns[index], self.values[index], self.sizes[index])
+    def __getitem__(self, index: Array | slice | int) -> "Affine":
+        try:
+            columns = self.columns[index]
+        except IndexError:
+            raise IndexError(f"{index!r} is no index of an array of {len(self)} expressions") from None
+        if columns.ndim == 2 and type(index) is not tuple:
+            return Affine(columns, self.values[index], self.sizes[index])
+        if columns.ndim != 1 or isinstance(index, tuple):
+            raise IndexError(f"an array of expressions has one dimension, and cannot take the index {index!r}")
+        return self[np.array([index])]
 
     def __add__(self, other: "Affine | Numbers") -> "Affine":
+        try:
+            term = other if isinstance(other, Affine) else Affine.constant(other, len(self))
+            return Affine(
+                np.concatenate((self.columns, term.columns), 1),
+                np.concatenate((self.values, term.values), 1),
+                np.concatenate((self.sizes, term.sizes), 1),
+            )
+        except (TypeError, ValueError):
+            pass
         if not isinstance(other, Affine):
-            other = Affine.constant(other, len(self))
-        return Affine(
-            np.concatenate((self.columns, other.columns), 1),
-            np.concatenate((self.values, other.values), 1),
-            np.concatenate((self.sizes, other.sizes), 1),
-        )
+            other = Affine.constant(numbers := _vector(other), len(numbers))
+        count = _common_length(len(self), len(other))
+        return self._repeated(count) + other._repeated(count)
 
     def __mul__(self, factor: Numbers) -> "Affine":
-        column = factor[:, None] if isinstance(factor, np.ndarray) else factor
+        if isinstance(factor, np.ndarray) and factor.ndim == 1 and len(factor) == len(self.columns):
+            column: Numbers = factor[:, None]
+        elif isinstance(factor, _SCALARS):
+            column = factor
+        else:
+            numbers = _vector(factor)
+            count = _common_length(len(self), len(numbers))
+            return self._repeated(count) * np.broadcast_to(numbers, count)
         return Affine(self.columns, self.values * column, self.sizes * abs(column))
 
     __radd__ = __add__
     __rmul__ = __mul__
 
+    def _repeated(self, count: int) -> "Affine":
+        return self if len(self) == count else self[np.zeros(count, int)]
+
     def __truediv__(self, divisor: Numbers) -> "Affine":
-        return self * (1 / divisor)
+        try:
+            inverse = 1 / divisor
+        except TypeError:
+            inverse = 1 / _vector(divisor)
+        return self * inverse
 
     def __neg__(self) -> "Affine":
         return Affine(self.columns, -self.values, self.sizes)
 
     def __sub__(self, other: "Affine | Numbers") -> "Affine":
-        return self + -other
+        try:
+            negated = -other
+        except TypeError:
+            negated = -_vector(other)
+        return self + negated
 
     def __rsub__(self, other: Numbers) -> "Affine":
         return -self + other
 
+    def __rtruediv__(self, other: object) -> NoReturn:
+        raise InputError(f"a division by an expression {_NOT_AFFINE}")
+
+    def __pow__(self, other: object) -> NoReturn:
+        raise InputError(f"a power of an expression {_NOT_AFFINE}")
+
+    def __abs__(self) -> NoReturn:
+        raise InputError(f"the magnitude of an expression {_NOT_AFFINE}")
+
+    def __matmul__(self, other: object) -> NoReturn:
+        raise InputError("expressions do not take @; write (factors * expressions).sum()")
+
+    def __le__(self, other: object) -> NoReturn:
+        raise InputError("expressions cannot be compared; for a <= b write nonnegative(kind, b - a)")
+
+    __rpow__, __rmatmul__ = __pow__, __matmul__
+    __lt__ = __ge__ = __gt__ = __le__
+
+    def __float__(self) -> NoReturn:
+        raise InputError(_NOT_NUMBERS)
+
+    # A type checker that saw this method would take `array - affine` for an array.
+    if not TYPE_CHECKING:
+
+        def __array__(self, *arguments: Any, **keywords: Any) -> NoReturn:
+            raise InputError(f"NumPy's functions do not apply, since {_NOT_NUMBERS}")
+
     @property
     def real(self) -> "Affine":
+        """The real parts."""
         return Affine(self.columns, self.values.real, self.sizes)
 
     @property
     def imag(self) -> "Affine":
+        """The imaginary parts."""
         return Affine(self.columns, self.values.imag, self.sizes)
 
     def conj(self, where: Array | bool = True) -> "Affine":
+        """The complex conjugates: of all expressions, or of those in the mask `where`."""
         flipped = np.where(np.reshape(where, (-1, 1)), self.values.conj(), self.values)
         return Affine(self.columns, flipped, self.sizes)
+
+    def sum(self, **numpy_options: object) -> "Affine":
+        """The sum of all the expressions, as an array of one. `np.sum` gives the same."""
+        if any(option is not None for option in numpy_options.values()):
+            raise InputError("a sum of expressions takes no options; `summed` sums by group")
+        if not len(self):
+            return Affine.constant(0.0, 1)
+        return Affine(self.columns.reshape(1, -1), self.values.reshape(1, -1), self.sizes.reshape(1, -1))
 
     def blurred(self, factor: Array | float) -> "Affine":
         """The same expressions, with `factor` times the allowance for rounding."""
@@ -112,7 +196,10 @@ class Affine:
         return Affine(self.columns, np.zeros(self.values.shape), self.sizes)
 
     def summed(self, group: Array, count: int) -> "Affine":
-        """The sum of the expressions in each of `count` groups."""
+        """`count` sums, where expression n is added to the sum `group[n]`. That of an empty group is zero."""
+        group = np.asarray(group)
+        if group.shape != (len(self),) or (len(group) and not 0 <= group.min() <= group.max() < count):
+            raise InputError(f"`summed` needs a group from 0 to {count - 1} for each of its {len(self)} expressions")
         order = np.argsort(group, kind="stable")
         place = np.arange(len(group)) - np.searchsorted(group[order], group[order])
 
@@ -129,5 +216,23 @@ class Affine:
         return sparse.csr_array((self.values.ravel(), self.columns.ravel(), starts), (len(self), size + 1))[:, 1:]
 
     def at(self, x: Array) -> Array:
-        """The values at the variables `x`, which leave out the constant."""
+        """The expressions' values at a solution `x`, such as `Relaxed.x` or the one that `separate` gets."""
         return (self.values * np.concatenate(([1.0], x))[self.columns]).sum(axis=1)
+
+
+def _vector(operand: object) -> Array:
+    """The numbers that are to be combined with expressions, as an array of one dimension."""
+    if isinstance(operand, Affine):
+        raise InputError(f"a product of two expressions {_NOT_AFFINE}")
+    numbers = np.atleast_1d(np.asarray(operand))
+    if numbers.dtype.kind not in "biufc":
+        raise InputError(f"an expression combines with numbers, and not with this {type(operand).__name__}")
+    if numbers.ndim > 1:
+        raise InputError(f"an expression combines with arrays of one dimension, and not of shape {numbers.shape}")
+    return numbers * 1.0
+
+
+def _common_length(first: int, second: int) -> int:
+    if first != second and 1 not in (first, second):
+        raise InputError(f"the lengths {first} and {second} differ, so these cannot be combined entry by entry")
+    return second if first == 1 else first

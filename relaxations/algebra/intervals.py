@@ -12,7 +12,12 @@ _TINY = 1e-12
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Interval:
-    """Arrays of ranges [lo, hi], with interval arithmetic in the usual operators."""
+    """An array of ranges [lo, hi]. It is indexed like a NumPy vector, and has interval arithmetic in +, - and *.
+
+    Attributes:
+        lo: The lower ends.
+        hi: The upper ends.
+    """
 
     lo: Array
     hi: Array
@@ -48,10 +53,12 @@ class Interval:
 
     @property
     def width(self) -> Array:
+        """hi - lo."""
         return self.hi - self.lo
 
     @property
     def middle(self) -> Array:
+        """(lo + hi) / 2."""
         return (self.lo + self.hi) / 2
 
     @property
@@ -60,6 +67,7 @@ class Interval:
         return np.maximum(-self.lo, self.hi)
 
     def squared(self) -> "Interval":
+        """The range of the square."""
         return Interval(np.maximum(np.maximum(self.lo, -self.hi), 0) ** 2, self.largest**2)
 
     def root(self) -> "Interval":

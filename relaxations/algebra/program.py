@@ -18,11 +18,18 @@ _NOISE = 5e-16
 
 @dataclass(frozen=True, eq=False)
 class Block(Frozen):
-    """The cones of one `Rows`, at `rows` of the program. It `has_ranges` if they say which they depend on.
+    """Cones of one kind and order, one after another in a program's rows.
 
-    A `dense` one is a linear row that caps the whole cost. Divided by its `factor`, that cost is about 1.
+    Attributes:
+        kind: The name of the constraint.
+        cone: Their `Cone`.
+        order: The order of each matrix, or the number of entries of any other cone.
+        index: For each cone, the element that it belongs to.
+        rows: The slice of the program's rows that they take.
     """
 
+    # Most fields are those of one `Rows`. It `has_ranges` if they say which they depend on. A `dense` block is a linear
+    # row that caps the whole cost. Divided by its `factor`, that cost is about 1.
     kind: str
     cone: Cone
     order: int
@@ -36,7 +43,13 @@ class Block(Frozen):
 
 @dataclass(frozen=True, eq=False)
 class Objective(Frozen):
-    """sum(p x^2) / 2 + q'x + constant, with p >= 0."""
+    """The function sum(p x^2) / 2 + q'x + constant.
+
+    Attributes:
+        p: The diagonal of its Hessian, which is nonnegative.
+        q: Its linear coefficients.
+        constant: Its value at zero.
+    """
 
     p: Array
     q: Array
@@ -50,11 +63,17 @@ class Objective(Frozen):
 class ConicProgram(Frozen):
     """Minimise `cost` subject to b - Ax lying in the cones of `blocks`.
 
-    Each AC-feasible point of the box gives an x within [lo, hi] that meets every row to within its `error`.
-    These ranges serve the safe bound; the back ends do not see them. With `forms`, some variables must also come from
-    a semidefinite W, which no cone says.
+    Attributes:
+        cost: An `Objective`.
+        A: A SciPy sparse matrix, by columns.
+        b: The constant of each row.
+        blocks: A `Block` for each run of rows, in the order of `Cone`.
+        lo: Each AC-feasible point of the box gives an x within [lo, hi]. That serves the safe bound, and is no row.
+        hi: See `lo`.
+        error: For each row, the most by which rounding can make such an x break it.
     """
 
+    # With `forms`, some variables must also come from a semidefinite W, which no cone says.
     cost: Objective
     A: sparse.csc_array
     b: Array

@@ -8,12 +8,13 @@ import numpy as np
 from scipy import sparse
 
 from cases.arrays import Array
+from cases.errors import InputError
 from cases.trusted.basics import is_fixed
 from relaxations.algebra.affine import Affine
 
 
 class Cone(IntEnum):
-    """Every cone but ZERO is its own dual.
+    """The kinds of cone: ZERO, NONNEGATIVE, SECOND_ORDER, HERMITIAN and SYMMETRIC. All but ZERO are self-dual.
 
     SECOND_ORDER holds (t, x) with |x| <= t. A matrix of order n lists its diagonal, then sqrt(2) times the
     real parts above the diagonal, row by row, and if it is HERMITIAN, sqrt(2) times their imaginary parts.
@@ -22,19 +23,19 @@ class Cone(IntEnum):
     ZERO, NONNEGATIVE, SECOND_ORDER, HERMITIAN, SYMMETRIC = range(5)
 
     def dimension(self, order: int) -> int:
+        """The number of rows in one cone of this order."""
         return order**2 if self is Cone.HERMITIAN else order * (order + 1) // 2 if self is Cone.SYMMETRIC else order
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """`count` cones of one `order`, one after another. Term n adds value[n] x[column[n]] to row[n].
+    """A block of constraints, as `nonnegative`, `zero`, `second_order` and `semidefinite` make them."""
 
-    `kind` names the constraint, and `index` the element (a bus, end, pair...) that each cone belongs to. A proof
-    needs the `notes`: free parameters, and the `factor` by which each cone is scaled. `within_cliques` tells a solver
-    that each row has the products of one clique alone, so that coupling its variables costs no fill. `ranges` lists
-    cones beside entries of the box on whose ranges they depend.
-    """
-
+    # There are `count` cones of one `order`, one after another. Term n adds value[n] x[column[n]] to row[n].
+    # `kind` names the constraint, and `index` the element (a bus, end, pair...) that each cone belongs to. A proof
+    # needs the `notes`: free parameters, and the `factor` by which each cone is scaled. `within_cliques` tells a solver
+    # that each row has the products of one clique alone, so that coupling its variables costs no fill. `ranges` lists
+    # cones beside entries of the box on whose ranges they depend.
     kind: str
     cone: Cone
     order: int
@@ -56,7 +57,7 @@ class Rows:
         return self.count * self.cone.dimension(self.order)
 
     def where(self, keep: Array) -> "Rows":
-        """The cones in this mask."""
+        """Those of the constraints that are in the mask `keep`."""
         dimension = self.cone.dimension(self.order)
         cone, place = np.divmod(self.row, dimension)
         terms, notes = keep[cone], {name: values[keep] for name, values in self.notes.items()}
@@ -78,7 +79,7 @@ class Rows:
         """
         each = np.arange(self.count) if cones is None else np.asarray(cones)
         if any(np.shape(part) != each.shape for part in entries):
-            raise ValueError(f"the rows '{self.kind}' need {len(each)} entries of the box in each array")
+            raise InputError(f"the rows '{self.kind}' need {len(each)} entries of the box in each array")
         return replace(self, ranges=(np.tile(each, len(entries)), np.concatenate(entries)))
 
     def merged(self) -> "Rows":
@@ -100,18 +101,34 @@ def summed(kind: str, cone: Cone, order: int, index: Array, parts: Iterable[tupl
     ]
     row, column, value, size = map(np.concatenate, zip(*terms, strict=True))
     if np.iscomplexobj(value):
-        raise TypeError(f"the rows '{kind}' are complex: take their real or imaginary part")
+        raise InputError(f"the rows '{kind}' are complex: take their .real or .imag part")
     return Rows(kind, cone, order, index, row, column, value, size)
 
 
+def _common_length(kind: str, entries: Sequence[Affine]) -> int:
+    """The length that all these arrays of expressions must share."""
+    for entry in entries:
+        if not isinstance(entry, Affine):
+            raise InputError(
+                f"the rows '{kind}' are made of expressions, and not of this {type(entry).__name__}; "
+                "for a == b write zero(kind, a - b), and for a constant c, 0 * expression + c"
+            )
+    if len(lengths := {len(entry.columns) for entry in entries}) != 1:
+        raise InputError(f"the rows '{kind}' need arrays of one length, and have the lengths {sorted(lengths)}")
+    return lengths.pop()
+
+
 def _interleaved(kind: str, cone: Cone, order: int, entries: Sequence[Affine], index: Array | None) -> Rows:
-    each = np.arange(len(entries[0]))
+    each = np.arange(_common_length(kind, entries))
+    index = each if index is None else np.asarray(index)
+    if index.shape != each.shape:
+        raise InputError(f"the rows '{kind}' need an index of length {len(each)}, and have one of shape {index.shape}")
     parts = ((each * len(entries) + k, entry) for k, entry in enumerate(entries))
-    return summed(kind, cone, order, each if index is None else index, parts)
+    return summed(kind, cone, order, index, parts)
 
 
 def zero(kind: str, expression: Affine, index: Array | None = None) -> Rows:
-    """Rows that hold each of these real expressions at zero.
+    """The rows `expression` = 0, for real expressions.
 
     Args:
         kind: The name of the constraint.
@@ -122,7 +139,7 @@ def zero(kind: str, expression: Affine, index: Array | None = None) -> Rows:
 
 
 def nonnegative(kind: str, expression: Affine, index: Array | None = None) -> Rows:
-    """Rows that hold each of these real expressions at zero or above.
+    """The rows `expression` >= 0, for real expressions.
 
     Args:
         kind: The name of the constraint.
@@ -152,6 +169,9 @@ def semidefinite(kind: str, diagonal: Sequence[Affine], above: Sequence[Affine],
         above: The same for the real or complex entries above the diagonal, row by row.
         index: The element that each matrix belongs to, as for `zero`.
     """
+    _common_length(kind, [*diagonal, *above])
+    if len(above) != (needed := len(diagonal) * (len(diagonal) - 1) // 2):
+        raise InputError(f"the matrices '{kind}' need {needed} entries above the diagonal, and have {len(above)}")
     parts = [entry.real for entry in above]
     hermitian = any(np.iscomplexobj(entry.values) for entry in above)
     if hermitian:

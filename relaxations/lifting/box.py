@@ -17,9 +17,14 @@ PARTS = ("vm", "angle", "p", "q", "u")
 
 @dataclass(frozen=True)
 class Layout:
-    """Where each part lies in a box: voltage magnitudes, pairs' angles, ends' P and Q, and u.
+    """Where each quantity lies among a box's entries, as slices. The angle of pair k is entry `angle.start + k`.
 
-    That has every injection's P, every Q, and then the variables of controls and sums.
+    Attributes:
+        vm: The voltage magnitude of each bus.
+        angle: The angle of V_i conj(V_j), for each of `network.pairs`.
+        p: The active power into the branch at each of `network.ends`.
+        q: The reactive power at each of those.
+        u: Every injection's P, then every Q, and then the variables of controls and constraints.
     """
 
     vm: slice
@@ -29,14 +34,20 @@ class Layout:
     u: slice
 
     def locate(self, index: int) -> tuple[str, int]:
-        """The part that holds an entry, and the entry's place in it."""
+        """The name of an entry's part, and its place there, such as ('angle', 2)."""
         part = next(part for part in PARTS if index < getattr(self, part).stop)
         return part, index - getattr(self, part).start
 
 
 @dataclass(frozen=True, eq=False)
 class Box(Frozen):
-    """Finite ranges [lo, hi], in per unit and radians. The box is empty if any lo exceeds its hi."""
+    """A node's finite ranges, in per unit and radians. An *entry* is a position in `lo` and `hi`.
+
+    Attributes:
+        layout: The `Layout`, which says what each entry is.
+        lo: The lower end of each entry's range.
+        hi: The upper end of each entry's range.
+    """
 
     layout: Layout
     lo: Array
@@ -44,30 +55,37 @@ class Box(Frozen):
 
     @cached_property
     def ranges(self) -> Interval:
+        """The ranges of all entries, as an `Interval`."""
         return Interval(self.lo, self.hi)
 
     @property
     def vm(self) -> Interval:
+        """The ranges of the buses' voltage magnitudes."""
         return self.ranges[self.layout.vm]
 
     @property
     def angle(self) -> Interval:
+        """The ranges of the pairs' angles."""
         return self.ranges[self.layout.angle]
 
     @property
     def p(self) -> Interval:
+        """The ranges of the ends' active power."""
         return self.ranges[self.layout.p]
 
     @property
     def q(self) -> Interval:
+        """The ranges of the ends' reactive power."""
         return self.ranges[self.layout.q]
 
     @property
     def u(self) -> Interval:
+        """The ranges of the injections and the other variables of `Layout.u`."""
         return self.ranges[self.layout.u]
 
     @property
     def empty(self) -> bool:
+        """Whether some lo exceeds its hi."""
         return bool((self.lo > self.hi).any())
 
     def narrowed(self, index: Array | int, lo: Array | float, hi: Array | float) -> "Box":

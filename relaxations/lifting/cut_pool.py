@@ -13,7 +13,12 @@ from relaxations.lifting.space import Space
 
 @dataclass(frozen=True, eq=False)
 class Subproblem:
-    """A program to solve. `cuts` gets its multipliers, already moved into the dual cone."""
+    """A conic solve that `separate` needs before it can give its cuts.
+
+    Attributes:
+        program: The `ConicProgram` to solve.
+        cuts: A function from its multipliers, which lie in the dual cone, to the cuts' expressions.
+    """
 
     program: ConicProgram
     cuts: Callable[[Array], Affine]
@@ -24,7 +29,10 @@ class Separator(Protocol):
     """A cut family that also looks at the relaxed point x."""
 
     def separate(self, space: Space, box: Box, x: Array) -> Affine | Subproblem | None:
-        """Real expressions that are nonnegative at every AC-feasible point of the box. Those that x breaks are kept."""
+        """Real expressions that are nonnegative at every AC-feasible point of the box, a `Subproblem`, or None.
+
+        Those that are negative at x become cuts, in this box and in the boxes inside it.
+        """
         ...
 
 

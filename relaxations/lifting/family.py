@@ -22,7 +22,7 @@ class Family(Protocol):
         ...
 
     def rows(self, space: Space, box: Box) -> list[Rows]:
-        """Rows in the variables of `space` that every AC-feasible point of `box` satisfies."""
+        """A list of `Rows`, in the variables of the `Space`, that every AC-feasible point of the `Box` satisfies."""
         ...
 
 
@@ -56,14 +56,14 @@ class HasMatrices(Protocol):
 
 @runtime_checkable
 class NeedsStars(Protocol):
-    """A cut family whose rows need the products of all the neighbours of some buses."""
+    """A cut family whose rows need the products among all neighbours of some buses. `stars` gives those buses."""
 
     def stars(self, network: Network) -> tuple[int, ...]: ...
 
 
 @runtime_checkable
 class HoldsStars(Protocol):
-    """A relaxation that puts each of `Space.stars` in one of its matrices, which then have these orders."""
+    """A relaxation with a matrix for each bus of `Space.stars` and its neighbours. It gives its matrices' orders."""
 
     def orders_with_stars(self, network: Network, stars: tuple[int, ...]) -> list[int]: ...
 

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from cases.arrays import Array
+from cases.errors import InputError
 from cases.graph.passive import is_passive
 from cases.problem.point import Point, jumper_currents
 from cases.trusted.problem.network import Network
@@ -18,17 +19,23 @@ T = TypeVar("T")
 
 
 class Space:
-    """Lifted variables: w_i = |V_i|^2, the injections u, and two for each product W_ij = V_i conj(V_j).
+    """A relaxation's variables, and the network's quantities as `Affine` expressions in them, in per unit.
 
-    A strong branch holds V_i close to r V_j, r being its turns ratio, so W_ij itself would carry the flow
-    in its last digits. The variables are d = k |V_i - r V_j|^2 and s = k Im(conj(r) W_ij) instead, where
-    k is the pair's admittance, or 1 if that is more. Across a jumper even w_i - w_j is lost to rounding, so its
-    flow has `jumper_variables`.
-
-    Each bus of `stars` shares a clique of the relaxation with all its neighbours. The passive ones are `substituted`:
-    see `relaxations.lifting.stars`. A relaxation that keeps W semidefinite `as_forms` needs no cliques: see
-    `relaxations.lifting.voltage_forms`.
+    Attributes:
+        network: The `Network`.
+        w: abs(V)^2 at each bus.
+        W: The complex product V_i conj(V_j) for each of `network.pairs`.
+        u: Every injection's P, then every Q, and then the variables of controls and constraints.
     """
+
+    # The variables are w, u, and two for each product W_ij. A strong branch keeps V_i close to r V_j, r being its turns
+    # ratio, so W_ij itself would carry the flow in its last digits. The two are d = k |V_i - r V_j|^2 and
+    # s = k Im(conj(r) W_ij) instead, where k = max(the pair's admittance, 1). Across a jumper even w_i - w_j is lost to
+    # rounding, so its flow has `jumper_variables`.
+    #
+    # Each bus of `stars` shares a clique of the relaxation with all its neighbours, as the bus-current cut needs. The
+    # passive ones are `substituted`: see `relaxations.lifting.stars`. A relaxation that keeps W semidefinite `as_forms`
+    # needs no cliques: see `relaxations.lifting.voltage_forms`.
 
     def __init__(self, network: Network, stars: tuple[int, ...] = (), as_forms: bool = False) -> None:
         self.network, self.stars, self.as_forms = network, stars, as_forms
@@ -57,9 +64,13 @@ class Space:
         self.jumper_variables = self._add_jumpers()
 
     def variables(self, name: str, ranges: Callable[[Box], Interval], value: Callable[[Point], Array]) -> Affine:
-        """The variables of this name, made on the first call.
+        """New real variables, which are made on the first call with this name. Call it in `rows`.
 
-        `value` gives them at an operating point, and `ranges` must hold that for each feasible point of a box.
+        Args:
+            name: A name of your own, such as that of your family.
+            ranges: A function from a `Box` to a finite `Interval`, with one range for each variable. It must contain
+                their values at every feasible point of the box.
+            value: A function from a `Point` to the variables' values there.
         """
         if name not in self.names:
             self._add(name, ranges, lambda point, box: value(point))
@@ -72,7 +83,7 @@ class Space:
     def local_variables(
         self, name: str, ranges: Callable[[Box], Interval], value: Callable[[Point, Box], Array]
     ) -> Affine:
-        """The same with other `ranges`, which must hold whatever the box makes them mean."""
+        """As `box_variables`, with other `ranges`. They must contain the values, whatever the box makes those mean."""
         if name not in self.names:
             self._add(name, ranges, value)
             self.local.append(self.names[name].columns[:, 0])
@@ -85,7 +96,7 @@ class Space:
         self.size += count
 
     def once(self, key: Hashable, build: Callable[[], T]) -> T:
-        """What `build` gives, computed on the first call. For anything that depends on the network alone."""
+        """The value of `build()`, computed on the first call with this key. It may depend only on the network."""
         if key not in self._cache:
             self._cache[key] = build()
         return self._cache[key]
@@ -99,9 +110,17 @@ class Space:
         return np.concatenate([value(point, box) for _, value in self._groups])
 
     def product(self, i: Array, j: Array) -> Affine:
-        """V_i conj(V_j), for any buses. Variables are added for products that no branch has."""
+        """V_i conj(V_j), for two arrays of buses of one length. Call it in `rows` for buses that are no pair.
+
+        Those get new variables, which the relaxation may leave unconstrained.
+        """
+        i, j = np.atleast_1d(i), np.atleast_1d(j)
         count = len(self.network.buses)
+        if i.shape != j.shape or i.ndim != 1:
+            raise InputError(f"a product needs two arrays of buses of one length, and got {i.shape} and {j.shape}")
         low, high = np.minimum(i, j), np.maximum(i, j)
+        if len(i) and (low.dtype.kind not in "iu" or low.min() < 0 or high.max() >= count):
+            raise InputError(f"a product needs positions of buses, which are the integers from 0 to {count - 1}")
         key, same = low * count + high, i == j
         if same.all():
             return self.w[i] * (1 + 0j)
@@ -138,13 +157,13 @@ class Space:
 
     @cached_property
     def injected(self) -> Affine:
-        """The complex power of each injection."""
+        """The complex power P + jQ of each of `network.injections`."""
         p, q = self.network.injections.powers(self.u)
         return p + 1j * q
 
     @cached_property
     def flow(self) -> Affine:
-        """The complex power into each branch end."""
+        """The complex power P + jQ into the branch at each of `network.ends`."""
         ends = self.network.ends
         flow = ends.y_self.conj() * self.w[ends.bus] + ends.y_mutual.conj() * self.W[ends.pair].conj(ends.sign < 0)
         if not len(self.network.branches.jumpers):
@@ -154,7 +173,8 @@ class Space:
 
     @cached_property
     def current(self) -> Affine:
-        """The squared current at each branch end, expanded so that terms in |y|^2 need not cancel."""
+        """abs(I)^2 at each of `network.ends`."""
+        # It is expanded so that terms in |y|^2 need not cancel.
         ends, pairs = self.network.ends, self.network.pairs
         alpha, beta = self._current_terms
         w, r = self.w[pairs.j[ends.pair]], self.turns[ends.pair]

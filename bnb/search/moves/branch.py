@@ -14,7 +14,7 @@ from bounding.backends.work import HANDLING_WORK
 
 @dataclass(eq=False)
 class Branching(Move):
-    """Each child needs a bound and a look-ahead, and has the rest of the way to go. So all later work doubles."""
+    """Split the node. Its work is a bound and a look-ahead for each child, and all later work is done twice."""
 
     gain: float
     work: float
@@ -34,7 +34,7 @@ class Branching(Move):
         return 2 * 2 * max(at.node.record.bound_work, HANDLING_WORK)
 
     def conclude(self, node: Node, bounded: Outcome, gain: float) -> None:
-        """A split makes room for tightening again, so what that gained before says nothing."""
+        """Credit the split, and forget what tightening gained before it, since the smaller box may gain again."""
         lasting = Branching.kind, self.kind, Strengthen.kind, FullStrength.kind
         kept = {kind: trial for kind, trial in node.record.trials.items() if kind in lasting}
         node.record = replace(node.record, trials=kept)

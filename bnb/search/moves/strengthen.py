@@ -19,7 +19,10 @@ from cases.arrays import Array
 
 @dataclass(eq=False)
 class Strengthen(Move):
-    """It about doubles the work of a step, which was `step_work`. Tightening gains more, and wins half of that back."""
+    """Add the bus-current cut at more buses. `step_work` is the work of a solver's step before that.
+
+    A step's work about doubles, but tightening then gains more too. So later work counts as sqrt(2) times slower.
+    """
 
     gain: float
     work: float
@@ -48,20 +51,20 @@ class Strengthen(Move):
 
     @classmethod
     def _expected_gain(cls, at: Situation, buses: Array) -> float:
-        """The root of these buses' share of the relaxed point's error, until a trial has shown better."""
+        """sqrt(the error at these buses / the error at all), or this move's last gain if that was more."""
         assert at.bounded.relaxed
         errors, record = bus_errors(at.network, at.bounded.relaxed), at.node.record
         gain = 1.0 if at.node.level.widest or not errors.any() else math.sqrt(errors[buses].sum() / errors.sum())
-        # Both moves add the same cut, so after either has gained nothing, both rest.
+        # Both moves add the same cut, so after either has gained nothing, both are put off for a while.
         tried = [kind for kind in (Strengthen.kind, FullStrength.kind) if kind in record.trials]
-        rests = [record.rested(kind) for kind in tried if not record.trial(kind).last]
-        return max(gain, record.trial(cls.kind).last) * min(rests, default=1.0) ** 2
+        waits = [record.rested(kind) for kind in tried if not record.trial(kind).last]
+        return max(gain, record.trial(cls.kind).last) * min(waits, default=1.0) ** 2
 
     def next_bound(self, task: BoundTask) -> BoundTask:
         return replace(task, upgrade=self.upgrade)
 
     def conclude(self, node: Node, bounded: Outcome, gain: float) -> None:
-        """A relaxation that gains too little for its dearer steps is given up again, as is one whose solve fails."""
+        """Keep the new level only if its solve succeeded, and gained enough for each doubling of a step's work."""
         level = bounded.relaxed.level if bounded.relaxed else None
         if level and level != node.level and gain > HOPE * math.log2(bounded.step_work / self.step_work):
             node.level = level
@@ -71,7 +74,7 @@ class Strengthen(Move):
 
 
 class FullStrength(Strengthen):
-    """Its steps may even be cheaper than those on the cliques, which counts as a gain."""
+    """Change to `sdp-full`. If its steps take less work than the present ones, log(their ratio) counts as a gain."""
 
     kind = "full strength"
 

@@ -21,7 +21,7 @@ from relaxations.lifting.box import Box
 
 
 class Tighten(Move):
-    """A round on the whole network. It is short, since each new bound moves to where the ranges are still loose.
+    """A round of tightening on the whole network. It is short, since each new bound shows anew which ranges matter.
 
     The next bound waits for solves that take sqrt(S B / n), S being the node's work so far, and B that of the round's
     look-ahead and bound. With n workers, further solves go on beside those two.
@@ -60,7 +60,7 @@ class Tighten(Move):
     def offered(cls, at: Situation) -> Self | None:
         if not (at.bounded.relaxed and at.settings.tightens_at(at.node.depth)):
             return None
-        # The last round is no time to try a few dear solves in the place of neighbourhoods.
+        # If neighbourhoods can be tightened, the last round does not try the whole network for the first time.
         move = cls(at, at.bounded.relaxed)
         return (
             None
@@ -123,13 +123,13 @@ class Tighten(Move):
         batches = ([end for end in batch if end not in taken] for batch in ranked)
         self._batches = [batch for batch in batches if batch]
         if node.reach:
-            # Earlier points are out of reach by now, the more so the faster the gap shrinks.
+            # Shrink the hull of earlier solves' points towards the relaxed point, the more the faster the gap shrinks.
             kept, values = math.exp(-2 * (self.gain + HOPE)), self._relaxed.values
             node.reach = (node.reach - values) * kept + values
 
 
 class TightenNearby(Tighten):
-    """A round in neighbourhoods, whose solves cost no more on a large network, and leave wider ranges."""
+    """A round of tightening in neighbourhoods. Its solves do not grow with the network, but leave wider ranges."""
 
     kind = "tighten nearby"
 

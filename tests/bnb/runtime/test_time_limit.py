@@ -84,7 +84,7 @@ class Unbuildable:
 
 
 def test_an_error_in_the_child_process_is_raised_here(apart):
-    with pytest.raises(LookupError, match="from the family"):
+    with pytest.raises(bnb.InputError, match="'unbuildable' failed: LookupError: from the family"):
         bnb.bound("five-bus", cuts=[Unbuildable()], time_limit=600)
 
 
