@@ -31,9 +31,9 @@ def one_core(monkeypatch):
     monkeypatch.setattr("bnb.api.search_run.machine_cores", lambda: 1)
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def browser():
-    """Chromium, with no way to reach another host."""
+    """Chromium, with no way to reach another host. The tests of a file share it."""
     if not shutil.which("chromedriver"):
         pytest.skip("chromium and its driver are missing")
     from selenium import webdriver

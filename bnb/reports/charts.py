@@ -83,5 +83,6 @@ def bounds_charts(history: History, result: Result) -> list[Chart]:
         for name, values, colour in (("upper bound", upper, ORANGE), ("lower bound", lower, BLUE))
         if any(map(math.isfinite, values))
     ]
-    cost = _titled(f"Bound ({cost_unit(result.settings) or 'factor'})", exponentformat="none", hoverformat=".10~g")
+    unit = cost_unit(result.settings)
+    cost = _titled(f"Bound ({unit})" if unit else "Bound", exponentformat="none", hoverformat=".10~g")
     return charts + [Chart("bounds", bounds, chart_layout(clock, cost) | {"showlegend": True})] * bool(bounds)

@@ -18,12 +18,15 @@ _PARTS = {"bus": "bus", "gen": "injection", "branch": "branch"}
 def split_words(network: Network, split: Split) -> str:
     """Name the quantity, with the value at which its range was split unless it is a control."""
     (entry, value), base, own = split, network.base_mva, network.problem.tables
-    if (chosen := network.choices.row[network.choices.entry == entry]).size:
+    choices = network.choices
+    if (chosen := choices.row[choices.entry[: len(choices.row)] == entry]).size:
         control = own["control"][own["choice"]["CONTROL"][chosen[0]]]
         column = SETTINGS[control["SETTING"]]
         return f"the {_CONTROLS[column]} of {_named(network, _PARTS[TABLE_OF[column]], control['PLACE'])}"
     if (at := network.products.bus[network.products.factor == entry]).size:
-        return f"the {'shunt' if at[0] < len(own['bus']) else 'tap'} of {_bus_or_transformer(network, at[0])}"
+        if at[0] < len(own["bus"]):
+            return f"the shunt of {_named(network, 'bus', at[0])}"
+        return f"the tap of {_named(network, 'branch', int(np.argmax(network.branches.source == at[0])))}"
     starts = np.cumsum([0, *network.box_sizes])
     part = int(np.searchsorted(starts, entry, "right")) - 1
     k, count = int(entry - starts[part]), len(network.injections)
@@ -35,6 +38,8 @@ def split_words(network: Network, split: Split) -> str:
     if part < 4:
         end, k = divmod(k, len(network.branches))
         return _power(part == 3, f"into the {('from', 'to')[end]} end of {_named(network, 'branch', k)}", value * base)
+    if network.margin and k == network.margin.entry:
+        return f"the margin, at {value:z.5g}"
     if k < 2 * count:
         return _power(k >= count, f"of {_named(network, 'injection', k % count)}", value * base)
     if k in (sums := sum_entries(network)):
@@ -53,7 +58,11 @@ def _named(network: Network, part: str, k: int) -> str:
         return "a transformer that moves"
     if part == "injection" and len(own["gen"]) <= k < len(network.injections.gen_row):
         return f"an added injection at {_bus_or_transformer(network, network.injections.bus[k])}"
-    return place(element(network, part, k))
+    item = element(network, part, k)
+    if part == "branch":
+        # One whose tap or shift moves starts at an added bus.
+        item["from"] = int(network.buses.id[own["branch"]["FROM"][k]])
+    return place(item)
 
 
 def _bus_or_transformer(network: Network, k: int) -> str:

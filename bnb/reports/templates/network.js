@@ -4,8 +4,7 @@
 const MOST_LABELS = 120;
 // In square pixels: with less room than this for each bus in view, labels could not be told apart.
 const ROOM_FOR_LABELS = 900;
-// The lengths of a branch that are in view around what was found.
-const FOUND_SPAN = 9;
+const WIDTH_PER_NEAR_BUS = 25;
 
 function drawNetwork(chart, data, layout, { views, buses, names, branches }) {
   const form = document.getElementById("finder");
@@ -19,6 +18,7 @@ function drawNetwork(chart, data, layout, { views, buses, names, branches }) {
   });
   let view = views[0];
   let found = [];
+  let showsAll = true;
   let shrink = shrinkFor(chart.offsetWidth * 0.8 * chart.offsetWidth, buses.length);
 
   function shrinkFor(area, count) {
@@ -28,7 +28,8 @@ function drawNetwork(chart, data, layout, { views, buses, names, branches }) {
   const busMarker = () => ({ ...marker, ...view.marker, sizeref: shrink });
   const visible = () => data.map((trace) => trace.meta.includes(view.name));
   const ranges = () => [chart.layout.xaxis.range, chart.layout.yaxis.range];
-  const show = ([across, up]) => Plotly.relayout(chart, { "xaxis.range": [...across], "yaxis.range": [...up] });
+  const show = ([across, up], more) =>
+    Plotly.relayout(chart, { "xaxis.range": [...across], "yaxis.range": [...up], ...more });
 
   // Sizes and labels follow the room that the buses in view have. Dragging is left to the page while all are in view.
   function refit() {
@@ -49,7 +50,8 @@ function drawNetwork(chart, data, layout, { views, buses, names, branches }) {
       ...{ xshift: 6 / shrink, yshift: 6 / shrink, borderpad: 0, font: { size: 12 }, bgcolor: "rgba(255,255,255,0.7)" },
       ...(found.includes(k) && { font: { size: 14, color: "white" }, bgcolor: "#1c2330", borderpad: 2, xshift: 12 }),
     });
-    Plotly.relayout(chart, { annotations: labelled.map(label), dragmode: inView.length < buses.length && "pan" });
+    showsAll = inView.length === buses.length;
+    Plotly.relayout(chart, { annotations: labelled.map(label), dragmode: !showsAll && "pan" });
   }
 
   function highlight() {
@@ -87,14 +89,17 @@ function drawNetwork(chart, data, layout, { views, buses, names, branches }) {
     const [place, ends] = (text && lookUp(text.toLowerCase())) || [];
     found = ends ?? [];
     status.textContent = place ? `Showing ${place}${values(place)}` : text && `“${text}” is not in this network.`;
-    Plotly.relayout(chart, { shapes: highlight() });
-    if (!place) return refit();
-    const around = (along, [least, most]) => {
-      const [a, b] = [along[found[0]], along[found.at(-1)]];
-      const half = (Math.abs(a - b) + FOUND_SPAN) / 2;
-      return most - least < 2 * half ? [least, most] : [(a + b) / 2 - half, (a + b) / 2 + half];
-    };
-    show([around(x, whole[0]), around(y, whole[1])]);
+    show(place ? around(found[0], found.at(-1)) : ranges(), { shapes: highlight() });
+  }
+
+  // The ranges that hold these two buses, and as many near them as the chart has room to label.
+  function around(a, b) {
+    const room = Math.round(chart.offsetWidth / WIDTH_PER_NEAR_BUS);
+    if (buses.length <= 2 * room) return whole;
+    const [across, up] = [(x[a] + x[b]) / 2, (y[a] + y[b]) / 2];
+    const away = buses.map((_, k) => Math.max(Math.abs(x[k] - across), Math.abs(y[k] - up)));
+    const half = Math.max(1.4 * away[a], away.sort((p, q) => p - q)[room]);
+    return [across, up].map((middle) => [middle - half, middle + half]);
   }
 
   function zoom(factor) {
@@ -134,7 +139,10 @@ function drawNetwork(chart, data, layout, { views, buses, names, branches }) {
   delete layout.height;
   const config = { responsive: true, displayModeBar: false, scrollZoom: true, doubleClick: false };
   Plotly.newPlot(chart, data, layout, config).then(() => {
-    chart.on("plotly_relayout", (change) => "annotations" in change || "shapes" in change || refit());
+    chart.on("plotly_relayout", (change) => {
+      if (showsAll && ("width" in change || "autosize" in change)) show(whole);
+      else if (!("annotations" in change)) refit();
+    });
     refit();
   });
 }
