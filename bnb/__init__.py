@@ -6,7 +6,7 @@ The names in `__all__`, and those of `bnb.plugins`, are the public API. Everythi
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from bnb.shadowing import require_own_packages
+from bnb.runtime.shadowing import require_own_packages
 
 if TYPE_CHECKING:
     from bnb.api.bound import bound

@@ -1,7 +1,7 @@
 """What a plug-in implements, and what it is built from. docs/extending.md shows how."""
 
 # ruff: noqa: E402
-from bnb.shadowing import require_own_packages
+from bnb.runtime.shadowing import require_own_packages
 
 require_own_packages()
 

@@ -14,7 +14,7 @@ LAYERS = {
     "relaxations": ["algebra", "lifting", "families cuts", "choices registry", "model", "thinning"],
     "bounding": ["stop notices", "machine", "backends", "conic", "local narrowing power_flow", "formulations"],
     "bnb": [
-        "defaults shadowing",
+        "defaults",
         "options",
         "search",
         "results runtime",

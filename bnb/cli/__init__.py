@@ -4,7 +4,7 @@ import os
 import sys
 
 from bnb.results.formatting import printable
-from bnb.shadowing import require_own_packages
+from bnb.runtime.shadowing import require_own_packages
 
 
 def main() -> None:

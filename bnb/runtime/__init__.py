@@ -1,1 +1,1 @@
-"""Where tasks run: in a child process or on Ray, and how signals stop them."""
+"""How the process runs: its imports and streams, tasks in a child process or on Ray, and the signals that stop them."""

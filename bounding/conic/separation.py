@@ -15,6 +15,7 @@ from bounding.stop import Stop
 from cases.arrays import Array
 from cases.errors import InputError
 from relaxations.algebra.affine import Affine
+from relaxations.families.users_rows import naming_faults
 from relaxations.lifting.box import Box
 from relaxations.lifting.cut_pool import CutPool, Cuts, Separator, Subproblem
 from relaxations.lifting.family import Family
@@ -73,15 +74,19 @@ class SeparationLoop:
     def _separate(self, family: Family, box: Box, x: Array) -> Cuts | None:
         assert isinstance(family, Separator)
         space, tally, started = self.model.space, self.model.tally[family.name], time.perf_counter()
-        found = family.separate(space, box, x)
+        with naming_faults(family):
+            found = family.separate(space, box, x)
         if isinstance(found, Subproblem):
             program = found.program
             z = guarded(self.backend, program, Effort(), self.stop)(program.cost.q, Goal()).z
-            found = found.cuts(into_dual(program.blocks, z)) if np.isfinite(z).all() else None
+            with naming_faults(family):
+                found = found.cuts(into_dual(program.blocks, z)) if np.isfinite(z).all() else None
         tally.seconds += time.perf_counter() - started
-        if found is None or not len(found):
+        if found is None:
             return None
         _require_usable(family.name, found, space.size == len(x), space.local)
+        if not len(found):
+            return None
         found = found / np.maximum(np.where(found.columns > 0, abs(found.values), 0).max(axis=1), 1e-9)
         found = found[np.flatnonzero(found.at(x) < -_VIOLATED)]
         if self.known_point and len(found) and (feasible := self.known_point.lifted(self.model, box)) is not None:

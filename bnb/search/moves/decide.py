@@ -6,7 +6,7 @@ from bnb.search.moves.branch import Branching
 from bnb.search.moves.move import Situation
 from bnb.search.moves.tighten_ends import TightenEnds
 from bnb.search.outcome import Outcome
-from bnb.search.scheduling.rule import HOPE
+from bnb.search.scheduling.rule import EXPLORATION_BONUS
 from bnb.search.tasks import BoxTask
 from bnb.search.tree import Node
 
@@ -26,7 +26,7 @@ class Decide(Branching):
     @classmethod
     def offered(cls, at: Situation) -> Self | None:
         choices = at.bounded.choices
-        return cls(HOPE * choices.odds, cls.work_at(at), choices.splits) if choices else None
+        return cls(EXPLORATION_BONUS * choices.odds, cls.work_at(at), choices.splits) if choices else None
 
 
 class Probe(TightenEnds):
@@ -40,7 +40,7 @@ class Probe(TightenEnds):
         # A split clears this move's history, so each node probes once.
         if not (choices and choices.probes and relaxed) or cls.kind in at.node.record.trials:
             return None
-        gain = HOPE * choices.odds * len(choices.probes) / _PROBES_PER_SPLIT
+        gain = EXPLORATION_BONUS * choices.odds * len(choices.probes) / _PROBES_PER_SPLIT
         move = cls(cls.kind, gain, Decide.work_at(at), at, choices.probes)
         return move if at.settings.tightens_at(at.node.depth) else None
 

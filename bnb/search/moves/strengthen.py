@@ -6,7 +6,7 @@ from typing import Self
 
 from bnb.search.moves.move import Move, Situation
 from bnb.search.outcome import Outcome
-from bnb.search.scheduling.rule import HOPE
+from bnb.search.scheduling.rule import EXPLORATION_BONUS
 from bnb.search.tasks import BoundTask
 from bnb.search.tasks.bounds import work_in_time
 from bnb.search.tree import Node
@@ -66,7 +66,7 @@ class Strengthen(Move):
     def conclude(self, node: Node, bounded: Outcome, gain: float) -> None:
         """Keep the new level only if its solve succeeded, and gained enough for each doubling of a step's work."""
         level = bounded.relaxed.level if bounded.relaxed else None
-        if level and level != node.level and gain > HOPE * math.log2(bounded.step_work / self.step_work):
+        if level and level != node.level and gain > EXPLORATION_BONUS * math.log2(bounded.step_work / self.step_work):
             node.level = level
             super().conclude(node, bounded, gain)
         else:

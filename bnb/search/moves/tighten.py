@@ -6,7 +6,7 @@ from typing import Self
 
 from bnb.search.moves.move import Move, Situation
 from bnb.search.outcome import Outcome
-from bnb.search.scheduling.rule import HOPE
+from bnb.search.scheduling.rule import EXPLORATION_BONUS
 from bnb.search.tasks import BoxTask, LookAheadTask, TightenTask
 from bnb.search.tasks.look_ahead import Plan
 from bnb.search.tree import Node
@@ -124,7 +124,7 @@ class Tighten(Move):
         self._batches = [batch for batch in batches if batch]
         if node.reach:
             # Shrink the hull of earlier solves' points towards the relaxed point, the more the faster the gap shrinks.
-            kept, values = math.exp(-2 * (self.gain + HOPE)), self._relaxed.values
+            kept, values = math.exp(-2 * (self.gain + EXPLORATION_BONUS)), self._relaxed.values
             node.reach = (node.reach - values) * kept + values
 
 

@@ -7,7 +7,7 @@ faster, and proves less.
 import math
 from bisect import bisect_left
 
-from bnb.search.scheduling.rule import HOPE
+from bnb.search.scheduling.rule import EXPLORATION_BONUS
 from bounding.conic.levels import Level
 from bounding.stop import Stop
 
@@ -59,4 +59,4 @@ class Aims:
         then, earlier = self._history[bisect_left(self._history, ((start + now) / 2,)) - 1]
         shrinking = (gap / max(upper - earlier, gap)) ** ((gap / (aim - lower)) ** 2 * max(left, 0) / (now - then))
         next_bound = now + (now - self._history[-2][0])
-        return gap * min(shrinking, (next_bound / self._seconds) ** 2, 1 - HOPE)
+        return gap * min(shrinking, (next_bound / self._seconds) ** 2, 1 - EXPLORATION_BONUS)

@@ -5,9 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Protocol, TypeVar
 
-# An exploration bonus. A move's expected gain is raised by HOPE * r^2, r being the share of the work since it was last
-# made.
-HOPE = 0.05
+# A move's expected gain is raised by this times r^2, r being the share of the work since the move was last made.
+EXPLORATION_BONUS = 0.05
 # mean = _MEMORY * mean + (1 - _MEMORY) * gain. The memory is long, because a bound can stand still for several rounds
 # and then jump.
 _MEMORY = 0.67
@@ -26,7 +25,7 @@ class MoveGains(NamedTuple):
     """A move's `last` gain, the `mean` of its gains, and the node's total work when it last `ended`."""
 
     last: float = 0.0
-    mean: float = HOPE
+    mean: float = EXPLORATION_BONUS
     ended: float = 0.0
 
 
@@ -62,14 +61,14 @@ AnyOffer = TypeVar("AnyOffer", bound=Offer)
 
 
 def choose(offers: Sequence[AnyOffer], history: MoveHistory) -> AnyOffer:
-    """The offer with the greatest (gain + HOPE r^2) / (work + (slowing - 1) S).
+    """The offer with the greatest (gain + EXPLORATION_BONUS r^2) / (work + (slowing - 1) S).
 
     S is the work spent so far, which also serves as the estimate of the work still to come. r is the share of S since
     the move was last made. It is squared, because two moves that gain nothing would otherwise take turns for ever.
     """
 
     def merit(offer: Offer) -> float:
-        return (offer.gain + HOPE * history.rested(offer.kind) ** 2) / (
+        return (offer.gain + EXPLORATION_BONUS * history.rested(offer.kind) ** 2) / (
             offer.work + (offer.slowing - 1) * history.spent
         )
 
@@ -79,10 +78,10 @@ def choose(offers: Sequence[AnyOffer], history: MoveHistory) -> AnyOffer:
 def gain_between(before: float, after: float, goal: float) -> float:
     """The gain of a bound that went from `before` to `after`: log((goal - before) / (goal - after)).
 
-    It is negative for a bound that has fallen, and HOPE for one that has reached the goal. An infinite `goal` is
-    replaced by max(before, after) + abs(after).
+    It is negative for a bound that has fallen, and EXPLORATION_BONUS for one that has reached the goal. An infinite
+    `goal` is replaced by max(before, after) + abs(after).
     """
     if not (math.isfinite(before) and math.isfinite(after)):
         return 0.0
     left = (goal if math.isfinite(goal) else max(before, after) + abs(after)) - max(before, after)
-    return math.copysign(math.log1p(abs(after - before) / left), after - before) if left > 0 else HOPE
+    return math.copysign(math.log1p(abs(after - before) / left), after - before) if left > 0 else EXPLORATION_BONUS

@@ -25,7 +25,7 @@ UNSUPPORTED_ELEMENTS = (
     "asymmetric_load",
     "asymmetric_sgen",
 )
-# pandapower's stand-in for a missing limit.
+# What pandapower writes for a missing limit.
 _UNLIMITED = 1e9
 _LIMIT_COLUMNS = dict.fromkeys(("gen", "sgen", "load", "storage"), ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"))
 

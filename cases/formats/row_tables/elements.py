@@ -31,7 +31,7 @@ _INJECTIONS = (*LOADS, "sgen", "storage", "ward", "xward")
 _CONSUMERS = ("load", "storage")
 _ENDS = {"line": ("from_bus", "to_bus"), "trafo": ("hv_bus", "lv_bus"), "impedance": ("from_bus", "to_bus")}
 _POWERS = {"P": "p_mw", "Q": "q_mvar"}
-# pandapower's stand-in for a missing limit.
+# What pandapower writes for a missing limit.
 _UNLIMITED = 1e9
 
 

@@ -117,7 +117,7 @@ def _of_others(terms: Array) -> Array:
 
 
 def _anchors(members: Array, lower: Array, upper: Array, coupled: Array, costs: Costs) -> tuple[Array, Array]:
-    """Finite stand-ins for the infinite limits at one bus, or the limits themselves if there are none.
+    """Finite substitutes for the infinite limits at one bus, or the limits themselves if there are none.
 
     For one price m, each marginal cost is at least m above the high anchor and at most m below the low one.
     Shifting power from an injection above its anchor to one below its own never raises the cost. It keeps a point

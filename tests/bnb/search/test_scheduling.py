@@ -11,7 +11,7 @@ import bnb
 from bnb.search.moves import MOVES
 from bnb.search.moves.move import Move
 from bnb.search.scheduling.local_solves import LocalSolves
-from bnb.search.scheduling.rule import HOPE, MoveHistory, choose, gain_between
+from bnb.search.scheduling.rule import EXPLORATION_BONUS, MoveHistory, choose, gain_between
 
 
 def offer(kind, gain, work=1.0, slowing=1.0):
@@ -41,13 +41,13 @@ def test_a_move_that_slows_later_work_must_gain_more_the_longer_the_search(spent
 
 @pytest.mark.parametrize("better", "ab")
 def test_most_work_goes_to_the_better_move_and_the_other_is_still_tried(better):
-    shares = Counter(moves_made(lambda kind, turn: HOPE / 2 if kind == better else 0.0, 100))
+    shares = Counter(moves_made(lambda kind, turn: EXPLORATION_BONUS / 2 if kind == better else 0.0, 100))
     assert set(shares) == {"a", "b"}
     assert 85 <= shares[better] <= 97
 
 
 def test_a_move_that_starts_to_pay_takes_over():
-    made = moves_made(lambda kind, turn: HOPE / 2 if kind == "a" else 0.4 * (turn > 10), 45)
+    made = moves_made(lambda kind, turn: EXPLORATION_BONUS / 2 if kind == "a" else 0.4 * (turn > 10), 45)
     assert made[-8:] == ["b"] * 8
 
 
