@@ -54,7 +54,7 @@ _ENDINGS = {
 
 @dataclass
 class Clarabel:
-    """`notice` says why it replaces another solver, if it does."""
+    """The back end. `notice` says why it replaces another solver, if it does."""
 
     notice: str | None = None
     name = "clarabel"

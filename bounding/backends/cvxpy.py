@@ -24,7 +24,7 @@ _SCS_SOLVED, _SCS_INTERRUPTED, _SCS_INFEASIBLE = 1, -5, (-2, -7)
 
 @dataclass
 class Cvxpy:
-    """`name` is that of a CVXPY solver, in lower case."""
+    """The back end. `name` is that of a CVXPY solver, in lower case."""
 
     name: str
     attempts: int = 1

@@ -8,7 +8,7 @@ from enum import StrEnum
 
 
 class Ending(StrEnum):
-    """The manual's page on results says what each means."""
+    """Why a conic solve stopped. The manual's page on results says what each means."""
 
     CONVERGED = "converged"
     BOUND_SUFFICES = "bound suffices"

@@ -28,7 +28,7 @@ def matrix_step_work(orders: Sequence[int] | Array) -> float:
 
 
 def low_rank_step_work(rows: int, coefficients: int) -> float:
-    """For a program whose forms have this many `coefficients` on the left."""
+    """The work of one low-rank step, for a program whose forms have this many `coefficients` on the left."""
     return 1e-3 + 4e-7 * rows + 7e-7 * coefficients
 
 

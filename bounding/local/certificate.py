@@ -45,7 +45,10 @@ def local_multipliers(space: Space, program: ConicProgram, point: Point) -> Arra
 
 
 def _linear_multipliers(space: Space, program: ConicProgram, point: Point, prices: Prices) -> Array:
-    """Ranges of single variables need none: the safe bound minimises over them."""
+    """The multipliers of the linear rows, from the local prices.
+
+    Ranges of single variables need none: the safe bound minimises over them.
+    """
     network, z = space.network, np.zeros(len(program.b))
     pairs, flow = network.pairs, flows(network, point)
     rating = prices.flow * np.where(np.isfinite(network.ends.limit), network.ends.limit, 0)

@@ -83,7 +83,10 @@ def _variables(flow: PowerFlow, point: Point) -> Array:
 
 
 def _box_near(flow: PowerFlow, x: Array, shape: Array, stop: Stop) -> InnerBox:
-    """The box's radii are in proportion to `shape`. A variable with none stays where it is."""
+    """Look for one box near the point.
+
+    The box's radii are in proportion to `shape`. A variable with none stays where it is.
+    """
     movable = flow.fixed | (shape > 0)
     shape = np.minimum(shape, (flow.limits.hi - flow.limits.lo) / _ON_LIMIT)
     safety, reason = _SAFETY, ""

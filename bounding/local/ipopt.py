@@ -108,7 +108,10 @@ class Nlp:
     def solve(
         self, start: Array, mode: str = "far", give_up: GiveUp | None = None, most_iterations: float = math.inf
     ) -> NlpAnswer:
-        """`mode` is 'far', 'near' to stay near the start, or 'polish' to take a local optimum to more digits."""
+        """Run IPOPT from a start.
+
+        `mode` is 'far', 'near' to stay near the start, or 'polish' to take a local optimum to more digits.
+        """
         answer, status = self._attempt(start, mode, give_up, most_iterations)
         # A solve with a budget, or one that polishes, only tries to improve on a point that is known.
         if self._groups and status not in _ORDERLY_ENDS and mode != "polish" and most_iterations == math.inf:
@@ -146,7 +149,10 @@ class Nlp:
 
 
 def _with_equations(ranges: Interval) -> Interval:
-    """A barrier has no room in a range that only outward rounding has opened, so that becomes its middle."""
+    """The ranges, with those of almost no width as equations.
+
+    A barrier has no room in a range that only outward rounding has opened, so that becomes its middle.
+    """
     fixed = is_fixed(ranges.lo, ranges.hi)
     lo, hi = ranges.lo.copy(), ranges.hi.copy()
     lo[fixed] = hi[fixed] = ranges[fixed].middle

@@ -26,7 +26,10 @@ def distance_from(network: Network, point: Point, given: SetPoints) -> float:
 
 
 def nearest_dispatch(network: Network, given: SetPoints, start: Point, stop: Stop) -> Point | None:
-    """Discrete controls keep the choices that are nearest to the `start`. The point has no prices."""
+    """Look for the feasible dispatch that is nearest to the set-points.
+
+    Discrete controls keep the choices that are nearest to the `start`. The point has no prices.
+    """
     selection = nearest_selection(network, start) if has_choices(network) else None
     made = network if selection is None else made_network(network, selection)
     if has_choices(made):

@@ -36,7 +36,10 @@ class PivotGroups:
 
     @property
     def options(self) -> dict[str, Any]:
-        """IPOPT takes the library for HSL's. It has no pivot tolerance to raise, and none of HSL's scaling."""
+        """The options with which IPOPT uses this factorisation.
+
+        IPOPT takes the library for HSL's. It has no pivot tolerance to raise, and none of HSL's scaling.
+        """
         return {
             "linear_solver": "ma27",
             "hsllib": str(library_path()),

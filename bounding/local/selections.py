@@ -29,7 +29,10 @@ def rounded(network: Network, distances: Array) -> Array | None:
 
 
 def numbered_selection(network: Network, number: int) -> Array | None:
-    """Selection 0 is nearest to the case as given, and 1 has everything on. Later ones stray at random."""
+    """A selection from which to start.
+
+    Selection 0 is nearest to the case as given, and 1 has everything on. Later ones stray at random.
+    """
     discrete, tables = discrete_controls(network), network.problem.tables
     steps = abs(np.arange(len(discrete.owner)) - np.where(discrete.own < 0, 0, discrete.own)[discrete.owner])
     distances = np.where(discrete.own[discrete.owner] < 0, _distances_from_case(network), steps)

@@ -10,7 +10,10 @@ from relaxations.lifting.angle_fit import AngleFit
 
 
 def numbered_start(network: Network, fit: AngleFit, number: int) -> Point:
-    """Start 0 is flat, with the angles that the phase shifts call for. Later ones are seeded random points."""
+    """A point from which to start.
+
+    Start 0 is flat, with the angles that the phase shifts call for. Later ones are seeded random points.
+    """
     buses, pairs, injections = network.buses, network.pairs, network.injections
     lower, upper = injections.finite_lower, injections.finite_upper
     reach = 1 + abs(buses.load).sum()

@@ -27,10 +27,11 @@ class Cover:
         return len(self._cliques) - 1
 
     def hold_cycles_and_pairs(self, network: Network, core: set[int], widest: int) -> None:
-        """Between two of a cycle's core buses, it runs through eliminated ones, whose cliques hold both.
+        """Add cliques for the core's cycles and pairs.
 
-        So a clique of the core buses alone gives W a semidefinite completion on the whole cycle. Where they are too
-        many, a fan of cliques around the first does the same.
+        Between two of a cycle's core buses, it runs through eliminated ones, whose cliques hold both. So a clique of
+        the core buses alone gives W a semidefinite completion on the whole cycle. Where they are too many, a fan of
+        cliques around the first does the same.
         """
         groups = []
         for cycle in network_cycles(network):

@@ -98,7 +98,10 @@ def reduced_cliques(network: Network, extension: Extension, passive: Sequence[in
 
 
 def _currents_by_clique(network: Network, extension: Extension, passive: Sequence[int]) -> list[list[Relation]]:
-    """A star lies in the clique at which its first bus is eliminated, unless it is all in the core."""
+    """The net currents of the passive buses, by the clique that has each one's star.
+
+    A star lies in the clique at which its first bus is eliminated, unless it is all in the core.
+    """
     matrix, step = admittance_matrix(network), {bus: (n, clique) for n, (bus, clique) in enumerate(extension.steps)}
     found: list[list[Relation]] = [[] for _ in extension.cliques]
     for bus in passive:

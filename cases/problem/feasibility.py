@@ -72,7 +72,7 @@ def _balance_error(network: Network, point: Point, flow: Array) -> Array:
 
 
 def residuals(network: Network, point: Point) -> list[Residual]:
-    """The residual of a sum includes a bound on its rounding error."""
+    """How far the point breaks each constraint. The residual of a sum includes a bound on its rounding error."""
     buses, branches, injections = network.buses, network.branches, network.injections
     flow = flows(network, point)
     mismatch, hidden = power_mismatch(network, point, flow), _balance_error(network, point, flow)
@@ -101,7 +101,10 @@ def residuals(network: Network, point: Point) -> list[Residual]:
 
 
 def _of_links(network: Network, point: Point, flow: Array) -> list[Residual]:
-    """A constraint counts in the unit of its sum, in which its largest factor on a value in per unit is about 1."""
+    """The residuals of the links.
+
+    A constraint counts in the unit of its sum, in which its largest factor on a value in per unit is about 1.
+    """
     links, injections, first = network.links, network.injections, first_terms(network.links)
     terms = link_terms(network, point, flow)
     excess, sizes = sum_by(links.row, terms, len(links)) - links.limit, abs(terms)
@@ -123,9 +126,10 @@ def _of_links(network: Network, point: Point, flow: Array) -> list[Residual]:
 
 
 def _of_controls(network: Network, point: Point) -> list[Residual]:
-    """What an ideal transformer cannot move must be right to the last digits, if a jumper lies behind it.
+    """The residuals of the controls.
 
-    So an error there counts as the power that it could drive through that branch.
+    What an ideal transformer cannot move must be right to the last digits, if a jumper lies behind it. So an error
+    there counts as the power that it could drive through that branch.
     """
     products, couplings, injections, ends = network.products, network.couplings, network.injections, network.ends
     if not len(products):
@@ -148,7 +152,10 @@ def _of_controls(network: Network, point: Point) -> list[Residual]:
 
 
 def _of_choices(network: Network, point: Point, flow: Array) -> list[Residual]:
-    """A setting that misses its choice counts as the power that this could drive through the strongest branch."""
+    """The residuals of the discrete controls.
+
+    A setting that misses its choice counts as the power that this could drive through the strongest branch.
+    """
     choices, conditions, switches, pairs = network.choices, network.conditions, network.switches, network.pairs
     if not len(choices):
         return []

@@ -13,9 +13,10 @@ _ROOM = 1e-9
 
 
 def condition_rows(space: Space, box: Box) -> list[Rows]:
-    """x >= (1 - z) a + z b, where a and b are the least x in the states 0 and 1 of z. The same holds from above.
+    """The rows of the entries whose range depends on a status.
 
-    A quadratic cost takes the perspective x^2 / z, which is its convex envelope.
+    x >= (1 - z) a + z b, where a and b are the least x in the states 0 and 1 of z. The same holds from above. A
+    quadratic cost takes the perspective x^2 / z, which is its convex envelope.
     """
     network, first = space.network, box.layout.u.start
     conditions, count, cancelling = network.conditions, len(network.injections), network.switches.cancelling

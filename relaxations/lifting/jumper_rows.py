@@ -10,9 +10,10 @@ from relaxations.lifting.space import Space
 
 
 def jumper_rows(space: Space) -> list[Rows]:
-    """With A = V_from / turns, the series power S and the squared series current l:
+    """The branch flow rows of each jumper.
 
-    |A|^2 - A conj(V_to) = conj(z) S, |A - V_to|^2 = |z|^2 l, and |S|^2 <= |A|^2 l.
+    With A = V_from / turns, the series power S and the squared series current l: |A|^2 - A conj(V_to) = conj(z) S, |A -
+    V_to|^2 = |z|^2 l, and |S|^2 <= |A|^2 l.
     """
     branches, ends, k = space.network.branches, space.network.ends, space.network.branches.jumpers
     if not len(k):

@@ -41,7 +41,7 @@ def _linked_voltages(space: Space) -> tuple[Array, Affine]:
 
 
 def linked_voltage_rows(space: Space, box: Box) -> list[Rows]:
-    """A magnitude v in [a, b] has v^2 <= w <= (a + b) v - a b."""
+    """The rows that tie the linked magnitudes to w. A magnitude v in [a, b] has v^2 <= w <= (a + b) v - a b."""
     buses, voltage = _linked_voltages(space)
     if not len(buses):
         return []

@@ -29,10 +29,11 @@ def scaled_limit_rows(space: Space, margin: Margin, flow: Affine) -> list[Rows]:
 
 
 def margin_rows(space: Space, box: Box) -> list[Rows]:
-    """For a current, abs(I)^2 <= Imax^2 h t, where 0 <= t <= h.
+    """The rows of the limits on current and voltage that move with a margin.
 
-    For a magnitude v in [a, b], the chord and a tangent of the root give (w + a b) / (a + b) <= v <= (w + a^2) / (2 a).
-    The first is at most vmax + t, and the second at least vmin - t.
+    For a current, abs(I)^2 <= Imax^2 h t, where 0 <= t <= h. For a magnitude v in [a, b], the chord and a tangent of
+    the root give (w + a b) / (a + b) <= v <= (w + a^2) / (2 a). The first is at most vmax + t, and the second at least
+    vmin - t.
     """
     margin = space.network.margin
     if margin and margin.of == "ratings":

@@ -43,7 +43,7 @@ def cost_rows(space: Space, box: Box) -> list[Rows]:
 
 
 def objective(space: Space) -> Objective:
-    """Call this after every row is built, when the number of variables is known."""
+    """The program's objective. Call this after every row is built, when the number of variables is known."""
     costs = space.network.costs
     quadratic = costs.coefficients[:3].copy()
     quadratic[:, costs.curved] = 0

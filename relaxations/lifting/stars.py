@@ -47,7 +47,10 @@ def _without_subsets(groups: list[list[int]]) -> list[list[int]]:
 
 
 def _needed_equations(space: Space, bases: list[list[int]], upward: list[ReducedClique]) -> Iterator[Equation]:
-    """One equation for each product with a dependent bus, unless no row, cone or other equation uses that product."""
+    """The equations of the relations that the program needs.
+
+    One equation for each product with a dependent bus, unless no row, cone or other equation uses that product.
+    """
     around = neighbours(space.network)
     used = [near | {bus} for bus, near in enumerate(around)]
     for group in [*bases, *(around[bus] for bus in space.stars if not space.substituted[bus])]:

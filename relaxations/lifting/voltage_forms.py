@@ -35,7 +35,10 @@ def voltage_basis(space: Space) -> Basis:
 
 
 def voltage_forms(space: Space, box: Box, hi: Array) -> Forms:
-    """Call this after every row is built, when the variables are known. In the box, they are at most `hi`."""
+    """The variables of a space as forms.
+
+    Call this after every row is built, when the variables are known. In the box, they are at most `hi`.
+    """
     column, left, right, left_sizes, right_sizes = space.once(("forms", space.size), lambda: _terms(space))
     reach = _reach(space, box)
     a, b, off_a, off_b = abs(left) @ reach, abs(right) @ reach, left_sizes @ reach, right_sizes @ reach

@@ -51,7 +51,7 @@ class Point:
 
 
 class Path:
-    """For a program whose own variables' costs have the curvature `p`."""
+    """The steps along the central path, for a program whose own variables' costs have the curvature `p`."""
 
     def __init__(self, library: ctypes.CDLL, layout: Layout, p: Array, threads: tuple[int, int], seed: int) -> None:
         self._library, self._layout, self._p, self._threads = library, layout, p, threads
@@ -69,7 +69,10 @@ class Path:
         return Point(at, q, b, x, slopes, residual, cost, bound, products / self._degree, gap, blur)
 
     def cold_start(self, q: Array, b: Array, gap: float) -> Point:
-        """Each cone starts at the size of its residual. The rows that cap the voltages then make M definite."""
+        """The first point of a solve.
+
+        Each cone starts at the size of its residual. The rows that cap the voltages then make M definite.
+        """
         layout, cones, self._held_back = self._layout, self._layout.cones, 0
         columns = np.pad(layout.forms.guess[:, None], ((0, 0), (0, _FIRST_COLUMNS - 1)))
         own = ((layout.lo + layout.hi) / 2)[layout.formed :]
@@ -85,7 +88,10 @@ class Path:
         return self.point(centre.at._replace(z=self._raised(q, 0 * z, z)), q, centre.b)
 
     def proves_empty(self, now: Point) -> bool:
-        """M is known to be definite without the objective only if that has no forms."""
+        """Whether the multipliers show the program to be infeasible.
+
+        M is known to be definite without the objective only if that has no forms.
+        """
         if now.q[: self._layout.formed].any():
             return False
         return self._least_of_own(0 * self._p, now.slopes - now.q) - now.b @ now.at.z > 1e-10 * abs(now.at.z).sum()

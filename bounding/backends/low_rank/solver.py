@@ -65,7 +65,10 @@ class LowRank:
         return reached
 
     def _found_centre(self) -> Point:
-        """Under a cutoff, the centre lies on the cost's own central path, which is far easier to follow."""
+        """Find the analytic centre.
+
+        Under a cutoff, the centre lies on the cost's own central path, which is far easier to follow.
+        """
         layout, path, cutoff, weight = self._layout, self._path, self._layout.dense, self._layout.dense_weight
         far_off, most = layout.b.copy(), weight @ layout.b[cutoff] if len(cutoff) else np.inf
         far_off[cutoff] += 1e3 / weight

@@ -18,7 +18,10 @@ if os.name != "nt":
 
 
 def library_path() -> Path:
-    """The name holds a hash of the sources, so that a stale library is never loaded."""
+    """Where the compiled library lies.
+
+    The name holds a hash of the sources, so that a stale library is never loaded.
+    """
     sources = b"".join(path.read_bytes() for path in sorted(FOLDER.glob("*.[ch]")))
     return FOLDER / f"ipm-{hashlib.sha256(sources).hexdigest()[:12]}.{'dll' if os.name == 'nt' else 'so'}"
 

@@ -58,7 +58,7 @@ def takes_plain_integers(signature: bytes) -> bool:
 
 @cache
 def library() -> ctypes.CDLL | None:
-    """None if it is unusable."""
+    """The loaded library, or None if it is unusable."""
     if why_unusable():
         return None
     loaded = ctypes.CDLL(str(library_path()))

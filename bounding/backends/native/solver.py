@@ -99,9 +99,10 @@ class InteriorPoint:
         self._library.ipm_start(self._system, self._at)
 
     def _start_cold(self, q: Array) -> None:
-        """Squares start at zero, and each cone at the size that its family gave it, or that of its residual.
+        """Set the first iterate.
 
-        A cone that starts far too large binds only late, when the steps can no longer make room for its multiplier.
+        Squares start at zero, and each cone at the size that its family gave it, or that of its residual. A cone that
+        starts far too large binds only late, when the steps can no longer make room for its multiplier.
         """
         form, lo, hi = self._form, self._program.lo, self._program.hi
         x = np.where(abs(lo) < 1e-6, 0, (lo + hi) / 2)
@@ -125,7 +126,7 @@ class InteriorPoint:
         return self._at.ray > 0 and self._at.ray > 1e-10 * abs(self._z).sum()
 
     def _find_centre(self) -> bool:
-        """False if the set is empty."""
+        """Find the analytic centre. False if the set is empty."""
         for _ in range(_MOST_STEPS // 3):
             feasible = self._at.infeasibility < _CENTRED
             if not self._step(self._at.mu * (1 if feasible else 0.3)) or feasible or self._proven_empty():

@@ -11,7 +11,7 @@ _PARTS = {"capability": "capability curve", "power_factor": "power factor", "pol
 
 
 def first_difference(proof: Problem, case: Problem) -> str | None:
-    """Both have one objective."""
+    """Describe the first difference between two problems, if any. Both have one objective."""
     if proof.base_mva != case.base_mva:
         return _values("baseMVA", _number(proof.base_mva), _number(case.base_mva))
     compare = dict.fromkeys(_PARTS, _in_parts) | dict.fromkeys((*SUM_TABLES, "control"), _in_additions)
@@ -53,7 +53,7 @@ def _in_additions(proof: Problem, case: Problem, name: str) -> str | None:
 
 
 def _in_choices(proof: Problem, case: Problem, name: str) -> str | None:
-    """The two problems have the same controls."""
+    """Describe a difference in the choices. The two problems have the same controls."""
     stated, own = proof.tables[name], case.tables[name]
     if (k := _first_unequal(stated, own)) is None:
         return None
@@ -102,7 +102,7 @@ def _in_row(proof: Problem, case: Problem, name: str, k: int, where: str) -> str
 
 
 def _cell(case: Problem, column: str, value: float) -> str:
-    """The two problems have the same buses, if a later table is compared."""
+    """Describe a cell that differs. The two problems have the same buses, if a later table is compared."""
     if column in ("AT", "FROM", "TO"):
         return f"bus {case.tables['bus']['BUS_I'][int(value)]}"
     return RATE_KINDS[int(value)] if column == "RATE_KIND" else _number(value)

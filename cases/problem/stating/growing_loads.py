@@ -92,7 +92,10 @@ def _rows_of(case: Case, kind: str, numbers: list[int], loaded: Array) -> dict[i
 
 
 def _require_whole_groups(groups: list[list[int]], named: set[int]) -> None:
-    """The case has one load for all the buses of a group, and does not say which of them it is at."""
+    """Refuse a choice of only some of the buses that are joined as one.
+
+    The case has one load for all the buses of a group, and does not say which of them it is at.
+    """
     for group in groups:
         if named.intersection(group) and not named.issuperset(group):
             raise InputError(

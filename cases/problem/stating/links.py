@@ -11,7 +11,10 @@ from cases.trusted.problem.tables import table
 
 
 def power_factor_table(gen: Table, dispatchable_loads: bool) -> Array:
-    """Q = P Qlim / Pmin. With both Q limits zero, the limits already say so."""
+    """The fixed power factors of dispatchable loads.
+
+    Q = P Qlim / Pmin. With both Q limits zero, the limits already say so.
+    """
     chosen = (gen[Gen.PMIN] < 0) & (gen[Gen.PMAX] == 0) & ((gen[Gen.QMIN] != 0) | (gen[Gen.QMAX] != 0))
     loads = gen.where(chosen := chosen & dispatchable_loads)
     loads.refuse(
@@ -24,7 +27,7 @@ def power_factor_table(gen: Table, dispatchable_loads: bool) -> Array:
 
 
 def capability_table(gen: Table, further_lines: Array) -> Array:
-    """`further_lines` is the case's table `gen_capability`."""
+    """The lines of the capability curves. `further_lines` is the case's table `gen_capability`."""
     sides = (Gen.QC1MAX, Gen.QC2MAX, Gen.QMAX, 1), (Gen.QC1MIN, Gen.QC2MIN, Gen.QMIN, -1)
     curves = _curve_lines(gen, further_lines)
     return np.concatenate([_between(*(_lines(curve, *side) for side in sides)) for curve in curves])

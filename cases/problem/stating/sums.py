@@ -21,7 +21,10 @@ def stated_sums(reading: Reading) -> list[Constraint]:
 
 
 def sum_tables(case: Case, reading: Reading, tables: Mapping[str, Array]) -> dict[str, Array]:
-    """What is out of service has no output and no flow, so its terms are left out. A dead bus has no voltage to use."""
+    """The tables of the sums and of their terms.
+
+    What is out of service has no output and no flow, so its terms are left out. A dead bus has no voltage to use.
+    """
     _require_objective(reading)
     elements, sums = Elements(case, tables), stated_sums(reading)
     numbers, terms = {own.name: n for n, own in enumerate(sums)}, []
