@@ -158,7 +158,7 @@ def _parameters(function: Any, taken: Any = ()) -> str:
         own.replace(annotation=own.empty) for name, own in signature.parameters.items() if name not in (*taken, "self")
     ]
     shown = plain + [inspect.Parameter("options", inspect.Parameter.VAR_KEYWORD)] * bool(taken)
-    return str(inspect.Signature(shown))[1:-1]
+    return str(inspect.Signature(shown))[1:-1].replace("'", '"')
 
 
 def _class(name: str, kind: type) -> str:
