@@ -10,7 +10,7 @@ import time
 import pytest
 
 import bnb
-from bnb.batches.folder import file_stems
+from bnb.batches.plan import file_stems
 from scripts.checks.namespaces import can_isolate, isolated
 from tests.support import FIVE_BUS_COST, ROOT, SAMPLES, five_bus_fields
 

@@ -15,7 +15,7 @@ from bnb.search.workspace import Workspace
 from bounding.stop import Stop
 from cases.problem.build import build_network
 from cases.problem.cost_values import total_cost
-from cases.tables.columns import Branching, Bus
+from cases.tables.columns import Branch, Bus
 from scripts.checks.cross_check import cross_check
 from scripts.checks.random_cases import planted_case
 from tests.support import BRANCH_CUTS, FIVE_BUS_COST, THREE_BUS_COST, case_of, five_bus_fields
@@ -53,7 +53,7 @@ def test_branching_alone_converges(options):
 @pytest.mark.parametrize("relaxation", ["soc", "tcr", "sdp"])
 def test_the_search_converges_without_angle_limits(relaxation):
     case = bnb.read_case("three-bus")
-    unlimited = replace(case, branch=case.branch * (np.arange(13) < Branching.ANGMIN))
+    unlimited = replace(case, branch=case.branch * (np.arange(13) < Branch.ANGMIN))
     assert_closed(bnb.solve(unlimited, relaxation=relaxation, node_limit=500), THREE_BUS_COST)
 
 
