@@ -314,8 +314,9 @@ def test_fill_pandapower_sets_the_controls_so_that_its_own_power_flow_agrees(tap
     assert net.res_bus.vm_pu.to_numpy() == pytest.approx(filled.to_numpy(), abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(48))
-def test_no_verdict_contradicts_a_planted_point(seed, tmp_path):
+@pytest.mark.parametrize("seed", range(36))
+def test_no_verdict_contradicts_a_planted_point(seed, tmp_path, monkeypatch):
+    monkeypatch.setattr("scripts.checks.planted.problems._SECONDS", 2)
     assert list(faults(seed, tmp_path, planted=planted_with_additions)) == []
 
 

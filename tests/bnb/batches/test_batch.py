@@ -111,7 +111,7 @@ def test_bad_input_stops_before_any_solve(command, tmp_path):
     (tmp_path / "s.csv").write_text(SCENARIOS + "late,bus,77,PD,set,1\n")
     status, _, err = command("batch", "five-bus", "--scenarios", tmp_path / "s.csv", "--out", tmp_path / "out")
     assert (status, "row 7: the case has no bus 77" in err, (tmp_path / "out").exists()) == (2, True, False)
-    assert "--scenarios FILE or --outages" in command("batch", "five-bus", "--out", tmp_path / "out")[2]
+    assert "--scenarios FILE, --outages, or several cases" in command("batch", "five-bus", "--out", tmp_path / "out")[2]
     (tmp_path / "summary.csv").write_text("mine")
     assert "no batch's" in command("batch", "five-bus", "--outages", "--out", tmp_path)[2]
     assert (tmp_path / "summary.csv").read_text() == "mine"

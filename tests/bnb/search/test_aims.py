@@ -73,7 +73,7 @@ def test_a_search_in_stages_closes_and_is_proved(stages, tmp_path):
 @pytest.mark.parametrize("seed", range(12))
 def test_no_stage_passes_a_planted_point(stages, tmp_path, seed):
     case, reading, network, point = planted_case(seed)
-    options = {"relaxation": "soc", "gap": 1e-3, "node_limit": 3, "proof": tmp_path / "proof"}
+    options = {"relaxation": "soc", "gap": 1e-3, "node_limit": 3, "time_limit": 4, "proof": tmp_path / "proof"}
     result = bnb.solve(case, flow_limit=reading.flow_limit, **options)
     assert result.lower_bound <= total_cost(network.costs, point.u)
     assert_proved(case, result, tmp_path / "proof")

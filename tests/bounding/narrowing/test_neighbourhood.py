@@ -1,5 +1,8 @@
 """Tightening in a neighbourhood keeps feasible points, and the checker confirms it from the neighbourhood alone."""
 
+from copy import deepcopy
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -54,12 +57,19 @@ def tightened(seed, box, plant=planted):
     return box, records_of(MAGIC + b"".join(step.record for step in steps))
 
 
+@cache
+def tightened_around(seed, number):
+    """One of the boxes around a planted point, and what `tightened` gives for it. Several tests share these."""
+    box = list(boxes_around(*planted(seed), seed, 2))[number]
+    return box, *tightened(seed, box)
+
+
 def test_a_feasible_point_at_the_cutoff_survives():
     narrowed = set()
     for seed in range(36):
         network, point = planted(seed)
-        for box in boxes_around(network, point, seed, 2):
-            after, _ = tightened(seed, box)
+        for number in range(2):
+            box, after, _ = tightened_around(seed, number)
             assert holds(after, network, point), seed
             narrowed |= {box.layout.locate(k)[0] for k in np.flatnonzero(after.ranges.width < 0.9 * box.ranges.width)}
     assert narrowed == set(PARTS)
@@ -118,9 +128,8 @@ def test_multipliers_that_give_no_bound_tighten_nothing_and_say_so():
 def test_the_checker_confirms_each_range():
     confirmed = 0
     for seed in range(36):
-        network, point = planted(seed)
-        after, records = tightened(seed, next(boxes_around(network, point, seed)))
-        replay = replayed(network, records)
+        _, after, records = tightened_around(seed, 0)
+        replay = replayed(planted(seed)[0], records)
         for solve in (solve for record in records[1:] for solve in record.fields["solves"]):
             entry, confirmed = solve["entry"], confirmed + 1
             assert [replay.box.lo[entry], replay.box.hi[entry]] == pytest.approx([after.lo[entry], after.hi[entry]])
@@ -206,7 +215,7 @@ def test_random_edits_never_make_the_checker_exclude_a_feasible_point():
     """Each claim is the wrong side of the planted point, so a step that passes has proved something false."""
     for seed in range(30):
         (network, point), random = planted(seed), np.random.default_rng(seed)
-        _, (bound, *nearby) = tightened(seed, next(boxes_around(network, point, seed)))
+        bound, *nearby = deepcopy(tightened_around(seed, 0)[2])
         for record in nearby:
             solve, z = record.fields["solves"][0], record.arrays["z"]
             value = float(coordinates(network, point)[solve["entry"]])

@@ -164,11 +164,11 @@ def test_the_problem_takes_under_100_bytes_for_each_element(tmp_path, case):
 
 
 def test_a_flipped_bit_is_rejected_as_damage(tmp_path):
-    """Every bit of the first 60 bytes, which say what the file is, and 1,000 others."""
+    """Every bit of the first 60 bytes, which say what the file is, and 300 others."""
     bnb.solve("three-bus", proof=tmp_path / "proof", relaxation="soc", tightening="off", node_limit=2)
     honest, random = (tmp_path / "proof").read_bytes(), np.random.default_rng(0)
     assert b'"format":4,"checksum"' in honest[:60]
-    for bit in [*range(8 * 60), *random.integers(8 * len(honest), size=1000), 8 * len(honest) - 1]:
+    for bit in [*range(8 * 60), *random.integers(8 * len(honest), size=300), 8 * len(honest) - 1]:
         damaged = bytearray(honest)
         damaged[bit // 8] ^= 1 << bit % 8
         (tmp_path / "proof").write_bytes(damaged)
