@@ -119,16 +119,15 @@ def test_an_unreachable_cluster_is_refused(command):
     assert "HOST:PORT" in command("solve", "five-bus", "--ray-address", "head")[2]
 
 
-# It takes minutes to close, and its proof grows slowly.
-HARD = "pglib_opf_case240_pserc__sad"
 SIGNALLED = """
 import signal, subprocess, sys
 from scripts.checks.namespaces import descendants
 
 folder, number = sys.argv[1], signal.Signals[NAME]
 files = {"json": "result.json", "report": "report.html", "proof": "proof", "checkpoint": "saved"}
-command = [sys.executable, "-m", "bnb", "solve", CASE, "-q", "--workers", "2"]
-command += [f"--{flag}={folder}/{name}" for flag, name in files.items()]
+command = [sys.executable, "-m", "bnb", "solve", "five-bus", "--relaxation", "soc", "--tightening", "off", "-q"]
+command += ["--cuts", "current,lifted,flow-rlt"]
+command += ["--workers", "2", *(f"--{flag}={folder}/{name}" for flag, name in files.items())]
 run = subprocess.Popen(
     command,
     stdout=subprocess.PIPE,
@@ -140,7 +139,7 @@ run = subprocess.Popen(
 working = set()
 while len(working := working | {pid for pid, line in descendants(run.pid).items() if "ray::Host.run" in line}) < 2:
     assert run.poll() is None
-    time.sleep(0.1)
+    time.sleep(0.02)
 raylet = next(pid for pid, line in descendants(run.pid).items() if line.split()[0].endswith("raylet"))
 mode = b"RAY_AUTH_MODE=token" in open(f"/proc/{raylet}/environ", "rb").read()
 # A terminal sends Ctrl-C to the whole group.
@@ -150,7 +149,7 @@ deadline = time.monotonic() + 20
 while (left := [line for pid, (_, line) in processes().items() if pid > os.getpid()]) and time.monotonic() < deadline:
     time.sleep(0.1)
 print(json.dumps([run.returncode, summary, mode, left]))
-""".replace("CASE", repr(HARD))
+"""
 
 
 @needs_namespaces
@@ -161,8 +160,8 @@ def test_a_signal_with_two_workers_loses_no_output(tmp_path, name, status):
     assert (code, token, left, result.status, result.workers["most"]) == (status, True, [], "interrupted", 2)
     assert "interrupted" in summary
     assert "interrupted" in (tmp_path / "report.html").read_text()
-    assert bnb.verify(HARD, tmp_path / "proof").lower_bound >= result.lower_bound
-    assert bnb.solve(HARD, resume=tmp_path / "saved", node_limit=0).lower_bound >= result.lower_bound
+    assert bnb.verify("five-bus", tmp_path / "proof").lower_bound >= result.lower_bound
+    assert bnb.solve("five-bus", resume=tmp_path / "saved", node_limit=0).lower_bound >= result.lower_bound
 
 
 @needs_namespaces

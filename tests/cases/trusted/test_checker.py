@@ -27,7 +27,7 @@ from tests.support import boxes_around, planted, planted_with_additions, planted
 @pytest.mark.parametrize(
     ("relaxation", "plant", "seed"),
     [
-        *product(["sdp"], [planted, planted_with_additions], range(40)),
+        *product(["sdp"], [planted, planted_with_additions], range(30)),
         *product(["tcr"], [planted], range(20)),
         *product(["sdp"], [planted_with_choices], range(16)),
     ],

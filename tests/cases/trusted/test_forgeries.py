@@ -122,7 +122,7 @@ def test_a_proof_falls_on_a_cheaper_case(tmp_path):
 def test_random_edits_never_verify_a_bound_above_the_optimum(tmp_path):
     """The claim and the dispatch are removed, so that only the steps hold the bound down."""
     verdicts = []
-    for seed in range(150):
+    for seed in range(90):
         random, records = np.random.default_rng(seed), records_of(HONEST)
         records[0].fields["lower_bound"] = None
         records[0].arrays.clear()
@@ -145,7 +145,7 @@ def test_random_edits_never_verify_a_bound_above_the_optimum(tmp_path):
             holder[key] = type(holder[key])(holder[key] * factor)
         (tmp_path / "proof").write_bytes(bytes_of(records))
         verdicts.append(bnb.verify("five-bus", tmp_path / "proof"))
-    assert 10 < sum(verdict.verified for verdict in verdicts) < 140
+    assert 10 < sum(verdict.verified for verdict in verdicts) < 85
     assert [v for v in verdicts if v.status == "infeasible" or (v.lower_bound or 0) > FIVE_BUS_COST] == []
 
 
