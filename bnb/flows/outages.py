@@ -92,9 +92,9 @@ class Outages:
 
     def _solved(self, problem: FlowProblem, nodes: Array) -> FlowState:
         """An outage can move the angles so far that the intact ones are a bad start."""
-        is_near = self._nearby and np.array_equal(problem.circuit.node, self._problem.circuit.node)
+        nearby = self._nearby if np.array_equal(problem.circuit.node, self._problem.circuit.node) else None
         try:
-            return solve_flow(problem, partial(self._nearby.root, nodes=nodes) if self._nearby and is_near else newton)
+            return solve_flow(problem, partial(nearby.root, nodes=nodes) if nearby else newton)
         except NotConverged:
             return solve_flow(with_dc_start(problem))
 

@@ -12,12 +12,11 @@ from cases.arrays import Array
 from cases.errors import CaseError
 from cases.tables.case import Case
 from cases.tables.columns import Bus, BusType, DcLine, Gen
+from cases.tables.runpp import MISSING_LIMIT
 from cases.trusted.problem.loops import spanning_forest
 from cases.trusted.problem.network import Network
 
 _HOLD_VOLTAGE = ("ext_grid", "gen", "xward")
-# In MVAr, what pandapower takes for a missing limit.
-_UNLIMITED = 1e9
 
 
 def flow_problem(case: Case, network: Network, reactive_limits: bool = False, share_slack: bool = False) -> FlowProblem:
@@ -134,7 +133,7 @@ def _as_in_runpp(problem: FlowProblem, case: Case, voltage: Array) -> FlowProble
         load_shares=data.load_shares[network.buses.row].T,
         is_load=~holds,
         reactive_limits=limits,
-        reactive_ranges=ranges.clip(-_UNLIMITED / base, _UNLIMITED / base) * (elements != "ext_grid"),
+        reactive_ranges=ranges.clip(-MISSING_LIMIT / base, MISSING_LIMIT / base) * (elements != "ext_grid"),
     )
 
 

@@ -8,6 +8,9 @@ from cases.tables.columns import DcLine
 # `runpp` takes these elements as balanced ones, and `runopp` leaves them out. The sign makes each a load.
 ASYMMETRIC = {"asymmetric_load": 1, "asymmetric_sgen": -1}
 
+# In MW or MVAr, what pandapower takes for a missing limit.
+MISSING_LIMIT = 1e9
+
 
 @dataclass(frozen=True, eq=False)
 class Runpp(Frozen):

@@ -12,6 +12,7 @@ from cases.errors import CaseError
 from cases.formats.pandapower.capability import CHARACTERISTICS
 from cases.tables.case import pandapower_shunts
 from cases.tables.columns import Branch, Bus, Gen
+from cases.tables.runpp import MISSING_LIMIT
 
 # Elements that the converter drops, or puts in tables of its own.
 UNSUPPORTED_ELEMENTS = (
@@ -25,8 +26,6 @@ UNSUPPORTED_ELEMENTS = (
     "asymmetric_load",
     "asymmetric_sgen",
 )
-# What pandapower writes for a missing limit.
-_UNLIMITED = 1e9
 _LIMIT_COLUMNS = dict.fromkeys(("gen", "sgen", "load", "storage"), ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"))
 
 
@@ -46,7 +45,7 @@ class Conversion:
         branch = made["branch"].real[:, : Branch.PF].copy()
         branch[np.isnan(branch[:, Branch.RATE_A]), Branch.RATE_A] = 0
         limits = [Gen.QMAX, Gen.QMIN, Gen.PMAX, Gen.PMIN]
-        gen[:, limits] *= np.where(abs(gen[:, limits]) >= _UNLIMITED, np.inf, 1)
+        gen[:, limits] *= np.where(abs(gen[:, limits]) >= MISSING_LIMIT, np.inf, 1)
         return bus, gen, branch, pandapower_shunts(made, len(branch))
 
 

@@ -21,6 +21,7 @@ from cases.formats.sheets.sheet import listed
 from cases.tables.case import Case
 from cases.tables.changes import FIXED_COLUMNS
 from cases.tables.columns import INPUT_COLUMNS, Branch, Bus, BusType, DcLine, Gen
+from cases.tables.runpp import MISSING_LIMIT
 
 # A cell by its table, index and column: one number, or one for each scenario.
 Cells = Callable[[str, int, str], Any]
@@ -31,8 +32,6 @@ _INJECTIONS = (*LOADS, "sgen", "storage", "ward", "xward")
 _CONSUMERS = ("load", "storage")
 _ENDS = {"line": ("from_bus", "to_bus"), "trafo": ("hv_bus", "lv_bus"), "impedance": ("from_bus", "to_bus")}
 _POWERS = {"P": "p_mw", "Q": "q_mvar"}
-# What pandapower writes for a missing limit.
-_UNLIMITED = 1e9
 
 
 class Edit(NamedTuple):
@@ -256,7 +255,7 @@ def _output(key: tuple[str, int], column: str, sign: int, room: float, cell: Cel
 
 def _limit(key: tuple[str, int], column: str, sign: int, side: int, cell: Cells) -> Any:
     limit = sign * cell(*key, column) + side * ROOM
-    return np.where(np.isnan(limit), side * np.inf, np.where(abs(limit) >= _UNLIMITED, limit * np.inf, limit))
+    return np.where(np.isnan(limit), side * np.inf, np.where(abs(limit) >= MISSING_LIMIT, limit * np.inf, limit))
 
 
 def _voltage_formulas(net: Elements, row: int) -> Iterator[Formula]:
